@@ -1,0 +1,132 @@
+import type { DateTime } from 'luxon';
+import type { Outcome } from '../store/store.js';
+import type { Period } from '../time/period.js';
+
+/** One method of a run's logger: a message, with or without fields before it, as in pino. */
+export interface LogMethod {
+  (message: string): void;
+  (fields: object, message?: string): void;
+}
+
+/** Writes to the clock's log, with the job and the run's id attached. */
+export interface RunLog {
+  debug: LogMethod;
+  info: LogMethod;
+  warn: LogMethod;
+  error: LogMethod;
+}
+
+/** A pino logger, or anything else with these three methods, such as `console`. */
+export interface Logger {
+  info(message: string): unknown;
+  warn(message: string): unknown;
+  error(message: string): unknown;
+}
+
+/** One due time of one event, as its action and the hooks see it. */
+// biome-ignore lint/suspicious/noExplicitAny: args come back from JSON, and the action names their shape
+export interface Run<Args = any> {
+  /** Made of the event and the due time, and the same for every attempt: use it as an idempotency key. */
+  readonly id: string;
+  /** The job's name. */
+  readonly job: string;
+  /** When the run was due, in the event's zone. Lateness and jitter do not move it. */
+  readonly due: DateTime;
+  /** Which try this is, from 1. */
+  readonly attempt: number;
+  /** The event's `args`. */
+  readonly args: Args;
+  /** Aborts on a timeout, when the grace period ends, or when the clock loses its lease. */
+  readonly signal: AbortSignal;
+  /** Writes to the clock's log. */
+  readonly log: RunLog;
+}
+
+/** What an event calls. A returned promise is awaited; a throw or a rejection is a failed run. */
+export type Action = (job: string, run: Run) => unknown;
+
+/** A job on a schedule, as `every`, `cron` and `tick` return it. */
+export interface Event {
+  /** The job's name. */
+  readonly job: string;
+  /** The latest due time that was run, whether or not the action threw. */
+  readonly last: DateTime | null;
+  /** The next due time, or null when there is none. */
+  readonly next: DateTime | null;
+}
+
+/** Options that an event, a `job()` and `configure()` may each set. The nearest to the event wins. */
+export interface Policy {
+  /** An IANA name such as `'Europe/Berlin'`, or `'UTC'`, `'EST'`, `'UTC+2'`. Default: the host's zone. */
+  tz?: string;
+  /** While the last run is still going: `'skip'` (the default), `'wait'` (one run waits) or `'allow'`. */
+  overlap?: 'skip' | 'wait' | 'allow';
+  /** Of the due times missed, run the `'latest'` (the default), `'all'` (the newest 1,000) or `'skip'` them. */
+  catchUp?: 'latest' | 'all' | 'skip';
+  /** Due times older than this are recorded as missed, and not run. */
+  catchUpWithin?: Period;
+  /** After this long `run.signal` aborts, and a child's process group is killed. */
+  timeout?: Period;
+  /** Further attempts after a failure, a timeout or a crash, backing off from 1 s to 5 min. Default: 0. */
+  retries?: number;
+  /** Delays each start by a share of this period that is stable for the event. */
+  jitter?: Period;
+}
+
+/** The options of `job()`: defaults for the events and stored schedules that name the job. */
+export interface JobOptions extends Policy {
+  /** JSON of up to 64 KB, handed to the action as `run.args`. */
+  args?: unknown;
+}
+
+/** The options of `cron()`. */
+export interface CronOptions extends JobOptions {
+  /** Asked once about each due time. A no leaves no record, and the next matching time is asked about. */
+  if?: (due: DateTime) => boolean | Promise<boolean>;
+}
+
+/** The options of `every()`. */
+export interface EveryOptions extends CronOptions {
+  /** `'01:30'`, `'**:30'`, `'9:**'`, `'Monday 16:20'` or `'4:30pm'`. A list makes one event for each time. */
+  at?: string | readonly string[];
+  /** Makes a new event without `at` wait one period, instead of running at once. */
+  skipFirstRun?: boolean;
+}
+
+/** What `configure()` and `new Clock()` take. Flags and `CLOCKWORK_*` variables win over these. */
+export interface Settings extends Policy {
+  /** Takes the place of the built-in log. */
+  logger?: Logger;
+  /** The longest sleep between ticks. Events start on time whatever it is. Default: `'1s'`. */
+  sleepTimeout?: Period;
+  /** How many runs may go at once; the rest wait. Default: no limit. */
+  concurrency?: number;
+  /** How long a stopping clock waits for its runs. Default: `'25s'`. */
+  grace?: Period;
+  /** `'memory'`, the path of an SQLite file, or a `postgres://` URL. */
+  store?: string;
+  /** Clocks of different names share a store without meeting. Default: the clock file's name. */
+  name?: string;
+  /** How long a silent leader keeps the clock on PostgreSQL. Default: `'5s'`. */
+  lease?: Period;
+  /** How much history each event keeps. Default: `{ for: '30d', runs: 1000 }`. */
+  keep?: { for?: Period; runs?: number };
+  /** Serves health, metrics and the status page on `port` or `'host:port'`. */
+  http?: number | string;
+}
+
+/** The hooks that `on()` takes. Each may be async. One that throws is logged, and the clock goes on. */
+export interface Hooks {
+  /** Return exactly `false` to leave this tick out; what was due stays due. */
+  beforeTick: () => unknown;
+  /** The tick has started its runs. */
+  afterTick: () => unknown;
+  /** Before each attempt. Return exactly `false` to record the run as skipped. */
+  beforeRun: (run: Run) => unknown;
+  /** After each attempt that was not vetoed. */
+  afterRun: (run: Run, outcome: Outcome) => unknown;
+  /** An attempt failed or timed out, or, with no `run`, something outside a run went wrong. */
+  error: (error: Error, run?: Run) => unknown;
+  /** The runs have drained, and the clock is about to stop. */
+  shutdown: () => unknown;
+}

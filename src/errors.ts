@@ -1,0 +1,27 @@
+/** A mistake in what the user wrote or asked for. The command shows its message alone, and exits 2. */
+export class UsageError extends Error {
+  override name = 'UsageError';
+}
+
+/** A period, time, zone or cron expression could not be read. The message says what to write instead. */
+export class FailedToParse extends UsageError {
+  override name = 'FailedToParse';
+}
+
+/** An event brought no action, and no `job()` or `handler()` above it supplies one. */
+export class NoHandlerDefined extends UsageError {
+  override name = 'NoHandlerDefined';
+}
+
+/** The message of anything that can be thrown. */
+export function messageOf(error: unknown): string {
+  // A refused connection to a name with several addresses has only its parts to show.
+  if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join('; ');
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` of a system or driver error. */
+export function codeOf(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === 'string' ? code : undefined;
+}

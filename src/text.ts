@@ -1,0 +1,43 @@
+import { createRequire } from 'node:module';
+import { inspect } from 'node:util';
+
+/** A value that the user gave, short enough and safe to put in a message. */
+export function quote(value: unknown): string {
+  if (typeof value !== 'string') {
+    return inspect(value, { depth: 1, breakLength: Infinity, maxArrayLength: 5, maxStringLength: 40 });
+  }
+  return JSON.stringify(value.length > 80 ? `${value.slice(0, 77)}...` : value);
+}
+
+/** ` Did you mean "x"?` for the nearest of `names`, or nothing when none is near. */
+export function suggest(given: string, names: Iterable<string>): string {
+  // Loaded here because its 256 KB table is of use only after a mistake.
+  const { distance }: typeof import('fastest-levenshtein') = createRequire(import.meta.url)(
+    'fastest-levenshtein',
+  );
+  const wanted = given.slice(0, 200).toLowerCase();
+  let best: string | undefined;
+  let least = Math.max(2, wanted.length / 2) + 1;
+  for (const name of names) {
+    const lower = name.toLowerCase();
+    const edits = distance(wanted, lower);
+    const score = wanted.length > 2 && lower.includes(wanted) ? Math.min(edits, 2) : edits;
+    if (score < least) [best, least] = [name, score];
+  }
+  return best === undefined ? '' : ` Did you mean ${quote(best)}?`;
+}
+
+/** Hides the password of every URL in `text`, whether before the host or in the query. */
+export function redact(text: string): string {
+  if (!text.includes('://')) return text;
+  return text
+    .replace(/(:\/\/[^\s:/]{0,256}:)(?:[^\s/]{0,512}|(?!\d+\/)[^\s@]{0,512})@/g, '$1***@')
+    .replace(/([?&](?:ssl)?password=)[^\s&"']*/gi, '$1***');
+}
+
+/** Escapes control characters, so that text cannot forge a log line or drive a terminal. */
+export function printable(text: string): string {
+  return text.replace(/[^\P{Cc}\t]/gu, (char) =>
+    char === '\n' ? '\\n' : `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
+}

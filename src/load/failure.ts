@@ -1,0 +1,127 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { dirname, isAbsolute, relative, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { codeOf, messageOf, UsageError } from '../errors.js';
+import { userPlace } from '../stack.js';
+import { quote } from '../text.js';
+import { compile, compilerMessage, esbuild, isAboutTopLevelAwait } from './compile.js';
+import { decode } from './decode.js';
+import type { ImportFailure } from './import-hooks.js';
+import { declaredFormat, tsconfigOf } from './project.js';
+import { isUserFile } from './running-copy.js';
+
+interface Fault {
+  place: string | undefined;
+  text: string;
+}
+
+/** Whatever went wrong while loading `path`, as `clock.ts:7: what is wrong`. */
+export function loadFailure(path: string, cause: unknown): UsageError {
+  const { place = placeOf(path), text } = faultOf(path, cause);
+  return new UsageError(`${place}: ${text}`, { cause });
+}
+
+/** The event loop ran dry while the file was loading. */
+export function neverSettled(path: string): UsageError {
+  let place = placeOf(path);
+  try {
+    compile(path, 'cjs');
+  } catch (error) {
+    // CommonJS has no top-level await, so the compiler lists each one. Of several, any may be at fault.
+    const { errors } = error as { errors?: unknown[] };
+    if (errors?.length === 1) place = placeOf(path, compilerMessage(error)?.location?.line);
+  }
+  return new UsageError(
+    `${place}: a top-level await, here or in an import, never settled: nothing is left that could resolve it.`,
+  );
+}
+
+function faultOf(path: string, error: unknown): Fault {
+  if (!(error instanceof Error)) return { place: undefined, text: `threw ${quote(error)}` };
+  if (error instanceof UsageError) return { place: userPlace(error.stack), text: error.message };
+  const fault = compileFault(path, error) ?? tsxFault(error) ?? importFault(error);
+  if (fault) return fault;
+  const header = headerPlace(error);
+  const place = header ?? userPlace(error.stack);
+  const text = `${error.name}: ${withoutLoaderDetail(error)}`;
+  // Node does not say where an ES module fails to parse, so the compiler is asked.
+  return (error instanceof SyntaxError && !place && searchImports(path)) || { place, text };
+}
+
+function compileFault(path: string, error: unknown): Fault | undefined {
+  const message = compilerMessage(error);
+  if (!message) return undefined;
+  if (!message.location) return { place: undefined, text: message.text };
+  return syntaxFault(resolve(dirname(path), message.location.file), message.location.line, message.text);
+}
+
+/** tsx keeps only the text of a compiler's error, and in it `.mts` and `.cts` have become `.ts`. */
+function tsxFault(error: Error): Fault | undefined {
+  const [, named, line, text] = /^(.+?):(\d+):\d+: ERROR: (.*)$/m.exec(error.message) ?? [];
+  if (error.name !== 'TransformError' || !named || !text) return undefined;
+  const file = ['$1', 'm$1', 'c$1'].map((form) => named.replace(/([jt]s)$/, form)).find(existsSync);
+  return syntaxFault(file ?? named, Number(line), text);
+}
+
+function syntaxFault(file: string, line: number, text: string): Fault {
+  const place = placeOf(file, line);
+  if (!isAboutTopLevelAwait(text)) {
+    return { place, text: file.endsWith('.json') ? text : `SyntaxError: ${text}` };
+  }
+  const rename = (name: string) => `rename ${name} to end in .m${/tsx?$/.test(file) ? 'ts' : 'js'}`;
+  const advice =
+    declaredFormat(file) === 'esm'
+      ? 'a CommonJS file requires this one. Make that file an ES module too (.mts or .mjs)'
+      : /\.c[jt]s$/.test(file)
+        ? `this file is CommonJS. To make it one, ${rename('it')}`
+        : `this file is CommonJS. Set "type": "module" in package.json, or ${rename('the file')}`;
+  return { place, text: `top-level await needs an ES module, and ${advice}.` };
+}
+
+function importFault(error: Error & ImportFailure): Fault | undefined {
+  const { specifier, importer } = error;
+  if (!specifier || !importer?.startsWith('file:')) return undefined;
+  const file = fileURLToPath(importer);
+  const index = decode(readFileSync(file))
+    .split('\n')
+    .findIndex((line) => /\b(?:from|import)\W*?['"`](.+?)['"`]/.exec(line)?.[1] === specifier);
+  const missing = codeOf(error) === 'ERR_MODULE_NOT_FOUND';
+  const text = `${error.name}: ${missing ? `Cannot find module '${specifier}'` : withoutLoaderDetail(error)}`;
+  return { place: placeOf(file, index + 1), text };
+}
+
+/** Node puts the place of an error in parsing or linking above the stack trace. */
+function headerPlace(error: Error): string | undefined {
+  const [, where = '', line] = /^(.+):(\d+)\n/.exec(error.stack ?? '') ?? [];
+  const file = where.startsWith('file:') ? fileURLToPath(where) : where;
+  return isAbsolute(file) && isUserFile(file) ? placeOf(file, Number(line)) : undefined;
+}
+
+function searchImports(path: string): Fault | undefined {
+  try {
+    esbuild().buildSync({
+      entryPoints: [path],
+      absWorkingDir: dirname(path),
+      tsconfig: tsconfigOf(path),
+      bundle: true,
+      packages: 'external',
+      platform: 'node',
+      format: 'esm',
+      write: false,
+      logLevel: 'silent',
+    });
+    return undefined;
+  } catch (error) {
+    return compileFault(path, error);
+  }
+}
+
+function withoutLoaderDetail(error: Error): string {
+  return messageOf(error)
+    .replace(/\nRequire stack:\n.*/s, '')
+    .replace(/module 'data:[^']*'/, "module 'clockwork'");
+}
+
+function placeOf(file: string, line?: number): string {
+  return `${relative('.', file) || '.'}${line ? `:${line}` : ''}`;
+}

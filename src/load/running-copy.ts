@@ -1,0 +1,55 @@
+import { createRequire } from 'node:module';
+import { sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { commonjs } from './commonjs.js';
+
+/** The built package. Node loads from here even when a test runner has evaluated this file from src/. */
+export const DIST = new URL('../../dist/', import.meta.url);
+
+const DIST_PATH = fileURLToPath(DIST);
+const SHARED_API = new URL('load/shared-api.cjs', DIST);
+const SUBPATH = /^clockwork\/(globals|queues|testing)$/;
+
+/** Node's own `import()`. */
+export const nativeImport: (specifier: string) => Promise<unknown> =
+  createRequire(DIST)('./load/native-import.cjs');
+
+/**
+ * Makes `api` what clock files get for `clockwork`, and gives the URL of an ES module that exports it.
+ * Any other copy of the package would collect events that no clock runs.
+ */
+export function shareApi(api: object): string {
+  Reflect.set(globalThis, Symbol.for('clockwork.api'), api);
+  delete commonjs._cache[fileURLToPath(SHARED_API)];
+  const source = `export const {${Object.keys(api)}} = globalThis[Symbol.for('clockwork.api')];`;
+  return `data:text/javascript;base64,${btoa(`${source}//${Math.random()}`)}`;
+}
+
+/** The URL in the running copy for `clockwork` or one of its subpaths; nothing for other specifiers. */
+export function runningCopy(specifier: string, apiUrl = SHARED_API.href): string | undefined {
+  if (specifier === 'clockwork') return apiUrl;
+  const [, name] = SUBPATH.exec(specifier) ?? [];
+  return name && new URL(`${name}.js`, DIST).href;
+}
+
+/** Points `require('clockwork')` at the running copy, ahead of every hook so far. Gives the undo. */
+export function redirectRequire(): () => void {
+  const resolve = commonjs._resolveFilename;
+  commonjs._resolveFilename = function (request, ...rest) {
+    const url = runningCopy(request);
+    return url ? fileURLToPath(url) : resolve.call(this, request, ...rest);
+  };
+  return () => {
+    commonjs._resolveFilename = resolve;
+  };
+}
+
+/** Whether a file is part of the running copy. */
+export function isOwnFile(path: string): boolean {
+  return path.startsWith(DIST_PATH);
+}
+
+/** Whether a file is a module of the user's own, and not ours or a package's. */
+export function isUserFile(path: string): boolean {
+  return !isOwnFile(path) && !path.includes(`${sep}node_modules${sep}`) && !path.endsWith('.node');
+}

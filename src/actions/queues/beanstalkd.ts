@@ -1,0 +1,111 @@
+import { connect } from 'node:net';
+import type { Action } from '../../clock/types.js';
+import { UsageError } from '../../errors.js';
+import { quote } from '../../text.js';
+import { type Period, parseDuration } from '../../time/period.js';
+import { brokerUrl, checkOptions, type QueueOptions, timeoutOf } from './arguments.js';
+import { queueAction } from './broker.js';
+
+/** The options of `beanstalkd()`. */
+export interface BeanstalkdOptions extends QueueOptions {
+  /** The tube. Default: `'default'`, which a worker watches unless it says otherwise. */
+  tube?: string;
+  /** From 0, the most urgent, to 4294967295. Default: 1024, the first that is not counted as urgent. */
+  priority?: number;
+  /** How long a worker may hold the job before it goes to another. Default: `'1 minute'`. */
+  ttr?: Period;
+}
+
+const EXAMPLE = 'beanstalk://host:11300';
+const TUBE = /^(?!-)[\w+/;.$()-]{1,200}$/;
+const MAX_PRIORITY = 2 ** 32 - 1;
+/** No reply to `use` or `put` is longer. */
+const MAX_REPLY = 224;
+const REFUSALS = new Map([
+  [
+    'JOB_TOO_BIG',
+    'the message is over the size limit. Start beanstalkd with -z 131072, or send smaller args.',
+  ],
+  ['DRAINING', 'the server is draining, and takes no new jobs'],
+  ['OUT_OF_MEMORY', 'the server is out of memory'],
+  ['BURIED', 'the server is out of memory, and buried the job'],
+]);
+
+/**
+ * An action that puts each run in a beanstalkd tube, and needs no client package. With `retries`, a run
+ * arrives at least once.
+ */
+export function beanstalkd(url: string, options: BeanstalkdOptions = {}): Action {
+  const address = brokerUrl('beanstalkd', url, ['beanstalk:', 'beanstalkd:'], EXAMPLE);
+  if (address.username || address.password || address.pathname.length > 1 || address.search) {
+    throw new UsageError(
+      `beanstalkd() takes only a host and a port in its URL. Write beanstalkd('${EXAMPLE}', { tube: 'name' }).`,
+    );
+  }
+  checkOptions('beanstalkd', options, ['tube', 'priority', 'ttr']);
+  const { tube = 'default', priority = 1024 } = options;
+  if (typeof tube !== 'string' || !TUBE.test(tube)) {
+    throw new UsageError(
+      `tube ${quote(tube)} is not a name for beanstalkd. ` +
+        'Write up to 200 ASCII letters, digits and any of +/;.$_()- with no hyphen first.',
+    );
+  }
+  if (!Number.isInteger(priority) || priority < 0 || priority > MAX_PRIORITY) {
+    throw new UsageError(
+      `priority ${quote(priority)} is out of range. Write a whole number from 0 to ${MAX_PRIORITY}.`,
+    );
+  }
+  const ttr = Math.ceil(parseDuration(options.ttr ?? '1 minute', 'ttr') / 1000);
+
+  return queueAction({
+    name: `beanstalkd at ${address.host}`,
+    timeout: timeoutOf(options),
+    async connect(released) {
+      const ask = open(address, released);
+      expect('USING', await ask(`use ${tube}`));
+      return async (message) => {
+        const body = JSON.stringify(message);
+        expect('INSERTED', await ask(`put ${priority} 0 ${ttr} ${Buffer.byteLength(body)}\r\n${body}`));
+      };
+    },
+  });
+}
+
+/** Gives a function from a command to its reply. Replies come in order, so commands need not take turns. */
+function open({ hostname, port }: URL, released: AbortSignal): (command: string) => Promise<string> {
+  const host = hostname.replace(/^\[|\]$/g, '');
+  const socket = connect({ host, port: Number(port || 11300), noDelay: true, signal: released });
+  const waiting: { resolve(reply: string): void; reject(error: Error): void }[] = [];
+  let failure: Error | undefined;
+  let unread = '';
+
+  const fail = (error: Error) => {
+    failure ??= error;
+    for (const { reject } of waiting.splice(0)) reject(failure);
+  };
+  socket.on('error', fail).on('close', () => fail(new Error('the server closed the connection')));
+  socket.setEncoding('latin1').on('data', (text: string) => {
+    const replies = (unread + text).split('\r\n');
+    unread = replies.pop() ?? '';
+    for (const reply of replies) waiting.shift()?.resolve(reply);
+    if (unread.length > MAX_REPLY) socket.destroy(unexpected(unread));
+  });
+
+  return (command) =>
+    new Promise((resolve, reject) => {
+      if (failure) return reject(failure);
+      waiting.push({ resolve, reject });
+      socket.write(`${command}\r\n`);
+    });
+}
+
+function expect(wanted: string, reply: string): void {
+  const [status = ''] = reply.split(' ');
+  if (status === wanted) return;
+  const refusal = REFUSALS.get(status);
+  throw refusal ? new Error(refusal) : unexpected(reply);
+}
+
+function unexpected(reply: string): Error {
+  return new Error(`unexpected reply ${quote(reply)}`);
+}

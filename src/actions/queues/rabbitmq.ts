@@ -1,0 +1,137 @@
+import { createHash } from 'node:crypto';
+import type { Action, RunLog } from '../../clock/types.js';
+import { UsageError } from '../../errors.js';
+import { quote } from '../../text.js';
+import { type AmqpConnection, type Amqplib, findAmqplib } from './amqplib.js';
+import { brokerUrl, checkOptions, kindOf, type QueueOptions, timeoutOf } from './arguments.js';
+import { queueAction, type Send } from './broker.js';
+
+/** The options of `rabbitmq()`. */
+export interface RabbitmqOptions extends QueueOptions {
+  /** The queue, which is made durable if it is missing. Default: `'clockwork'`. */
+  queue?: string;
+  /** An existing exchange to publish to, in place of a queue. */
+  exchange?: string;
+  /** The routing key for `exchange`. Default: the job's name. */
+  routingKey?: string;
+  /** For an `amqps://` URL, options of `tls.connect()` such as `ca`, `cert` and `key`. */
+  tls?: object;
+}
+
+/** AMQP's limit on names, routing keys and message ids, in bytes. */
+const SHORT_STRING = 255;
+const NOT_FOUND = 404;
+const GOODBYE_MS = 1000;
+
+/**
+ * An action that publishes each run to RabbitMQ as a persistent message, and succeeds when a queue has
+ * taken it. With `retries`, a run arrives at least once. Your project needs the `amqplib` package.
+ */
+export function rabbitmq(url: string, options: RabbitmqOptions = {}): Action {
+  const { host, protocol } = brokerUrl(
+    'rabbitmq',
+    url,
+    ['amqp:', 'amqps:'],
+    'amqp://user:password@host:5672',
+  );
+  checkOptions('rabbitmq', options, ['queue', 'exchange', 'routingKey', 'tls']);
+  checkRoute(options);
+  const { tls } = options;
+  if (tls !== undefined && (typeof tls !== 'object' || protocol !== 'amqps:')) {
+    const given = typeof tls === 'object' ? 'an amqp:// URL' : kindOf(tls);
+    throw new UsageError(`tls was given ${given}. Write rabbitmq('amqps://host', { tls: { ca } }).`);
+  }
+  const timeout = timeoutOf(options);
+  const amqplib = findAmqplib();
+
+  return queueAction({
+    name: `RabbitMQ at ${host}`,
+    timeout,
+    async connect(released, report) {
+      const connection = await open(amqplib(), url, tls, released);
+      connection.on('blocked', (reason) => report(`publishers are blocked: ${reason}`));
+      return publisher(connection, options);
+    },
+  });
+}
+
+function checkRoute({ queue, exchange, routingKey }: RabbitmqOptions): void {
+  for (const [option, name] of Object.entries({ queue, exchange, routingKey })) {
+    if (name === undefined) continue;
+    if (typeof name !== 'string' || !fits(name) || (name === '' && option !== 'routingKey')) {
+      throw new UsageError(`${option} ${quote(name)} is not a name of 1 to 255 bytes. Write it like "jobs".`);
+    }
+  }
+  if (exchange === undefined ? routingKey !== undefined : queue !== undefined) {
+    throw new UsageError('rabbitmq() takes one destination. Write { queue } or { exchange, routingKey }.');
+  }
+}
+
+async function open(amqplib: Amqplib, url: string, tls: object | undefined, released: AbortSignal) {
+  const socket = new AbortController();
+  let connection: AmqpConnection | undefined;
+  released.addEventListener('abort', () => {
+    // RabbitMQ logs a warning unless it is told goodbye, but a silent one would never answer.
+    connection?.close().catch(() => {});
+    setTimeout(() => socket.abort(), connection ? GOODBYE_MS : 0).unref();
+  });
+  connection = await amqplib.connect(url, { ...tls, noDelay: true, signal: socket.signal });
+  // Whatever is waiting on the connection fails by itself.
+  connection.on('error', () => {});
+  return connection;
+}
+
+async function publisher(connection: AmqpConnection, options: RabbitmqOptions): Promise<Send> {
+  const { exchange = '', queue = 'clockwork', routingKey } = options;
+  const channel = await connection.createConfirmChannel();
+  // A lost confirmation says only "channel closed"; the reason comes just before it, as an event.
+  let closedBy: Error | undefined;
+  const remember = (error: Error) => {
+    closedBy ??= error;
+  };
+  channel.on('error', remember);
+  connection.on('error', remember);
+  // A message that no queue takes is returned first, and then confirmed like any other.
+  const returned = new Set<string>();
+  channel.on('return', (message) => returned.add(message.properties.messageId));
+  let declared: Promise<void> | undefined;
+
+  return async (message, signal, log) => {
+    const key = exchange ? (routingKey ?? message.job) : queue;
+    if (!fits(key)) throw new Error("the job's name is over the 255 bytes of a routing key. Set routingKey.");
+    if (!exchange) {
+      declared ??= ensureQueue(connection, queue, log);
+      await declared;
+      signal.throwIfAborted();
+    }
+    const messageId = fits(message.runId)
+      ? message.runId
+      : createHash('sha256').update(message.runId).digest('hex');
+    const properties = { messageId, contentType: 'application/json', persistent: true, mandatory: true };
+    await new Promise<void>((resolve, reject) => {
+      channel.publish(exchange, key, Buffer.from(JSON.stringify(message)), properties, (error) =>
+        error ? reject(closedBy ?? error) : resolve(),
+      );
+    });
+    if (returned.has(messageId)) {
+      throw new Error(`no queue took the message, sent to the exchange ${quote(exchange)} as ${quote(key)}`);
+    }
+  };
+}
+
+/** Looks before it declares, since declaring fails on a queue with other arguments, such as a quorum queue. */
+async function ensureQueue(connection: AmqpConnection, queue: string, log: RunLog): Promise<void> {
+  // A refusal closes its channel, so each question has its own.
+  const channel = async () => (await connection.createChannel()).on('error', () => {});
+  try {
+    await (await channel()).checkQueue(queue);
+  } catch (error) {
+    if ((error as { code?: unknown }).code !== NOT_FOUND) throw error;
+    await (await channel()).assertQueue(queue, { durable: true });
+    log.info(`Created the RabbitMQ queue ${quote(queue)}`);
+  }
+}
+
+function fits(text: string): boolean {
+  return Buffer.byteLength(text) <= SHORT_STRING;
+}

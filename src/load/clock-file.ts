@@ -30,8 +30,7 @@ export async function importClockFile(
   const { stackTraceLimit } = Error;
   Error.stackTraceLimit = Math.max(stackTraceLimit, STACK_FRAMES);
   try {
-    const compiled = compileClockFile(file);
-    await unlessStalled(run(file, compiled, shareApi(options.api), options.fresh ?? false));
+    await unlessStalled(run(file, shareApi(options.api), options.fresh ?? false));
   } catch (error) {
     const { loadFailure, neverSettled } = await import('./failure.js');
     throw error === NEVER_SETTLED ? neverSettled(file) : loadFailure(file, error);
@@ -51,21 +50,22 @@ function locate(path: string): string {
   }
 }
 
-function compileClockFile(path: string): Compiled {
-  const format = declaredFormat(path);
+async function run(path: string, apiUrl: string, fresh: boolean): Promise<void> {
+  const declared = declaredFormat(path);
+  let format = declared ?? 'cjs';
+  let compiled: Compiled | undefined;
   try {
-    return compile(path, format ?? 'cjs');
+    compiled = compile(path, format);
   } catch (error) {
-    // Node takes JavaScript of no declared format for an ES module when it has top-level await.
-    if (format || !path.endsWith('.js') || !isAboutTopLevelAwait(compilerMessage(error)?.text)) throw error;
-    return compile(path, 'esm');
+    // Node also takes JavaScript of no declared format for an ES module when it has top-level await.
+    const mayAwait = declared ? declared === 'esm' : path.endsWith('.js');
+    if (!mayAwait || !isAboutTopLevelAwait(compilerMessage(error)?.text)) throw error;
+    format = 'esm';
+    compile(path, format, { mayAwait });
   }
-}
-
-async function run(path: string, compiled: Compiled, apiUrl: string, fresh: boolean): Promise<void> {
-  if (standsAlone(compiled)) return evaluate(path, compiled, apiUrl);
+  if (compiled && !fresh && standsAlone(compiled)) return evaluate(path, compiled, apiUrl);
   const { importWithHooks } = await import('./with-hooks.js');
-  return importWithHooks(path, compiled.format, apiUrl, fresh);
+  return importWithHooks(path, format, apiUrl, fresh);
 }
 
 /** Left alone, Node would exit without a word when a top-level await has nothing left to wait for. */

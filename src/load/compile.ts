@@ -37,7 +37,7 @@ export function withEnv<T>(name: string, value: string, read: () => T): T {
 }
 
 /** Compiles one file, in any encoding that `decode` reads. Throws esbuild's `BuildFailure`. */
-export function compile(path: string, format: Format): Compiled {
+export function compile(path: string, format: Format, { mayAwait = false } = {}): Compiled {
   const extension = path.slice(path.lastIndexOf('.') + 1).replace(/^[cm]/, '');
   const meta = { url: pathToFileURL(path).href, filename: path, dirname: dirname(path) };
   const bytes = readFileSync(path);
@@ -50,6 +50,7 @@ export function compile(path: string, format: Format): Compiled {
     platform: 'node',
     target: `node${process.versions.node}`,
     define: format === 'cjs' ? { 'import.meta': JSON.stringify(meta) } : {},
+    supported: { 'top-level-await': mayAwait && format === 'esm' },
     keepNames: true,
     legalComments: 'none',
     sourcemap: 'inline',
@@ -84,7 +85,7 @@ export function compilerMessage(error: unknown): Esbuild.Message | undefined {
   return typeof first?.text === 'string' && 'location' in first ? first : undefined;
 }
 
-/** Whether a complaint is that CommonJS cannot have top-level await. */
+/** Whether a complaint is that top-level await cannot be used here. */
 export function isAboutTopLevelAwait(text: string | undefined): boolean {
-  return text?.startsWith('Top-level await is currently not supported') ?? false;
+  return text?.startsWith('Top-level await is ') ?? false;
 }

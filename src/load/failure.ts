@@ -10,6 +10,8 @@ import type { ImportFailure } from './import-hooks.js';
 import { declaredFormat, tsconfigOf } from './project.js';
 import { isUserFile } from './running-copy.js';
 
+const IMPORTED = /\b(?:from|import)[\s(]*['"`](.+?)['"`]/g;
+
 interface Fault {
   place: string | undefined;
   text: string;
@@ -41,8 +43,7 @@ function faultOf(path: string, error: unknown): Fault {
   if (error instanceof UsageError) return { place: userPlace(error.stack), text: error.message };
   const fault = compileFault(path, error) ?? tsxFault(error) ?? importFault(error);
   if (fault) return fault;
-  const header = headerPlace(error);
-  const place = header ?? userPlace(error.stack);
+  const place = headerPlace(error) ?? missingExportPlace(path, error) ?? userPlace(error.stack);
   const text = `${error.name}: ${withoutLoaderDetail(error)}`;
   // Node does not say where an ES module fails to parse, so the compiler is asked.
   return (error instanceof SyntaxError && !place && searchImports(path)) || { place, text };
@@ -81,13 +82,12 @@ function syntaxFault(file: string, line: number, text: string): Fault {
 function importFault(error: Error & ImportFailure): Fault | undefined {
   const { specifier, importer } = error;
   if (!specifier || !importer?.startsWith('file:')) return undefined;
-  const file = fileURLToPath(importer);
-  const index = decode(readFileSync(file))
-    .split('\n')
-    .findIndex((line) => /\b(?:from|import)\W*?['"`](.+?)['"`]/.exec(line)?.[1] === specifier);
+  const place = findLine(fileURLToPath(importer), (line) =>
+    [...line.matchAll(IMPORTED)].some(([, name]) => name === specifier),
+  );
   const missing = codeOf(error) === 'ERR_MODULE_NOT_FOUND';
   const text = `${error.name}: ${missing ? `Cannot find module '${specifier}'` : withoutLoaderDetail(error)}`;
-  return { place: placeOf(file, index + 1), text };
+  return { place, text };
 }
 
 /** Node puts the place of an error in parsing or linking above the stack trace. */
@@ -95,6 +95,12 @@ function headerPlace(error: Error): string | undefined {
   const [, where = '', line] = /^(.+):(\d+)\n/.exec(error.stack ?? '') ?? [];
   const file = where.startsWith('file:') ? fileURLToPath(where) : where;
   return isAbsolute(file) && isUserFile(file) ? placeOf(file, Number(line)) : undefined;
+}
+
+/** A clock file that stands alone is linked by `require`, which gives no place. */
+function missingExportPlace(path: string, error: Error): string | undefined {
+  const [, name] = /does not provide an export named '(.+)'/.exec(error.message) ?? [];
+  return name && findLine(path, (line) => line.split(/[^\w$]/).includes(name));
 }
 
 function searchImports(path: string): Fault | undefined {
@@ -120,6 +126,10 @@ function withoutLoaderDetail(error: Error): string {
   return messageOf(error)
     .replace(/\nRequire stack:\n.*/s, '')
     .replace(/module 'data:[^']*'/, "module 'clockwork'");
+}
+
+function findLine(file: string, matches: (line: string) => boolean): string {
+  return placeOf(file, decode(readFileSync(file)).split('\n').findIndex(matches) + 1);
 }
 
 function placeOf(file: string, line?: number): string {

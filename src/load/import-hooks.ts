@@ -26,7 +26,7 @@ export interface ImportFailure {
 }
 
 interface Context {
-  conditions: readonly string[];
+  conditions?: readonly string[];
   parentURL?: string;
   format?: string | null;
 }
@@ -55,14 +55,14 @@ export function resolve(
     entry = JSON.parse(decodeURIComponent(specifier.slice(ENTRY.length))) as Entry;
     return { url: versioned(entry.url ?? entry.apiUrl), format: 'module', shortCircuit: true };
   }
-  const required = context.conditions.includes('require');
+  const required = context.conditions?.includes('require');
   const own = runningCopy(specifier, required ? undefined : entry?.apiUrl);
   if (own) return { url: own, shortCircuit: true };
   if (required) return next(specifier, context);
   const importer = context.parentURL;
   return after(
     () => next(specifier, context),
-    (resolved) => (resolved.format === 'commonjs' ? resolved : { ...resolved, url: versioned(resolved.url) }),
+    (resolved) => ({ ...resolved, url: versioned(withNamedExports(resolved, importer)) }),
     (error) => {
       throw error instanceof Error ? Object.assign(error, { specifier, importer }) : error;
     },
@@ -71,9 +71,9 @@ export function resolve(
 
 export function load(url: string, context: Context, next: Next<LoadFnOutput>): Eventual<LoadFnOutput> {
   const path = userPath(url);
-  if (path && !context.conditions.includes('require') && isUtf16Source(path)) {
+  if (path && !context.conditions?.includes('require') && isUtf16Source(path)) {
     const format = context.format === 'module' ? 'esm' : (declaredFormat(path) ?? 'cjs');
-    const source = compile(path, format).code;
+    const source = compile(path, format, { mayAwait: true }).code;
     return { source, format: format === 'esm' ? 'module' : 'commonjs', shortCircuit: true };
   }
   loading++;
@@ -100,6 +100,15 @@ function stopCompilerWhenIdle(): void {
   loading--;
   clearTimeout(idle);
   if (!isMainThread) idle = setTimeout(() => loading || esbuild().stop(), COMPILER_IDLE_MS).unref();
+}
+
+/**
+ * tsx's thread shows Node the exports of CommonJS TypeScript only when asked, and mends `import()` of it
+ * in every kind of file but a CommonJS `.js`. This asks on behalf of those.
+ */
+function withNamedExports({ url, format }: ResolveFnOutput, importer = ''): string {
+  if (isMainThread || format !== 'commonjs' || !/\.tsx?$/.test(url) || !importer.endsWith('.js')) return url;
+  return `${url}?tsx-commonjs-export-preparse=1`;
 }
 
 function versioned(url: string): string {

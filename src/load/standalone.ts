@@ -1,16 +1,14 @@
-import { createRequire, isBuiltin } from 'node:module';
-import { dirname } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { isBuiltin } from 'node:module';
 import { commonjs } from './commonjs.js';
 import type { Compiled } from './compile.js';
-import { nativeImport, runningCopy } from './running-copy.js';
+import { redirectRequire, runningCopy } from './running-copy.js';
 
-/** Signs that code may load a module that its list of imports does not show, or ask where it is. */
-const UNFORESEEN = /\bimport[.(]|\b(createRequire|eval)\b/;
+/** Signs that code may load a module that its list of imports does not show. */
+const UNFORESEEN = /\bimport\(|\bimport\.meta(?!\.(url|dirname|filename))|\b(createRequire|eval)\b/;
+/** When a module that `require` evaluates throws a string, Node prints a piece of its own source. */
+const THROWS_STRING = /\bthrow ["'`]/;
 /** An import of this package, as esbuild prints it. */
 const OWN_IMPORT = /^((?:import|export|\}) (?:.* )?)"(clockwork(?:\/\w+)?)";$/gm;
-
-let loads = 0;
 
 /**
  * Whether a file can only ever load this package and Node's built-ins. Such a file needs no module hooks,
@@ -19,6 +17,7 @@ let loads = 0;
 export function standsAlone({ code, format, imports }: Compiled): boolean {
   const own = imports.filter(({ path }) => runningCopy(path)).length;
   const builtIn = imports.filter(({ path }) => isBuiltin(path)).length;
+  if (!process.features.require_module || THROWS_STRING.test(code)) return false;
   if (own + builtIn < imports.length || UNFORESEEN.test(code)) return false;
   const requires = imports.filter(({ kind }) => kind === 'require-call').length;
   if ((code.match(/\brequire\b/g)?.length ?? 0) !== requires) return false;
@@ -26,23 +25,15 @@ export function standsAlone({ code, format, imports }: Compiled): boolean {
   return format === 'cjs' || (code.match(OWN_IMPORT)?.length ?? 0) === own;
 }
 
-/** Evaluates a file that stands alone, as a real module of its format. */
-export async function evaluate(path: string, { code, format }: Compiled, apiUrl: string): Promise<void> {
+/** Evaluates a file that stands alone and has no top-level await, as a real module of its format. */
+export function evaluate(path: string, { code, format }: Compiled, apiUrl: string): void {
   process.setSourceMapsEnabled(true);
+  const module = Object.assign(new commonjs(path), { filename: path });
   if (format === 'esm') {
     const linked = code.replace(OWN_IMPORT, (_, start, name) => `${start}"${runningCopy(name, apiUrl)}";`);
-    // Node evaluates a URL only once, so each load gets its own.
-    await nativeImport(`data:text/javascript;base64,${Buffer.from(linked).toString('base64')}#${++loads}`);
-    return;
+    module._compile(linked, path, 'module');
+  } else {
+    redirectRequire();
+    module._compile(code, path, 'commonjs');
   }
-  const module = Object.assign(new commonjs(path), {
-    filename: path,
-    paths: commonjs._nodeModulePaths(dirname(path)),
-  });
-  const load = createRequire(path);
-  module.require = (id: string) => {
-    const url = runningCopy(id);
-    return load(url ? fileURLToPath(url) : id);
-  };
-  module._compile(code, path);
 }

@@ -20,7 +20,7 @@ export async function importWithHooks(path: string, format: Format, apiUrl: stri
   if (installed?.tsconfig !== tsconfig) {
     await installed?.remove();
     installed = undefined;
-    installed = { tsconfig, remove: install(tsconfig) };
+    installed = { tsconfig, remove: await install(tsconfig) };
   }
   if (fresh) forgetUserModules(path);
   const url = format === 'esm' ? pathToFileURL(path).href : undefined;
@@ -34,11 +34,12 @@ function forgetUserModules(clockFile: string): void {
   }
 }
 
-function install(tsconfig: string): () => Promise<void> {
+async function install(tsconfig: string): Promise<() => Promise<void>> {
   // Before tsx, which would load it without our setting.
   esbuild();
-  const cjs: typeof import('tsx/cjs/api') = require('tsx/cjs/api');
-  const esm: typeof import('tsx/esm/api') = require('tsx/esm/api');
+  // Imported, because the CommonJS build of tsx/esm/api cannot find its own hooks.
+  const cjs = (await nativeImport('tsx/cjs/api')) as typeof import('tsx/cjs/api');
+  const esm = (await nativeImport('tsx/esm/api')) as typeof import('tsx/esm/api');
   const native = commonjs._extensions['.js'];
   const undo = [
     withEnv('TSX_TSCONFIG_PATH', tsconfig, () => cjs.register()),

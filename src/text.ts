@@ -31,8 +31,8 @@ export function suggest(given: string, names: Iterable<string>): string {
 export function redact(text: string): string {
   if (!text.includes('://')) return text;
   return text
-    .replace(/(:\/\/[^\s:/]{0,256}:)(?:[^\s/]{0,512}|(?!\d+\/)[^\s@]{0,512})@/g, '$1***@')
-    .replace(/([?&](?:ssl)?password=)[^\s&"']*/gi, '$1***');
+    .replace(/(:\/\/[^\s:/"]{0,256}:)(?:[^\s/"]{0,512}|(?!\d+\/)[^\s@"]{0,512})@/g, '$1***@')
+    .replace(/([?&](?:ssl)?password=)[^\s&"\\]*/gi, '$1***');
 }
 
 /** Escapes control characters, so that text cannot forge a log line or drive a terminal. */

@@ -1,0 +1,79 @@
+import { CronSchedule } from './cron.js';
+import { type Field, KINDS } from './cron-field.js';
+import { AtSchedule } from './every.js';
+import { nextWall, type Pattern } from './pattern.js';
+import type { Schedule } from './schedule.js';
+import { DAY, NEVER } from './units.js';
+
+const YEAR = 366 * DAY;
+
+/** What is legal about a schedule but seldom meant, and what will happen. */
+export function adviceOn(schedule: Schedule, now: number): string[] {
+  if (schedule instanceof AtSchedule) return clockChanges(schedule, now);
+  if (!(schedule instanceof CronSchedule)) return [];
+  const { pattern } = schedule;
+  const { second, minute, hour, day, month, weekday } = pattern;
+  return [
+    ...(schedule.next(now) === NEVER ? ['Its last due time has passed, so it will not run.'] : []),
+    ...[second, minute, hour, day, month, weekday].flatMap(unevenStep),
+    ...everySecond(pattern),
+    ...bothDays(pattern),
+    ...clockChanges(schedule, now),
+  ];
+}
+
+function unevenStep({ text, kind, values }: Field): string[] {
+  const step = Number(/^(?:\*|\d+)\/(\d+)$/.exec(text)?.[1] ?? 1);
+  if (step === 1 || (kind !== KINDS.day && kind.size % step === 0)) return [];
+  const inMinutes = kind === KINDS.minute || kind === KINDS.second;
+  const shown = values
+    .slice(0, 12)
+    .map((value) => (inMinutes ? `:${String(value).padStart(2, '0')}` : String(value)));
+  const list = `${shown.join(values.length === 2 ? ' and ' : ', ')}${values.length > 12 ? '...' : ''}`;
+  const fix =
+    kind === KINDS.month
+      ? 'List the months that you mean.'
+      : `For even gaps, use every('${step} ${kind.unit}', ...).`;
+  return [
+    `The step in the ${kind.name} field, "${text}", is uneven: it runs at ${list}, then starts over. ${fix}`,
+  ];
+}
+
+function everySecond({ second, minute, hour }: Pattern): string[] {
+  if (second.text !== '*') return [];
+  const when = minute.key === '*' && hour.key === '*' ? '' : ' of those minutes';
+  return [
+    `The first field is seconds, so it runs every second${when}. For once a minute, write 0 in its place.`,
+  ];
+}
+
+function bothDays({ day, weekday }: Pattern): string[] {
+  if (day.star || weekday.star) {
+    if (day.key === '*' || weekday.key === '*') return [];
+    return ['Both day fields are restricted and one starts with *, so it runs only on days that match both.'];
+  }
+  return [
+    'Both day fields are restricted, so it runs on days that match either one. For both at once, use "if" or "#".',
+  ];
+}
+
+function clockChanges({ pattern, zone, fixed }: CronSchedule | AtSchedule, now: number): string[] {
+  // A schedule that matches every hour just goes on in real time.
+  if (pattern.hour.key === '*') return [];
+  const advice: string[] = [];
+  for (let time = zone.spanAt(now).end; time < now + YEAR; time = zone.spanAt(time).end) {
+    const { change, before, offset } = zone.spanAt(time);
+    const match = nextWall(pattern, time + Math.min(before, offset));
+    if (change !== time || match >= time + Math.max(before, offset)) continue;
+    const [date, clock] = face(match);
+    const [, gapEnd] = face(time + offset);
+    const skips = `skip ${clock} on ${date}, so it ${fixed ? `runs once at ${gapEnd}, when the gap ends` : 'does not run then'}`;
+    const repeats = `repeat ${clock} on ${date}, and it runs ${fixed ? 'the first time only' : 'both times'}`;
+    advice.push(`The clocks in ${zone.name} ${offset > before ? skips : repeats}.`);
+  }
+  return advice;
+}
+
+function face(wall: number): string[] {
+  return new Date(wall).toISOString().slice(0, 16).split('T');
+}

@@ -1,0 +1,108 @@
+import { FailedToParse } from '../errors.js';
+import { quote, suggest } from '../text.js';
+import { type Field, type FieldKind, KINDS, parseField } from './cron-field.js';
+import { nextMatch, nextWall, type Pattern } from './pattern.js';
+import type { Schedule } from './schedule.js';
+import { NEVER } from './units.js';
+import type { Zone } from './zone.js';
+
+const LONGEST = 1000;
+const NICKNAMES = new Map([
+  ['@hourly', '0 * * * *'],
+  ['@daily', '0 0 * * *'],
+  ['@midnight', '0 0 * * *'],
+  ['@weekly', '0 0 * * 0'],
+  ['@monthly', '0 0 1 * *'],
+  ['@yearly', '0 0 1 1 *'],
+  ['@annually', '0 0 1 1 *'],
+]);
+
+export class CronSchedule implements Schedule {
+  readonly kind = 'cron';
+  readonly grain = 1;
+
+  constructor(
+    readonly text: string,
+    readonly pattern: Pattern,
+    readonly zone: Zone,
+  ) {}
+
+  get fixed(): boolean {
+    return !this.pattern.minute.star && !this.pattern.hour.star;
+  }
+
+  get key(): string {
+    const { second, minute, hour, day, month, weekday, year } = this.pattern;
+    const either = day.star || weekday.star ? '&' : '|';
+    return `cron ${second.key} ${minute.key} ${hour.key} ${month.key} ${day.key}${either}${weekday.key} ${year?.key ?? '*'}`;
+  }
+
+  in(zone: Zone): Schedule {
+    return new CronSchedule(this.text, this.pattern, zone);
+  }
+
+  next(after: number): number {
+    return nextMatch(this.pattern, this.zone, this.fixed, after);
+  }
+}
+
+/** It has no due time of its own: the clock gives it one each time it starts. */
+function reboot(zone: Zone): Schedule {
+  return { kind: 'reboot', key: '@reboot', text: '@reboot', zone, grain: 1, in: reboot, next: () => NEVER };
+}
+
+export function parseCron(given: unknown, zone: Zone): Schedule {
+  if (typeof given !== 'string') {
+    throw new FailedToParse(`cron ${quote(given)} is not an expression. Write it like "30 1 * * *".`);
+  }
+  if (given.length > LONGEST) {
+    throw new FailedToParse(`cron ${quote(given)} is over 1,000 characters. Split it into several events.`);
+  }
+  const text = /^\s|\s$|[^\S ]| {2}/.test(given) ? given.trim().replace(/\s+/g, ' ') : given;
+  if (!text.startsWith('@')) return new CronSchedule(text, parsePattern(text), zone);
+  const nickname = text.toLowerCase();
+  if (nickname === '@reboot') return reboot(zone);
+  const expression = NICKNAMES.get(nickname);
+  if (expression) return new CronSchedule(nickname, parsePattern(expression), zone);
+  const names = [...NICKNAMES.keys(), '@reboot'];
+  throw new FailedToParse(
+    `cron ${quote(text)} is not a nickname.${suggest(text, names) || ` Use one of ${names.join(', ')}.`}`,
+  );
+}
+
+/** Reads five, six or seven fields that single spaces separate. */
+export function parsePattern(text: string): Pattern {
+  const words = text.split(' ');
+  if (words.length < 5 || words.length > 7) {
+    throw new FailedToParse(
+      `cron ${quote(text)} has ${text ? words.length : 0} fields. Write five (minute, hour, day of month, month, day of week), six (seconds first) or seven (year last).`,
+    );
+  }
+  let index = 0;
+  const field = (kind: FieldKind): Field => {
+    const word = words[index++] as string;
+    try {
+      return parseField(kind, word);
+    } catch (error) {
+      if (!(error instanceof FailedToParse)) throw error;
+      throw new FailedToParse(
+        `cron ${quote(text)}: field ${index}, the ${kind.name} ${quote(word)}, ${error.message}`,
+      );
+    }
+  };
+  const pattern = {
+    second: words.length > 5 ? field(KINDS.second) : parseField(KINDS.second, '0'),
+    minute: field(KINDS.minute),
+    hour: field(KINDS.hour),
+    day: field(KINDS.day),
+    month: field(KINDS.month),
+    weekday: field(KINDS.weekday),
+    year: words.length > 6 && words[6] !== '*' ? field(KINDS.year) : undefined,
+  };
+  if (nextWall(pattern, 0) === NEVER) {
+    throw new FailedToParse(
+      `cron ${quote(text)} names a date that never comes. Check the day of month ${quote(pattern.day.text)} against the month ${quote(pattern.month.text)}; "L" is a month's last day.`,
+    );
+  }
+  return pattern;
+}

@@ -1,0 +1,124 @@
+import { type At, atInWords } from './at.js';
+import { parsePattern } from './cron.js';
+import { nextMatch, nextWall, type Pattern } from './pattern.js';
+import { type Length, periodInWords, totalOf } from './period.js';
+import type { Schedule } from './schedule.js';
+import { DAY, END_OF_TIME, floorTo, MINUTE, NEVER, SECOND } from './units.js';
+import type { Zone } from './zone.js';
+
+/** `every` without `at`: a grid laid from the first due time. */
+export class IntervalSchedule implements Schedule {
+  readonly kind = 'interval';
+  readonly grain = SECOND;
+
+  constructor(
+    readonly period: Length,
+    readonly zone: Zone,
+  ) {}
+
+  get key(): string {
+    return `every ${totalOf(this.period)}`;
+  }
+
+  get text(): string {
+    return `every ${periodInWords(this.period)}`;
+  }
+
+  in(zone: Zone): Schedule {
+    return new IntervalSchedule(this.period, zone);
+  }
+
+  next(after: number, anchor?: number): number {
+    const due = anchor === undefined ? floorTo(after, SECOND) + SECOND : this.#onGrid(after, anchor);
+    return due < END_OF_TIME ? due : NEVER;
+  }
+
+  #onGrid(after: number, anchor: number): number {
+    const { zone } = this;
+    const { days, ms } = this.period;
+    if (days === 0) return anchor + floorTo(after - anchor, ms) + ms;
+    if (ms > 0) {
+      let due = Math.min(anchor, floorTo(after, SECOND) + totalOf(this.period));
+      while (due <= after) due = zone.instant(zone.wall(due) + days * DAY) + ms;
+      return due;
+    }
+    const origin = zone.wall(anchor);
+    let wall = origin + floorTo(zone.wall(after) - origin, days * DAY);
+    while (zone.instant(wall) <= after) wall += days * DAY;
+    return zone.instant(wall);
+  }
+}
+
+// A matching hour that the clocks repeat lasts two; twice that many minutes back, there is a break.
+const LOOKS_FOR_A_BREAK = 240;
+
+/** `every` with `at`: the first matching time that is at least a period after the last. */
+export class AtSchedule implements Schedule {
+  readonly kind = 'at';
+  readonly grain: number;
+  readonly pattern: Pattern;
+  readonly fixed: boolean;
+  readonly #total: number;
+
+  constructor(
+    readonly period: Length,
+    readonly at: At,
+    readonly zone: Zone,
+  ) {
+    this.#total = totalOf(period);
+    this.grain = this.#total < MINUTE ? SECOND : MINUTE;
+    const { minute = '*', hour = '*', weekday = '*' } = at;
+    this.pattern = parsePattern(`${this.grain === SECOND ? '*' : 0} ${minute} ${hour} * * ${weekday}`);
+    // A daily "2:**" must not lose the date on which that hour is skipped.
+    this.fixed = hour !== '*' && (minute !== '*' || this.#total >= DAY);
+  }
+
+  get key(): string {
+    return `every ${this.#total} at ${atInWords(this.at)}`;
+  }
+
+  get text(): string {
+    return `every ${periodInWords(this.period)} at ${atInWords(this.at)}`;
+  }
+
+  in(zone: Zone): Schedule {
+    return new AtSchedule(this.period, this.at, zone);
+  }
+
+  next(after: number, anchor?: number): number {
+    if (anchor === undefined || anchor > after) return this.#match(after);
+    let due = this.#shortcut(after, anchor) ?? anchor;
+    while (due <= after) due = this.#following(due);
+    return due;
+  }
+
+  #match(after: number): number {
+    return nextMatch(this.pattern, this.zone, this.fixed, after);
+  }
+
+  #following(last: number): number {
+    if (this.#total < DAY) return this.#match(last + this.#total - 1);
+    const ms = this.#total % DAY;
+    let wall = this.#intendedWall(last) + (this.#total - ms);
+    // Counting dates, not hours, keeps one run on each date even if the zone was edited since the last.
+    if (ms === 0 && this.at.hour !== undefined && this.at.minute !== undefined) wall = floorTo(wall, DAY);
+    return this.#match(Math.max(last, this.zone.instant(wall) + ms - 1));
+  }
+
+  /** A run at the end of a gap stands for the time that was skipped. */
+  #intendedWall(due: number): number {
+    const gap = this.fixed ? this.zone.gapEndingAt(due) : undefined;
+    return Math.min(this.zone.wall(due), gap === undefined ? NEVER : nextWall(this.pattern, gap));
+  }
+
+  /** A match that follows a whole period without one is due whatever came before: no need to walk there. */
+  #shortcut(after: number, anchor: number): number | undefined {
+    if (this.#total >= DAY) return undefined;
+    const step = Math.max(this.#total, MINUTE);
+    for (let look = 1; look <= LOOKS_FOR_A_BREAK && after - look * step > anchor; look++) {
+      const match = this.#match(after - look * step);
+      if (match > after - look * step + this.#total) return match;
+    }
+    return undefined;
+  }
+}

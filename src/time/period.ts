@@ -1,0 +1,120 @@
+import { Duration } from 'luxon';
+import { FailedToParse } from '../errors.js';
+import { quote } from '../text.js';
+import { DAY, HOUR, MINUTE, SECOND } from './units.js';
+
+type Unit = 'second' | 'minute' | 'hour' | 'day' | 'week' | 'millisecond';
+
+/** A length of time: `'10s'`, `'1h30m'`, `'1 day'`, a luxon Duration, or `{ minutes: 3 }`. */
+export type Period = string | Duration | { [unit in Unit | `${Unit}s`]?: number };
+
+/** Calendar days, and real time on top of them. */
+export interface Length {
+  days: number;
+  ms: number;
+}
+
+const CALENDAR = /^(mo|mos|months?|quarters?|y|yrs?|years?)$/;
+const UNITS: [RegExp, number][] = [
+  [/^(s|secs?|seconds?)$/, SECOND],
+  [/^(m|mins?|minutes?)$/, MINUTE],
+  [/^(h|hrs?|hours?)$/, HOUR],
+  [/^(d|days?)$/, DAY],
+  [/^(w|wks?|weeks?)$/, 7 * DAY],
+  [/^(ms|milliseconds?)$/, 1],
+];
+const LONGEST = 36_525 * DAY;
+const EXAMPLES = 'Write it like "10s", "1h30m" or "1 day".';
+
+/** The period of `every`: whole seconds, at least one. */
+export function parsePeriod(given: unknown): Length {
+  const length = parseLength(given, 'period');
+  if (length.ms % SECOND !== 0 || totalOf(length) < SECOND) {
+    throw refusal('period', given, `is not a whole number of seconds, at least one. ${EXAMPLES}`);
+  }
+  return length;
+}
+
+/** The milliseconds of an option such as `timeout`, which may be under a second. */
+export function parseDuration(given: unknown, option: string, least = 1): number {
+  const ms = totalOf(parseLength(given, option));
+  if (ms < least) throw refusal(option, given, `is too short. Make it at least "${least}ms".`);
+  return ms;
+}
+
+export function totalOf({ days, ms }: Length): number {
+  return days * DAY + ms;
+}
+
+/** "1 day", "90 seconds", "1 hour 30 minutes": a period that `parsePeriod` reads back. */
+export function periodInWords({ days, ms }: Length): string {
+  const counts: [number, string][] = [
+    days % 7 === 0 ? [days / 7, 'week'] : [days, 'day'],
+    [Math.floor(ms / HOUR), 'hour'],
+    [Math.floor((ms % HOUR) / MINUTE), 'minute'],
+    [(ms % MINUTE) / SECOND, 'second'],
+  ];
+  return counts
+    .filter(([count]) => count > 0)
+    .map(([count, unit]) => `${count} ${unit}${count === 1 ? '' : 's'}`)
+    .join(' ');
+}
+
+function parseLength(given: unknown, what: string): Length {
+  let days = 0;
+  let ms = 0;
+  for (const [unit, count] of termsOf(given, what)) {
+    if (typeof count !== 'number' || !(count >= 0)) throw notAPeriod(what, given);
+    if (CALENDAR.test(unit)) throw refusal(what, given, calendarAdvice(what, unit, count));
+    const size = UNITS.find(([names]) => names.test(unit))?.[1];
+    if (!size) throw notAPeriod(what, given);
+    if (size >= DAY) days += (count * size) / DAY;
+    else ms += count * size;
+  }
+  const length = { days: Math.floor(days), ms: Math.round(ms + (days % 1) * DAY) };
+  if (!(totalOf(length) <= LONGEST)) throw refusal(what, given, 'is over 100 years. Make it shorter.');
+  return length;
+}
+
+function termsOf(given: unknown, what: string): [string, unknown][] {
+  if (typeof given === 'number' || (typeof given === 'string' && /^\d+(\.\d+)?$/.test(given.trim()))) {
+    const advice = `has no unit, and could mean seconds or milliseconds. Write it like "${Number(given)}s".`;
+    throw refusal(what, given, advice);
+  }
+  let terms: [string, unknown][] = [];
+  if (Duration.isDuration(given)) terms = Object.entries(given.toObject()).filter(([, count]) => count !== 0);
+  else if (typeof given === 'object' && given !== null) terms = Object.entries(given);
+  else if (typeof given === 'string' && given.length <= 200) terms = termsOfText(given);
+  if (terms.length === 0) throw notAPeriod(what, given);
+  return terms;
+}
+
+function termsOfText(given: string): [string, number][] {
+  const terms: [string, number][] = [];
+  const rest = given
+    .trim()
+    .toLowerCase()
+    .replace(/(\d+(?:\.\d+)?)\s*([a-z]+)[\s,]*(?:and\s+)?/gy, (_, count: string, unit: string) => {
+      terms.push([unit, Number(count)]);
+      return '';
+    });
+  return rest === '' ? terms : [];
+}
+
+function calendarAdvice(what: string, unit: string, count: number): string {
+  const why = 'is not a fixed length, since months and years differ.';
+  if (what !== 'period') return `${why} Write it in days, like "30d".`;
+  const months = count * (unit.startsWith('y') ? 12 : unit.startsWith('q') ? 3 : 1);
+  const field = months >= 12 ? '1' : months > 1 ? `*/${Math.round(months)}` : '*';
+  return `${why} Write cron('0 0 1 ${field} *', ...) instead.`;
+}
+
+function notAPeriod(what: string, given: unknown): FailedToParse {
+  return refusal(what, given, `is not a length of time. ${EXAMPLES}`);
+}
+
+function refusal(what: string, given: unknown, reason: string): FailedToParse {
+  return new FailedToParse(
+    `${what} ${quote(Duration.isDuration(given) ? given.toObject() : given)} ${reason}`,
+  );
+}

@@ -1,0 +1,70 @@
+import { floorTo, MINUTE, NEVER } from './units.js';
+import type { Zone } from './zone.js';
+
+/** Gives due times. It is pure: what has run so far comes in as arguments. */
+export interface Schedule {
+  readonly kind: 'interval' | 'at' | 'cron' | 'reboot';
+  /** The same for every spelling of the schedule. Stores know events by it, so it must never change. */
+  readonly key: string;
+  /** The schedule as a user would write it. */
+  readonly text: string;
+  readonly zone: Zone;
+  /** A clock that starts within this long of a matching time, in ms, is still in time for it. */
+  readonly grain: number;
+  /** The same schedule in another zone. */
+  in(zone: Zone): Schedule;
+  /**
+   * The first due time after `after`, or NEVER. `anchor` is a due time from which the period counts; without
+   * one, the first matching time is due.
+   */
+  next(after: number, anchor?: number): number;
+}
+
+/** The moment just before the first due time that a new event may have, on a clock started at `start`. */
+export function justBefore(schedule: Schedule, start: number): number {
+  return floorTo(start, schedule.grain) - 1;
+}
+
+/** The anchor once `due` has run. A time that a gap displaced would drag a daily grid along with it. */
+export function anchorAfter(schedule: Schedule, due: number, anchor: number | undefined): number {
+  if (anchor === undefined || schedule.zone.gapEndingAt(due) === undefined) return due;
+  return schedule.next(due - 1, anchor) === due ? anchor : due;
+}
+
+/** The due times after `after`, in order, if every one of them runs. */
+export function* forwards(schedule: Schedule, after: number, anchor?: number): Generator<number, void> {
+  let from = anchor;
+  for (let due = schedule.next(after, from); due !== NEVER; due = schedule.next(due, from)) {
+    yield due;
+    from = anchorAfter(schedule, due, from);
+  }
+}
+
+const MOST_IN_A_WINDOW = 1024;
+
+/**
+ * The due times from `until` back to `first`, newest first. It reads forwards through windows that widen
+ * while they are sparse, so its cost follows what is taken from it, not how long ago `first` was.
+ */
+export function* backwards(
+  schedule: Schedule,
+  first: number,
+  until: number,
+  anchor: number | undefined,
+): Generator<number, void> {
+  let width = MINUTE / 16;
+  for (let end = until; end >= first; ) {
+    const start = Math.max(first - 1, end - width);
+    const found: number[] = [];
+    for (const due of forwards(schedule, start, anchor ?? first)) {
+      if (due > end || found.push(due) > MOST_IN_A_WINDOW) break;
+    }
+    if (found.length > MOST_IN_A_WINDOW) {
+      width = Math.ceil((end - start) / 4);
+      continue;
+    }
+    yield* found.reverse();
+    end = start;
+    width *= 2;
+  }
+}

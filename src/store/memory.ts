@@ -1,0 +1,251 @@
+import {
+  type Answer,
+  type Batch,
+  type Changes,
+  type EventRecord,
+  type EventState,
+  FAILURES,
+  type HistoryQuery,
+  type Holder,
+  type Lease,
+  LeaseLost,
+  newestFirst,
+  type PauseRecord,
+  type Retention,
+  type RunRecord,
+  type ScheduleRecord,
+  type Store,
+} from './store.js';
+
+// History in memory is shared out between the events, so that a busy clock stays small.
+const MOST_RUNS = 50_000;
+const FEWEST_RUNS_EACH = 3;
+
+type Revised<T> = T & { revision: number };
+
+/** A store that lasts as long as its process. */
+export class MemoryStore implements Store {
+  #events = new Map<string, EventRecord>();
+  #removed = new Map<string, EventState>();
+  /** Each event's runs, oldest first. */
+  #runs = new Map<string, RunRecord[]>();
+  #schedules = new Map<string, Revised<ScheduleRecord>>();
+  #pauses = new Map<string, Revised<PauseRecord>>();
+  #requests = new Map<string, Revised<{ target: string; answer?: Answer }>>();
+  #revision = 0;
+  #epoch = 0;
+  #holder: Holder | undefined;
+
+  async acquire(holder: Holder): Promise<Lease> {
+    const epoch = ++this.#epoch;
+    this.#holder = holder;
+    const fenced = async <T>(work: () => T): Promise<T> => {
+      if (epoch !== this.#epoch) throw new LeaseLost();
+      return work();
+    };
+    return {
+      expires: false,
+      renew: () => fenced(() => {}),
+      commit: (batch) => fenced(() => this.#commit(batch)),
+      prune: (retention) => fenced(() => this.#prune(retention)),
+      release: async () => {
+        if (epoch !== this.#epoch) return;
+        this.#epoch++;
+        this.#holder = undefined;
+      },
+    };
+  }
+
+  async holder(): Promise<Holder | undefined> {
+    return this.#holder;
+  }
+
+  async events(): Promise<EventRecord[]> {
+    return Array.from(this.#events.values(), (event) => ({ ...event }));
+  }
+
+  async removed(ids: string[]): Promise<EventState[]> {
+    return this.#removed.size === 0 ? [] : ids.flatMap((id) => this.#removed.get(id) ?? []);
+  }
+
+  async openRuns(): Promise<RunRecord[]> {
+    return this.#select(this.#runs.values(), (run) => run.open, Infinity).reverse();
+  }
+
+  async history({ job, stored, event, due, failed, since = 0, limit }: HistoryQuery): Promise<RunRecord[]> {
+    const wanted = (run: RunRecord) =>
+      (job ?? run.job) === run.job &&
+      (stored ?? run.stored) === run.stored &&
+      (due ?? run.due) === run.due &&
+      (!failed || FAILURES.includes(run.outcome)) &&
+      run.due >= since;
+    return this.#select(
+      event === undefined ? this.#runs.values() : [this.#runs.get(event) ?? []],
+      wanted,
+      limit,
+    );
+  }
+
+  async latestRuns(events: string[]): Promise<RunRecord[]> {
+    return events.flatMap((event) => this.#runs.get(event)?.slice(-1).map(copyOf) ?? []);
+  }
+
+  async changes(since: number): Promise<Changes | undefined> {
+    if (since === this.#revision) return undefined;
+    const changed = <T>(rows: Map<string, Revised<T>>) => [...rows].filter(([, row]) => row.revision > since);
+    return {
+      revision: this.#revision,
+      schedules: changed(this.#schedules).map(([id, { job, definition }]) => ({ id, job, definition })),
+      pauses: changed(this.#pauses).map(([target, { resumed }]) => ({ target, resumed })),
+      requests: changed(this.#requests).flatMap(([id, { target, answer }]) => (answer ? [] : { id, target })),
+    };
+  }
+
+  async putSchedules(schedules: ScheduleRecord[]): Promise<void> {
+    const revision = ++this.#revision;
+    for (const schedule of schedules) this.#schedules.set(schedule.id, { ...schedule, revision });
+  }
+
+  async schedules(filter: { job?: string; id?: string }): Promise<ScheduleRecord[]> {
+    return [...this.#schedules.values()]
+      .filter(
+        ({ id, job, definition }) => definition && (filter.id ?? id) === id && (filter.job ?? job) === job,
+      )
+      .map(({ id, job, definition }) => ({ id, job, definition }))
+      .sort((a, b) => (a.id < b.id ? -1 : 1));
+  }
+
+  async putPause(pause: PauseRecord): Promise<void> {
+    if (pause.resumed !== undefined && !(await this.paused()).includes(pause.target)) return;
+    this.#pauses.set(pause.target, { ...pause, revision: ++this.#revision });
+  }
+
+  async paused(): Promise<string[]> {
+    return [...this.#pauses.values()].flatMap(({ target, resumed }) => (resumed === undefined ? target : []));
+  }
+
+  async putRequest(id: string, target: string): Promise<void> {
+    this.#requests.set(id, { target, revision: ++this.#revision });
+  }
+
+  async answer(request: string): Promise<Answer | undefined> {
+    return this.#requests.get(request)?.answer;
+  }
+
+  async dropRequest(id: string): Promise<void> {
+    this.#requests.delete(id);
+  }
+
+  async close(): Promise<void> {}
+
+  #commit({ added, removed, states, claims, updates, answers, seen }: Batch): RunRecord[] {
+    for (const id of removed) {
+      const event = this.#events.get(id);
+      if (event) this.#removed.set(id, event);
+      this.#events.delete(id);
+    }
+    for (const event of added) {
+      const { id, job, text, tz, stored, through, anchor, last, next, since, used } = event;
+      this.#events.set(id, { id, job, text, tz, stored, through, anchor, last, next, since, used });
+      this.#removed.delete(id);
+    }
+    for (const state of states) this.#saveState(state);
+    const refused = claims.filter((run) => !this.#saveRun(run, isMissed));
+    for (const run of updates) this.#saveRun(run, isOpen);
+    for (const answer of answers) {
+      const request = this.#requests.get(answer.request);
+      if (request) request.answer = answer;
+    }
+    if (seen !== undefined) {
+      for (const [id, row] of this.#schedules)
+        if (!row.definition && row.revision <= seen) this.#schedules.delete(id);
+      for (const [id, row] of this.#pauses) if (row.resumed && row.revision <= seen) this.#pauses.delete(id);
+    }
+    return refused;
+  }
+
+  #saveState(state: EventState): void {
+    const event = this.#events.get(state.id) ?? this.#removed.get(state.id);
+    if (!event) return;
+    event.through = state.through;
+    event.anchor = state.anchor;
+    event.last = state.last;
+    event.next = state.next;
+    event.since = state.since;
+    event.used = state.used;
+  }
+
+  #saveRun(run: RunRecord, givesWay: (recorded: RunRecord) => boolean): boolean {
+    let runs = this.#runs.get(run.event);
+    if (!runs) {
+      runs = [];
+      this.#runs.set(run.event, runs);
+    }
+    let index = runs.length;
+    while (index > 0 && (runs[index - 1] as RunRecord).due >= run.due) index--;
+    if (index === runs.length) runs.push(copyOf(run));
+    else if (runs[index]?.due !== run.due) runs.splice(index, 0, copyOf(run));
+    else if (givesWay(runs[index] as RunRecord)) runs[index] = copyOf(run);
+    else return false;
+    return true;
+  }
+
+  #prune({ since, runs: wanted }: Retention): boolean {
+    const most = Math.min(wanted, Math.max(FEWEST_RUNS_EACH, Math.floor(MOST_RUNS / this.#runs.size)));
+    for (const [event, runs] of this.#runs) {
+      if (runs.length <= most && (runs[0] as RunRecord).due >= since) continue;
+      const latest = this.#events.has(event) ? runs.at(-1) : undefined;
+      const oldest = runs.length - most;
+      const kept = runs.filter(
+        (run, index) => run.open || run === latest || (index >= oldest && run.due >= since),
+      );
+      if (kept.length > 0) this.#runs.set(event, kept);
+      else this.#runs.delete(event);
+    }
+    for (const [id, { through }] of this.#removed) if (through < since) this.#removed.delete(id);
+    return true;
+  }
+
+  #select(lists: Iterable<RunRecord[]>, wanted: (run: RunRecord) => boolean, limit: number): RunRecord[] {
+    const found = [...lists].flatMap((runs) => runs.filter(wanted).slice(-limit));
+    return found.sort(newestFirst).slice(0, limit).map(copyOf);
+  }
+}
+
+const isMissed = (run: RunRecord): boolean => run.outcome === 'missed';
+const isOpen = (run: RunRecord): boolean => run.open;
+
+function copyOf(run: RunRecord): RunRecord {
+  const {
+    event,
+    due,
+    job,
+    stored,
+    until,
+    outcome,
+    open,
+    attempt,
+    started,
+    finished,
+    error,
+    stack,
+    host,
+    child,
+  } = run;
+  return {
+    event,
+    due,
+    job,
+    stored,
+    until,
+    outcome,
+    open,
+    attempt,
+    started,
+    finished,
+    error,
+    stack,
+    host,
+    child,
+  };
+}

@@ -1,0 +1,7 @@
+/** The words in which the databases' schemas differ. */
+export interface Dialect {
+  /** The type of a text column in a key. It sorts by bytes. */
+  key: string;
+  /** What follows a table whose rows are best kept in the order of its key. */
+  clustered: string;
+}

@@ -1,0 +1,84 @@
+import type { Batch, RunRecord } from '../store.js';
+import { type Database, DuplicateKey, type Statement } from './database.js';
+import { CLAIM, EVENT, namesOf, RUN, type Shape, STATE } from './rows.js';
+
+// Keeps each statement's JSON to a few megabytes.
+const ROWS_AT_ONCE = 20_000;
+
+/** Writes a batch in one transaction, and gives the claims that were refused. */
+export async function commit(db: Database, clock: string, epoch: number, batch: Batch): Promise<RunRecord[]> {
+  try {
+    await db.write(statementsOf(db, clock, batch), epoch);
+    return [];
+  } catch (error) {
+    if (!(error instanceof DuplicateKey)) throw error;
+  }
+  // This takes a clock that was set back, so the common case is spared the look-up.
+  const key = (run: RunRecord) => [clock, run.due, run.event];
+  const where = 'FROM runs WHERE clock = ? AND due = ? AND event = ?';
+  const found = await db.read(batch.claims.map((run) => [`SELECT outcome ${where}`, ...key(run)]));
+  const outcomes = found.map((rows) => rows[0]?.[0]);
+  const refused = new Set(batch.claims.filter((_, index) => outcomes[index] && outcomes[index] !== 'missed'));
+  const replaced = batch.claims.filter((_, index) => outcomes[index] === 'missed');
+  const claims = batch.claims.filter((run) => !refused.has(run));
+  await db.write(
+    [
+      ...replaced.map((run): Statement => [`DELETE ${where}`, ...key(run)]),
+      ...statementsOf(db, clock, { ...batch, claims }),
+    ],
+    epoch,
+  );
+  return [...refused];
+}
+
+// Changes are written as upserts, which always go by the primary key. An UPDATE joined to its input is left
+// to a planner that, on a young table, can make it quadratic.
+function statementsOf(db: Database, clock: string, batch: Batch): Statement[] {
+  const statements: Statement[] = [];
+  const insert = <T>(table: string, shape: Omit<Shape<T>, 'fromRow'>, records: T[], conflict = '') => {
+    for (let from = 0; from < records.length; from += ROWS_AT_ONCE) {
+      statements.push([
+        `INSERT INTO ${table} (clock, ${namesOf(shape)})
+         SELECT ?, input.* FROM (${db.rows(Object.values(shape.columns))}) AS input WHERE true ${conflict}`,
+        clock,
+        JSON.stringify(records.slice(from, from + ROWS_AT_ONCE).map(shape.toRow)),
+      ]);
+    }
+  };
+  if (batch.removed.length > 0) {
+    const ids = JSON.stringify(batch.removed);
+    statements.push([`UPDATE events SET removed = 1 WHERE clock = ? AND id ${db.inList}`, clock, ids]);
+  }
+  insert('events', EVENT, batch.added, overwrite(EVENT, ['id']));
+  // One statement may not change a row twice.
+  insert('events', STATE, [...new Set(batch.states)], overwrite(STATE, ['id']));
+  insert('runs', CLAIM, batch.claims.filter(isBare));
+  insert(
+    'runs',
+    RUN,
+    batch.claims.filter((run) => !isBare(run)),
+  );
+  insert('runs', RUN, batch.updates, `${overwrite(RUN, ['due', 'event'])} WHERE runs.open = 1`);
+  for (const answer of batch.answers) {
+    const sql = 'UPDATE requests SET answer = ? WHERE clock = ? AND id = ?';
+    statements.push([sql, JSON.stringify(answer), clock, answer.request]);
+  }
+  if (batch.seen !== undefined) {
+    statements.push(
+      ['DELETE FROM schedules WHERE clock = ? AND definition IS NULL AND revision <= ?', clock, batch.seen],
+      ['DELETE FROM pauses WHERE clock = ? AND resumed IS NOT NULL AND revision <= ?', clock, batch.seen],
+    );
+  }
+  return statements;
+}
+
+function isBare(run: RunRecord): boolean {
+  return run.open && run.error === undefined && run.child === undefined;
+}
+
+function overwrite({ columns }: { columns: object }, key: string[]): string {
+  const changes = Object.keys(columns).flatMap((name) =>
+    key.includes(name) ? [] : `${name} = excluded.${name}`,
+  );
+  return `ON CONFLICT (clock, ${key.join(', ')}) DO UPDATE SET ${changes.join(', ')}`;
+}

@@ -1,0 +1,67 @@
+import type { Retention } from '../store.js';
+import type { Database, Statement } from './database.js';
+import { tuple } from './rows.js';
+
+const EVENTS_PER_STEP = 50;
+const RUNS_PER_EVENT = 200;
+
+const CLOSED = 'FROM runs WHERE clock = ? AND open = 0';
+
+/** Goes round a clock's events, a few at each step, and deletes their oldest closed runs. */
+export class Pruner {
+  #after = '';
+  #lapIsClean = true;
+
+  constructor(
+    readonly db: Database,
+    readonly clock: string,
+  ) {}
+
+  /** Tells whether this step ended a lap that left nothing to prune. */
+  async step(epoch: number, { since, runs }: Retention, added: number): Promise<boolean> {
+    const { db, clock } = this;
+    // Comes back to each event well before it has gained more runs than one visit deletes.
+    const count = EVENTS_PER_STEP + Math.ceil((4 * added) / RUNS_PER_EVENT);
+    const nth = (order: string) =>
+      `(SELECT due ${CLOSED} AND event = walk.id ORDER BY due ${order} LIMIT 1 OFFSET ?)`;
+    const [rows = []] = await db.read([
+      [
+        `WITH RECURSIVE walk (id, n) AS (
+           SELECT (SELECT min(event) ${CLOSED} AND event > ?), 1
+           UNION ALL
+           SELECT (SELECT min(event) ${CLOSED} AND event > walk.id), n + 1 FROM walk WHERE id IS NOT NULL AND n < ?
+         )
+         SELECT id, ${nth('ASC')}, ${nth('ASC')}, ${nth('DESC')}, ${nth('DESC')},
+           (SELECT removed FROM events WHERE clock = ? AND events.id = walk.id)
+         FROM walk WHERE id IS NOT NULL ORDER BY n`,
+        ...[clock, this.#after, clock, count],
+        ...[0, RUNS_PER_EVENT, runs - 1, 0].flatMap((offset) => [clock, offset]),
+        clock,
+      ],
+    ]);
+    const deletions: Statement[] = [];
+    for (const row of rows) {
+      const [id, oldest, bound = Infinity, oldestKept = 0, newest, removed] =
+        tuple<[string, number, number | undefined, number | undefined, number, number | undefined]>(row);
+      const cut = Math.max(oldestKept, removed === 0 ? Math.min(since, newest) : since);
+      if (cut > bound) this.#lapIsClean = false;
+      if (cut > oldest)
+        deletions.push([`DELETE ${CLOSED} AND event = ? AND due < ?`, clock, id, Math.min(cut, bound)]);
+    }
+    const lapEnded = rows.length < count;
+    if (lapEnded) deletions.push(...(await this.#forgottenEvents(since)));
+    if (deletions.length > 0) await db.write(deletions, epoch);
+    this.#after = lapEnded ? '' : (rows.at(-1)?.[0] as string);
+    const finished = lapEnded && this.#lapIsClean;
+    if (lapEnded) this.#lapIsClean = true;
+    return finished;
+  }
+
+  async #forgottenEvents(since: number): Promise<Statement[]> {
+    const sql = 'SELECT id FROM events WHERE clock = ? AND removed = 1 AND through < ? LIMIT 1000';
+    const [rows = []] = await this.db.read([[sql, this.clock, since]]);
+    if (rows.length === 0) return [];
+    const ids = JSON.stringify(rows.flat());
+    return [[`DELETE FROM events WHERE clock = ? AND removed = 1 AND id ${this.db.inList}`, this.clock, ids]];
+  }
+}

@@ -1,0 +1,144 @@
+import { NEVER } from '../../time/units.js';
+import type { EventRecord, EventState, RunRecord } from '../store.js';
+import type { ColumnType, Row } from './database.js';
+
+/** How one kind of record goes to and from a table's columns. */
+export interface Shape<T> {
+  columns: Record<string, ColumnType>;
+  toRow(record: T): unknown[];
+  fromRow(row: Row): T;
+}
+
+export function namesOf({ columns }: { columns: Record<string, ColumnType> }): string {
+  return Object.keys(columns).join(', ');
+}
+
+/** A row as the tuple that its columns make it, with nothing for NULL. */
+export function tuple<T extends unknown[]>(row: Row): T {
+  return row.map((value) => value ?? undefined) as T;
+}
+
+export const STATE: Shape<EventState> = {
+  columns: {
+    id: 'text',
+    through: 'bigint',
+    anchor: 'bigint',
+    last: 'bigint',
+    next: 'bigint',
+    since: 'bigint',
+    used: 'text',
+  },
+  // JSON has no infinity, so NEVER becomes NULL.
+  toRow: (s) => [s.id, s.through, s.anchor, s.last, s.next, s.since, s.used && JSON.stringify(s.used)],
+  fromRow(row) {
+    const [id, through, anchor, last, next = NEVER, since, used] =
+      tuple<[string, number, number, number, number | undefined, number, string]>(row);
+    return { id, through, anchor, last, next, since, used: used ? JSON.parse(used) : undefined };
+  },
+};
+
+export const EVENT: Shape<EventRecord> = {
+  columns: { ...STATE.columns, job: 'text', schedule: 'text', tz: 'text', stored: 'text', removed: 'bigint' },
+  toRow: (event) => [...STATE.toRow(event), event.job, event.text, event.tz, event.stored, 0],
+  fromRow(row) {
+    const [job, text, tz, stored] = tuple<[string, string, string, string]>(row.slice(-5));
+    return Object.assign(STATE.fromRow(row), { job, text, tz, stored });
+  },
+};
+
+/** The columns that a run has from the moment it is claimed. */
+const CLAIM_COLUMNS = {
+  due: 'bigint',
+  event: 'text',
+  job: 'text',
+  stored: 'text',
+  outcome: 'text',
+  open: 'bigint',
+  attempt: 'bigint',
+  started: 'bigint',
+  host: 'text',
+} as const;
+
+const claimRow = (r: RunRecord): unknown[] => [
+  r.due,
+  r.event,
+  r.job,
+  r.stored,
+  r.outcome,
+  r.open ? 1 : 0,
+  r.attempt,
+  r.started,
+  r.host,
+];
+
+/** A new open run. It is written before its action starts, so it leaves out what it cannot have yet. */
+export const CLAIM: Omit<Shape<RunRecord>, 'fromRow'> = { columns: CLAIM_COLUMNS, toRow: claimRow };
+
+export const RUN: Shape<RunRecord> = {
+  columns: {
+    ...CLAIM_COLUMNS,
+    until: 'bigint',
+    finished: 'bigint',
+    error: 'text',
+    stack: 'text',
+    child: 'text',
+  },
+  toRow: (r) => [...claimRow(r), r.until, r.finished, storable(r.error), storable(r.stack), r.child],
+  fromRow(row) {
+    const [
+      due,
+      event,
+      job,
+      stored,
+      outcome,
+      open,
+      attempt,
+      started,
+      host,
+      until,
+      finished,
+      error,
+      stack,
+      child,
+    ] =
+      tuple<
+        [
+          number,
+          string,
+          string,
+          string,
+          RunRecord['outcome'],
+          number,
+          number,
+          number,
+          string,
+          number,
+          number,
+          string,
+          string,
+          string,
+        ]
+      >(row);
+    return {
+      event,
+      due,
+      job,
+      stored,
+      until,
+      outcome,
+      open: open === 1,
+      attempt,
+      started,
+      finished,
+      error,
+      stack,
+      host,
+      child,
+    };
+  },
+};
+
+/** PostgreSQL refuses a NUL or half a surrogate pair, and would fail the whole tick for one. */
+export function storable(text: string | undefined): string | undefined {
+  return text?.toWellFormed().replaceAll('\0', '\uFFFD');
+}

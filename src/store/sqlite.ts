@@ -1,0 +1,137 @@
+import { realpathSync } from 'node:fs';
+import type Libsql from 'libsql';
+import { messageOf } from '../errors.js';
+import { type ColumnType, type Database, DuplicateKey, type Row, type Statement } from './sql/database.js';
+import { SqlStore } from './sql/sql-store.js';
+import { type Connection, checkIfLarge, openFile, transaction, unlessBusy } from './sqlite-file.js';
+import { FileLock } from './sqlite-lock.js';
+import { type Holder, LeaseLost, type Store } from './store.js';
+
+export async function openSqlite(path: string, clock: string): Promise<Store> {
+  return new SqlStore(new SqliteDatabase(await openFile(path), realpathSync(path), clock), clock);
+}
+
+class SqliteDatabase implements Database {
+  readonly expires = false;
+  readonly inList = 'IN (SELECT value FROM json_each(?))';
+  readonly #prepared = new Map<string, Libsql.Statement>();
+  readonly #lock: FileLock;
+  #checked = false;
+  #epoch = 0;
+
+  constructor(
+    readonly db: Connection,
+    readonly path: string,
+    readonly clock: string,
+  ) {
+    this.#lock = new FileLock(`${path}-${encodeURIComponent(clock)}.lock`);
+  }
+
+  rows(types: ColumnType[]): string {
+    return `SELECT ${types.map((_, index) => `value ->> ${index} AS c${index}`).join(', ')} FROM json_each(?)`;
+  }
+
+  read(statements: Statement[]): Promise<Row[][]> {
+    return this.#transaction('DEFERRED', () => statements.map((statement) => this.#select(...statement)));
+  }
+
+  write(statements: Statement[], epoch?: number): Promise<void> {
+    return this.#transaction('IMMEDIATE', () => {
+      // The lock keeps other clocks out. The epoch still does if someone has deleted the lock's file.
+      if (epoch !== undefined && epoch !== this.#own('epoch')) throw new LeaseLost();
+      for (const statement of statements) this.#execute(...statement);
+    });
+  }
+
+  // The lock is taken, and asked about, only inside a write transaction. So whoever finds it taken also finds
+  // its holder on record, and never the pid of an earlier one.
+  async acquire(holder: Holder): Promise<number | undefined> {
+    if (!this.#checked) checkIfLarge(this.db, this.path);
+    this.#checked = true;
+    const mine = this.#lock.mine;
+    try {
+      return await this.#transaction('IMMEDIATE', () => {
+        if ((this.#own('epoch') as number) > this.#epoch) this.#lock.release();
+        if (!this.#lock.take()) return undefined;
+        this.#execute(
+          `INSERT INTO clocks (name, epoch, holder) VALUES (?, 1, ?)
+           ON CONFLICT (name) DO UPDATE SET epoch = epoch + 1, holder = excluded.holder`,
+          this.clock,
+          JSON.stringify(holder),
+        );
+        this.#epoch = this.#own('epoch') as number;
+        return this.#epoch;
+      });
+    } catch (error) {
+      if (!mine) this.#lock.release();
+      throw error;
+    }
+  }
+
+  renew(epoch: number): Promise<void> {
+    return this.write([], epoch);
+  }
+
+  async release(epoch: number): Promise<void> {
+    if (epoch !== this.#epoch) return;
+    try {
+      await this.write([
+        ['UPDATE clocks SET epoch = epoch + 1 WHERE name = ? AND epoch = ?', this.clock, epoch],
+      ]);
+    } finally {
+      this.#lock.release();
+    }
+  }
+
+  holder(): Promise<Holder | undefined> {
+    return this.#transaction('IMMEDIATE', () =>
+      this.#lock.isTaken() ? JSON.parse(this.#own('holder') as string) : undefined,
+    );
+  }
+
+  async close(): Promise<void> {
+    this.#lock.release();
+    if (!this.db.open) return;
+    try {
+      // The driver closes the file only once its statements are collected, which is too late to tidy up.
+      this.db.exec('PRAGMA wal_checkpoint(TRUNCATE)');
+    } catch {
+      // The log stays beside the file, and the next to open it reads both.
+    }
+    this.#prepared.clear();
+    this.db.close();
+  }
+
+  #own(column: 'epoch' | 'holder'): unknown {
+    return this.#select(`SELECT ${column} FROM clocks WHERE name = ?`, this.clock)[0]?.[0];
+  }
+
+  async #transaction<T>(mode: 'DEFERRED' | 'IMMEDIATE', work: () => T): Promise<T> {
+    try {
+      return await unlessBusy(() => {
+        // The driver aborts the process if it is used after closing.
+        if (!this.db.open) throw new Error('the store is closed');
+        return transaction(this.db, mode, work);
+      });
+    } catch (error) {
+      throw /UNIQUE constraint/.test(messageOf(error)) ? new DuplicateKey() : error;
+    }
+  }
+
+  #select(...[sql, ...values]: Statement): Row[] {
+    return this.#prepare(sql, true).all(values) as Row[];
+  }
+
+  #execute(...[sql, ...values]: Statement): void {
+    this.#prepare(sql, false).run(values);
+  }
+
+  #prepare(sql: string, reads: boolean): Libsql.Statement {
+    let statement = this.#prepared.get(sql);
+    if (!statement) {
+      statement = reads ? this.db.prepare(sql).raw() : this.db.prepare(sql);
+      this.#prepared.set(sql, statement);
+    }
+    return statement;
+  }
+}

@@ -1,0 +1,221 @@
+import { hash } from 'node:crypto';
+import { UsageError } from '../errors.js';
+import { redact } from '../text.js';
+
+/** How a run stands or ended. A `missed` record stands for a whole stretch of due times. */
+export type Outcome =
+  'pending' | 'running' | 'succeeded' | 'failed' | 'timed-out' | 'interrupted' | 'skipped' | 'missed';
+
+export const FAILURES: readonly Outcome[] = ['failed', 'timed-out', 'interrupted'];
+
+/** How far an event has got. Times are milliseconds since 1970. */
+export interface EventState {
+  readonly id: string;
+  /** Every due time up to here is accounted for. */
+  through: number;
+  /** The due time from which the period counts. */
+  anchor: number | undefined;
+  last: number | undefined;
+  /** NEVER when there is none. */
+  next: number;
+  /** Due times from here to `through` are used up, even once their history is pruned. */
+  since: number;
+  /** Earlier stretches like that, oldest first. They matter after the machine's clock is set back. */
+  used: [from: number, to: number][] | undefined;
+}
+
+/** An event as the store lists it. */
+export interface EventRecord extends EventState {
+  readonly job: string;
+  /** The schedule as a user would write it. */
+  readonly text: string;
+  /** The zone's name, unless it is the host's. */
+  readonly tz: string | undefined;
+  /** The id of the stored schedule that it comes from. */
+  readonly stored: string | undefined;
+}
+
+/** A run, known by its event and due time. */
+export interface RunRecord {
+  readonly event: string;
+  readonly due: number;
+  readonly job: string;
+  readonly stored: string | undefined;
+  /** The last due time of a stretch that was missed or skipped. */
+  until: number | undefined;
+  outcome: Outcome;
+  /** Whether a clock still has something to do for this run: start it, see it end, or try it again. */
+  open: boolean;
+  /** How many attempts have started. */
+  attempt: number;
+  started: number | undefined;
+  finished: number | undefined;
+  error: string | undefined;
+  /** The user's stack frames, or the end of a child's output. */
+  stack: string | undefined;
+  host: string;
+  /** Identifies the attempt's child process on its host. */
+  child: string | undefined;
+}
+
+/** A process that holds a clock. */
+export interface Holder {
+  host: string;
+  pid: number;
+  /** Tells the process from a later one with the same pid. */
+  process: string;
+  /** A digest of its events, by which a standby can tell that its own differ. */
+  events: string;
+}
+
+/** A stored schedule: `definition` is JSON, and is absent once the schedule has been removed. */
+export interface ScheduleRecord {
+  id: string;
+  job: string;
+  definition: string | undefined;
+}
+
+/** A pause of a job or a stored schedule. `resumed` is when it was lifted. */
+export interface PauseRecord {
+  target: string;
+  resumed: number | undefined;
+}
+
+/** The leader's answer to a request to run a job now: the run, or why there is none. */
+export interface Answer {
+  request: string;
+  event?: string;
+  due?: number;
+  error?: string;
+}
+
+/** What others have asked of the clock. */
+export interface Changes {
+  revision: number;
+  schedules: ScheduleRecord[];
+  pauses: PauseRecord[];
+  requests: { id: string; target: string }[];
+}
+
+/** All that a tick writes, in one transaction. */
+export interface Batch {
+  /** Events that are new, or back. */
+  added: EventRecord[];
+  removed: string[];
+  states: EventState[];
+  /** New runs. One takes the place of a `missed` record with the same key, and of nothing else. */
+  claims: RunRecord[];
+  /** Runs that have moved on. A closed record is never changed. */
+  updates: RunRecord[];
+  answers: Answer[];
+  /** Removed schedules and lifted pauses up to this revision are dealt with, and can go. */
+  seen: number | undefined;
+}
+
+export interface HistoryQuery {
+  job?: string;
+  stored?: string;
+  event?: string;
+  due?: number;
+  failed?: boolean;
+  since?: number;
+  limit: number;
+}
+
+/** How much history to keep: none due before `since`, and at most `runs` for each event. */
+export interface Retention {
+  since: number;
+  runs: number;
+}
+
+/** A store that cannot be opened. `unwritable` says that its place, not its content, is the trouble. */
+export class StoreRefused extends UsageError {
+  constructor(
+    store: string,
+    reason: string,
+    readonly unwritable = false,
+  ) {
+    super(redact(`Cannot open the store ${store}: ${reason}`));
+  }
+}
+
+/** The clock is no longer this process's to run. */
+export class LeaseLost extends Error {
+  constructor() {
+    super('another clock has taken over');
+  }
+}
+
+/** The right to run a clock. Everything done through a lease that was lost rejects with LeaseLost. */
+export interface Lease {
+  /** Whether it runs out unless renewed. One that does not is held until the process ends. */
+  readonly expires: boolean;
+  renew(): Promise<void>;
+  /** Gives the claims that were refused because their run is already on record. */
+  commit(batch: Batch): Promise<RunRecord[]>;
+  /**
+   * Does a small share of the pruning, in proportion to `added` runs, and tells whether that finished it.
+   * The latest run of an event that is not removed is kept however old it is.
+   */
+  prune(retention: Retention, added: number): Promise<boolean>;
+  release(): Promise<void>;
+}
+
+/** What one named clock remembers. Every store passes the same contract suite. */
+export interface Store {
+  /** Takes the clock unless another process holds it. Taking it again voids this store's earlier lease. */
+  acquire(holder: Holder, leaseMs: number): Promise<Lease | undefined>;
+  holder(): Promise<Holder | undefined>;
+
+  /** The events that are not removed. */
+  events(): Promise<EventRecord[]>;
+  /** The state that these removed events were left in, where there is one. */
+  removed(ids: string[]): Promise<EventState[]>;
+  /** Open runs, oldest first. */
+  openRuns(): Promise<RunRecord[]>;
+  /** Newest first. */
+  history(query: HistoryQuery): Promise<RunRecord[]>;
+  /** The newest run of each of these events. */
+  latestRuns(events: string[]): Promise<RunRecord[]>;
+
+  /** What has changed since `revision`, or nothing. From revision 0, everything. */
+  changes(revision: number): Promise<Changes | undefined>;
+  putSchedules(schedules: ScheduleRecord[]): Promise<void>;
+  /** The schedules that are not removed, by id. */
+  schedules(filter: { job?: string; id?: string }): Promise<ScheduleRecord[]>;
+  /** Pauses `target`, or with `resumed` lifts its pause if it has one. */
+  putPause(pause: PauseRecord): Promise<void>;
+  /** The targets that are paused. */
+  paused(): Promise<string[]>;
+  putRequest(id: string, target: string): Promise<void>;
+  answer(request: string): Promise<Answer | undefined>;
+  dropRequest(id: string): Promise<void>;
+
+  close(): Promise<void>;
+}
+
+const TAG_LENGTH = 16;
+
+/** An event's id: its job, and a digest of all else that tells it apart. Stores index by this form. */
+export function eventId(job: string, identity: string): string {
+  return `${job}~${hash('sha256', identity).slice(0, TAG_LENGTH)}`;
+}
+
+/** The bounds between which the ids of a job's events sort, and how much longer than the job they are. */
+export function eventIdRange(job: string): { after: string; before: string; longer: number } {
+  return { after: `${job}~`, before: `${job}~g`, longer: TAG_LENGTH + 1 };
+}
+
+/** A run's id: its event and its due time, in a form that has no colon for a queue to refuse. */
+export function runId(event: string, due: number): string {
+  return `${event}@${new Date(due).toISOString().replace(/[-:]|\.000/g, '')}`;
+}
+
+/** The order of history. */
+export function newestFirst(a: RunRecord, b: RunRecord): number {
+  return b.due - a.due || (a.event < b.event ? 1 : -1);
+}
+
+export function emptyBatch(): Batch {
+  return { added: [], removed: [], states: [], claims: [], updates: [], answers: [], seen: undefined };
+}

@@ -93,6 +93,21 @@ export interface EveryOptions extends CronOptions {
   skipFirstRun?: boolean;
 }
 
+/** What follows the schedule in `every` and `cron`: the job's name, the options and the action, each optional. */
+export type EventArguments<Options> =
+  | [job?: string, options?: Options, action?: Action]
+  | [job: string, action: Action]
+  | [options: Options, action?: Action]
+  | [action: Action];
+
+/** The same, where `at` is a list. */
+export type EventListArguments =
+  | [job: string, options: EveryOptions & { at: readonly string[] }, action?: Action]
+  | [options: EveryOptions & { at: readonly string[] }, action?: Action];
+
+/** What follows the name in `job`. */
+export type JobArguments = [action: Action] | [options: JobOptions | undefined, action: Action];
+
 /** What `configure()` and `new Clock()` take. Flags and `CLOCKWORK_*` variables win over these. */
 export interface Settings extends Policy {
   /** Takes the place of the built-in log. */

@@ -1,0 +1,185 @@
+import { messageOf } from '../errors.js';
+import { type Holder, LeaseLost, type Store } from '../store/store.js';
+import { MINUTE } from '../time/units.js';
+import { backoff, type Config } from './config.js';
+import { LONG_STEP } from './cursor.js';
+import type { Definitions } from './definitions.js';
+import { HookCaller } from './hooks.js';
+import { Journal } from './journal.js';
+import { Leadership } from './leadership.js';
+import type { Log } from './log.js';
+import { HOST, identify } from './process.js';
+import { Recovery } from './recovery.js';
+import { Roster } from './roster.js';
+import { Runner } from './runner.js';
+import { Scheduler, type Tick } from './scheduler.js';
+import { Sync } from './sync.js';
+import type { TaskRun } from './task.js';
+import type { TimeSource } from './time-source.js';
+
+export interface EngineParts {
+  definitions: Definitions;
+  store: Store;
+  log: Log;
+  time: TimeSource;
+  /** `once` starts new events on the minute; `trigger` runs only what is asked for by hand. */
+  purpose?: 'clock' | 'once' | 'trigger';
+  backoff?: (attempt: number) => number;
+}
+
+/** One clock on one store. It has no timer of its own: a `Loop`, or the user's `tick()`, drives it. */
+export class Engine {
+  readonly config: Config;
+  readonly store: Store;
+  readonly log: Log;
+  readonly time: TimeSource;
+  readonly hooks: HookCaller;
+  readonly roster: Roster;
+  readonly runner: Runner;
+  readonly journal: Journal;
+  readonly scheduler: Scheduler;
+  readonly leadership: Leadership;
+  /** Told when the journal shuts. */
+  onTrouble: (error: unknown) => void = () => {};
+  readonly sync: Sync;
+  readonly #waiters = new Set<() => void>();
+  #latest = Number.NEGATIVE_INFINITY;
+  #unpruned = 0;
+  #nextPrune = 0;
+
+  constructor({ definitions, store, log, time, purpose = 'clock', ...parts }: EngineParts) {
+    const { config, folder } = definitions;
+    this.config = config;
+    this.store = store;
+    this.log = log;
+    this.time = time;
+    this.hooks = new HookCaller(definitions.hooks, log);
+    this.leadership = new Leadership(store, config.lease, time, {
+      doubted: (error) => this.journal.shut(error),
+      lost: (why) => {
+        log.write('warn', `This clock no longer leads: ${why}`);
+        this.journal.shut(new LeaseLost());
+        this.runner.abortAll(`the clock lost its lease: ${why}`);
+      },
+    });
+    this.journal = new Journal(
+      {
+        commit: async (batch) => {
+          this.#unpruned += batch.claims.length;
+          return this.leadership.lease.commit(batch);
+        },
+        isLeading: () => this.leadership.isValid,
+        start: (run) => this.runner.start(run),
+        refused: (run) => this.runner.refuse(run),
+        flushed: () => {
+          for (const check of this.#waiters) check();
+        },
+        failed: (error) => {
+          this.runner.suspend();
+          this.onTrouble(error);
+        },
+      },
+      time,
+    );
+    const { hooks, journal } = this;
+    const { concurrency } = config;
+    const runner = new Runner({
+      time,
+      log,
+      hooks,
+      journal,
+      folder,
+      concurrency,
+      backoff: parts.backoff ?? backoff,
+    });
+    this.runner = runner;
+    this.roster = new Roster(definitions, config.name, log);
+    this.roster.update();
+    this.scheduler = new Scheduler(runner, journal, time, purpose === 'once');
+    this.scheduler.boot(this.roster.events.values());
+    const scheduler = purpose === 'trigger' ? undefined : this.scheduler;
+    const recovery = new Recovery(runner, purpose !== 'trigger');
+    this.sync = new Sync({ store, roster: this.roster, runner, journal, recovery, scheduler });
+  }
+
+  /** Takes the clock, unless another process holds it. */
+  async acquire(): Promise<boolean> {
+    await this.journal.flush();
+    const holder: Holder = {
+      host: HOST,
+      pid: process.pid,
+      process: identify(process.pid) ?? '',
+      events: this.roster.digest,
+    };
+    return this.leadership.acquire(holder);
+  }
+
+  /**
+   * Catches up with the store, taking the clock first if need be. Gives the time to tick at, or nothing when
+   * another process holds the clock.
+   */
+  async refresh(clock = () => this.time.now()): Promise<number | undefined> {
+    try {
+      if (this.journal.isOpen) {
+        const now = await this.sync.poll(clock);
+        if (this.journal.isOpen) return this.#rewindIfSetBack(now);
+      }
+      if (!(await this.acquire())) return undefined;
+      return this.#rewindIfSetBack(await this.sync.load(clock, () => this.leadership.isHeld));
+    } catch (error) {
+      this.journal.shut(error);
+      throw error;
+    }
+  }
+
+  /** Starts what is due at `now`. It does not wait for the runs. */
+  async tick(now: number): Promise<Tick> {
+    const allowed = !this.hooks.has('beforeTick') || (await this.hooks.allows('beforeTick'));
+    const tick = allowed && this.journal.isOpen ? this.scheduler.tick(now) : { runs: [], asking: [] };
+    await this.journal.flush();
+    if (allowed) this.hooks.tell('afterTick');
+    return tick;
+  }
+
+  /** Waits until none of `runs` is on its way, going, or about to be tried again, and that is on record. */
+  async settled(runs: () => Iterable<TaskRun>, phases = ['starting', 'going', 'backoff']): Promise<void> {
+    await new Promise<void>((resolve) => {
+      const check = () => {
+        for (const { phase } of runs()) if (phases.includes(phase)) return;
+        this.#waiters.delete(check);
+        resolve();
+      };
+      this.#waiters.add(check);
+      check();
+    });
+    await this.journal.flush();
+  }
+
+  /** Does a step of pruning if one is called for, and tells whether there is no more to do. */
+  async prune(): Promise<boolean> {
+    const { keep } = this.config;
+    const added = this.#unpruned;
+    if (!this.journal.isOpen || (added === 0 && this.time.elapsed() < this.#nextPrune)) return true;
+    this.#unpruned = 0;
+    try {
+      const done = await this.leadership.lease.prune(
+        { since: this.time.now() - keep.for, runs: keep.runs },
+        added,
+      );
+      this.#nextPrune = done ? this.time.elapsed() + 10 * MINUTE : 0;
+      return done;
+    } catch (error) {
+      this.log.write('debug', `History was not pruned: ${messageOf(error)}`);
+      return true;
+    }
+  }
+
+  #rewindIfSetBack(now: number): number {
+    if (this.#latest - now >= LONG_STEP) {
+      this.scheduler.rewind(this.roster.events.values(), now);
+      this.#latest = now;
+    }
+    this.#latest = Math.max(this.#latest, now);
+    return now;
+  }
+}

@@ -1,0 +1,135 @@
+import { type Batch, emptyBatch, type RunRecord } from '../store/store.js';
+import type { TaskRun } from './task.js';
+import type { TimeSource } from './time-source.js';
+
+/** What the journal writes with, and whom it tells. */
+export interface JournalHost {
+  commit(batch: Batch): Promise<RunRecord[]>;
+  /** Whether this process can still be sure that no other clock has taken over. */
+  isLeading(): boolean;
+  /** The run is on record as running, and may start. */
+  start(run: TaskRun): void;
+  /** The store already had this run. */
+  refused(run: TaskRun): void;
+  /** Something was written, or failed to be. */
+  flushed(): void;
+  failed(error: unknown): void;
+}
+
+/**
+ * Gathers changes and writes them a transaction at a time. A run starts only from here, once it is on record.
+ * After a failure nobody knows what the store holds, so the journal shuts until the clock has read it again.
+ */
+export class Journal {
+  /** Why it last shut. */
+  error: unknown;
+  #batch = emptyBatch();
+  #starting: TaskRun[] = [];
+  #dirty = false;
+  #soon = false;
+  #writing: Promise<void> | undefined;
+  /** While shut: the runs whose latest news the store may not have. */
+  #unsaved: Set<TaskRun> | undefined = new Set();
+
+  constructor(
+    readonly host: JournalHost,
+    readonly time: TimeSource,
+  ) {}
+
+  get isOpen(): boolean {
+    return !this.#unsaved;
+  }
+
+  get hasUnsaved(): boolean {
+    return Boolean(this.#unsaved?.size);
+  }
+
+  /** The next transaction, to add to. */
+  get batch(): Batch {
+    if (this.#unsaved) return emptyBatch();
+    this.#dirty = true;
+    if (!this.#soon) {
+      this.#soon = true;
+      this.time.soon(() => {
+        this.#soon = false;
+        void this.flush();
+      });
+    }
+    return this.#batch;
+  }
+
+  save(run: TaskRun): void {
+    if (run.dirty || run.disowned) return;
+    if (this.#unsaved) {
+      this.#unsaved.add(run);
+      return;
+    }
+    const { claims, updates } = this.batch;
+    (run.recorded ? updates : claims).push(run);
+    run.recorded = true;
+    run.dirty = true;
+  }
+
+  saveThenStart(run: TaskRun): void {
+    this.save(run);
+    this.#starting.push(run);
+  }
+
+  /** Writes what has been gathered so far, and starts its runs. It never rejects. */
+  async flush(): Promise<void> {
+    await this.#writing;
+    if (this.#dirty) this.#writing ??= this.#write();
+    await this.#writing;
+  }
+
+  /** Drops what was to be written, `lost` with it, keeping only news of runs. */
+  shut(error: unknown, lost?: Batch): void {
+    const wasOpen = this.isOpen;
+    this.#unsaved ??= new Set();
+    for (const { claims, updates } of lost ? [lost, this.#batch] : [this.#batch]) {
+      for (const run of [...claims, ...updates] as TaskRun[]) {
+        run.dirty = false;
+        this.#unsaved.add(run);
+      }
+    }
+    this.#batch = emptyBatch();
+    this.#starting = [];
+    this.#dirty = false;
+    this.error = error;
+    if (wasOpen) this.host.failed(error);
+    this.host.flushed();
+  }
+
+  /** Opens the journal, and gives the runs that the store may be behind on. */
+  open(): TaskRun[] {
+    const unsaved = [...(this.#unsaved ?? [])];
+    this.#unsaved = undefined;
+    return unsaved;
+  }
+
+  async #write(): Promise<void> {
+    const batch = this.#batch;
+    const starting = this.#starting;
+    this.#batch = emptyBatch();
+    this.#starting = [];
+    this.#dirty = false;
+    for (const run of batch.claims) (run as TaskRun).dirty = false;
+    for (const run of batch.updates) (run as TaskRun).dirty = false;
+    try {
+      for (const run of await this.host.commit(batch)) this.host.refused(run as TaskRun);
+      this.#start(starting);
+    } catch (error) {
+      this.shut(error, batch);
+    }
+    this.#writing = undefined;
+    this.host.flushed();
+  }
+
+  #start(runs: TaskRun[]): void {
+    for (const run of runs) {
+      if (run.phase !== 'starting') continue;
+      if (!this.host.isLeading()) throw new Error('the lease ran out before the runs could start');
+      this.host.start(run);
+    }
+  }
+}

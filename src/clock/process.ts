@@ -1,0 +1,48 @@
+import { execFileSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { hostname } from 'node:os';
+
+export const HOST = hostname();
+
+/** Names a living process in a way that a later one with the same pid will not match. */
+export function identify(pid: number): string | undefined {
+  try {
+    return existsSync('/proc/self/stat') ? identifyByProc(pid) : identifyByPs(pid);
+  } catch {
+    return undefined;
+  }
+}
+
+export function pidOf(identity: string): number {
+  return Number.parseInt(identity, 10);
+}
+
+export function isAlive(identity: string): boolean {
+  return identify(pidOf(identity)) === identity;
+}
+
+/** Signals a child and all that it started. It is no error if they have gone. */
+export function signalGroup(pid: number, signal: NodeJS.Signals | 0): boolean {
+  try {
+    return process.kill(process.platform === 'win32' ? pid : -pid, signal);
+  } catch {
+    return false;
+  }
+}
+
+/** A process's state, parent and start time, which follow its name in /proc. The name may hold anything. */
+export function procStat(pid: number): string[] {
+  const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
+  return stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+}
+
+function identifyByProc(pid: number): string | undefined {
+  const fields = procStat(pid);
+  const boot = readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim();
+  return fields[0] === 'Z' ? undefined : `${pid} ${fields[19]} ${boot}`;
+}
+
+function identifyByPs(pid: number): string {
+  const env = { PATH: '/bin:/usr/bin', TZ: 'UTC' };
+  return `${pid} ${execFileSync('ps', ['-o', 'lstart=', '-p', String(pid)], { encoding: 'utf8', env }).trim()}`;
+}

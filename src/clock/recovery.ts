@@ -1,0 +1,91 @@
+import { type RunRecord, runId } from '../store/store.js';
+import { Orphans } from './orphans.js';
+import { HOST } from './process.js';
+import type { Runner } from './runner.js';
+import { type Task, TaskRun } from './task.js';
+
+/** Takes up the runs that the store has open: after a crash, a takeover, or a spell without the store. */
+export class Recovery {
+  readonly orphans: Orphans;
+
+  constructor(
+    readonly runner: Runner,
+    /** Whether to start what is still to do. A clock that serves one `trigger` leaves it for the next. */
+    readonly resumes: boolean,
+  ) {
+    this.orphans = new Orphans(runner, (run) => this.#resume(run));
+  }
+
+  /** `unsaved` are this process's own runs, of which it may know more than the store does. */
+  takeUp(open: RunRecord[], unsaved: TaskRun[], taskOf: (record: RunRecord) => Task): void {
+    const { runner } = this;
+    const own = new Map([...unsaved, ...runner.runs.keys()].map((run) => [run.id, run]));
+    const inHand = new Set(runner.runs.keys());
+    for (const record of open) {
+      const mine = own.get(runId(record.event, record.due));
+      const isMine = mine && record.host === HOST && record.started !== undefined && isClaimOf(mine, record);
+      if (isMine && inHand.delete(mine)) {
+        runner.changed(mine);
+        continue;
+      }
+      const run = revive(taskOf(record), isMine ? mine : record);
+      if (run.outcome === 'running') this.#interrupt(run);
+      if (!run.open) runner.changed(run);
+      else if (!this.orphans.watch(run)) this.#resume(run);
+    }
+    for (const run of inHand) {
+      run.disowned = true;
+      runner.runs.get(run)?.abort('interrupted', 'another clock has taken over');
+    }
+  }
+
+  #interrupt(run: TaskRun): void {
+    run.outcome = 'interrupted';
+    run.error = 'the clock died or was cut off during the run';
+    this.runner.changed(run);
+    this.runner.log.write('error', `Interrupted ${run.id}: ${run.error}`, {
+      ...run.fields,
+      outcome: run.outcome,
+    });
+    for (const observer of this.runner.observers) observer(run, undefined);
+  }
+
+  #resume(run: TaskRun): void {
+    const { runner } = this;
+    const { removed, rules } = run.task;
+    run.child = undefined;
+    if (run.outcome !== 'pending' && (removed || run.attempt > rules.retries)) {
+      run.open = false;
+      runner.changed(run);
+    } else if (run.attempt === 0 && runner.time.now() - run.due > rules.catchUpWithin) {
+      runner.record(run.close('missed', 'it was still waiting when catchUpWithin ran out'));
+    } else if (this.resumes) {
+      run.backlog = true;
+      run.host = HOST;
+      runner.admit(run);
+    }
+  }
+}
+
+/** Whether the attempt on record is one that this process claimed, perhaps without hearing that it had. */
+function isClaimOf(mine: TaskRun, record: RunRecord): boolean {
+  return record.started === mine.claimed || record.started === mine.started;
+}
+
+function revive(task: Task, record: RunRecord): TaskRun {
+  const { event, outcome, open, attempt, started, finished, error, stack, host, child } = record;
+  const fields = {
+    event,
+    outcome,
+    open,
+    attempt,
+    started,
+    finished,
+    error,
+    stack,
+    host,
+    child,
+    recorded: true,
+  };
+  return Object.assign(new TaskRun(task, record.due), fields);
+}

@@ -1,0 +1,89 @@
+import { format } from 'node:util';
+import type { DateTime } from 'luxon';
+import type { Level, Log } from './log.js';
+import type { TaskRun } from './task.js';
+import type { LogMethod, Run, RunLog } from './types.js';
+
+/** A child process that an attempt has started. */
+export interface Child {
+  identity: string | undefined;
+  /** The end of what it has printed. */
+  output(): string;
+}
+
+/** What an action that starts a process needs of its attempt, beyond what users see. */
+export interface Supervisor {
+  readonly run: TaskRun;
+  readonly log: Log;
+  readonly signal: AbortSignal;
+  /** The clock file's folder. */
+  readonly folder: string;
+  adopt(child: Child): void;
+}
+
+/** The `Run` that an action is handed. Its costly parts are made only if they are used. */
+export class RunContext implements Run {
+  readonly job: string;
+  readonly attempt: number;
+  readonly args: unknown;
+  readonly #supervisor: Supervisor;
+  #due: DateTime | undefined;
+  #log: RunLog | undefined;
+
+  constructor(supervisor: Supervisor) {
+    const { job, attempt, task } = supervisor.run;
+    this.job = job;
+    this.attempt = attempt;
+    // Parsed for each attempt, so that an action that changes its args cannot change the next one's.
+    this.args = task.args === undefined ? undefined : JSON.parse(task.args);
+    this.#supervisor = supervisor;
+  }
+
+  /** Nothing for a `Run` that a test has made by hand. */
+  static supervisorOf(run: Run): Supervisor | undefined {
+    return #supervisor in run ? (run as RunContext).#supervisor : undefined;
+  }
+
+  get id(): string {
+    return this.#supervisor.run.id;
+  }
+
+  get due(): DateTime {
+    const { task, due } = this.#supervisor.run;
+    this.#due ??= task.zone.dateTime(due);
+    return this.#due;
+  }
+
+  get signal(): AbortSignal {
+    return this.#supervisor.signal;
+  }
+
+  get log(): RunLog {
+    this.#log ??= {
+      debug: this.#method('debug'),
+      info: this.#method('info'),
+      warn: this.#method('warn'),
+      error: this.#method('error'),
+    };
+    return this.#log;
+  }
+
+  toJSON(): object {
+    return { id: this.id, job: this.job, due: this.due, attempt: this.attempt, args: this.args };
+  }
+
+  #method(level: Level): LogMethod {
+    const { log, run } = this.#supervisor;
+    const { fields } = run;
+    return (first: unknown, ...rest: unknown[]) => {
+      if (!log.shows(level)) return;
+      if (typeof first !== 'object' || first === null)
+        log.write(level, format(first, ...rest), { ...fields, own: {} });
+      else
+        log.write(level, format(...rest), {
+          ...fields,
+          own: first instanceof Error ? { err: first } : first,
+        });
+    };
+  }
+}

@@ -1,0 +1,58 @@
+import { setImmediate } from 'node:timers';
+
+/** Where the clock gets the time, so that tests can supply their own. */
+export interface TimeSource {
+  /** The machine's clock, which may be stepped. */
+  now(): number;
+  /** Milliseconds that only ever go forward. */
+  elapsed(): number;
+  /** Calls `callback` after `ms`, and gives a function that cancels it. A `background` wait lets the process exit. */
+  after(ms: number, callback: () => void, background?: boolean): () => void;
+  /** Calls `callback` once the work in hand is done. */
+  soon(callback: () => void): void;
+}
+
+/** Node fires a longer timer at once. */
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+export const systemTime: TimeSource = {
+  now: () => Date.now(),
+  elapsed: () => performance.now(),
+  after(ms, callback, background = false) {
+    let timer: NodeJS.Timeout;
+    const wait = (left: number) => {
+      timer = setTimeout(
+        left > LONGEST_TIMER ? () => wait(left - LONGEST_TIMER) : callback,
+        Math.min(left, LONGEST_TIMER),
+      );
+      if (background) timer.unref();
+    };
+    wait(Math.max(0, ms));
+    return () => clearTimeout(timer);
+  },
+  soon: (callback) => void setImmediate(callback),
+};
+
+/** The system's time, except that `set` moves what `now` says: for ticks at a time that the caller gives. */
+export function settableTime(): TimeSource & { set(time?: number): void } {
+  let offset = 0;
+  return {
+    ...systemTime,
+    now: () => Date.now() + offset,
+    set(time) {
+      offset = time === undefined ? 0 : time - Date.now();
+    },
+  };
+}
+
+/** Waits for `promise`, but no longer than `ms`. */
+export function within(time: TimeSource, ms: number, promise: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const cancel = time.after(ms, resolve);
+    const done = () => {
+      cancel();
+      resolve();
+    };
+    promise.then(done, done);
+  });
+}

@@ -1,0 +1,88 @@
+import { type EventRecord, type Outcome, type RunRecord, runId, type Store } from '../store/store.js';
+import { NEVER } from '../time/units.js';
+
+/** A run on record. Times are ISO 8601, in UTC. */
+export interface HistoryEntry {
+  id: string;
+  job: string;
+  due: string;
+  started: string | null;
+  finished: string | null;
+  outcome: Outcome;
+  /** How many attempts have started. The times and the error are those of the last. */
+  attempt: number;
+  /** What went wrong, or why the run was skipped or missed. */
+  error: string | null;
+  host: string;
+  /** For a failure: the user's stack frames, or the last 8 KB of a child's output. */
+  stack?: string;
+  /** For a stretch of due times that were missed or paused: the last of them. */
+  until?: string;
+  /** The id of the stored schedule that it came from. */
+  schedule?: string;
+}
+
+/** How an event stands. */
+export interface EventStatus {
+  job: string;
+  /** As it would be written: `'0 1 * * *'`, or `'every 1 day at 01:30'`. */
+  schedule: string;
+  paused: boolean;
+  /** Its latest run. */
+  last: HistoryEntry | null;
+  next: string | null;
+  /** The zone's name, unless it is the host's. */
+  tz?: string;
+  /** The id of the stored schedule that it comes from. */
+  id?: string;
+}
+
+/** Who holds a clock, and how its events stand. */
+export interface Status {
+  clock: { name: string; running: boolean; host: string | null; pid: number | null };
+  events: EventStatus[];
+}
+
+export function entryOf(run: RunRecord): HistoryEntry {
+  return {
+    id: runId(run.event, run.due),
+    job: run.job,
+    due: new Date(run.due).toISOString(),
+    started: timeOf(run.started),
+    finished: timeOf(run.finished),
+    outcome: run.outcome,
+    attempt: run.attempt,
+    error: run.error ?? null,
+    host: run.host,
+    ...(run.stack !== undefined && { stack: run.stack }),
+    ...(run.until !== undefined && { until: new Date(run.until).toISOString() }),
+    ...(run.stored !== undefined && { schedule: run.stored }),
+  };
+}
+
+export async function clockStatus(store: Store, name: string): Promise<Status['clock']> {
+  const holder = await store.holder();
+  return { name, running: holder !== undefined, host: holder?.host ?? null, pid: holder?.pid ?? null };
+}
+
+export async function eventStatuses(store: Store, events: EventRecord[]): Promise<EventStatus[]> {
+  const paused = new Set<string | undefined>(await store.paused());
+  const latest = new Map((await store.latestRuns(events.map(({ id }) => id))).map((run) => [run.event, run]));
+  return events.map(({ id, job, text, next, tz, stored }) => {
+    const isPaused = paused.has(job) || paused.has(stored);
+    const last = latest.get(id);
+    return {
+      job,
+      schedule: text,
+      paused: isPaused,
+      last: last ? entryOf(last) : null,
+      next: isPaused || next === NEVER ? null : timeOf(next),
+      ...(tz !== undefined && { tz }),
+      ...(stored !== undefined && { id: stored }),
+    };
+  });
+}
+
+function timeOf(time: number | undefined): string | null {
+  return time === undefined ? null : new Date(time).toISOString();
+}

@@ -1,0 +1,51 @@
+import { execFileSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+
+const PASSWD = '/etc/passwd';
+
+export interface User {
+  name: string;
+  uid: number;
+  gid: number;
+  home: string;
+}
+
+export interface Launch {
+  argv: string[];
+  cwd: string;
+  env: Record<string, string | undefined>;
+}
+
+export function findUser(name: string): User | undefined {
+  const entry = passwd(name)
+    .split('\n')
+    .find((line) => line.startsWith(`${name}:`));
+  const [, , uid, gid, , home = '/'] = entry?.split(':') ?? [];
+  return entry ? { name, uid: Number(uid), gid: Number(gid), home } : undefined;
+}
+
+/**
+ * The launch that runs `launch` as `user`. Node's own `uid` option would drop the user's other groups, so a
+ * go-between takes them on. It starts as root, so nothing of the job's environment applies to it.
+ */
+export function asUser(user: User, launch: Launch): Launch {
+  // These two would let the job steer the clock.
+  const { CLOCKWORK_STORE: _store, CLOCKWORK_HTTP_PASSWORD: _password, ...env } = launch.env;
+  const goBetween = fileURLToPath(new URL('./become-user.js', import.meta.url));
+  const CLOCKWORK_LAUNCH = JSON.stringify({ user, ...launch, env });
+  return { argv: [process.execPath, goBetween], cwd: '/', env: { CLOCKWORK_LAUNCH } };
+}
+
+function passwd(name: string): string {
+  try {
+    // Knows users from LDAP and the like, too.
+    return execFileSync('getent', ['passwd', '--', name], { encoding: 'utf8', stdio: 'pipe', timeout: 5000 });
+  } catch {
+    return readFileSync(PASSWD, 'utf8');
+  }
+}
+
+export function localUserNames(): Set<string> {
+  return new Set(existsSync(PASSWD) ? readFileSync(PASSWD, 'utf8').match(/^[^:#\n]+/gm) : []);
+}

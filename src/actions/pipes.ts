@@ -1,0 +1,40 @@
+import { execFile } from 'node:child_process';
+import { closeSync, constants, mkdtempSync, openSync, rmSync } from 'node:fs';
+import { Socket } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+
+/** The clock's end of a pipe, and the descriptor of the child's. */
+export interface Pipe {
+  reader: Socket;
+  writer: number;
+}
+
+/**
+ * Two real pipes, or nothing where they cannot be made. Node's own are sockets, on which the
+ * `> /dev/stdout` and `> /dev/stderr` of so many scripts fail.
+ */
+export async function realPipes(): Promise<Pipe[] | undefined> {
+  const opened: number[] = [];
+  let folder: string | undefined;
+  try {
+    folder = mkdtempSync(join(tmpdir(), 'clockwork-'));
+    const paths = [join(folder, 'out'), join(folder, 'err')];
+    // The folder is private. The mode lets a child that runs as another user reopen its own end.
+    await promisify(execFile)('mkfifo', ['-m', '622', ...paths], { timeout: 5000 });
+    for (const path of paths) {
+      opened.push(openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
+      opened.push(openSync(path, constants.O_WRONLY));
+    }
+    return [0, 2].map((index) => ({
+      reader: new Socket({ fd: opened[index], readable: true, writable: false }),
+      writer: opened[index + 1] as number,
+    }));
+  } catch {
+    for (const descriptor of opened) closeSync(descriptor);
+    return undefined;
+  } finally {
+    if (folder) rmSync(folder, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,58 @@
+import { readOptions } from '../clock/options.js';
+import type { Action } from '../clock/types.js';
+import { UsageError } from '../errors.js';
+import { quote } from '../text.js';
+import type { Command } from './child.js';
+
+/** The options of `shell()` and `script()`. */
+export interface CommandOptions {
+  /** Where it runs. Default: the clock file's folder, from which a relative path starts too. */
+  cwd?: string;
+  /** Variables on top of the clock's own. `undefined` takes one away. */
+  env?: Record<string, string | undefined>;
+}
+
+/**
+ * An action that runs a command: a string through `/bin/sh`, or a list with no shell. Its output is logged by
+ * line, and any exit status but 0 is a failure. It gets `CLOCKWORK_JOB`, `CLOCKWORK_RUN_ID`, `CLOCKWORK_DUE`
+ * and `CLOCKWORK_ARGS`.
+ *
+ * @example cron('0 1 * * *', 'db.backup', shell('pg_dump app | gzip > app.sql.gz'))
+ */
+export function shell(command: string | readonly string[], options: CommandOptions = {}): Action {
+  const words: unknown[] = Array.isArray(command) ? command : [command];
+  if (!words.every(isText) || !words[0]?.trim()) {
+    throw new UsageError(
+      `shell cannot run ${quote(command)}. Write a command like './backup.sh', or ['pg_dump', 'app'].`,
+    );
+  }
+  const argv = typeof command === 'string' ? ['/bin/sh', '-c', command] : [...words];
+  const checked = readCommandOptions(options, 'shell');
+  return commandAction(() => ({ argv, ...checked }));
+}
+
+/** The code for child processes is loaded when the first one is due. */
+export function commandAction(commandFor: (...call: Parameters<Action>) => Command): Action {
+  return async (job, run) => (await import('./child.js')).runCommand(commandFor(job, run), run);
+}
+
+export function readCommandOptions(options: CommandOptions, what: string): CommandOptions {
+  return readOptions<CommandOptions>(options, { cwd: readPath, env: readVariables }, what);
+}
+
+export function readPath(value: unknown, name: string): string {
+  if (isText(value) && value !== '') return value;
+  throw new UsageError(`${name} must be a path, not ${quote(value)}.`);
+}
+
+function readVariables(value: unknown): CommandOptions['env'] {
+  const fits = ([name, text]: [string, unknown]) =>
+    /^[^=\0]+$/.test(name) && (text === undefined || isText(text));
+  if (typeof value === 'object' && value && !Array.isArray(value) && Object.entries(value).every(fits))
+    return { ...value };
+  throw new UsageError(`env must map names to strings, like { PGHOST: 'db' }.`);
+}
+
+function isText(value: unknown): value is string {
+  return typeof value === 'string' && !value.includes('\0');
+}

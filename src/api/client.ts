@@ -1,0 +1,109 @@
+import { resolve } from 'node:path';
+import { configOf } from '../clock/config.js';
+import { oneOf, readName, readOptions, wholeNumber } from '../clock/options.js';
+import { recordOf, type StoredSchedule, scheduleOf } from '../clock/stored.js';
+import { clockStatus, entryOf, eventStatuses, type HistoryEntry, type Status } from '../clock/views.js';
+import { openStore, storeKind } from '../store/open.js';
+import type { Store } from '../store/store.js';
+import { quote } from '../text.js';
+import { type Moment, parseMoment } from '../time/when.js';
+import { checkTarget, requestRun } from './requests.js';
+
+/** Which runs `history` gives. */
+export interface HistoryFilter {
+  job?: string;
+  /** The id of a stored schedule. */
+  schedule?: string;
+  /** Only runs that failed, timed out or were interrupted. */
+  failed?: boolean;
+  /** Only runs due at this time or later. */
+  since?: Moment;
+  /** Default: 100. */
+  limit?: number;
+}
+
+/** Lets application code see and steer a clock through its store, whether or not the clock is running. */
+export interface Client {
+  /** Schedules that live in the store. A running clock sees a change within 2 s. */
+  readonly schedules: {
+    /** Checks, then adds or replaces. Of a list, either all are set or none. */
+    set(schedule: StoredSchedule | readonly StoredSchedule[]): Promise<void>;
+    /** The schedules as they were set, by id. */
+    list(filter?: { job?: string }): Promise<StoredSchedule[]>;
+    /** Tells whether there was such a schedule. Its history stays. */
+    remove(id: string): Promise<boolean>;
+  };
+  /** Past runs, newest first. */
+  history(filter?: HistoryFilter): Promise<HistoryEntry[]>;
+  /** Who holds the clock, and each event's last run and next due time. */
+  status(): Promise<Status>;
+  /** Has the running clock run a job, or a stored schedule by its id, and waits. Rejects if no clock is running. */
+  trigger(job: string): Promise<HistoryEntry>;
+  /** Pauses a job, or a stored schedule by its id, until it is resumed. */
+  pause(job: string): Promise<void>;
+  /** Lifts a pause. What came due meanwhile is not caught up. */
+  resume(job: string): Promise<void>;
+  /** Lets go of the store. */
+  close(): Promise<void>;
+}
+
+const HISTORY_READERS = {
+  job: readName,
+  schedule: readName,
+  failed: oneOf(true, false),
+  since: parseMoment,
+  limit: wholeNumber(1),
+};
+
+/**
+ * Opens a clock's store: the path of an SQLite file, or a `postgres://` URL. `name` is the clock's, by default
+ * `'clock'`, which is also the name of a clock run from `clock.ts`.
+ */
+export async function connect(store: string | undefined, options: { name?: string } = {}): Promise<Client> {
+  const { name } = configOf(readOptions(options, { name: readName }, 'connect'));
+  const place = storeKind(store) === 'sqlite' ? resolve(store as string) : (store as string);
+  return clientOf(await openStore(place, name), name);
+}
+
+/** `jobs` are the names in the clock file, if it is at hand. */
+export function clientOf(store: Store, name: string, jobs?: string[]): Client {
+  const known = async (job: string): Promise<string> => {
+    // With no file at hand, a store that no clock has run on cannot tell a name from a slip.
+    if (jobs || (await store.history({ limit: 1 })).length > 0) await checkTarget(store, job, jobs ?? []);
+    return job;
+  };
+  return {
+    schedules: {
+      async set(given) {
+        const records = (Array.isArray(given) ? given : [given]).map(recordOf);
+        await store.putSchedules([...new Map(records.map((record) => [record.id, record])).values()]);
+      },
+      async list(filter = {}) {
+        return (await store.schedules(readOptions(filter, { job: readName }, 'list'))).map(scheduleOf);
+      },
+      async remove(id) {
+        const [record] = await store.schedules({ id: readName(id, 'id') });
+        if (record) await store.putSchedules([{ ...record, definition: undefined }]);
+        return record !== undefined;
+      },
+    },
+    async history(filter = {}) {
+      const { schedule: stored, limit = 100, ...rest } = readOptions(filter, HISTORY_READERS, 'history');
+      return (await store.history({ ...rest, stored, limit })).map(entryOf);
+    },
+    async status() {
+      return {
+        clock: await clockStatus(store, name),
+        events: await eventStatuses(store, await store.events()),
+      };
+    },
+    async trigger(job) {
+      const run = (await store.holder()) && (await requestRun(store, readName(job, 'job')));
+      if (run) return entryOf(run);
+      throw new Error(`No clock named ${quote(name)} is running, so ${quote(job)} was not run.`);
+    },
+    pause: async (job) => store.putPause({ target: await known(readName(job, 'job')), resumed: undefined }),
+    resume: async (job) => store.putPause({ target: await known(readName(job, 'job')), resumed: Date.now() }),
+    close: () => store.close(),
+  };
+}

@@ -1,0 +1,79 @@
+import type {
+  Action,
+  CronOptions,
+  Event,
+  EventArguments,
+  EventListArguments,
+  EveryOptions,
+  Hooks,
+  JobArguments,
+  Settings,
+} from '../clock/types.js';
+import type { Period } from '../time/period.js';
+import type { Moment } from '../time/when.js';
+import { Driver } from './driver.js';
+
+/**
+ * A separate clock, with the same methods as the module. It keeps its state in memory unless it is given a
+ * store, and touches no signal or global.
+ */
+export class Clock {
+  readonly #driver: Driver;
+
+  constructor(settings: Settings = {}) {
+    this.#driver = new Driver({ defaults: settings });
+  }
+
+  /** Adds one event for each time in `at`, and returns them. They share one overlap guard. */
+  every(period: Period, ...rest: EventListArguments): Event[];
+  /** Adds an event that is due every `period`, and returns it. */
+  every(period: Period, ...rest: EventArguments<EveryOptions>): Event;
+  every(period: Period, ...rest: unknown[]): Event | Event[] {
+    return this.#driver.definitions.every(period, ...rest);
+  }
+
+  /** Adds an event that is due when `expression` matches, and returns it. */
+  cron(expression: string, ...rest: EventArguments<CronOptions>): Event {
+    return this.#driver.definitions.cron(expression, ...rest);
+  }
+
+  /** Sets the action of later events that bring none. */
+  handler(action: Action): void {
+    this.#driver.definitions.handle(action);
+  }
+
+  /** Names an action, for later events, stored schedules and `trigger`. It wins over `handler`. */
+  job(name: string, ...rest: JobArguments): void {
+    this.#driver.definitions.job(name, ...rest);
+  }
+
+  /** Changes the settings. Call it before `run` or the first `tick`. */
+  configure(settings: Settings | ((settings: Settings) => void)): void {
+    this.#driver.definitions.configure(settings);
+  }
+
+  /** Adds a hook. */
+  on<Name extends keyof Hooks>(hook: Name, listener: Hooks[Name]): void {
+    this.#driver.definitions.hooks.add(hook, listener);
+  }
+
+  /** Starts the clock, and resolves once it is ticking or standing by. */
+  run(): Promise<void> {
+    return this.#driver.run();
+  }
+
+  /** Waits up to `grace` for the runs, calls the shutdown hooks, and lets go of the store. */
+  stop(): Promise<void> {
+    return this.#driver.stop();
+  }
+
+  /** Does one tick as if it were `time`, waits for the runs that it started, and gives their events. */
+  tick(time?: Moment): Promise<Event[]> {
+    return this.#driver.tick(time);
+  }
+
+  /** Stops the clock, and forgets all but the settings that it was made with. */
+  clear(): void {
+    this.#driver.clear();
+  }
+}

@@ -1,0 +1,105 @@
+import { Definitions, type Surroundings } from '../clock/definitions.js';
+import type { Engine } from '../clock/engine.js';
+import { ScheduledEvent } from '../clock/event.js';
+import type { Tick } from '../clock/scheduler.js';
+import { settableTime } from '../clock/time-source.js';
+import type { Event } from '../clock/types.js';
+import { storeKind } from '../store/open.js';
+import { type Moment, parseMoment } from '../time/when.js';
+import { createLog } from '../watch/logs.js';
+import { Session, storePlace } from './session.js';
+
+/** `run`, `stop`, `tick` and `clear` for one set of definitions. It touches no signal and no global. */
+export class Driver {
+  definitions: Definitions;
+  readonly #time = settableTime();
+  #session: Promise<Session> | undefined;
+  #running: Promise<void> | undefined;
+  /** Ticks take turns at deciding what is due, though their runs may overlap. */
+  #turn: Promise<unknown> = Promise.resolve();
+
+  constructor(surroundings?: Surroundings) {
+    this.definitions = new Definitions(surroundings);
+  }
+
+  run(): Promise<void> {
+    this.#running ??= (async () => {
+      try {
+        const session = await this.#open();
+        this.#time.set();
+        await session.run();
+      } catch (error) {
+        this.#session = undefined;
+        this.#running = undefined;
+        throw error;
+      }
+    })();
+    return this.#running;
+  }
+
+  async stop(): Promise<void> {
+    const [opening, running, turn] = [this.#session, this.#running, this.#turn];
+    this.#session = undefined;
+    this.#running = undefined;
+    const stopping = (async () => {
+      await Promise.allSettled([running, turn]);
+      await (await opening?.catch(() => undefined))?.stop();
+    })();
+    this.#turn = stopping.catch(() => {});
+    await stopping;
+  }
+
+  clear(): void {
+    void this.stop();
+    this.definitions = new Definitions(this.definitions.surroundings);
+  }
+
+  async tick(moment?: Moment): Promise<Event[]> {
+    if (this.#running) throw new Error('tick() is for a clock that is not running. Call stop() first.');
+    const time = moment === undefined ? Date.now() : parseMoment(moment, 'tick');
+    const opening = this.#open();
+    const turn = this.#turn.then(async () => {
+      const session = await opening;
+      this.#time.set(time);
+      const tick = await tickAt(session.engine, time);
+      if (tick || storeKind(storePlace(this.definitions)) === 'postgres')
+        return { engine: session.engine, tick };
+      throw await session.held('Stop it first.');
+    });
+    this.#turn = turn.catch(() => {});
+    const { engine, tick } = await turn;
+    if (!tick) return [];
+    await finish(engine, tick);
+    const started = tick.runs.filter(({ attempt, outcome }) => attempt > 0 && outcome !== 'skipped');
+    return [
+      ...new Set(started.flatMap(({ task }) => (task instanceof ScheduledEvent ? task.definition : []))),
+    ];
+  }
+
+  #open(): Promise<Session> {
+    const { definitions } = this;
+    this.#session ??= this.#turn
+      .then(() => Session.open({ definitions, log: createLog(definitions.config), time: this.#time }))
+      .catch((error: unknown) => {
+        this.#session = undefined;
+        throw error;
+      });
+    return this.#session;
+  }
+}
+
+/** One tick at `time`, or nothing when another process holds the clock. It rejects if the store fails. */
+export async function tickAt(engine: Engine, time: number): Promise<Tick | undefined> {
+  if ((await engine.refresh(() => time)) === undefined) return undefined;
+  const tick = await engine.tick(time);
+  if (engine.journal.isOpen) return tick;
+  throw engine.journal.error;
+}
+
+/** Waits for all that a tick has set going. */
+export async function finish(engine: Engine, tick: Tick): Promise<void> {
+  await Promise.all(tick.asking);
+  await engine.settled(() => tick.runs);
+  await engine.hooks.finished();
+  await engine.prune();
+}

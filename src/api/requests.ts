@@ -1,0 +1,41 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { UsageError } from '../errors.js';
+import type { RunRecord, Store } from '../store/store.js';
+import { quote, suggest } from '../text.js';
+
+const POLL = 50;
+
+/** Asks whoever holds the clock to run `target` now, and waits for the run. Nothing, if nobody holds it. */
+export async function requestRun(store: Store, target: string): Promise<RunRecord | undefined> {
+  const id = randomUUID();
+  await store.putRequest(id, target);
+  try {
+    for (; ; await sleep(POLL)) {
+      // Asked first, so that a clock that stops just after finishing the run is not taken for one that died.
+      const held = await store.holder();
+      const answer = await store.answer(id);
+      if (answer?.error) throw new UsageError(answer.error);
+      const [run] = answer ? await store.history({ event: answer.event, due: answer.due, limit: 1 }) : [];
+      if (run && !run.open) return run;
+      if (answer && (!held || !run))
+        throw new Error(`The clock stopped before ${quote(target)} had ended. See its history.`);
+      if (!held) return undefined;
+    }
+  } finally {
+    await store.dropRequest(id);
+  }
+}
+
+/** Refuses a name that is neither one of `jobs` nor known to the store, and suggests the nearest. */
+export async function checkTarget(store: Store, target: string, jobs: string[]): Promise<void> {
+  if (jobs.includes(target) || (await store.schedules({ id: target })).length > 0) return;
+  const names = new Set([...jobs, ...(await store.paused())]);
+  for (const { job } of await store.events()) names.add(job);
+  for (const { id, job } of await store.schedules({})) names.add(job).add(id);
+  if (names.has(target)) return;
+  const some = [...names].slice(0, 10).map(quote).join(', ');
+  throw new UsageError(
+    `There is no job ${quote(target)}.${suggest(target, names) || (some && ` There are ${some}.`)}`,
+  );
+}

@@ -1,0 +1,96 @@
+import type { DateTime } from 'luxon';
+import type { Definitions } from '../clock/definitions.js';
+import { Engine } from '../clock/engine.js';
+import type { Task } from '../clock/task.js';
+import { settableTime } from '../clock/time-source.js';
+import { nextQuestion, type Range, walkTimeline } from '../clock/timeline.js';
+import { MemoryStore } from '../store/memory.js';
+import type { Outcome } from '../store/store.js';
+import { NEVER } from '../time/units.js';
+import { createLog } from '../watch/logs.js';
+import { finish, tickAt } from './driver.js';
+
+/** A due time of an event. */
+export interface DueRun {
+  readonly job: string;
+  /** In the event's zone. */
+  readonly due: DateTime;
+  readonly args: unknown;
+}
+
+/** A run whose action was called. */
+export interface FinishedRun extends DueRun {
+  readonly outcome: Outcome;
+  /** How many attempts were made. Retries follow at once. */
+  readonly attempt: number;
+  /** What the last attempt threw. */
+  readonly error: Error | undefined;
+}
+
+/** A year can hold millions of these, so each makes its DateTime only when asked. */
+class PreviewedRun implements DueRun {
+  readonly job: string;
+  readonly #task: Task;
+  readonly #due: number;
+
+  constructor(task: Task, due: number) {
+    this.job = task.job;
+    this.#task = task;
+    this.#due = due;
+  }
+
+  get due(): DateTime {
+    return this.#task.zone.dateTime(this.#due);
+  }
+
+  get args(): unknown {
+    return this.#task.args === undefined ? undefined : JSON.parse(this.#task.args);
+  }
+
+  toJSON(): DueRun {
+    return { job: this.job, due: this.due, args: this.args };
+  }
+}
+
+export async function preview(definitions: Definitions, range: Range): Promise<DueRun[]> {
+  const runs: DueRun[] = [];
+  await walkTimeline(definitions, range, {
+    visit(event, due, thrown) {
+      if (thrown) throw thrown.error;
+      runs.push(new PreviewedRun(event, due));
+      return true;
+    },
+  });
+  return runs;
+}
+
+/** Runs a real engine in memory, jumping from each due time to the next. */
+export async function simulate(
+  definitions: Definitions,
+  { from, until, job }: Range,
+): Promise<FinishedRun[]> {
+  const time = settableTime();
+  const log = createLog({ level: 'silent' });
+  const engine = new Engine({ definitions, store: new MemoryStore(), log, time, backoff: () => 0 });
+  for (const event of engine.roster.events.values()) event.removed = (job ?? event.job) !== event.job;
+  const runs: FinishedRun[] = [];
+  engine.runner.observers.push(({ task, due, open, outcome, attempt }, failure) => {
+    if (!open)
+      runs.push({ ...new PreviewedRun(task, due).toJSON(), outcome, attempt, error: failure?.error });
+  });
+  let refusedSince: number | undefined;
+  for (let now = from; now <= until; ) {
+    time.set(now);
+    const tick = await tickAt(engine, now);
+    if (tick) await finish(engine, tick);
+    const { earliest, isPolling } = engine.scheduler;
+    // Still due means that a hook vetoed the tick, which is then tried again as an `if` would be.
+    refusedSince = isPolling || earliest <= now ? (refusedSince ?? now) : undefined;
+    now = Math.min(
+      earliest > now ? earliest : NEVER,
+      refusedSince === undefined ? NEVER : nextQuestion(now, refusedSince),
+    );
+  }
+  await engine.leadership.release();
+  return runs;
+}

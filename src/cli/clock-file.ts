@@ -1,0 +1,78 @@
+import { resolve } from 'node:path';
+import { type Client, clientOf } from '../api/client.js';
+import { evaluate } from '../api/evaluate.js';
+import { storePlace } from '../api/session.js';
+import { Definitions } from '../clock/definitions.js';
+import type { Log } from '../clock/log.js';
+import { UsageError } from '../errors.js';
+import * as api from '../index.js';
+import { openStore, openStoreIfThere, storeKind } from '../store/open.js';
+import type { Store } from '../store/store.js';
+import { createLog } from '../watch/logs.js';
+import { type Flags, type Invocation, readFlags } from './flags.js';
+
+/** A clock file or a crontab, loaded as its flags say. */
+export interface ClockFile extends Invocation {
+  definitions: Definitions;
+  log: Log;
+  warnings: string[];
+  /** For a crontab: starts rereading it when it changes. */
+  watch?: () => void;
+}
+
+export async function loadClock(file: string, flags: Flags, purpose?: 'once' | 'check'): Promise<ClockFile> {
+  const path = resolve(file);
+  const invocation = await readFlags(path, flags);
+  const { surroundings, logging, system } = invocation;
+  if (/\.([cm]?[jt]s|[jt]sx)$/i.test(path)) {
+    const definitions = await evaluate(path, api, { ...surroundings, locating: purpose === 'check' });
+    return {
+      ...invocation,
+      definitions,
+      log: createLog({ ...logging, logger: definitions.config.logger }),
+      warnings: [],
+    };
+  }
+  const { readCrontab } = await import('../load/crontab.js');
+  const { signatureOf, watchCrontab } = await import('../load/crontab-watch.js');
+  const definitions = new Definitions(surroundings);
+  // Cron catches nothing up, but catching up is all that `once` does.
+  if (purpose !== 'once') definitions.configure({ catchUp: 'skip' });
+  const signature = signatureOf(path);
+  const { events, warnings } = readCrontab(path, definitions, system);
+  definitions.replaceEvents(events);
+  const log = createLog(logging);
+  return {
+    ...invocation,
+    definitions,
+    log,
+    warnings,
+    watch: () => watchCrontab(path, signature, definitions, system, log),
+  };
+}
+
+/** The names that the file gives its jobs. */
+export function jobsOf({ events, jobs }: Definitions): string[] {
+  return [...new Set([...events.map(({ job }) => job), ...jobs.keys()])];
+}
+
+/** Does `work` with the file's store. One that only `reads` does not make a store that is not there. */
+export async function withStore<T>(
+  definitions: Definitions,
+  use: 'reads' | 'writes',
+  work: (client: Client, store: Store) => Promise<T>,
+): Promise<T> {
+  const { name } = definitions.config;
+  const place = storePlace(definitions);
+  if (storeKind(place) === 'memory' && use === 'writes') {
+    throw new UsageError(
+      'This clock keeps its state in memory, where no other process can reach it. Give it a store.',
+    );
+  }
+  const store = await (use === 'reads' ? openStoreIfThere : openStore)(place, name);
+  try {
+    return await work(clientOf(store, name, jobsOf(definitions)), store);
+  } finally {
+    await store.close();
+  }
+}

@@ -1,0 +1,94 @@
+import { checkTarget } from '../api/requests.js';
+import { wholeNumber } from '../clock/options.js';
+import type { HistoryEntry } from '../clock/views.js';
+import { parseDuration } from '../time/period.js';
+import { roughly } from '../time/units.js';
+import { parseMoment } from '../time/when.js';
+import { jobsOf, loadClock, withStore } from './clock-file.js';
+import { type Flags, numberOf } from './flags.js';
+import { fromNow, localTime, print, printJson, printTable, reserveStdout } from './print.js';
+
+interface HistoryFlags extends Flags {
+  failed?: boolean;
+  since?: string;
+  limit?: string;
+}
+
+export async function history(file: string, job: string | undefined, flags: HistoryFlags): Promise<number> {
+  reserveStdout();
+  // A table is for a glance. A program gets as many as the client gives.
+  const limit =
+    flags.limit === undefined
+      ? flags.json
+        ? undefined
+        : 20
+      : wholeNumber(1)(numberOf(flags.limit), '--limit');
+  const { definitions } = await loadClock(file, flags);
+  const since = flags.since === undefined ? undefined : new Date(sinceOf(flags.since, definitions.tz));
+  const runs = await withStore(definitions, 'reads', async (client, store) => {
+    if (job === undefined) return client.history({ failed: flags.failed, since, limit });
+    // A removed job or schedule keeps its history.
+    for (const named of [{ job }, { schedule: job }]) {
+      if ((await client.history({ ...named, limit: 1 })).length === 0) continue;
+      return client.history({ ...named, failed: flags.failed, since, limit });
+    }
+    await checkTarget(store, job, jobsOf(definitions));
+    return [];
+  });
+  if (flags.json) printJson(runs);
+  else if (runs.length === 0) print('No such runs are on record.');
+  else printRuns(runs, definitions.tz, Boolean(flags.failed || job));
+  return 0;
+}
+
+/** The outcome of one run, as `trigger` tells it. */
+export function printRun(run: HistoryEntry, withStack: boolean): void {
+  const took = tookOf(run);
+  print(`${run.job} ${run.outcome}${took && ` in ${took}`}${run.error === null ? '' : `: ${run.error}`}`);
+  if (withStack) for (const line of stackOf(run)) print(`    ${line}`);
+}
+
+function printRuns(runs: HistoryEntry[], tz: string | undefined, withStacks: boolean): void {
+  const rows = runs.map((run) => {
+    const due = Date.parse(run.due);
+    const notes = [
+      run.attempt > 1 && `attempt ${run.attempt}`,
+      run.until && `through ${localTime(Date.parse(run.until), tz)}`,
+      run.error,
+    ];
+    const job = run.schedule === undefined ? run.job : `${run.job} (${run.schedule})`;
+    return {
+      cells: [
+        localTime(due, tz),
+        fromNow(due),
+        job,
+        run.outcome,
+        tookOf(run),
+        notes.filter(Boolean).join(': '),
+      ],
+      notes: withStacks ? stackOf(run) : [],
+    };
+  });
+  printTable(['DUE', 'WHEN', 'JOB', 'OUTCOME', 'TOOK', 'NOTE'], rows);
+  if (!withStacks && runs.some(({ stack }) => stack))
+    print('', 'For stacks and output, name a job or pass --failed.');
+}
+
+function stackOf({ stack }: HistoryEntry): string[] {
+  return (
+    stack
+      ?.trimEnd()
+      .split(/\r?\n/)
+      .map((line) => line.replace(/^ {1,4}/, '')) ?? []
+  );
+}
+
+function tookOf({ started, finished }: HistoryEntry): string {
+  return started && finished ? roughly(Date.parse(finished) - Date.parse(started)) : '';
+}
+
+/** A time, or how long ago: "2h". */
+function sinceOf(text: string, tz: string | undefined): number {
+  if (/^\d{4}-/.test(text)) return parseMoment(text, '--since', tz);
+  return Math.max(0, Date.now() - parseDuration(text.replace(/ ago$/i, ''), '--since'));
+}

@@ -1,0 +1,31 @@
+// The types of the globals that the binary gives a clock file.
+import type * as Clockwork from './index.js';
+
+declare global {
+  /** Adds an event that is due every period. */
+  var every: typeof Clockwork.every;
+  /** Adds an event that is due when a cron expression matches. */
+  var cron: typeof Clockwork.cron;
+  /** Sets the action of later events that bring none. */
+  var handler: typeof Clockwork.handler;
+  /** Names an action, for later events, stored schedules and `trigger`. */
+  var job: typeof Clockwork.job;
+  /** Changes the settings, for the whole file. */
+  var configure: typeof Clockwork.configure;
+  /** Adds a hook. */
+  var on: typeof Clockwork.on;
+  /** A period of seconds. */
+  var seconds: typeof Clockwork.seconds;
+  /** A period of minutes. */
+  var minutes: typeof Clockwork.minutes;
+  /** A period of hours. */
+  var hours: typeof Clockwork.hours;
+  /** A period of calendar days. */
+  var days: typeof Clockwork.days;
+  /** A period of calendar weeks. */
+  var weeks: typeof Clockwork.weeks;
+  /** An action that runs a command. */
+  var shell: typeof Clockwork.shell;
+  /** An action that runs a file in its own Node process. */
+  var script: typeof Clockwork.script;
+}

@@ -1,0 +1,149 @@
+import { Duration } from 'luxon';
+import { ambient } from './api/ambient.js';
+import type {
+  Action,
+  CronOptions,
+  Event,
+  EventArguments,
+  EventListArguments,
+  EveryOptions,
+  Hooks,
+  JobArguments,
+  Settings,
+} from './clock/types.js';
+import type { Period } from './time/period.js';
+import type { Moment } from './time/when.js';
+
+export { script } from './actions/script.js';
+export { type CommandOptions, shell } from './actions/shell.js';
+export { type Client, connect, type HistoryFilter } from './api/client.js';
+export { Clock } from './api/clock.js';
+export { upcoming } from './api/upcoming.js';
+export type { StoredSchedule } from './clock/stored.js';
+export type {
+  Action,
+  CronOptions,
+  Event,
+  EveryOptions,
+  Hooks,
+  JobOptions,
+  Logger,
+  Run,
+  Settings,
+} from './clock/types.js';
+export type { EventStatus, HistoryEntry, Status } from './clock/views.js';
+export { FailedToParse, NoHandlerDefined } from './errors.js';
+export type { Outcome } from './store/store.js';
+export type { Period } from './time/period.js';
+export type { When } from './time/when.js';
+
+/**
+ * Adds one event for each time in `at`, and returns them. They share one overlap guard.
+ *
+ * @example every('1 day', 'digest.send', { at: ['08:00', '18:00'] })
+ */
+export function every(period: Period, ...rest: EventListArguments): Event[];
+/**
+ * Adds an event that is due every `period`, and returns it. Without `at`, a new one is due at once.
+ *
+ * @example every('1 day', 'reminders.send', { at: '01:30' }, () => sendReminders())
+ */
+export function every(period: Period, ...rest: EventArguments<EveryOptions>): Event;
+export function every(period: Period, ...rest: unknown[]): Event | Event[] {
+  return ambient.driver.definitions.every(period, ...rest);
+}
+
+/**
+ * Adds an event that is due when `expression` matches, and returns it. It takes five fields, six (seconds
+ * first), seven (year last), or a nickname such as `@daily`.
+ *
+ * @example cron('0 1 * * *', 'db.backup', { timeout: '2h' }, shell('./backup.sh'))
+ */
+export function cron(expression: string, ...rest: EventArguments<CronOptions>): Event {
+  return ambient.driver.definitions.cron(expression, ...rest);
+}
+
+/** Sets the action of later events that bring none. */
+export function handler(action: Action): void {
+  ambient.driver.definitions.handle(action);
+}
+
+/** Names an action, for later events, stored schedules and `trigger`. It wins over `handler`. */
+export function job(name: string, ...rest: JobArguments): void {
+  ambient.driver.definitions.job(name, ...rest);
+}
+
+/** Changes the settings, by an object or a function that edits them. It holds for the whole file. */
+export function configure(settings: Settings | ((settings: Settings) => void)): void {
+  ambient.driver.definitions.configure(settings);
+}
+
+/**
+ * Adds a hook.
+ *
+ * @example on('error', (error, run) => tracker.report(error, { job: run?.job }))
+ */
+export function on<Name extends keyof Hooks>(hook: Name, listener: Hooks[Name]): void {
+  ambient.driver.definitions.hooks.add(hook, listener);
+}
+
+/**
+ * Starts the clock as the binary would on the entry script: with a store beside it, and stopping on a signal.
+ * It resolves once the clock is ticking. Under the binary it does nothing.
+ */
+export async function run(): Promise<void> {
+  if (ambient.host) return;
+  // The code for signals and exit statuses stays out of programs that only import the client.
+  const hosting = import('./cli/entry-script.js').then(({ hostEntryScript }) => hostEntryScript());
+  const host = {
+    async stop() {
+      await (await hosting).stop();
+      if (ambient.host === host) ambient.host = undefined;
+    },
+  };
+  ambient.host = host;
+  await hosting;
+}
+
+/** Waits up to `grace` for the runs, calls the shutdown hooks, and lets go of the store. */
+export async function stop(): Promise<void> {
+  await Promise.all([ambient.host?.stop(), ambient.driver.stop()]);
+}
+
+/**
+ * Does one tick as if it were `time`, waits for the runs that it started, and gives their events. State is
+ * kept in memory, unless `configure` names a store.
+ */
+export function tick(time?: Moment): Promise<Event[]> {
+  return ambient.driver.tick(time);
+}
+
+/** Forgets every event, job, hook and setting, and what `tick` has remembered. */
+export function clear(): void {
+  ambient.driver.clear();
+}
+
+/** `n` seconds, as a period. */
+export function seconds(n: number): Duration {
+  return Duration.fromObject({ seconds: n });
+}
+
+/** `n` minutes, as a period. */
+export function minutes(n: number): Duration {
+  return Duration.fromObject({ minutes: n });
+}
+
+/** `n` hours of real time, as a period. */
+export function hours(n: number): Duration {
+  return Duration.fromObject({ hours: n });
+}
+
+/** `n` calendar days in the event's zone, as a period. */
+export function days(n: number): Duration {
+  return Duration.fromObject({ days: n });
+}
+
+/** `n` calendar weeks in the event's zone, as a period. */
+export function weeks(n: number): Duration {
+  return Duration.fromObject({ weeks: n });
+}

@@ -1,0 +1,66 @@
+import { basename, dirname, extname, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { evaluate, rememberAmbient } from './api/evaluate.js';
+import { type DueRun, type FinishedRun, preview, simulate } from './api/simulation.js';
+import type { Definitions } from './clock/definitions.js';
+import type { Range } from './clock/timeline.js';
+import { UsageError } from './errors.js';
+import * as api from './index.js';
+import { quote, suggest } from './text.js';
+import { type Moment, parseMoment } from './time/when.js';
+
+export type { DueRun, FinishedRun };
+
+/** A stretch of time: from `from`, which counts, up to `to`, which does not. */
+export interface Between {
+  from: Moment;
+  to: Moment;
+  /** Only this job's events. */
+  job?: string;
+}
+
+/** A clock file on a clock of its own. Each call starts afresh at `from`, in memory, and waits for nothing. */
+export interface TestClock {
+  /** The runs that would be due, in order. It asks `if`, and calls no action or hook. */
+  preview(between: Between): Promise<DueRun[]>;
+  /** Calls the actions and hooks, one due time after another, and gives the runs with their outcomes. */
+  run(between: Between): Promise<FinishedRun[]>;
+}
+
+/** Files are loaded one at a time, since the module's functions speak to one clock at a time. */
+let loading: Promise<unknown> = Promise.resolve();
+
+/**
+ * Loads a clock file for a test. Its store, logger and `run()` are left unused. `tz` is the zone of events that
+ * have none, as `--tz` would set it.
+ *
+ * @example
+ * const clock = await loadClock('clock.ts');
+ * const runs = await clock.preview({ from: '2030-01-01', to: '2031-01-01', job: 'invoices.send' });
+ */
+export async function loadClock(file: string | URL, options: { tz?: string } = {}): Promise<TestClock> {
+  const path = file instanceof URL ? fileURLToPath(file) : resolve(file);
+  const loaded = loading.then(async () => {
+    const restore = rememberAmbient();
+    try {
+      const defaults = { name: basename(path, extname(path)) };
+      return await evaluate(path, api, { folder: dirname(path), defaults, overrides: options }, true);
+    } finally {
+      restore();
+    }
+  });
+  loading = loaded.catch(() => {});
+  const definitions = await loaded;
+  return {
+    preview: async (between) => preview(definitions, rangeOf(between, definitions)),
+    run: async (between) => simulate(definitions, rangeOf(between, definitions)),
+  };
+}
+
+function rangeOf({ from, to, job }: Between, { tz, events }: Definitions): Range {
+  const range = { from: parseMoment(from, 'from', tz), until: parseMoment(to, 'to', tz) - 1, job };
+  if (range.until + 1 < range.from) throw new UsageError('"to" is before "from". Swap them.');
+  const jobs = events.map((event) => event.job);
+  if (job === undefined || jobs.includes(job)) return range;
+  throw new UsageError(`The clock file has no event for the job ${quote(job)}.${suggest(job, jobs)}`);
+}

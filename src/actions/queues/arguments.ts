@@ -1,5 +1,5 @@
+import { type Readers, readOptions } from '../../clock/options.js';
 import { UsageError } from '../../errors.js';
-import { quote, suggest } from '../../text.js';
 import { type Period, parseDuration } from '../../time/period.js';
 
 /** The option that every queue takes. */
@@ -8,26 +8,10 @@ export interface QueueOptions {
   timeout?: Period;
 }
 
-/** A longer timer would fire at once. */
-const LONGEST_TIMER = 2 ** 31 - 1;
-
-export function timeoutOf({ timeout = '10s' }: QueueOptions): number {
-  return Math.min(parseDuration(timeout, 'timeout'), LONGEST_TIMER);
-}
-
-/** Refuses anything but an object whose keys are `timeout` and some of `own`. */
-export function checkOptions(action: string, options: unknown, own: string[]): void {
-  const names = [...own, 'timeout'];
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw new UsageError(
-      `${action}() was given ${kindOf(options)} as its options. Write { ${names[0]}: ... }.`,
-    );
-  }
-  for (const key of Object.keys(options)) {
-    if (names.includes(key)) continue;
-    const advice = suggest(key, names) || ` It takes ${names.join(', ')}.`;
-    throw new UsageError(`${action}() has no option ${quote(key)}.${advice}`);
-  }
+/** Reads the options that `own` describes, and `timeout` in milliseconds. */
+export function readQueueOptions<T>(given: unknown, own: Readers<T>, what: string) {
+  const readers = { ...own, timeout: parseDuration } as Readers<T & { timeout: number }>;
+  return { timeout: 10_000, ...readOptions(given, readers, what) };
 }
 
 /** The URL is never repeated in a refusal: in one that is malformed, there is no telling where the password is. */

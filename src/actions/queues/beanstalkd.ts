@@ -1,9 +1,10 @@
 import { connect } from 'node:net';
+import { wholeNumber } from '../../clock/options.js';
 import type { Action } from '../../clock/types.js';
 import { UsageError } from '../../errors.js';
 import { quote } from '../../text.js';
 import { type Period, parseDuration } from '../../time/period.js';
-import { brokerUrl, checkOptions, type QueueOptions, timeoutOf } from './arguments.js';
+import { brokerUrl, type QueueOptions, readQueueOptions } from './arguments.js';
 import { queueAction } from './broker.js';
 
 /** The options of `beanstalkd()`. */
@@ -42,24 +43,17 @@ export function beanstalkd(url: string, options: BeanstalkdOptions = {}): Action
       `beanstalkd() takes only a host and a port in its URL. Write beanstalkd('${EXAMPLE}', { tube: 'name' }).`,
     );
   }
-  checkOptions('beanstalkd', options, ['tube', 'priority', 'ttr']);
-  const { tube = 'default', priority = 1024 } = options;
-  if (typeof tube !== 'string' || !TUBE.test(tube)) {
-    throw new UsageError(
-      `tube ${quote(tube)} is not a name for beanstalkd. ` +
-        'Write up to 200 ASCII letters, digits and any of +/;.$_()- with no hyphen first.',
-    );
-  }
-  if (!Number.isInteger(priority) || priority < 0 || priority > MAX_PRIORITY) {
-    throw new UsageError(
-      `priority ${quote(priority)} is out of range. Write a whole number from 0 to ${MAX_PRIORITY}.`,
-    );
-  }
-  const ttr = Math.ceil(parseDuration(options.ttr ?? '1 minute', 'ttr') / 1000);
+  const readers = { tube: readTube, priority: wholeNumber(0, MAX_PRIORITY), ttr: readSeconds };
+  const {
+    tube = 'default',
+    priority = 1024,
+    ttr = 60,
+    timeout,
+  } = readQueueOptions(options, readers, 'beanstalkd()');
 
   return queueAction({
     name: `beanstalkd at ${address.host}`,
-    timeout: timeoutOf(options),
+    timeout,
     async connect(released) {
       const ask = open(address, released);
       expect('USING', await ask(`use ${tube}`));
@@ -69,6 +63,18 @@ export function beanstalkd(url: string, options: BeanstalkdOptions = {}): Action
       };
     },
   });
+}
+
+function readTube(value: unknown): string {
+  if (typeof value === 'string' && TUBE.test(value)) return value;
+  throw new UsageError(
+    `tube ${quote(value)} is not a name for beanstalkd. ` +
+      'Write up to 200 ASCII letters, digits and any of +/;.$_()- with no hyphen first.',
+  );
+}
+
+function readSeconds(value: unknown, option: string): number {
+  return Math.ceil(parseDuration(value, option) / 1000);
 }
 
 /** Gives a function from a command to its reply. Replies come in order, so commands need not take turns. */

@@ -1,3 +1,4 @@
+import { systemTime } from '../../clock/time-source.js';
 import type { Action, RunLog } from '../../clock/types.js';
 import { messageOf } from '../../errors.js';
 import { redact } from '../../text.js';
@@ -48,7 +49,7 @@ export function queueAction(broker: Broker): Action {
     const attempt = new AbortController();
     const abort = () => attempt.abort(run.signal.reason);
     run.signal.addEventListener('abort', abort);
-    const timer = setTimeout(() => attempt.abort(silence(broker, connection)), broker.timeout);
+    const cancelTimer = systemTime.after(broker.timeout, () => attempt.abort(silence(broker, connection)));
 
     try {
       const send = await unlessAborted(connection.send, attempt.signal);
@@ -59,7 +60,7 @@ export function queueAction(broker: Broker): Action {
       // No `cause`: a Redis driver's error carries the command that failed, and that may be AUTH.
       throw new Error(`${broker.name}: ${redact(messageOf(error))}`);
     } finally {
-      clearTimeout(timer);
+      cancelTimer();
       run.signal.removeEventListener('abort', abort);
       if (--connection.users === 0) {
         if (current === connection) current = undefined;

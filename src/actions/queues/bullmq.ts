@@ -1,7 +1,8 @@
 import type { Action } from '../../clock/types.js';
 import { UsageError } from '../../errors.js';
 import { type Period, parseDuration } from '../../time/period.js';
-import { checkOptions, hasMethods, kindOf, type QueueOptions, timeoutOf } from './arguments.js';
+import { DAY } from '../../time/units.js';
+import { hasMethods, kindOf, type QueueOptions, readQueueOptions } from './arguments.js';
 import { queueAction } from './broker.js';
 import type { QueueMessage } from './message.js';
 
@@ -32,12 +33,15 @@ export interface BullmqOptions extends QueueOptions {
  */
 export function bullmq(queue: BullmqQueue | (() => BullmqQueue), options: BullmqOptions = {}): Action {
   if (typeof queue !== 'function') adopt(queue);
-  checkOptions('bullmq', options, ['deduplicateFor']);
-  const ttl = parseDuration(options.deduplicateFor ?? '1 day', 'deduplicateFor');
+  const { deduplicateFor: ttl = DAY, timeout } = readQueueOptions(
+    options,
+    { deduplicateFor: parseDuration },
+    'bullmq()',
+  );
 
   return queueAction({
     name: 'BullMQ',
-    timeout: timeoutOf(options),
+    timeout,
     async connect(released, report) {
       const target = typeof queue === 'function' ? adopt(queue()) : queue;
       target.on('error', report);

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Action } from '../../clock/types.js';
 import { UsageError } from '../../errors.js';
 import { quote } from '../../text.js';
-import { checkOptions, hasMethods, kindOf, type QueueOptions, timeoutOf } from './arguments.js';
+import { hasMethods, kindOf, type QueueOptions, readQueueOptions } from './arguments.js';
 import { queueAction, type Send } from './broker.js';
 
 /** The part of a `PgBoss` that `pgBoss()` uses. */
@@ -34,14 +34,7 @@ export function pgBoss(boss: Boss, options: PgBossOptions = {}): Action {
       `pgBoss() was given ${kindOf(boss)}, not an instance of pg-boss 10. Write pgBoss(new PgBoss(url)).`,
     );
   }
-  checkOptions('pgBoss', options, ['queue']);
-  const { queue } = options;
-  if (queue !== undefined && !isQueueName(queue)) {
-    throw new UsageError(
-      `queue ${quote(queue)} is not a name for pg-boss, which ${NAME_RULE}. Write it like "mail".`,
-    );
-  }
-  const timeout = timeoutOf(options);
+  const { queue, timeout } = readQueueOptions(options, { queue: readQueue }, 'pgBoss()');
   // Unheard, the loss of an idle connection would be an uncaught exception, and stop the clock.
   boss.on('error', () => {});
 
@@ -55,6 +48,13 @@ export function pgBoss(boss: Boss, options: PgBossOptions = {}): Action {
       return sender(boss, queue);
     },
   });
+}
+
+function readQueue(value: unknown): string {
+  if (isQueueName(value)) return value as string;
+  throw new UsageError(
+    `queue ${quote(value)} is not a name for pg-boss, which ${NAME_RULE}. Write it like "mail".`,
+  );
 }
 
 /** After one `start()` that fails, pg-boss 10 ignores the rest and never makes its tables. So ask first. */

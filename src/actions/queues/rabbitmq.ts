@@ -3,7 +3,7 @@ import type { Action, RunLog } from '../../clock/types.js';
 import { UsageError } from '../../errors.js';
 import { quote } from '../../text.js';
 import { type AmqpConnection, type Amqplib, findAmqplib } from './amqplib.js';
-import { brokerUrl, checkOptions, kindOf, type QueueOptions, timeoutOf } from './arguments.js';
+import { brokerUrl, kindOf, type QueueOptions, readQueueOptions } from './arguments.js';
 import { queueAction, type Send } from './broker.js';
 
 /** The options of `rabbitmq()`. */
@@ -18,6 +18,7 @@ export interface RabbitmqOptions extends QueueOptions {
   tls?: object;
 }
 
+const EXAMPLE = 'amqp://user:password@host:5672';
 /** AMQP's limit on names, routing keys and message ids, in bytes. */
 const SHORT_STRING = 255;
 const NOT_FOUND = 404;
@@ -28,20 +29,13 @@ const GOODBYE_MS = 1000;
  * taken it. With `retries`, a run arrives at least once. Your project needs the `amqplib` package.
  */
 export function rabbitmq(url: string, options: RabbitmqOptions = {}): Action {
-  const { host, protocol } = brokerUrl(
-    'rabbitmq',
-    url,
-    ['amqp:', 'amqps:'],
-    'amqp://user:password@host:5672',
-  );
-  checkOptions('rabbitmq', options, ['queue', 'exchange', 'routingKey', 'tls']);
-  checkRoute(options);
-  const { tls } = options;
-  if (tls !== undefined && (typeof tls !== 'object' || protocol !== 'amqps:')) {
-    const given = typeof tls === 'object' ? 'an amqp:// URL' : kindOf(tls);
-    throw new UsageError(`tls was given ${given}. Write rabbitmq('amqps://host', { tls: { ca } }).`);
+  const { host, protocol } = brokerUrl('rabbitmq', url, ['amqp:', 'amqps:'], EXAMPLE);
+  const readers = { queue: readName, exchange: readName, routingKey: readKey, tls: readTls };
+  const { tls, timeout, ...route } = readQueueOptions(options, readers, 'rabbitmq()');
+  if (route.exchange === undefined ? route.routingKey !== undefined : route.queue !== undefined) {
+    throw new UsageError('rabbitmq() takes one destination. Write { queue } or { exchange, routingKey }.');
   }
-  const timeout = timeoutOf(options);
+  if (tls && protocol !== 'amqps:') throw new UsageError('tls has no effect on amqp://. Write amqps://.');
   const amqplib = findAmqplib();
 
   return queueAction({
@@ -50,21 +44,23 @@ export function rabbitmq(url: string, options: RabbitmqOptions = {}): Action {
     async connect(released, report) {
       const connection = await open(amqplib(), url, tls, released);
       connection.on('blocked', (reason) => report(`publishers are blocked: ${reason}`));
-      return publisher(connection, options);
+      return publisher(connection, route);
     },
   });
 }
 
-function checkRoute({ queue, exchange, routingKey }: RabbitmqOptions): void {
-  for (const [option, name] of Object.entries({ queue, exchange, routingKey })) {
-    if (name === undefined) continue;
-    if (typeof name !== 'string' || !fits(name) || (name === '' && option !== 'routingKey')) {
-      throw new UsageError(`${option} ${quote(name)} is not a name of 1 to 255 bytes. Write it like "jobs".`);
-    }
-  }
-  if (exchange === undefined ? routingKey !== undefined : queue !== undefined) {
-    throw new UsageError('rabbitmq() takes one destination. Write { queue } or { exchange, routingKey }.');
-  }
+function readName(value: unknown, option: string): string {
+  if (typeof value === 'string' && value !== '' && fits(value)) return value;
+  throw new UsageError(`${option} ${quote(value)} is not a name of 1 to 255 bytes. Write it like "jobs".`);
+}
+
+function readKey(value: unknown, option: string): string {
+  return value === '' ? value : readName(value, option);
+}
+
+function readTls(value: unknown): object {
+  if (typeof value === 'object' && value !== null) return value;
+  throw new UsageError(`tls was given ${kindOf(value)}. Write it like { ca: readFileSync('ca.pem') }.`);
 }
 
 async function open(amqplib: Amqplib, url: string, tls: object | undefined, released: AbortSignal) {
@@ -81,8 +77,8 @@ async function open(amqplib: Amqplib, url: string, tls: object | undefined, rele
   return connection;
 }
 
-async function publisher(connection: AmqpConnection, options: RabbitmqOptions): Promise<Send> {
-  const { exchange = '', queue = 'clockwork', routingKey } = options;
+async function publisher(connection: AmqpConnection, route: RabbitmqOptions): Promise<Send> {
+  const { exchange = '', queue = 'clockwork', routingKey } = route;
   const channel = await connection.createConfirmChannel();
   // A lost confirmation says only "channel closed"; the reason comes just before it, as an event.
   let closedBy: Error | undefined;

@@ -1,0 +1,129 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { onTestFinished, vi } from 'vitest';
+import { freePort, needs } from './machine.js';
+
+export const REDIS = needs('redis-server', 'redis-server');
+export const BEANSTALKD = needs('beanstalkd', 'beanstalkd');
+// Debian's rabbitmq-server on the PATH is a wrapper that changes user, so the real one is looked for beside this.
+const RABBITMQ_ENV = needs('rabbitmq-env', 'rabbitmq-server', ['/usr/lib/rabbitmq/bin']);
+export const RABBITMQ = RABBITMQ_ENV?.replace(/env$/, 'server');
+
+async function listening(port) {
+  const socket = connect(port, '127.0.0.1');
+  await once(socket, 'connect');
+  socket.destroy();
+}
+
+/** Starts a server and waits until it listens on `port`. */
+async function serve(program, args, port, options = {}) {
+  const child = spawn(program, args, { stdio: 'ignore', ...options });
+  const exited = once(child, 'exit');
+  const kill = async () => {
+    child.kill('SIGKILL');
+    await exited;
+  };
+  try {
+    await vi.waitFor(() => listening(port), { timeout: 100_000 });
+  } catch (error) {
+    await kill();
+    throw error;
+  }
+  return { port, pid: child.pid, remove: kill };
+}
+
+export async function startRedis(args = []) {
+  const port = await freePort();
+  return serve(REDIS, ['--bind', '127.0.0.1', '--port', String(port), '--save', '', ...args], port);
+}
+
+export async function startBeanstalkd(args = []) {
+  const port = await freePort();
+  return serve(BEANSTALKD, ['-l', '127.0.0.1', '-p', String(port), ...args], port);
+}
+
+/** A RabbitMQ node with its own folder and its own epmd, all of whose ports are on loopback. */
+export async function startRabbitmq() {
+  const dir = mkdtempSync(join(tmpdir(), 'clockwork-rabbitmq-'));
+  const epmdPort = await freePort();
+  const epmd = await serve('epmd', ['-address', '127.0.0.1', '-port', String(epmdPort)], epmdPort);
+  const port = await freePort();
+  writeFileSync(join(dir, 'plugins'), '[].');
+  writeFileSync(join(dir, 'rabbitmq.conf'), `listeners.tcp.1 = 127.0.0.1:${port}\n`);
+  const env = {
+    PATH: process.env.PATH,
+    HOME: dir,
+    // Makes the script become the server, where it would otherwise be its parent.
+    RUNNING_UNDER_SYSTEMD: 'true',
+    ERL_EPMD_PORT: String(epmdPort),
+    ERL_EPMD_ADDRESS: '127.0.0.1',
+    RABBITMQ_NODENAME: 'clockwork@localhost',
+    RABBITMQ_DIST_PORT: String(await freePort()),
+    RABBITMQ_CONF_ENV_FILE: join(dir, 'env.conf'),
+    RABBITMQ_CONFIG_FILE: join(dir, 'rabbitmq.conf'),
+    RABBITMQ_ENABLED_PLUGINS_FILE: join(dir, 'plugins'),
+    RABBITMQ_MNESIA_BASE: join(dir, 'data'),
+    RABBITMQ_LOG_BASE: join(dir, 'log'),
+    RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: '+S 1 +sbwt none -kernel inet_dist_use_interface {127,0,0,1}',
+  };
+  const cleanUp = async () => {
+    await epmd.remove();
+    rmSync(dir, { recursive: true, force: true, maxRetries: 5 });
+  };
+  try {
+    const node = await serve(RABBITMQ, [], port, { cwd: dir, env });
+    return { port, remove: () => node.remove().then(cleanUp) };
+  } catch (error) {
+    await cleanUp();
+    throw error;
+  }
+}
+
+/** A relay to the server on `target` that a test can break, which is quicker than restarting the server. */
+export async function startRelay(target) {
+  const port = await freePort();
+  const clients = new Set();
+  let muted = false;
+  const server = createServer({ noDelay: true }, (client) => {
+    const upstream = connect({ port: target, host: '127.0.0.1', noDelay: true });
+    relay.accepted++;
+    clients.add(client);
+    client.pipe(upstream);
+    upstream.on('data', (data) => muted || client.write(data));
+    upstream.on('error', () => {}).on('close', () => client.end());
+    client
+      .on('error', () => {})
+      .on('close', () => {
+        clients.delete(client);
+        upstream.destroy();
+      });
+  });
+  const relay = {
+    port,
+    /** How many connections there have been. */
+    accepted: 0,
+    /** How many there are. */
+    open: () => clients.size,
+    /** From now on the server hears everything, and its replies are lost. */
+    mute() {
+      muted = true;
+    },
+    /** Drops every connection, and refuses new ones. */
+    down() {
+      server.close();
+      for (const client of clients) client.destroy();
+    },
+    /** Undoes `mute` and `down`. */
+    async up() {
+      muted = false;
+      if (!server.listening) await once(server.listen(port, '127.0.0.1'), 'listening');
+    },
+  };
+  await relay.up();
+  onTestFinished(relay.down);
+  return relay;
+}

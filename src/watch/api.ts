@@ -1,0 +1,44 @@
+import { oneOf, type Readers, readName, readOptions, wholeNumber } from '../clock/options.js';
+import { clockStatus, entryOf, eventStatuses } from '../clock/views.js';
+import { parseDuration } from '../time/period.js';
+import { parseMoment } from '../time/when.js';
+import type { Lookout } from './lookout.js';
+import { jsonList, type Reply } from './reply.js';
+
+const MOST_RUNS = 1000;
+
+/** What `clockwork status --json` prints. */
+export async function status(lookout: Lookout): Promise<Reply> {
+  const { store, config } = lookout.engine;
+  const clock = JSON.stringify(await clockStatus(store, config.name));
+  const lots = lookout.pacer.lots(await lookout.events(), 100);
+  return jsonList(lots, (lot) => eventStatuses(store, lot), `{"clock":${clock},"events":`, '}');
+}
+
+/** What `clockwork history --json` prints. */
+export async function history({ engine, pacer }: Lookout, query: URLSearchParams): Promise<Reply> {
+  const readers: Readers<{ job: string; schedule: string; failed: boolean; since: number; limit: number }> = {
+    job: readName,
+    schedule: readName,
+    failed: (value, name) =>
+      !['false', '0'].includes(oneOf('true', 'false', '1', '0')(value || 'true', name)),
+    since: (value, name) => sinceOf(String(value), name, engine.config.tz),
+    limit: wholeNumberIn(1, MOST_RUNS),
+  };
+  const filter = readOptions(Object.fromEntries(query), readers, '/api/history');
+  const { schedule: stored, limit = 100, ...rest } = filter;
+  await pacer.turn();
+  const runs = await engine.store.history({ ...rest, stored, limit });
+  return jsonList(pacer.lots(runs, 100), (lot) => lot.map(entryOf));
+}
+
+/** Reads a whole number from the text of a query. */
+export function wholeNumberIn(least: number, most?: number): (value: unknown, name: string) => number {
+  return (value, name) => wholeNumber(least, most)(/^\d+$/.test(String(value)) ? Number(value) : value, name);
+}
+
+/** A time, or how long ago. The "+" of an offset arrives as a space unless it was escaped. */
+function sinceOf(text: string, name: string, tz: string | undefined): number {
+  if (/^\d{4}-/.test(text)) return parseMoment(text.replace(/(T\S+) (?=\d)/, '$1+'), name, tz);
+  return Math.max(0, Date.now() - parseDuration(text, name));
+}

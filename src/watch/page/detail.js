@@ -1,0 +1,111 @@
+import { h } from './dom.js';
+import { counted, length, moment } from './format.js';
+import { badge, toneOf, wordFor } from './marks.js';
+
+/** A plot of few runs keeps its bars slim. */
+const FEWEST_SLOTS = 24;
+
+/** An event's history, with one run in full: the one that was chosen, or else its latest failure. */
+export function detail({ text, args, history }, chosen) {
+  const run =
+    history.find(({ id }) => id === chosen) ??
+    history.find(({ outcome }) => toneOf(outcome) === 'bad') ??
+    history[0];
+  const about = facts({ Schedule: text, Args: args, ...(run && factsOf(run)) });
+  if (!run) return h('div', { class: 'detail' }, h('section', {}, h('h2', {}, 'No runs on record'), about));
+  return h(
+    'div',
+    { class: 'detail' },
+    h('section', {}, h('h2', {}, `Run due ${moment(run.due)}`), trouble(run), about),
+    h('section', {}, plot(history, run), h('h2', {}, 'History'), list(history, run)),
+  );
+}
+
+function factsOf({ id, host, started, until, attempt }) {
+  return {
+    Started: started && `${moment(started)} on ${host}`,
+    Attempts: attempt > 1 && String(attempt),
+    Through: until && moment(until),
+    'Run id': id,
+  };
+}
+
+function facts(values) {
+  const given = Object.entries(values).filter(([, value]) => value);
+  return h(
+    'dl',
+    { class: 'facts' },
+    given.flatMap(([name, value]) => [h('dt', {}, name), h('dd', {}, value)]),
+  );
+}
+
+function trouble({ outcome, error, stack }) {
+  return h(
+    'div',
+    { class: `result ${toneOf(outcome)}` },
+    h('p', {}, error ?? badge(outcome)),
+    stack &&
+      h(
+        'pre',
+        { tabindex: 0, role: 'group', 'aria-label': 'Stack or output' },
+        stack.replace(/^ {4}(?=at )/gm, ''),
+      ),
+  );
+}
+
+function tookOf({ started, finished }) {
+  return started && finished ? Date.parse(finished) - Date.parse(started) : undefined;
+}
+
+function plot(history, chosen) {
+  const runs = history.filter((run) => tookOf(run) !== undefined).reverse();
+  if (runs.length === 0) return undefined;
+  const times = runs.map(tookOf).sort((a, b) => a - b);
+  const longest = times.at(-1);
+  const summary = `median ${length(times[times.length >> 1])} · longest ${length(longest)}`;
+  const slots = Math.max(runs.length, FEWEST_SLOTS);
+  const bars = runs.map((run, index) => {
+    const height = Math.max(3, (tookOf(run) / (longest || 1)) * 100);
+    const bar = {
+      class: `${toneOf(run.outcome)}${run === chosen ? ' chosen' : ''}`,
+      'data-run': run.id,
+      x: `${((slots - runs.length + index + 0.15) / slots) * 100}%`,
+      y: `${100 - height}%`,
+      width: `${70 / slots}%`,
+      height: `${height}%`,
+      rx: 1.5,
+    };
+    return h(
+      'rect',
+      bar,
+      h('title', {}, `${wordFor(run.outcome)} in ${length(tookOf(run))}: ${moment(run.due)}`),
+    );
+  });
+  const label = `Durations of ${counted(runs.length, 'run')}: ${summary}`;
+  return h(
+    'figure',
+    {},
+    h('h2', {}, 'Duration', h('small', {}, summary)),
+    h('svg', { class: 'plot', role: 'img', 'aria-label': label }, bars),
+  );
+}
+
+/** Only the chosen run is a tab stop; the arrow keys reach the others. */
+function list(history, chosen) {
+  const items = history.map((run) => {
+    const took = tookOf(run);
+    const isChosen = run === chosen;
+    return h(
+      'li',
+      { 'data-key': run.id },
+      h(
+        'button',
+        { type: 'button', 'data-run': run.id, 'aria-pressed': isChosen, tabindex: isChosen ? 0 : -1 },
+        badge(run.outcome),
+        h('span', {}, moment(run.due)),
+        h('span', {}, took !== undefined && length(took)),
+      ),
+    );
+  });
+  return h('ol', { class: 'history' }, items);
+}

@@ -1,0 +1,44 @@
+import { h } from './dom.js';
+import { counted, moment } from './format.js';
+import { icon } from './marks.js';
+
+/** The headline, the icon beside it, and the line beneath. `lost` is why the clock cannot be heard. */
+export function healthOf(board, lost) {
+  if (lost) {
+    const since = board ? `This is how it stood on ${moment(board.now)}. ` : '';
+    return {
+      outcome: 'missed',
+      headline: 'Lost touch with the clock',
+      note: `${lost} ${since}Trying again…`,
+    };
+  }
+  const { clock, list } = board;
+  if (clock.problem) {
+    const note = `${nameOf(clock)} says that ${clock.problem}`;
+    return { outcome: 'failed', headline: 'The clock is not well', note };
+  }
+  if (!list) return { outcome: 'pending', headline: 'Reading the store…', note: `${nameOf(clock)} is well` };
+  const { leader, counts } = list;
+  const standing = leader && `${nameOf(clock)} is standing by`;
+  if (leader && !leader.running) return { outcome: 'missed', headline: 'No clock leads', note: standing };
+  const note = `“${clock.name}” is ticking, led by ${nameOf(leader ?? clock)}${standing ? `; ${standing}` : ''}`;
+  if (counts.failing === 0) return { outcome: 'succeeded', headline: 'All is well', note };
+  const headline = `${counted(counts.failing, 'event')} ${counts.failing === 1 ? 'is' : 'are'} failing`;
+  return { outcome: 'failed', headline, note };
+}
+
+export function banner({ outcome, headline, note }) {
+  return [icon(outcome), h('div', {}, h('h1', {}, headline), h('p', {}, note))];
+}
+
+/** A standby runs nothing, so its own count of runs would mislead. */
+export function tally({ events, failing, paused }, { leading, running }) {
+  const counts = { Events: events, ...(leading && { Running: running }), Failing: failing, Paused: paused };
+  return Object.entries(counts).map(([name, count]) =>
+    h('div', {}, h('dt', {}, name), h('dd', {}, count.toLocaleString())),
+  );
+}
+
+function nameOf({ pid, host }) {
+  return `pid ${pid} on ${host}`;
+}

@@ -1,0 +1,52 @@
+import { h } from './dom.js';
+
+const DISC = 'M8 1a7 7 0 1 0 0 14A7 7 0 0 0 8 1Z';
+const CROSS = 'M5.5 5.5l5 5m0-5l-5 5';
+const BLOCK = 'M3 1h10l2 2v10l-2 2H3l-2-2V3Z';
+
+/** Each has a word, and a shape of its own under its line, so that colour is never the only sign. */
+const OUTCOMES = {
+  succeeded: ['Succeeded', 'good', DISC, 'M5 8.2l2 2 4-4.4'],
+  failed: ['Failed', 'bad', BLOCK, CROSS],
+  'timed-out': ['Timed out', 'bad', BLOCK, 'M8 4.5V8l2.5 1.5'],
+  interrupted: ['Interrupted', 'bad', BLOCK, 'M8 4.5v4m0 3v0'],
+  missed: ['Missed', 'warn', 'M8 1l7.5 13.5H.5Z', 'M8 6v3.5m0 2.5v0'],
+  skipped: ['Skipped', 'quiet', DISC, 'M5 8h6'],
+  running: ['Running', 'busy', DISC, 'M6.5 5.5v5l4-2.5Z'],
+  pending: ['Waiting', 'busy', DISC, 'M4.8 8v0M8 8v0M11.2 8v0'],
+};
+
+export function icon(outcome) {
+  const [, tone, shape, line] = OUTCOMES[outcome];
+  const attributes = { class: `icon ${tone}`, viewBox: '0 0 16 16', 'aria-hidden': true };
+  return h('svg', attributes, h('path', { d: shape }), h('path', { class: 'line', d: line }));
+}
+
+export function wordFor(outcome) {
+  return OUTCOMES[outcome][0];
+}
+
+export function toneOf(outcome) {
+  return OUTCOMES[outcome][1];
+}
+
+export function badge(outcome) {
+  return h('span', { class: `badge ${toneOf(outcome)}` }, icon(outcome), wordFor(outcome));
+}
+
+/** One run on a timeline. `tone` is that of its outcome, or "coming". */
+export function mark(tone, title) {
+  return h('i', { class: `mark ${tone}`, title });
+}
+
+export function legend() {
+  const words = {
+    good: 'Succeeded',
+    bad: 'Failed',
+    warn: 'Missed',
+    quiet: 'Skipped',
+    busy: 'Running',
+    coming: 'Coming',
+  };
+  return Object.entries(words).map(([tone, word]) => h('li', {}, mark(tone), word));
+}

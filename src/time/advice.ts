@@ -23,8 +23,11 @@ export function adviceOn(schedule: Schedule, now: number): string[] {
 }
 
 function unevenStep({ text, kind, values }: Field): string[] {
-  const step = Number(/^(?:\*|\d+)\/(\d+)$/.exec(text)?.[1] ?? 1);
-  if (step === 1 || (kind !== KINDS.day && kind.size % step === 0)) return [];
+  const [, range, by = 1] = /^(?:\*|\d+|(\d+-\d+))\/(\d+)$/.exec(text) ?? [];
+  const step = Number(by);
+  // A part of the field, such as 9-17/5, is not expected to go round evenly.
+  if (step === 1 || (range && range !== `${kind.min}-${kind.max}`)) return [];
+  if (kind !== KINDS.day && kind.size % step === 0) return [];
   const inMinutes = kind === KINDS.minute || kind === KINDS.second;
   const shown = values
     .slice(0, 12)

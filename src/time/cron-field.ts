@@ -55,7 +55,7 @@ export class Field {
     }
     this.values = [...values].sort((a, b) => a - b);
     this.star = /^[*?]/.test(text);
-    const rules = this.rules.map((rule) => Object.values(rule).join('')).sort();
+    const rules = new Set(this.rules.map((rule) => Object.values(rule).join('')).sort());
     this.key = values.size === kind.size ? '*' : [...this.values, ...rules].join();
     this.#following = new Int16Array(kind.max - kind.min + 1).fill(-1);
     for (const value of this.values.toReversed()) this.#following.fill(value, 0, value - kind.min + 1);

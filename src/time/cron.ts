@@ -32,9 +32,10 @@ export class CronSchedule implements Schedule {
   }
 
   get key(): string {
-    const { second, minute, hour, day, month, weekday, year } = this.pattern;
-    const either = day.star || weekday.star ? '&' : '|';
-    return `cron ${second.key} ${minute.key} ${hour.key} ${month.key} ${day.key}${either}${weekday.key} ${year?.key ?? '*'}`;
+    const { second, minute, hour, month, year } = this.pattern;
+    // "0 0-23" and "0 *" match the same faces, and part ways when the clocks change.
+    const time = `${second.key} ${minute.key} ${hour.key}${this.fixed ? ' fixed' : ''}`;
+    return `cron ${time} ${month.key} ${daysKey(this.pattern)} ${year?.key ?? '*'}`;
   }
 
   in(zone: Zone): Schedule {
@@ -44,6 +45,11 @@ export class CronSchedule implements Schedule {
   next(after: number): number {
     return nextMatch(this.pattern, this.zone, this.fixed, after);
   }
+}
+
+function daysKey({ day, weekday }: Pattern): string {
+  if (day.star || weekday.star) return `${day.key}&${weekday.key}`;
+  return day.key === '*' || weekday.key === '*' ? '*&*' : `${day.key}|${weekday.key}`;
 }
 
 /** It has no due time of its own: the clock gives it one each time it starts. */
@@ -100,8 +106,12 @@ export function parsePattern(text: string): Pattern {
     year: words.length > 6 && words[6] !== '*' ? field(KINDS.year) : undefined,
   };
   if (nextWall(pattern, 0) === NEVER) {
+    const { day, month, weekday, year } = pattern;
+    const named = [day, month, weekday, year].flatMap((each) =>
+      each && each.key !== '*' ? `the ${each.kind.name} ${quote(each.text)}` : [],
+    );
     throw new FailedToParse(
-      `cron ${quote(text)} names a date that never comes. Check the day of month ${quote(pattern.day.text)} against the month ${quote(pattern.month.text)}; "L" is a month's last day.`,
+      `cron ${quote(text)} names a date that never comes. Check ${named.join(' against ')}; "L" is a month's last day.`,
     );
   }
   return pattern;

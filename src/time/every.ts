@@ -17,7 +17,9 @@ export class IntervalSchedule implements Schedule {
   ) {}
 
   get key(): string {
-    return `every ${totalOf(this.period)}`;
+    const { days, ms } = this.period;
+    // A calendar day is not 24 hours when the clocks change.
+    return days === 0 ? `every ${ms}` : `every ${days}d ${ms}`;
   }
 
   get text(): string {
@@ -43,9 +45,11 @@ export class IntervalSchedule implements Schedule {
       return due;
     }
     const origin = zone.wall(anchor);
-    let wall = origin + floorTo(zone.wall(after) - origin, days * DAY);
-    while (zone.instant(wall) <= after) wall += days * DAY;
-    return zone.instant(wall);
+    for (let wall = origin + floorTo(zone.wall(after) - origin, days * DAY); ; wall += days * DAY) {
+      // The anchor may be the second time that the clocks showed its face.
+      const due = wall === origin ? anchor : zone.instant(wall);
+      if (due > after) return due;
+    }
   }
 }
 
@@ -87,6 +91,7 @@ export class AtSchedule implements Schedule {
 
   next(after: number, anchor?: number): number {
     if (anchor === undefined || anchor > after) return this.#match(after);
+    if (this.fixed && this.#total % DAY === 0) return this.#byDates(after, anchor);
     let due = this.#shortcut(after, anchor) ?? anchor;
     while (due <= after) due = this.#following(due);
     return due;
@@ -96,12 +101,23 @@ export class AtSchedule implements Schedule {
     return nextMatch(this.pattern, this.zone, this.fixed, after);
   }
 
+  /** Counts on the clock's face, so that a run which a gap moves to another date does not shift the rest. */
+  #byDates(after: number, anchor: number): number {
+    let wall = this.#intendedWall(anchor);
+    let due = anchor;
+    while (due <= after) {
+      wall += this.#total;
+      // Starting from midnight keeps one run on each date even if the zone was edited since the last.
+      wall = nextWall(this.pattern, this.at.minute === undefined ? wall : floorTo(wall, DAY));
+      due = this.zone.instant(wall);
+    }
+    return due < END_OF_TIME ? due : NEVER;
+  }
+
   #following(last: number): number {
     if (this.#total < DAY) return this.#match(last + this.#total - 1);
     const ms = this.#total % DAY;
-    let wall = this.#intendedWall(last) + (this.#total - ms);
-    // Counting dates, not hours, keeps one run on each date even if the zone was edited since the last.
-    if (ms === 0 && this.at.hour !== undefined && this.at.minute !== undefined) wall = floorTo(wall, DAY);
+    const wall = this.#intendedWall(last) + (this.#total - ms);
     return this.#match(Math.max(last, this.zone.instant(wall) + ms - 1));
   }
 

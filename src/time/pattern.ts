@@ -30,7 +30,7 @@ export function nextMatch(pattern: Pattern, zone: Zone, fixed: boolean, after: n
       wall = Math.max(wall, change + before);
     }
     const match = nextWall(pattern, wall) - offset;
-    if (match < end) return match;
+    if (match < end) return match < END_OF_TIME ? match : NEVER;
     // A change of the clocks can only matter close to where the search is, or close to the match.
     time = end - time < 2 * DAY ? end : Math.max(end, match - 2 * DAY);
   }

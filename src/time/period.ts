@@ -78,7 +78,7 @@ function parseLength(given: unknown, what: string): Length {
 
 function termsOf(given: unknown, what: string): [string, unknown][] {
   if (typeof given === 'number' || (typeof given === 'string' && /^\d+(\.\d+)?$/.test(given.trim()))) {
-    const advice = `has no unit, and could mean seconds or milliseconds. Write it like "${Number(given)}s".`;
+    const advice = `has no unit, and could mean seconds or milliseconds. Write it like "${Number(given) >= 1 ? Number(given) : 10}s".`;
     throw refusal(what, given, advice);
   }
   let terms: [string, unknown][] = [];
@@ -105,7 +105,10 @@ function calendarAdvice(what: string, unit: string, count: number): string {
   const why = 'is not a fixed length, since months and years differ.';
   if (what !== 'period') return `${why} Write it in days, like "30d".`;
   const months = count * (unit.startsWith('y') ? 12 : unit.startsWith('q') ? 3 : 1);
-  const field = months >= 12 ? '1' : months > 1 ? `*/${Math.round(months)}` : '*';
+  if (!Number.isInteger(months) || 12 % months !== 0) {
+    return `${why} Write cron('0 0 1 * *', ...) with an "if" that picks the months, or write it in days.`;
+  }
+  const field = months === 12 ? '1' : months > 1 ? `*/${months}` : '*';
   return `${why} Write cron('0 0 1 ${field} *', ...) instead.`;
 }
 

@@ -23,6 +23,7 @@ export class Zone {
   readonly #lookUp: (time: number) => number;
   readonly #chunks = new Map<number, Span[]>();
   readonly #luxon: LuxonZone;
+  #name: string | undefined;
   #recent: Span = { start: 0, end: 0, offset: 0, change: 0, before: 0 };
 
   constructor(source: LuxonZone) {
@@ -31,7 +32,9 @@ export class Zone {
   }
 
   get name(): string {
-    return this.#luxon.name ?? 'local';
+    // The host's name takes a new Intl formatter each time it is asked for.
+    this.#name ??= this.#luxon.name ?? 'local';
+    return this.#name;
   }
 
   dateTime(time: number): DateTime {

@@ -1,23 +1,92 @@
 import cronstrue from 'cronstrue';
 import { CronSchedule, parseCron } from '../time/cron.js';
+import { type DayRule, type Field, KINDS } from '../time/cron-field.js';
+import type { Pattern } from '../time/pattern.js';
 import { zoneNamed } from '../time/zone.js';
 
-/** A schedule's text in plain words. */
+const MOST_LISTED = 6;
+
+/**
+ * A schedule's text in plain words. cronstrue is given the values that were parsed, a part at a time, since it
+ * reads some expressions differently: it calls a step of 45 "every 45 minutes".
+ */
 export function inWords(text: string): string {
   if (text.startsWith('every ')) return `E${text.slice(1)}`;
   const schedule = parseCron(text, zoneNamed('UTC'));
   if (!(schedule instanceof CronSchedule)) return 'When the clock starts';
-  const { second, minute, hour, day, month, weekday, year } = schedule.pattern;
-  const describe = (days: string, weekdays: string) => {
-    const fields = [second.text, minute.text, hour.text, days, month.text, weekdays, year?.text ?? '*'];
-    // cronstrue knows names by their first three letters only.
-    const expression = fields.join(' ').replace(/([a-z]{3})[a-z]*?(l(?<!apri.|ju.)\b)?(?![a-z])/gi, '$1$2');
-    return cronstrue.toString(expression.toUpperCase(), { use24HourTimeFormat: true });
-  };
-  try {
-    if (day.star || weekday.star) return describe(day.text, weekday.text);
-    return `${describe(day.text, '*')}; and ${describe('*', weekday.text).replace(/^./, (c) => c.toLowerCase())}`;
-  } catch {
-    return `On the cron schedule ${text}`;
+  const { second, minute, hour, month, year } = schedule.pattern;
+  const time = describe(`${[second, minute, hour].map(timeField).join(' ')} * * *`);
+  const months = describeDate(`* ${plainField(month)} * ${year ? plainField(year) : '*'}`);
+  return [time, describeDays(schedule.pattern), months].filter(Boolean).join(', ');
+}
+
+function describe(expression: string): string {
+  return cronstrue.toString(expression, { use24HourTimeFormat: true });
+}
+
+/** The words for the fields from the day of month on. */
+function describeDate(fields: string): string {
+  return describe(`0 0 0 ${fields}`).replace(/^At 00:00(, )?/, '');
+}
+
+function describeDays({ day, weekday }: Pattern): string {
+  const days = itemsOf(day).map((item) => describeDate(`${item} * *`));
+  const weekdays = itemsOf(weekday).map((item) => describeDate(`* * ${item}`).replace(/^only /, ''));
+  if (!day.star && !weekday.star) {
+    return day.key === '*' || weekday.key === '*' ? '' : [...days, ...weekdays].join(', and also ');
   }
+  return [days.join(' and '), weekdays.join(' and ')].filter(Boolean).join(', but only ');
+}
+
+/** A day field's values, then each of its rules, as fields of their own. */
+function itemsOf(field: Field): string[] {
+  if (field.key === '*') return [];
+  return [...new Set([plainField(field), ...field.rules.map(ruleText)])].filter(Boolean);
+}
+
+function ruleText(rule: DayRule): string {
+  switch (rule.rule) {
+    case 'last':
+      return 'L';
+    case 'lastWorkday':
+      return 'LW';
+    case 'workdayNear':
+      return `${rule.day}W`;
+    case 'lastWeekday':
+      return `${rule.weekday}L`;
+    case 'nthWeekday':
+      return `${rule.weekday}#${rule.nth}`;
+  }
+}
+
+/** Keeps a step that goes round evenly, of which "every" is true. */
+function timeField(field: Field): string {
+  const { kind, values } = field;
+  const step = stepOf(values);
+  return step > 1 && values[0] === 0 && field.star && step * values.length === kind.size
+    ? `*/${step}`
+    : plainField(field);
+}
+
+/** The field's values in numbers, as a list of ranges or, if that would be long, a stepped range. */
+function plainField({ kind, key, values: parsed }: Field): string {
+  if (key === '*') return '*';
+  // Beside Saturday, Sunday reads better as the week's end.
+  const isWeekend = kind === KINDS.weekday && parsed.includes(0) && parsed.includes(6);
+  const values = isWeekend ? [...parsed.slice(1), 7] : parsed;
+  const step = stepOf(values);
+  if (step > 1 && values.length > MOST_LISTED) return `${values[0]}-${values.at(-1)}/${step}`;
+  const runs: number[][] = [];
+  for (const value of values) {
+    const run = runs.at(-1);
+    if (run?.at(-1) === value - 1) run.push(value);
+    else runs.push([value]);
+  }
+  return runs.map((run) => (run.length > 2 ? `${run[0]}-${run.at(-1)}` : run.join())).join();
+}
+
+/** The distance between neighbours if it is always the same, else 0. */
+function stepOf(values: number[]): number {
+  const [first = 0, second = first] = values;
+  return values.every((value, index) => value === first + index * (second - first)) ? second - first : 0;
 }

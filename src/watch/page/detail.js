@@ -5,11 +5,11 @@ import { badge, toneOf, wordFor } from './marks.js';
 /** A plot of few runs keeps its bars slim. */
 const FEWEST_SLOTS = 24;
 
-/** An event's history, with one run in full: the one that was chosen, or else its latest failure. */
-export function detail({ text, args, history }, chosen) {
+/** An event's history, with one run in full: the one that was chosen, or else the one that explains its state. */
+export function detail({ failing, detail: { text, args, history } }, chosen) {
   const run =
     history.find(({ id }) => id === chosen) ??
-    history.find(({ outcome }) => toneOf(outcome) === 'bad') ??
+    history.find(({ outcome }) => failing && toneOf(outcome) === 'bad') ??
     history[0];
   const about = facts({ Schedule: text, Args: args, ...(run && factsOf(run)) });
   if (!run) return h('div', { class: 'detail' }, h('section', {}, h('h2', {}, 'No runs on record'), about));

@@ -35,7 +35,7 @@ function row(event, now, view) {
       timeline(event),
       h('span', { class: 'next' }, next(event, now)),
     ),
-    isOpen && event.detail && detail(event.detail, view.run),
+    isOpen && event.detail && detail(event, view.run),
   );
 }
 

@@ -21,7 +21,8 @@ export function healthOf(board, lost) {
   const { leader, counts } = list;
   const standing = leader && `${nameOf(clock)} is standing by`;
   if (leader && !leader.running) return { outcome: 'missed', headline: 'No clock leads', note: standing };
-  const note = `“${clock.name}” is ticking, led by ${nameOf(leader ?? clock)}${standing ? `; ${standing}` : ''}`;
+  const subject = clock.name === 'clock' ? 'The clock' : `The clock “${clock.name}”`;
+  const note = `${subject} is ticking, led by ${nameOf(leader ?? clock)}${standing ? `; ${standing}` : ''}`;
   if (counts.failing === 0) return { outcome: 'succeeded', headline: 'All is well', note };
   const headline = `${counted(counts.failing, 'event')} ${counts.failing === 1 ? 'is' : 'are'} failing`;
   return { outcome: 'failed', headline, note };

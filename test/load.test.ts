@@ -1,9 +1,12 @@
-import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from 'vitest';
+import { needs } from './support/machine.js';
 import { clockwork, folder, launch, NODE, ROOT } from './support/process.js';
 
+const PS = process.platform === 'linux' && needs('ps', 'procps');
 const ESM = { 'package.json': '{ "type": "module" }' };
 const CJS = { 'package.json': '{ "type": "commonjs" }' };
 const PROJECTS = { 'an ESM project': ESM, 'a CommonJS project': CJS, 'a bare folder': {} };
@@ -25,6 +28,11 @@ async function said(cwd, file = 'clock.ts', options = {}) {
   const { stdout, stderr } = await clock.stop();
   expect(stderr).toBe('');
   return /^said (.*)$/m.exec(stdout)?.[1];
+}
+
+function runningChildren(pid) {
+  const { stdout } = spawnSync(PS, ['-o', 'stat=,comm=', '--ppid', String(pid)], { encoding: 'utf8' });
+  return stdout.split('\n').filter((line) => line && !line.startsWith('Z'));
 }
 
 async function refusal(files, file = 'clock.ts') {
@@ -138,18 +146,37 @@ describe.each([
     expect((await clock.stop()).stderr).not.toMatch(/data:|node:|dist\//);
   });
 
+  test('an extension in capitals loads', async () => {
+    const dir = folder({ ...project, 'a.ts': '', 'CLOCK.TS': `import './a.ts';\n${say('1 as number')}` });
+    expect(await said(dir, 'CLOCK.TS')).toContain('1');
+  });
+
   test('import.meta.url is the file', async () => {
     const dir = folder({ ...project, 'clock.ts': say('import.meta.url') });
     expect(await said(dir)).toBe(pathToFileURL(join(dir, 'clock.ts')).href);
   });
 
-  test.skipIf(process.platform !== 'linux')('no compiler is left running after a cold start', async () => {
-    const dir = folder({ ...project, 'clock.ts': `import './a.js';\n${say('1')}`, 'a.ts': 'export {};' });
+  test.skipIf(!PS)('no compiler is left running after a cold start', async () => {
+    const names = Array.from({ length: 24 }, (_, index) => `part${index}.ts`);
+    const imports = (from, to) =>
+      names
+        .slice(from, to)
+        .map((name) => `import './${name}';`)
+        .join('\n');
+    const dir = folder({
+      ...project,
+      ...Object.fromEntries(names.map((name) => [name, 'export {};'])),
+      'later.ts': imports(12),
+      'clock.ts': `import { once } from 'node:events';
+        ${imports(0, 12)}
+        ${say("await once(process.stdin, 'data'), await import('./later.ts')")}`,
+    });
     const clock = clockwork(dir, ['clock.ts', '--store', 'memory'], { env: { TSX_DISABLE_CACHE: '1' } });
+    await clock.sees('Triggering job');
+    await expect.poll(() => runningChildren(clock.pid)).toEqual([]);
+    clock.child.stdin.write('import the rest');
     await clock.sees('Finished job');
-    const tasks = `/proc/${clock.pid}/task`;
-    const children = () => readdirSync(tasks).map((id) => readFileSync(join(tasks, id, 'children'), 'utf8'));
-    await expect.poll(() => children().join('')).toBe('');
+    await expect.poll(() => runningChildren(clock.pid)).toEqual([]);
   });
 
   const PAD = 'type Gone = 1;\n\n';

@@ -13,15 +13,23 @@ export interface Compiled {
   imports: { path: string; kind: string }[];
 }
 
+const require = createRequire(import.meta.url);
 let loaded: typeof Esbuild | undefined;
 
 /** The copy of esbuild that tsx uses, set so that its synchronous calls leave no process or thread behind. */
 export function esbuild(): typeof Esbuild {
-  loaded ??= withEnv('ESBUILD_WORKER_THREADS', '0', () => {
-    const tsx = createRequire(import.meta.url).resolve('tsx/package.json');
-    return createRequire(tsx)('esbuild') as typeof Esbuild;
-  });
+  loaded ??= requireEsbuild('0');
   return loaded;
+}
+
+/** Where tsx finds esbuild. */
+export function esbuildPath(): string {
+  return createRequire(require.resolve('tsx/package.json')).resolve('esbuild');
+}
+
+/** esbuild decides as it loads whether its synchronous calls share a thread and a process. */
+export function requireEsbuild(threads: '0' | '1'): typeof Esbuild {
+  return withEnv('ESBUILD_WORKER_THREADS', threads, () => require(esbuildPath()));
 }
 
 /** Calls `read` with a variable set, which the user's code and child processes never see. */
@@ -38,7 +46,10 @@ export function withEnv<T>(name: string, value: string, read: () => T): T {
 
 /** Compiles one file, in any encoding that `decode` reads. Throws esbuild's `BuildFailure`. */
 export function compile(path: string, format: Format, { mayAwait = false } = {}): Compiled {
-  const extension = path.slice(path.lastIndexOf('.') + 1).replace(/^[cm]/, '');
+  const extension = path
+    .slice(path.lastIndexOf('.') + 1)
+    .toLowerCase()
+    .replace(/^[cm]/, '');
   const meta = { url: pathToFileURL(path).href, filename: path, dirname: dirname(path) };
   const bytes = readFileSync(path);
   const contents = decode(bytes);

@@ -5,6 +5,7 @@ import type { LoadFnOutput, ResolveFnOutput } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { isMainThread } from 'node:worker_threads';
 import { compile, esbuild } from './compile.js';
+import { COMPILER_IDLE_MS } from './compile-service.js';
 import { utf16Order } from './decode.js';
 import { declaredFormat } from './project.js';
 import { isUserFile, runningCopy } from './running-copy.js';
@@ -35,7 +36,6 @@ type Eventual<T> = T | Promise<T>;
 type Next<T> = (request: string, context: Context) => Eventual<T>;
 
 const ENTRY = 'clockwork-entry:';
-const COMPILER_IDLE_MS = 200;
 
 let entry: Entry | undefined;
 let loading = 0;
@@ -71,7 +71,7 @@ export function resolve(
 
 export function load(url: string, context: Context, next: Next<LoadFnOutput>): Eventual<LoadFnOutput> {
   const path = userPath(url);
-  if (path && !context.conditions?.includes('require') && isUtf16Source(path)) {
+  if (path && !context.conditions?.includes('require') && tsxMisreads(path)) {
     const format = context.format === 'module' ? 'esm' : (declaredFormat(path) ?? 'cjs');
     const source = compile(path, format, { mayAwait: true }).code;
     return { source, format: format === 'esm' ? 'module' : 'commonjs', shortCircuit: true };
@@ -90,9 +90,11 @@ export function load(url: string, context: Context, next: Next<LoadFnOutput>): E
   );
 }
 
-/** Whether a file is code that tsx would misread. */
-export function isUtf16Source(path: string): boolean {
-  return /\.[cm]?[jt]sx?$/.test(path) && utf16Order(readFileSync(path)) !== undefined;
+/** Whether a file is code in UTF-16, or with capitals in its extension. */
+export function tsxMisreads(path: string): boolean {
+  const [extension] = /\.[cm]?[jt]sx?$/i.exec(path) ?? [];
+  if (!extension) return false;
+  return extension !== extension.toLowerCase() || utf16Order(readFileSync(path)) !== undefined;
 }
 
 /** tsx's asynchronous hook starts an esbuild process and never ends it. It restarts when it is needed. */

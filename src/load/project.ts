@@ -7,8 +7,8 @@ export type Format = 'esm' | 'cjs';
 
 /** The format that a file's extension or its package.json declares, if either does. */
 export function declaredFormat(path: string): Format | undefined {
-  if (/\.m[jt]s$/.test(path)) return 'esm';
-  if (/\.c[jt]s$/.test(path)) return 'cjs';
+  if (/\.m[jt]s$/i.test(path)) return 'esm';
+  if (/\.c[jt]s$/i.test(path)) return 'cjs';
   const manifest = nearest('package.json', path);
   if (!manifest) return undefined;
   try {

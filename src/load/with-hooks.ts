@@ -2,8 +2,9 @@ import { randomUUID } from 'node:crypto';
 import Module, { createRequire } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { commonjs } from './commonjs.js';
-import { compile, esbuild, withEnv } from './compile.js';
-import { entrySpecifier, isUtf16Source, load, resolve } from './import-hooks.js';
+import { compile, withEnv } from './compile.js';
+import { serveTsx } from './compile-service.js';
+import { entrySpecifier, load, resolve, tsxMisreads } from './import-hooks.js';
 import { type Format, tsconfigOf } from './project.js';
 import { DIST, isOwnFile, isUserFile, nativeImport, redirectRequire } from './running-copy.js';
 
@@ -35,8 +36,7 @@ function forgetUserModules(clockFile: string): void {
 }
 
 async function install(tsconfig: string): Promise<() => Promise<void>> {
-  // Before tsx, which would load it without our setting.
-  esbuild();
+  serveTsx();
   // Imported, because the CommonJS build of tsx/esm/api cannot find its own hooks.
   const cjs = (await nativeImport('tsx/cjs/api')) as typeof import('tsx/cjs/api');
   const esm = (await nativeImport('tsx/esm/api')) as typeof import('tsx/esm/api');
@@ -53,14 +53,14 @@ async function install(tsconfig: string): Promise<() => Promise<void>> {
   };
 }
 
-/** Keeps from tsx the files in UTF-16, and our own, of which it would make a second, CommonJS copy. */
+/** Keeps from tsx the files that it misreads, and our own, of which it would make a second, CommonJS copy. */
 function wrapRequireHook(extension: string, native: (typeof commonjs._extensions)[string] | undefined) {
   const tsx = commonjs._extensions[extension];
   if (!tsx || !native) return () => {};
   commonjs._extensions[extension] = (module, filename) => {
     const path = filename.replace(/\?.*/, '');
     if (isOwnFile(path)) native(module, path);
-    else if (isUserFile(path) && isUtf16Source(path)) module._compile(compile(path, 'cjs').code, path);
+    else if (isUserFile(path) && tsxMisreads(path)) module._compile(compile(path, 'cjs').code, path);
     else tsx(module, filename);
   };
   return () => {

@@ -1,4 +1,5 @@
 import { Cursor } from '../clock/cursor.js';
+import type { Definition } from '../clock/definition.js';
 import { adviceOn } from '../time/advice.js';
 import { NEVER } from '../time/units.js';
 import { inWords } from '../watch/words.js';
@@ -10,29 +11,39 @@ export async function check(file: string, flags: Flags): Promise<number> {
   reserveStdout();
   const { definitions, warnings } = await loadClock(file, flags, 'check');
   const now = Date.now();
-  const events = definitions.events.map(({ job, schedule, options, origin, tz }) => {
-    const { next } = Cursor.fresh(schedule, now, options.skipFirstRun);
+  const events = definitions.events.map((definition) => {
+    const { job, schedule, options, origin } = definition;
     for (const advice of adviceOn(schedule, now))
       warnings.push(`${origin?.place ?? file}: ${job}: ${advice}`);
     const words = `${inWords(schedule.text)}${options.if ? ', when "if" allows' : ''}`;
-    return { job, schedule: schedule.text, words, tz: schedule.zone.name, next, zone: tz };
+    return { definition, words, next: Cursor.fresh(schedule, now, options.skipFirstRun).next };
   });
   if (flags.json) {
     printJson({
-      events: events.map(({ next, zone: _, ...event }) => ({
-        ...event,
+      events: events.map(({ definition: { job, schedule }, words, next }) => ({
+        job,
+        schedule: schedule.text,
+        words,
+        tz: schedule.zone.name,
         next: next === NEVER ? null : new Date(next),
       })),
       warnings,
     });
     return 0;
   }
-  const rows = events.map(({ job, words, tz, next, zone }) => ({
-    cells: [job, words, tz, next === NEVER ? '-' : `${localTime(next, zone)} (${fromNow(next, now)})`],
+  const rows = events.map(({ definition, words, next }) => ({
+    cells: [definition.job, words, definition.schedule.zone.name, nextRun(definition, next, now)],
   }));
   if (rows.length > 0) printTable(['JOB', 'SCHEDULE', 'ZONE', 'NEXT RUN'], rows);
   else print(`${file} has no events. Only stored schedules will run.`);
   if (warnings.length > 0) print('');
   for (const warning of warnings) print(`Warning: ${warning}`);
   return 0;
+}
+
+function nextRun({ schedule, options, tz }: Definition, next: number, now: number): string {
+  if (next === NEVER) return schedule.kind === 'reboot' ? 'at start' : 'never';
+  // `if` is the user's code, which a check does not call.
+  const proviso = options.if ? ', if allowed' : '';
+  return `${localTime(next, tz)} (${fromNow(Math.max(next, now), now)}${proviso})`;
 }

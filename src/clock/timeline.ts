@@ -6,7 +6,7 @@ import type { Definitions } from './definitions.js';
 import { idsOf, ScheduledEvent } from './event.js';
 import { systemTime } from './time-source.js';
 
-/** With no end given, an event whose `if` has refused for this long, or this often, is given up on. */
+/** For a visitor that has `gaveUp`, an event whose `if` has refused for this long, or this often, is dropped. */
 const LONGEST_REFUSAL = 3660 * DAY;
 const MOST_REFUSALS = 600_000;
 

@@ -3,6 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { evaluate, rememberAmbient } from './api/evaluate.js';
 import { type DueRun, type FinishedRun, preview, simulate } from './api/simulation.js';
 import type { Definitions } from './clock/definitions.js';
+import { readOptions, readZone } from './clock/options.js';
 import type { Range } from './clock/timeline.js';
 import { UsageError } from './errors.js';
 import * as api from './index.js';
@@ -40,11 +41,16 @@ let loading: Promise<unknown> = Promise.resolve();
  */
 export async function loadClock(file: string | URL, options: { tz?: string } = {}): Promise<TestClock> {
   const path = file instanceof URL ? fileURLToPath(file) : resolve(file);
+  // Nothing reads a simulation's history, and keeping it would slow every tick.
+  const overrides = {
+    ...readOptions<{ tz: string }>(options, { tz: readZone }, 'loadClock'),
+    keep: { runs: 1 },
+  };
   const loaded = loading.then(async () => {
     const restore = rememberAmbient();
     try {
       const defaults = { name: basename(path, extname(path)) };
-      return await evaluate(path, api, { folder: dirname(path), defaults, overrides: options }, true);
+      return await evaluate(path, api, { folder: dirname(path), defaults, overrides }, true);
     } finally {
       restore();
     }
@@ -57,7 +63,11 @@ export async function loadClock(file: string | URL, options: { tz?: string } = {
   };
 }
 
-function rangeOf({ from, to, job }: Between, { tz, events }: Definitions): Range {
+const asGiven = (value: unknown): unknown => value;
+
+function rangeOf(between: Between, { tz, events }: Definitions): Range {
+  readOptions(between, { from: asGiven, to: asGiven, job: asGiven }, 'The range');
+  const { from, to, job } = between;
   const range = { from: parseMoment(from, 'from', tz), until: parseMoment(to, 'to', tz) - 1, job };
   if (range.until + 1 < range.from) throw new UsageError('"to" is before "from". Swap them.');
   const jobs = events.map((event) => event.job);

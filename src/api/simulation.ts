@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import type { DateTime } from 'luxon';
 import type { Definitions } from '../clock/definitions.js';
 import { Engine } from '../clock/engine.js';
@@ -6,7 +7,7 @@ import { settableTime } from '../clock/time-source.js';
 import { nextQuestion, type Range, walkTimeline } from '../clock/timeline.js';
 import { MemoryStore } from '../store/memory.js';
 import type { Outcome } from '../store/store.js';
-import { NEVER } from '../time/units.js';
+import { NEVER, SECOND } from '../time/units.js';
 import { createLog } from '../watch/logs.js';
 import { finish, tickAt } from './driver.js';
 
@@ -31,25 +32,34 @@ export interface FinishedRun extends DueRun {
 class PreviewedRun implements DueRun {
   readonly job: string;
   readonly #task: Task;
-  readonly #due: number;
+  /** Seconds fit in the object itself, where milliseconds would each take an allocation. */
+  readonly #seconds: number;
 
   constructor(task: Task, due: number) {
     this.job = task.job;
     this.#task = task;
-    this.#due = due;
+    this.#seconds = due / SECOND;
   }
 
   get due(): DateTime {
-    return this.#task.zone.dateTime(this.#due);
+    return this.#task.zone.dateTime(Math.round(this.#seconds * SECOND));
   }
 
   get args(): unknown {
-    return this.#task.args === undefined ? undefined : JSON.parse(this.#task.args);
+    return argsOf(this.#task);
   }
 
   toJSON(): DueRun {
     return { job: this.job, due: this.due, args: this.args };
   }
+
+  [inspect.custom](): DueRun {
+    return this.toJSON();
+  }
+}
+
+function argsOf({ args }: Task): unknown {
+  return args === undefined ? undefined : JSON.parse(args);
 }
 
 export async function preview(definitions: Definitions, range: Range): Promise<DueRun[]> {
@@ -72,11 +82,16 @@ export async function simulate(
   const time = settableTime();
   const log = createLog({ level: 'silent' });
   const engine = new Engine({ definitions, store: new MemoryStore(), log, time, backoff: () => 0 });
-  for (const event of engine.roster.events.values()) event.removed = (job ?? event.job) !== event.job;
+  for (const event of engine.roster.events.values()) {
+    event.removed = (job ?? event.job) !== event.job;
+    // Jitter would push a run that is due in the range out of it.
+    event.delay = 0;
+  }
   const runs: FinishedRun[] = [];
   engine.runner.observers.push(({ task, due, open, outcome, attempt }, failure) => {
-    if (!open)
-      runs.push({ ...new PreviewedRun(task, due).toJSON(), outcome, attempt, error: failure?.error });
+    if (open) return;
+    const error = failure?.error;
+    runs.push({ job: task.job, due: task.zone.dateTime(due), args: argsOf(task), outcome, attempt, error });
   });
   let refusedSince: number | undefined;
   for (let now = from; now <= until; ) {

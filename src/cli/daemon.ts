@@ -5,7 +5,7 @@ import { resolve } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { storePlace } from '../api/session.js';
-import type { Definitions } from '../clock/definitions.js';
+import { Definitions } from '../clock/definitions.js';
 import { nameOf } from '../clock/loop.js';
 import { HOST, identify, isAlive, pidOf } from '../clock/process.js';
 import { messageOf, UsageError } from '../errors.js';
@@ -13,7 +13,7 @@ import { defaultStore, makePrivateFolder, storeKind } from '../store/open.js';
 import type { Holder } from '../store/store.js';
 import { quote, redact } from '../text.js';
 import { loadClock, withStore } from './clock-file.js';
-import type { Flags } from './flags.js';
+import { type Flags, readFlags } from './flags.js';
 import { print, reserveStdout } from './print.js';
 
 interface DaemonFlags extends Flags {
@@ -28,9 +28,17 @@ export async function daemon(
   reserveStdout();
   // As it was before the clock file, and any `.env`, had their say.
   const env = { ...process.env };
-  // Loaded first, so that `restart` leaves a good clock running when the file has gone bad.
-  const { definitions } = await loadClock(file, flags);
-  if (command !== 'start') await stop(definitions);
+  let definitions: Definitions;
+  try {
+    ({ definitions } = await loadClock(file, flags));
+  } catch (error) {
+    // When the file has gone bad, `restart` leaves the good clock running, and `stop` looks in the usual place.
+    const { surroundings } = await readFlags(resolve(file), flags);
+    if (command === 'stop' && (await stop(new Definitions(surroundings)))) return 0;
+    throw error;
+  }
+  if (command !== 'start' && !(await stop(definitions)))
+    print(`The clock ${quote(definitions.config.name)} is not running.`);
   return command === 'stop' ? 0 : start(definitions, file, flags, env);
 }
 
@@ -78,16 +86,18 @@ async function start(
   return 0;
 }
 
-async function stop(definitions: Definitions): Promise<void> {
+/** Tells whether there was a clock to stop. */
+async function stop(definitions: Definitions): Promise<boolean> {
   const { name } = definitions.config;
   const identity =
     recordedDaemon(definitions) ??
     localProcess(await withStore(definitions, 'reads', (_, store) => store.holder()));
-  if (!identity) return print(`The clock ${quote(name)} is not running.`);
+  if (!identity) return false;
   process.kill(pidOf(identity), 'SIGTERM');
   while (isAlive(identity)) await sleep(50);
   rmSync(besideStore(definitions, 'pid'), { force: true });
   print(`Stopped the clock ${quote(name)}, pid ${pidOf(identity)}`);
+  return true;
 }
 
 /** The holder's process, if it is one that can be signalled from here. */

@@ -86,7 +86,7 @@ export function readName(value: unknown, what: string): string {
   if (typeof value !== 'string' || value.trim() === '') {
     throw new UsageError(`${what} ${quote(value)} is not a name. Write it like "reports.send".`);
   }
-  if (value.length > LONGEST_NAME) {
+  if (value.length > LONGEST_NAME && [...value.slice(0, 2 * LONGEST_NAME + 1)].length > LONGEST_NAME) {
     throw new UsageError(`${what} ${quote(value)} is over ${LONGEST_NAME} characters. Make it shorter.`);
   }
   if (/[\p{Cc}\p{Cs}]/u.test(value)) {

@@ -78,7 +78,7 @@ export class MemoryStore implements Store {
       (stored ?? run.stored) === run.stored &&
       (due ?? run.due) === run.due &&
       (!failed || FAILURES.includes(run.outcome)) &&
-      run.due >= since;
+      (run.until ?? run.due) >= since;
     return this.#select(
       event === undefined ? this.#runs.values() : [this.#runs.get(event) ?? []],
       wanted,
@@ -197,7 +197,7 @@ export class MemoryStore implements Store {
       const latest = this.#events.has(event) ? runs.at(-1) : undefined;
       const oldest = runs.length - most;
       const kept = runs.filter(
-        (run, index) => run.open || run === latest || (index >= oldest && run.due >= since),
+        (run, index) => run.open || run === latest || (index >= oldest && (run.until ?? run.due) >= since),
       );
       if (kept.length > 0) this.#runs.set(event, kept);
       else this.#runs.delete(event);

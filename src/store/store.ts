@@ -118,11 +118,12 @@ export interface HistoryQuery {
   event?: string;
   due?: number;
   failed?: boolean;
+  /** A stretch counts by its end. */
   since?: number;
   limit: number;
 }
 
-/** How much history to keep: none due before `since`, and at most `runs` for each event. */
+/** How much history to keep: nothing that ended before `since`, and at most `runs` for each event. */
 export interface Retention {
   since: number;
   runs: number;

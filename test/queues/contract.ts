@@ -1,7 +1,7 @@
 // What every queue promises, proved on its real server.
 
 import { expect, test } from 'vitest';
-import { startRelay } from '../support/brokers.js';
+import { startRelay } from '../support/relay.js';
 import { attempt, freshName } from './kinds.js';
 
 /** Sends a last message and waits for it. Whatever was enqueued before it has then been consumed too. */

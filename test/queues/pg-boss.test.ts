@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { pgBoss } from '../../src/queues.js';
-import { startRelay } from '../support/brokers.js';
 import { query } from '../support/postgres.js';
+import { startRelay } from '../support/relay.js';
 import { keepsTheContract } from './contract.js';
 import { attempt, freshName, newBoss, PG_BOSS, useServer } from './kinds.js';
 import { worksUnderTheBinary } from './processes.js';

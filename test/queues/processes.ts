@@ -3,8 +3,8 @@
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { startRelay } from '../support/brokers.js';
 import { clockwork, folder, launch, NODE, ROOT, report } from '../support/process.js';
+import { startRelay } from '../support/relay.js';
 import { settled } from './contract.js';
 import { freshName } from './kinds.js';
 

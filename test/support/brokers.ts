@@ -1,10 +1,10 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { connect, createServer } from 'node:net';
+import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { onTestFinished, vi } from 'vitest';
+import { vi } from 'vitest';
 import { freePort, needs } from './machine.js';
 
 export const REDIS = needs('redis-server', 'redis-server');
@@ -81,49 +81,4 @@ export async function startRabbitmq() {
     await cleanUp();
     throw error;
   }
-}
-
-/** A relay to the server on `target` that a test can break, which is quicker than restarting the server. */
-export async function startRelay(target) {
-  const port = await freePort();
-  const clients = new Set();
-  let muted = false;
-  const server = createServer({ noDelay: true }, (client) => {
-    const upstream = connect({ port: target, host: '127.0.0.1', noDelay: true });
-    relay.accepted++;
-    clients.add(client);
-    client.pipe(upstream);
-    upstream.on('data', (data) => muted || client.write(data));
-    upstream.on('error', () => {}).on('close', () => client.end());
-    client
-      .on('error', () => {})
-      .on('close', () => {
-        clients.delete(client);
-        upstream.destroy();
-      });
-  });
-  const relay = {
-    port,
-    /** How many connections there have been. */
-    accepted: 0,
-    /** How many there are. */
-    open: () => clients.size,
-    /** From now on the server hears everything, and its replies are lost. */
-    mute() {
-      muted = true;
-    },
-    /** Drops every connection, and refuses new ones. */
-    down() {
-      server.close();
-      for (const client of clients) client.destroy();
-    },
-    /** Undoes `mute` and `down`. */
-    async up() {
-      muted = false;
-      if (!server.listening) await once(server.listen(port, '127.0.0.1'), 'listening');
-    },
-  };
-  await relay.up();
-  onTestFinished(relay.down);
-  return relay;
 }

@@ -36,6 +36,7 @@ export function tables({ key, clustered }: Dialect): string {
     CREATE INDEX runs_open ON runs (clock, due, event) WHERE open = 1;
     CREATE INDEX runs_by_event ON runs (clock, event, due) WHERE open = 0;
     CREATE INDEX runs_by_schedule ON runs (clock, stored, due) WHERE open = 0 AND stored IS NOT NULL;
+    CREATE INDEX runs_stretches ON runs (clock, until) WHERE open = 0 AND until IS NOT NULL;
     CREATE INDEX runs_failed ON runs (clock, due, event)
       WHERE open = 0 AND outcome IN ('failed', 'timed-out', 'interrupted');
 

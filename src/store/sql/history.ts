@@ -3,7 +3,6 @@ import type { Database, Statement, Value } from './database.js';
 import { namesOf, RUN } from './rows.js';
 
 const SELECT = `SELECT ${namesOf(RUN)} FROM runs`;
-const NEWEST_FIRST = 'ORDER BY due DESC, event DESC';
 
 export async function openRuns(db: Database, clock: string): Promise<RunRecord[]> {
   const [rows = []] = await db.read([[`${SELECT} WHERE clock = ? AND open = 1`, clock]]);
@@ -21,24 +20,28 @@ export async function history(db: Database, clock: string, query: HistoryQuery):
   if (query.event !== undefined) narrow('event = ?', query.event);
   if (query.stored !== undefined) narrow('stored = ?', query.stored);
   if (query.due !== undefined) narrow('due = ?', query.due);
-  if (query.since !== undefined) narrow('due >= ?', query.since);
   if (query.failed) narrow(`outcome IN (${FAILURES.map((outcome) => `'${outcome}'`).join(', ')})`);
   if (query.job !== undefined) {
     const { after, before, longer } = eventIdRange(query.job);
     narrow('event > ? AND event < ? AND length(event) = ?', after, before, [...query.job].length + longer);
   }
-  // By job, the index of events is far cheaper than reading back through time, and "+ 0" tells a planner so.
-  const order = query.job === undefined ? NEWEST_FIRST : 'ORDER BY due + 0 DESC, event DESC';
-  const statement = (open: number): Statement => [
+  // "+ 0" tells a planner not to read back through time, where another index is far cheaper.
+  const statement = (condition: string, byTime = query.job === undefined): Statement => [
     `WITH found AS MATERIALIZED (
        SELECT due AS found_due, event AS found_event FROM runs
-       WHERE ${conditions.join(' AND ')} AND open = ${open} ${order} LIMIT ?
+       WHERE ${conditions.join(' AND ')} AND ${condition} ORDER BY due ${byTime ? '' : '+ 0'} DESC, event DESC LIMIT ?
      ) SELECT ${namesOf(RUN)} FROM found CROSS JOIN runs WHERE clock = ? AND due = found_due AND event = found_event`,
     ...values,
+    query.since ?? 0,
     query.limit,
     clock,
   ];
-  const rows = await db.read([statement(1), statement(0)]);
+  const stretches = query.since === undefined ? [] : [statement('open = 0 AND until >= ?', false)];
+  const rows = await db.read([
+    statement('open = 1 AND due >= ?'),
+    statement('open = 0 AND due >= ?'),
+    ...stretches,
+  ]);
   // A run that closed between the two statements is in both, and the later row wins.
   const runs = new Map(rows.flat().map((row) => [`${row[0]} ${row[1]}`, RUN.fromRow(row)]));
   return [...runs.values()].sort(newestFirst).slice(0, query.limit);

@@ -45,8 +45,9 @@ export class Pruner {
         tuple<[string, number, number | undefined, number | undefined, number, number | undefined]>(row);
       const cut = Math.max(oldestKept, removed === 0 ? Math.min(since, newest) : since);
       if (cut > bound) this.#lapIsClean = false;
-      if (cut > oldest)
-        deletions.push([`DELETE ${CLOSED} AND event = ? AND due < ?`, clock, id, Math.min(cut, bound)]);
+      if (cut <= oldest) continue;
+      const sql = `DELETE ${CLOSED} AND event = ? AND due < ? AND (due < ? OR coalesce(until, due) < ?)`;
+      deletions.push([sql, clock, id, Math.min(cut, bound), oldestKept, since]);
     }
     const lapEnded = rows.length < count;
     if (lapEnded) deletions.push(...(await this.#forgottenEvents(since)));

@@ -1,0 +1,71 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { clockFile, isRunning, notes } from '../support/clock-files.js';
+import { clockwork, folder, launch, report } from '../support/process.js';
+
+function project(file = clockFile(`every('1h', 'slow', (job, run) => gate(run).then(() => note('done')));`)) {
+  const dir = folder({ 'clock.mjs': file });
+  const cli = (command, ...args) => clockwork(dir, [command, 'clock.mjs', ...args]).ended;
+  async function start(command = 'start', ...args) {
+    const { status, stdout, stderr } = await cli(command, ...args);
+    expect(status, stderr).toBe(0);
+    const pid = Number(/Started .* as pid (\d+)/.exec(stdout)[1]);
+    onTestFinished(() => void (isRunning(pid) && process.kill(pid, 'SIGKILL')));
+    return pid;
+  }
+  return { dir, cli, start };
+}
+
+test('start returns once it is ticking, and stop waits for the drain', async () => {
+  const { dir, cli, start } = project();
+  const pid = await start('start', '--log', 'out.log');
+  const log = () => readFileSync(join(dir, 'out.log'), 'utf8');
+  expect(log()).toMatch(/^Starting clock.*\n.*Triggering slow/);
+  expect((await report(dir, ['status', 'clock.mjs'])).clock).toMatchObject({ running: true, pid });
+  expect(await cli('start')).toMatchObject({ status: 1, stderr: expect.stringContaining(`pid ${pid}`) });
+
+  const stopping = cli('stop');
+  await expect.poll(log).toContain('Waiting up to');
+  writeFileSync(join(dir, 'open'), '');
+  expect((await stopping).status).toBe(0);
+  expect([notes(dir), isRunning(pid)]).toEqual([['done'], false]);
+  expect(await cli('stop')).toMatchObject({ status: 0, stdout: expect.stringContaining('not running') });
+});
+
+test('restart replaces the clock, unless the file has gone bad, which stop gets past', async () => {
+  const { dir, cli, start } = project(`every('1h', 'a', () => {});`);
+  const first = await start('restart');
+  const second = await start('restart');
+  expect([isRunning(first), isRunning(second)]).toEqual([false, true]);
+  writeFileSync(join(dir, 'clock.mjs'), `every('1 fortnight', 'a', () => {});`);
+  expect((await cli('restart')).status).toBe(2);
+  expect(isRunning(second)).toBe(true);
+  expect((await cli('stop')).status).toBe(0);
+  expect(isRunning(second)).toBe(false);
+  expect((await cli('stop')).status).toBe(2);
+});
+
+test('start gives the reason when the clock cannot, and stop finds a clock that start did not make', async () => {
+  const { dir, cli } = project(`every('1h', 'a', () => {});`);
+  const foreground = clockwork(dir, ['clock.mjs']);
+  await foreground.sees('Finished a');
+  expect(await cli('start')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining(`held by pid ${foreground.pid}`),
+  });
+  await cli('stop');
+  expect((await foreground.ended).stdout).toContain('Exiting');
+});
+
+test('stop never signals a stranger that has the pid of a dead clock', async () => {
+  const { dir, cli, start } = project();
+  const pid = await start();
+  process.kill(pid, 'SIGKILL');
+  await expect.poll(() => isRunning(pid)).toBe(false);
+  const stranger = launch('sleep', ['600']);
+  const path = join(dir, '.clockwork/clock.pid');
+  writeFileSync(path, readFileSync(path, 'utf8').replace(/^\d+/, stranger.pid));
+  expect((await cli('stop')).stdout).toContain('not running');
+  expect(isRunning(stranger.pid)).toBe(true);
+});

@@ -1,0 +1,266 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { emptyBatch, eventId, LeaseLost } from '../../src/store/store.js';
+
+const HOLDER = { host: 'web-1', pid: 7, process: '7 1', events: '0:0' };
+const A = eventId('a', 'one');
+const B = eventId('b', 'one');
+/** Text that would break a query that it was spliced into. */
+const AWKWARD = `it's "x" \\ ? $1 $& ; -- é😀`;
+
+const event = (id, more = {}) => ({
+  id,
+  job: id.slice(0, -17),
+  text: 'every 1 second',
+  tz: undefined,
+  stored: undefined,
+  through: 999,
+  anchor: undefined,
+  last: undefined,
+  next: 1000,
+  since: 1000,
+  used: undefined,
+  ...more,
+});
+
+const run = (id, due, more = {}) => ({
+  event: id,
+  due,
+  job: id.slice(0, -17),
+  stored: undefined,
+  until: undefined,
+  outcome: 'succeeded',
+  open: false,
+  attempt: 1,
+  started: due + 1,
+  finished: due + 2,
+  error: undefined,
+  stack: undefined,
+  host: 'web-1',
+  child: undefined,
+  ...more,
+});
+const running = (id, due) => run(id, due, { outcome: 'running', open: true, finished: undefined });
+
+/** What every store must do. `place` gives a function that opens a clock, by name, in one new empty place. */
+export function storeContract(place, { shared }) {
+  async function leading() {
+    const opener = await place();
+    const open = async (name = 'clock') => {
+      const store = await opener(name);
+      onTestFinished(() => store.close());
+      return store;
+    };
+    const store = await open();
+    const lease = await store.acquire(HOLDER, 60_000);
+    const commit = (batch) => lease.commit({ ...emptyBatch(), ...batch });
+    const dues = async (query = {}) => (await store.history({ limit: 5000, ...query })).map(({ due }) => due);
+    return { store, lease, commit, dues, open };
+  }
+
+  test('events come back as they were saved', async () => {
+    const { store, commit } = await leading();
+    const awkward = event(eventId(AWKWARD, ''), { tz: 'Asia/Tokyo', stored: AWKWARD, next: Infinity });
+    await commit({ added: [event(A), awkward] });
+    const moved = { through: 5000, anchor: 5000, last: 5000, next: 6000, since: 4000, used: [[1000, 2000]] };
+    const state = event(A, moved);
+    await commit({ states: [state, state] });
+    expect(await store.events()).toEqual([state, awkward]);
+  });
+
+  test('a removed event keeps its state and its history', async () => {
+    const { store, commit, dues } = await leading();
+    await commit({ added: [event(A, { last: 1000 }), event(B)], claims: [run(A, 1000)] });
+    await commit({ removed: [A] });
+    expect(await store.events()).toEqual([event(B)]);
+    expect(await store.removed([A, B])).toMatchObject([{ id: A, last: 1000 }]);
+    expect(await dues({ job: 'a' })).toEqual([1000]);
+    await commit({ added: [event(A)] });
+    expect(await store.removed([A])).toEqual([]);
+  });
+
+  test('a run is claimed once, and the rest of its batch still counts', async () => {
+    const { commit, dues, store } = await leading();
+    expect(await commit({ claims: [run(A, 1000)] })).toEqual([]);
+    const again = running(A, 1000);
+    expect(await commit({ claims: [again, running(A, 2000)] })).toEqual([again]);
+    expect(await dues()).toEqual([2000, 1000]);
+    expect(await store.openRuns()).toEqual([running(A, 2000)]);
+  });
+
+  test('a claim takes the place of a missed record', async () => {
+    const { commit, store } = await leading();
+    await commit({ claims: [run(A, 1000, { outcome: 'missed', until: 9000 })] });
+    expect(await commit({ claims: [running(A, 1000)] })).toEqual([]);
+    expect(await store.history({ limit: 9 })).toEqual([running(A, 1000)]);
+  });
+
+  test('an open run can be updated, and a closed one cannot', async () => {
+    const { commit, store } = await leading();
+    await commit({ claims: [running(A, 1000)] });
+    const failed = run(A, 1000, {
+      outcome: 'failed',
+      attempt: 2,
+      error: AWKWARD,
+      stack: 'a\nb',
+      child: '9 9',
+    });
+    await commit({ updates: [failed] });
+    await commit({ updates: [run(A, 1000)] });
+    expect(await store.history({ limit: 9 })).toEqual([failed]);
+    expect(await store.openRuns()).toEqual([]);
+  });
+
+  test('an error with a NUL or half a surrogate pair does not fail the batch', async () => {
+    const { commit, store } = await leading();
+    await commit({ claims: [run(A, 1000, { error: 'a\0b\ud800c' })] });
+    expect((await store.history({ limit: 1 }))[0].error).toMatch(/^a.b.c$/);
+  });
+
+  test('history is newest first, and can be narrowed', async () => {
+    const { commit, dues } = await leading();
+    const lookalike = eventId('a~b', '');
+    const emoji = eventId(AWKWARD, '');
+    const claims = [
+      run(A, 1000, { outcome: 'timed-out' }),
+      run(B, 2000, { stored: 's1' }),
+      run(eventId('a', 'two'), 3000, { outcome: 'skipped' }),
+      run(lookalike, 4000, { outcome: 'failed', open: true }),
+      run(emoji, 4500),
+      running(A, 5000),
+    ];
+    await commit({ claims });
+    expect(await dues()).toEqual([5000, 4500, 4000, 3000, 2000, 1000]);
+    expect(await dues({ limit: 2 })).toEqual([5000, 4500]);
+    expect(await dues({ job: 'a' })).toEqual([5000, 3000, 1000]);
+    expect(await dues({ job: AWKWARD })).toEqual([4500]);
+    expect(await dues({ event: A })).toEqual([5000, 1000]);
+    expect(await dues({ event: A, due: 1000 })).toEqual([1000]);
+    expect(await dues({ stored: 's1' })).toEqual([2000]);
+    expect(await dues({ failed: true })).toEqual([4000, 1000]);
+    expect(await dues({ since: 3000, job: 'a' })).toEqual([5000, 3000]);
+  });
+
+  test("each event's latest run is found, open or not", async () => {
+    const { commit, store } = await leading();
+    await commit({ claims: [run(A, 1000), running(A, 2000), running(B, 1000), run(B, 3000)] });
+    expect(await store.latestRuns([A, eventId('never', ''), B])).toEqual([running(A, 2000), run(B, 3000)]);
+  });
+
+  test('pruning keeps the newest runs, open runs, and the latest of a live event', async () => {
+    const { commit, lease, dues, store } = await leading();
+    const gone = eventId('gone', '');
+    const many = Array.from({ length: 700 }, (_, index) => run(A, 10_000 + index));
+    await commit({
+      added: [event(A), event(B), event(gone)],
+      claims: [running(A, 1), ...many, run(B, 10), run(B, 20), run(gone, 30)],
+    });
+    await commit({ removed: [gone] });
+    while (!(await lease.prune({ since: 5000, runs: 3 }, 0)));
+    expect(await dues()).toEqual([10_699, 10_698, 10_697, 20, 1]);
+    expect(await store.removed([gone])).toEqual([]);
+  });
+
+  test('a stretch is as old as its end', async () => {
+    const { commit, lease, dues } = await leading();
+    await commit({ claims: [run(A, 1000), run(A, 2000, { outcome: 'missed', until: 8000 }), run(A, 9000)] });
+    expect(await dues({ since: 5000 })).toEqual([9000, 2000]);
+    await lease.prune({ since: 5000, runs: 9 }, 0);
+    expect(await dues()).toEqual([9000, 2000]);
+  });
+
+  test('pruning reaches every event', async () => {
+    const { commit, lease, dues } = await leading();
+    const ids = Array.from({ length: 130 }, (_, index) => eventId(`job${index}`, ''));
+    await commit({ claims: ids.flatMap((id) => [run(id, 1000), run(id, 2000)]) });
+    while (!(await lease.prune({ since: 0, runs: 1 }, 0)));
+    expect(await dues()).toEqual(ids.map(() => 2000));
+  });
+
+  test('changes come once, and only those since the revision', async () => {
+    const { store, commit } = await leading();
+    expect(await store.changes(0)).toBeUndefined();
+    const one = { id: '1', job: 'a', definition: JSON.stringify({ args: AWKWARD }) };
+    const two = { id: '2', job: 'b', definition: '{}' };
+    await store.putSchedules([one, two]);
+    const first = await store.changes(0);
+    expect(first.schedules).toEqual([one, two]);
+    expect(await store.changes(first.revision)).toBeUndefined();
+    expect(await store.schedules({ job: 'b' })).toEqual([two]);
+
+    await store.putSchedules([{ ...two, definition: undefined }]);
+    const second = await store.changes(first.revision);
+    expect(second.schedules).toEqual([{ ...two, definition: undefined }]);
+    expect(await store.schedules({})).toEqual([one]);
+    await commit({ seen: second.revision });
+    expect((await store.changes(0)).schedules).toEqual([one]);
+  });
+
+  test('a lifted pause stays until the clock has seen it', async () => {
+    const { store, commit } = await leading();
+    await store.putPause({ target: 'never paused', resumed: 5 });
+    await store.putPause({ target: 'a', resumed: undefined });
+    expect(await store.paused()).toEqual(['a']);
+    await store.putPause({ target: 'a', resumed: 7 });
+    await store.putPause({ target: 'a', resumed: 9 });
+    expect(await store.paused()).toEqual([]);
+    const { pauses, revision } = await store.changes(0);
+    expect(pauses).toEqual([{ target: 'a', resumed: 7 }]);
+    await commit({ seen: revision });
+    expect((await store.changes(0)).pauses).toEqual([]);
+  });
+
+  test('a request is open until it is answered', async () => {
+    const { store, commit } = await leading();
+    await store.putRequest('r', 'a');
+    expect((await store.changes(0)).requests).toEqual([{ id: 'r', target: 'a' }]);
+    expect(await store.answer('r')).toBeUndefined();
+    const answer = { request: 'r', event: A, due: 1001 };
+    await commit({ answers: [answer] });
+    expect((await store.changes(0)).requests).toEqual([]);
+    expect(await store.answer('r')).toEqual(answer);
+    await store.dropRequest('r');
+    expect(await store.answer('r')).toBeUndefined();
+  });
+
+  test('a lease that was replaced or released can do nothing', async () => {
+    const { store, lease, commit, dues } = await leading();
+    const second = await store.acquire(HOLDER, 60_000);
+    await expect(commit({ claims: [running(A, 1000)] })).rejects.toThrow(LeaseLost);
+    await expect(lease.renew()).rejects.toThrow(LeaseLost);
+    await lease.release();
+    expect(await store.holder()).toEqual(HOLDER);
+    await second.renew();
+    await second.release();
+    expect(await store.holder()).toBeUndefined();
+    await expect(second.commit({ ...emptyBatch(), claims: [running(A, 1000)] })).rejects.toThrow(LeaseLost);
+    expect(await dues()).toEqual([]);
+  });
+
+  test.runIf(shared)('one holder at a time', async () => {
+    const { lease, open } = await leading();
+    const other = await open();
+    expect(await other.acquire({ ...HOLDER, pid: 8 }, 60_000)).toBeUndefined();
+    expect(await other.holder()).toEqual(HOLDER);
+    await lease.release();
+    expect(await other.acquire({ ...HOLDER, pid: 8 }, 60_000)).toBeDefined();
+    expect(await other.holder()).toMatchObject({ pid: 8 });
+  });
+
+  test.runIf(shared)('clocks of different names do not meet', async () => {
+    const { store, commit, open } = await leading();
+    await commit({ added: [event(A)], claims: [running(A, 1000)] });
+    await store.putSchedules([{ id: '1', job: 'a', definition: '{}' }]);
+    await store.putPause({ target: 'a', resumed: undefined });
+    const other = await open(AWKWARD.replace('\\', ''));
+    expect(await other.holder()).toBeUndefined();
+    expect(await other.acquire(HOLDER, 60_000)).toBeDefined();
+    const all = [
+      other.events(),
+      other.openRuns(),
+      other.history({ limit: 9 }),
+      other.schedules({}),
+      other.paused(),
+    ];
+    expect((await Promise.all(all)).flat()).toEqual([]);
+  });
+}

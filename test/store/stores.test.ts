@@ -1,0 +1,22 @@
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe } from 'vitest';
+import { openStore } from '../../src/store/open.js';
+import { INITDB, startPostgres } from '../support/postgres.js';
+import { folder } from '../support/process.js';
+import { storeContract } from './contract.js';
+
+const at = (place) => (name) => openStore(place, name);
+
+describe('memory', () => storeContract(() => at('memory'), { shared: false }));
+
+describe('SQLite', () => storeContract(() => at(join(folder(), 'state.db')), { shared: true }));
+
+describe.skipIf(!INITDB)('PostgreSQL', () => {
+  let server: Awaited<ReturnType<typeof startPostgres>>;
+  beforeAll(async () => {
+    // With this off, a backslash in a plain literal would be an escape.
+    server = await startPostgres(['standard_conforming_strings=off']);
+  });
+  afterAll(() => server.remove());
+  storeContract(async () => at(await server.database()), { shared: true });
+});

@@ -1,0 +1,149 @@
+import { setImmediate as turn } from 'node:timers/promises';
+import { onTestFinished } from 'vitest';
+import { Definitions } from '../../src/clock/definitions.js';
+import { drain } from '../../src/clock/drain.js';
+import { Engine } from '../../src/clock/engine.js';
+import { Loop } from '../../src/clock/loop.js';
+import { MemoryStore } from '../../src/store/memory.js';
+import { parseDuration } from '../../src/time/period.js';
+import { iso } from '../../src/time/units.js';
+
+const ms = (length) => (typeof length === 'number' ? length : parseDuration(length, 'length', 0));
+
+/** A machine whose clock and timers move only when told to. */
+export class FakeTime {
+  wall: number;
+  passed = 0;
+  /** How late, or early, every timer fires. */
+  skew = 0;
+  timers = new Set<{ at: number; callback: () => void }>();
+  queued: (() => void)[] = [];
+
+  constructor(start) {
+    this.wall = Date.parse(start);
+  }
+
+  now = () => this.wall;
+  elapsed = () => this.passed;
+  soon = (callback) => void this.queued.push(callback);
+
+  after(delay, callback) {
+    const timer = { at: this.passed + Math.max(1, delay + this.skew), callback };
+    this.timers.add(timer);
+    return () => void this.timers.delete(timer);
+  }
+
+  /** Lets time pass, firing each timer as its moment comes. */
+  async pass(length) {
+    const end = this.passed + ms(length);
+    for (;;) {
+      await this.settle();
+      const [timer] = [...this.timers].sort((a, b) => a.at - b.at);
+      if (!timer || timer.at > end) break;
+      this.block(Math.max(0, timer.at - this.passed));
+      this.timers.delete(timer);
+      timer.callback();
+    }
+    this.block(end - this.passed);
+  }
+
+  until(time) {
+    return this.pass(Date.parse(time) - this.wall);
+  }
+
+  /** Lets time pass with no timer firing, as when the event loop is blocked. */
+  block(length) {
+    this.wall += ms(length);
+    this.passed += ms(length);
+  }
+
+  /** Sets the machine's clock. A suspend looks the same from inside. */
+  set(time) {
+    this.wall = Date.parse(time);
+  }
+
+  async settle() {
+    do {
+      for (const callback of this.queued.splice(0)) callback();
+      await turn();
+    } while (this.queued.length > 0);
+  }
+}
+
+/**
+ * The real loop on fake time. `define` plays the clock file, and is called at each start. An event with no
+ * action of its own notes its due time in `ran`.
+ */
+export function fakeClock(start, define, store = new MemoryStore()) {
+  const time = new FakeTime(start);
+  const clock = {
+    time,
+    store,
+    ran: [],
+    /** When each of those runs began. */
+    began: [],
+    logs: [],
+    engine: undefined,
+    loop: undefined,
+    async start(file = define) {
+      const definitions = new Definitions();
+      definitions.configure({ tz: 'UTC' });
+      definitions.handle((_job, run) => {
+        clock.ran.push(iso(run.due.toMillis()));
+        clock.began.push(iso(time.wall));
+      });
+      file(definitions, clock);
+      const log = { shows: () => true, write: (_level, message) => clock.logs.push(message) };
+      clock.engine = new Engine({ definitions, store, log, time });
+      clock.loop = new Loop(clock.engine);
+      await clock.loop.start();
+      await time.settle();
+      return clock;
+    },
+    /** Stops as on a signal, letting time pass until that is done. Tells whether no run was cut short. */
+    async stop(impatience = new Promise(() => {})) {
+      let clean: boolean | undefined;
+      void drain(clock.engine, clock.loop.halt(), impatience).then((result) => {
+        clean = result;
+      });
+      await time.settle();
+      while (clean === undefined) await time.pass(100);
+      return clean;
+    },
+    /** Dies with no chance to write anything. */
+    crash() {
+      time.timers.clear();
+      time.queued = [];
+    },
+    async restartAt(moment, file = define) {
+      await clock.stop();
+      time.set(moment);
+      return clock.start(file);
+    },
+    /** "due outcome" for each record, oldest first, with the date left out. */
+    async history(job = undefined) {
+      const runs = await store.history({ job, limit: 5000 });
+      const short = (moment) => iso(moment).slice(11, -1);
+      return runs
+        .reverse()
+        .map((run) => `${short(run.due)}${run.until ? `-${short(run.until)}` : ''} ${run.outcome}`);
+    },
+  };
+  onTestFinished(clock.crash);
+  return clock.start();
+}
+
+/** An action that takes this long in fake time, or until it is aborted. */
+export function takes(clock, length) {
+  return (_job, run) => {
+    clock.ran.push(iso(run.due.toMillis()));
+    clock.began.push(iso(clock.time.wall));
+    return new Promise((resolve, reject) => {
+      clock.time.after(ms(length), resolve);
+      run.signal.addEventListener('abort', () => reject(run.signal.reason));
+    });
+  };
+}
+
+/** The times of day of a list of moments. */
+export const times = (moments) => moments.map((moment) => moment.slice(11, -1));

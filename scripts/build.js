@@ -1,36 +1,58 @@
-// Builds dist/ in place, so that a clock or a test that is running from it never finds it gone.
+// Builds elsewhere and moves into dist/ only what changed, so that nothing running from it meets half a file.
 import { spawnSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import {
+  cpSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
-const SRC = join(ROOT, 'src');
 const DIST = join(ROOT, 'dist');
-const PAGE = join('watch', 'page');
+const TSC = join(ROOT, 'node_modules/typescript/bin/tsc');
 
-function filesIn(folder) {
+function entries(folder) {
   return existsSync(folder) ? readdirSync(folder, { recursive: true }) : [];
 }
 
-function copyPage() {
-  for (const name of filesIn(join(SRC, PAGE)).filter((name) => /\.(html|css|js)$/.test(name))) {
-    mkdirSync(dirname(join(DIST, PAGE, name)), { recursive: true });
-    cpSync(join(SRC, PAGE, name), join(DIST, PAGE, name));
+function copy(pattern, from, to) {
+  for (const name of entries(from)) if (pattern.test(name)) cpSync(join(from, name), join(to, name));
+}
+
+function replaceDist(built) {
+  const names = new Set(entries(built));
+  for (const name of names) {
+    const [from, to] = [join(built, name), join(DIST, name)];
+    if (statSync(from).isDirectory()) continue;
+    if (existsSync(to) && readFileSync(to).equals(readFileSync(from))) continue;
+    // Copied first, because a rename cannot cross file systems.
+    cpSync(from, `${to}.${process.pid}`);
+    renameSync(`${to}.${process.pid}`, to);
+  }
+  for (const name of entries(DIST)) {
+    if (!names.has(name)) rmSync(join(DIST, name), { recursive: true, force: true });
   }
 }
 
-/** Removes what was built from a source that has since been moved or deleted. */
-function removeStale() {
-  for (const name of filesIn(DIST)) {
-    const source = name.replace(/\.(?:d\.(c?)ts|(c?)js)$/, '.$1$2ts');
-    if (existsSync(join(SRC, name)) || existsSync(join(SRC, source))) continue;
-    rmSync(join(DIST, name), { recursive: true, force: true });
+const built = mkdtempSync(join(tmpdir(), 'clockwork-build-'));
+try {
+  const { status } = spawnSync(process.execPath, [TSC, '--outDir', built], { cwd: ROOT, stdio: 'inherit' });
+  process.exitCode = status ?? 1;
+  if (existsSync(join(built, 'index.js'))) {
+    copy(/\.(html|css|js)$/, join(ROOT, 'src/watch/page'), join(built, 'watch/page'));
+    // With `"module": "node16"`, TypeScript lets CommonJS import only declarations that are CommonJS too.
+    copy(/\.d\.ts$/, built, join(built, 'commonjs-types'));
+    writeFileSync(join(built, 'commonjs-types/package.json'), '{ "type": "commonjs" }\n');
+    replaceDist(built);
   }
+} finally {
+  rmSync(built, { recursive: true, force: true });
 }
-
-const tsc = join(ROOT, 'node_modules/typescript/bin/tsc');
-const { status } = spawnSync(process.execPath, [tsc], { cwd: ROOT, stdio: 'inherit' });
-copyPage();
-removeStale();
-process.exitCode = status ?? 1;

@@ -1,0 +1,42 @@
+// `npm run bench` runs every part, and `npm run bench -- idle leak` only those. It prints Markdown.
+import { cpus, totalmem } from 'node:os';
+import { join } from 'node:path';
+import { INITDB, startPostgres } from '../test/support/postgres.ts';
+import { flood, fourEvents, leak } from './footprint.js';
+import { idle, tenfold, tenThousand, thousand } from './schedulers.js';
+import { failover, millionRuns, storedSchedules } from './stores.js';
+import { node, ROOT } from './support.js';
+
+const script = (name) => async () => {
+  console.log();
+  await node([join(ROOT, 'bench', name)], { stdio: 'inherit' }).exited;
+};
+const PARTS = {
+  thousand,
+  tenThousand,
+  idle,
+  fourEvents,
+  tenfold,
+  millionRuns,
+  storedSchedules,
+  failover,
+  flood,
+  leak,
+  dueTimes: script('due-times.js'),
+  simulatedYear: script('simulated-year.js'),
+};
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+if (!names.every((name) => Object.hasOwn(PARTS, name))) {
+  console.error(`The parts are: ${Object.keys(PARTS).join(', ')}`);
+  process.exit(2);
+}
+console.log(
+  `Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB`,
+);
+const postgres = INITDB && (await startPostgres());
+try {
+  for (const name of names) await PARTS[name](postgres);
+} finally {
+  await postgres?.remove();
+}

@@ -1,0 +1,131 @@
+// clockwork's real binary beside other schedulers, one process at a time.
+import { openSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { BIN, duration, end, heading, megabytes, node, ROOT, row, scratch, target } from './support.js';
+
+const PEERS = process.env.BENCH_PEERS?.split(',').filter(Boolean) ?? [
+  'croner',
+  'cron',
+  'node-cron',
+  'node-schedule',
+];
+const SECONDS = Number(process.env.BENCH_SECONDS ?? 20);
+const PATIENCE = 60_000;
+const SUBJECTS = join(ROOT, 'bench/subjects');
+
+/** Nothing, if it does not report in time. */
+async function measure(args, work, events, stdout = 'ignore') {
+  const env = { BENCH: JSON.stringify({ work, events, seconds: SECONDS }) };
+  const child = node(args, { env, stdio: ['ignore', stdout, 'ignore', 'ipc'] });
+  const report = new Promise((resolve) => child.on('message', (message) => message.rss && resolve(message)));
+  const result = await Promise.race([
+    report,
+    child.exited.then(() => {}),
+    sleep(PATIENCE + SECONDS * 1000, undefined, { ref: false }),
+  ]);
+  await end(child);
+  return result;
+}
+
+/** Each subject by its name, as a function of the work. */
+function subjects(postgres) {
+  const clock = (store, format) => async (work, events) => {
+    const logging = format ? ['--log-format', format] : ['--log-level', 'silent'];
+    const args = [BIN, join(SUBJECTS, 'clock.mjs'), '--store', await store(), ...logging];
+    return measure(args, work, events, format && openSync(join(scratch(), 'log'), 'w'));
+  };
+  const peer = (name) => [name, (...work) => measure([join(SUBJECTS, 'peer.mjs'), name], ...work)];
+  return {
+    ...Object.fromEntries([...PEERS, 'bare timer'].map(peer)),
+    memory: clock(() => 'memory'),
+    SQLite: clock(() => join(scratch(), 'clock.db')),
+    PostgreSQL: postgres && clock(postgres.database),
+    'memory, text log': clock(() => 'memory', 'text'),
+    'memory, JSON log': clock(() => 'memory', 'json'),
+  };
+}
+
+const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
+
+async function compare(postgres, work, events, names) {
+  const idle = work === 'idle';
+  const title = `${events.toLocaleString('en')} ${idle ? 'idle events' : 'events due every second'}`;
+  heading(title, [
+    'Scheduler',
+    ...(idle ? ['Time to load'] : ['p99 lateness', 'Runs that happen']),
+    'CPU',
+    'Memory',
+  ]);
+  const results = {};
+  for (const name of names) {
+    const subject = subjects(postgres)[name];
+    if (!subject) continue;
+    const result = await subject(work, events);
+    const label = PEERS.includes(name) || name === 'bare timer' ? name : `clockwork, ${name}`;
+    if (!result) {
+      row(label, 'no report within a minute of its time', ...Array(idle ? 2 : 3).fill(''));
+      continue;
+    }
+    results[name] = result;
+    // Lateness is read within the second, which says nothing once a scheduler falls whole seconds behind.
+    const lateness = result.share < 0.95 ? 'falls behind' : `${result.p99} ms`;
+    const figures = idle ? [duration(result.loadMs)] : [lateness, percent(result.share, 1)];
+    row(label, ...figures, percent(result.cpu, idle ? 2 : 0), megabytes(result.rss));
+  }
+  console.log();
+  return results;
+}
+
+const best = (results, figure) => Math.min(...PEERS.map((name) => results[name]?.[figure] ?? Infinity));
+const STORES = ['memory', 'SQLite', 'PostgreSQL'];
+const LOGS = ['memory, text log', 'memory, JSON log'];
+
+export async function thousand(postgres) {
+  const results = await compare(postgres, 'busy', 1000, [...PEERS, 'bare timer', ...STORES, ...LOGS]);
+  const peer = Math.min(
+    ...PEERS.map((name) => (results[name]?.share >= 0.95 ? results[name].p99 : Infinity)),
+  );
+  for (const [store, part] of [
+    ['memory', 10],
+    ['SQLite', 4],
+  ]) {
+    target(
+      `p99 on ${store} within 1/${part} of the best peer's`,
+      results[store]?.p99 <= peer / part,
+      `${results[store]?.p99} ms, ${peer} ms`,
+    );
+  }
+}
+
+export async function tenThousand(postgres) {
+  const results = await compare(postgres, 'busy', 10_000, [...PEERS, 'bare timer', ...STORES, ...LOGS]);
+  for (const store of STORES)
+    target(`all runs happen on ${store}`, results[store]?.share === 1, percent(results[store]?.share, 1));
+  const [ours, bare] = [results.memory?.p99, results['bare timer']?.p99];
+  target("p99 in memory within 5 times the bare timer's", ours <= 5 * bare, `${ours} ms, ${bare} ms`);
+}
+
+export async function idle(postgres) {
+  const results = await compare(postgres, 'idle', 100_000, [...PEERS, ...STORES]);
+  for (const store of ['memory', 'SQLite']) {
+    const { loadMs, rss, cpu } = results[store] ?? {};
+    const [time, memory] = [best(results, 'loadMs'), best(results, 'rss')];
+    target(
+      `a tenth of the best peer's time to load, on ${store}`,
+      loadMs <= time / 10,
+      `${duration(loadMs)}, ${duration(time)}`,
+    );
+    target(
+      `half the best peer's memory, on ${store}`,
+      rss <= memory / 2,
+      `${megabytes(rss)}, ${megabytes(memory)}`,
+    );
+    target(`idle CPU under 0.5%, on ${store}`, cpu < 0.005, percent(cpu, 2));
+  }
+}
+
+export async function tenfold(postgres) {
+  await compare(postgres, 'busy', 100_000, ['bare timer', ...STORES]);
+  await compare(postgres, 'idle', 1_000_000, ['memory', 'SQLite']);
+}

@@ -1,0 +1,9 @@
+import { cron, on } from 'clockwork';
+import { action, define, loaded, ZONE } from './probe.mjs';
+
+define((expression, name) => cron(expression, name, { tz: ZONE }, action));
+
+let ticks = 0;
+on('afterTick', () => {
+  if (ticks++ === 0) void loaded();
+});

@@ -1,0 +1,78 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const ROOT = fileURLToPath(new URL('..', import.meta.url));
+export const BIN = join(ROOT, 'bin/clockwork.js');
+
+// Extra certificates can double Node's own start-up, which would flatter every ratio to it.
+const ENV = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+
+const children = new Set();
+const folders = [];
+process.on('exit', () => {
+  for (const child of children) child.kill('SIGKILL');
+  for (const folder of folders) rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
+});
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
+
+/** A folder that is removed at exit. */
+export function scratch() {
+  folders.push(mkdtempSync(join(tmpdir(), 'clockwork-bench-')));
+  return folders.at(-1);
+}
+
+/** Starts Node, which is killed at exit if it is still going. */
+export function node(args, { env, ...options } = {}) {
+  const child = spawn(process.execPath, args, { ...options, env: { ...ENV, ...env } });
+  children.add(child);
+  child.exited = once(child, 'exit').finally(() => children.delete(child));
+  return child;
+}
+
+export async function end(child, signal = 'SIGKILL') {
+  child.kill(signal);
+  await child.exited;
+}
+
+/** Resolves when the child's stdout shows `text`, and rejects if it exits first. */
+export function sees(child, text) {
+  return new Promise((resolve, reject) => {
+    const look = (chunk) => {
+      if (!chunk.includes(text)) return;
+      child.stdout.off('data', look);
+      resolve();
+    };
+    child.stdout.on('data', look);
+    child.once('close', () => reject(new Error(`exited without printing "${text}"`)));
+  });
+}
+
+/** A process's resident memory in bytes: now, or with 'VmHWM' the most so far. */
+export function rssOf(pid, field = 'VmRSS') {
+  return (
+    1024 *
+    Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0)
+  );
+}
+
+export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
+export const megabytes = (bytes) => `${Math.round(bytes / 2 ** 20)} MB`;
+export const duration = (ms) => (ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(1)} s`);
+
+export function heading(title, columns) {
+  console.log(`\n### ${title}\n`);
+  row(...columns);
+  row(...columns.map(() => '---'));
+}
+
+export function row(...cells) {
+  console.log(`| ${cells.join(' | ')} |`);
+}
+
+export function target(name, met, measured) {
+  console.log(`- ${met ? 'Met' : 'NOT MET'}: ${name} (${measured})`);
+}

@@ -1,7 +1,7 @@
-import { dirname, isAbsolute, relative, sep } from 'node:path';
+import { isAbsolute, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-const OWN_FOLDER = dirname(fileURLToPath(import.meta.url)) + sep;
+const OWN = ['./', '../bin/'].map((folder) => fileURLToPath(new URL(folder, import.meta.url)));
 const FRAME = /^\s*at (?:(.*?) \()?(?:async )?(.+?):(\d+):(\d+)\)?$/;
 
 /** A line of a stack trace. `file` is relative to the working directory. */
@@ -18,7 +18,8 @@ export function userFrames(stack: string | undefined): Frame[] {
   for (const text of stack?.split('\n') ?? []) {
     const [, name, place, line, column] = (text.length < 2000 && FRAME.exec(text)) || [];
     const path = place && pathOf(place);
-    if (!path || path.startsWith(OWN_FOLDER) || path.includes(`${sep}node_modules${sep}`)) continue;
+    if (!path || OWN.some((folder) => path.startsWith(folder)) || path.includes(`${sep}node_modules${sep}`))
+      continue;
     frames.push({ name, file: relative(process.cwd(), path), line: Number(line), column: Number(column) });
   }
   return frames;

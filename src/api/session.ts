@@ -5,8 +5,8 @@ import { Engine, type EngineParts } from '../clock/engine.js';
 import type { Log } from '../clock/log.js';
 import { Loop, nameOf } from '../clock/loop.js';
 import { MemoryStore } from '../store/memory.js';
-import { defaultStore, openStore, storeKind } from '../store/open.js';
-import { type Store, StoreRefused } from '../store/store.js';
+import { defaultStore, openStore } from '../store/open.js';
+import { type Store, StoreRefused, storeKind } from '../store/store.js';
 import { quote } from '../text.js';
 
 const MOST_NAMES = 50;

@@ -6,8 +6,9 @@ import { Definitions } from '../clock/definitions.js';
 import type { Log } from '../clock/log.js';
 import { UsageError } from '../errors.js';
 import * as api from '../index.js';
-import { openStore, openStoreIfThere, storeKind } from '../store/open.js';
+import { openStore, openStoreIfThere } from '../store/open.js';
 import type { Store } from '../store/store.js';
+import { storeKind } from '../store/store.js';
 import { createLog } from '../watch/logs.js';
 import { type Flags, type Invocation, readFlags } from './flags.js';
 

@@ -5,7 +5,7 @@ import { oneOf } from '../clock/options.js';
 import type { Settings } from '../clock/types.js';
 import { UsageError } from '../errors.js';
 import { loadEnvironment } from '../load/env.js';
-import { storeKind } from '../store/open.js';
+import { storeKind } from '../store/store.js';
 import { LOG_FORMATS, LOG_LEVELS, type LogOptions } from '../watch/logs.js';
 
 /** The flags that commands share, as commander gives them. */

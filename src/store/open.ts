@@ -1,23 +1,10 @@
 import { existsSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { codeOf, messageOf, UsageError } from '../errors.js';
-import { quote, redact } from '../text.js';
+import { codeOf, messageOf } from '../errors.js';
 import { MemoryStore } from './memory.js';
-import { type Store, StoreRefused } from './store.js';
+import { type Store, StoreRefused, storeKind } from './store.js';
 
 const DEFAULT_FOLDER = '.clockwork';
-
-/** What `place` names: memory, PostgreSQL, or else the path of an SQLite file. */
-export function storeKind(place: unknown): 'memory' | 'postgres' | 'sqlite' {
-  if (typeof place === 'string' && place.trim() !== '') {
-    if (/^:?memory:?$/i.test(place)) return 'memory';
-    if (/^postgres(ql)?:\/\//i.test(place)) return 'postgres';
-    if (!/^[a-z][a-z\d+]+:(\/\/|.*\.db$)/i.test(place)) return 'sqlite';
-  }
-  throw new UsageError(
-    `store ${quote(typeof place === 'string' ? redact(place) : place)} is not a store. Write "memory", the path of an SQLite file, or a postgres:// URL.`,
-  );
-}
 
 export function defaultStore(folder: string, name: string): string {
   return join(folder, DEFAULT_FOLDER, `${name}.db`);

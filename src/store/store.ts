@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { UsageError } from '../errors.js';
-import { redact } from '../text.js';
+import { quote, redact } from '../text.js';
 
 /** How a run stands or ended. A `missed` record stands for a whole stretch of due times. */
 export type Outcome =
@@ -219,4 +219,16 @@ export function newestFirst(a: RunRecord, b: RunRecord): number {
 
 export function emptyBatch(): Batch {
   return { added: [], removed: [], states: [], claims: [], updates: [], answers: [], seen: undefined };
+}
+
+/** What `place` names: memory, PostgreSQL, or else the path of an SQLite file. */
+export function storeKind(place: unknown): 'memory' | 'postgres' | 'sqlite' {
+  if (typeof place === 'string' && place.trim() !== '') {
+    if (/^:?memory:?$/i.test(place)) return 'memory';
+    if (/^postgres(ql)?:\/\//i.test(place)) return 'postgres';
+    if (!/^[a-z][a-z\d+]+:(\/\/|.*\.db$)/i.test(place)) return 'sqlite';
+  }
+  throw new UsageError(
+    `store ${quote(typeof place === 'string' ? redact(place) : place)} is not a store. Write "memory", the path of an SQLite file, or a postgres:// URL.`,
+  );
 }

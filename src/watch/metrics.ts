@@ -8,7 +8,7 @@ import type { Reply } from './reply.js';
 import { isOver } from './verdicts.js';
 
 /** A histogram is a dozen series, so only this many jobs get their own. */
-const MOST_TIMED_JOBS = 200;
+const MOST_TIMED_JOBS = 100;
 /** Half of the time that Prometheus gives a scrape by default. */
 const PATIENCE = 5 * SECOND;
 

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { Readable } from 'node:stream';
+import { setImmediate } from 'node:timers/promises';
 import type { Loop } from '../clock/loop.js';
 import { codeOf, messageOf, UsageError } from '../errors.js';
 import { quote, redact } from '../text.js';
@@ -86,7 +87,15 @@ async function answer(request: IncomingMessage, access: Access, routes: Map<stri
 function send(response: ServerResponse, { status, type, body, headers }: Reply): void {
   const length = body.reduce((sum, part) => sum + part.length, 0);
   response.writeHead(status, { ...HEADERS, ...headers, 'content-type': type, 'content-length': length });
-  Readable.from(body).pipe(response);
+  Readable.from(slowly(body)).pipe(response);
+}
+
+/** A socket on loopback takes megabytes without a pause, so the pauses are made here. */
+async function* slowly(parts: Buffer[]): AsyncGenerator<Buffer> {
+  for (const [index, part] of parts.entries()) {
+    if (index % 16 === 15) await setImmediate();
+    yield part;
+  }
 }
 
 function adviceOn(error: unknown): string {

@@ -113,6 +113,15 @@ test('a paused job has no due time, and stored schedules bring no label values',
   expect(names).not.toContain(of('next_due_timestamp_seconds', 'fickle'));
 });
 
+test('only the first hundred jobs get a histogram of their own', async () => {
+  const source = `for (let n = 0; n < 300; n++) every('1 day', 'job.' + n, () => {});`;
+  const clock = await served(folder({ 'clock.js': source }));
+  await expect.poll(clock.metrics).toMatchObject({
+    [of('attempt_duration_seconds_count', '(other)')]: 200,
+    [of('runs_total', 'job.299', 'succeeded')]: 1,
+  });
+});
+
 test.skipIf(!INITDB)(
   'with its store away the clock is unhealthy, still gives metrics, and recovers',
   async () => {

@@ -60,7 +60,12 @@ function nextTimeOfDay({ hour, minute, second }: Pattern, time: number): number 
 
 function nextDate(pattern: Pattern, midnight: number): number {
   const { day, month, weekday, year } = pattern;
-  if (day.key === '*' && month.key === '*' && weekday.key === '*' && !year) return midnight;
+  // Most schedules are daily or weekly, and need no calendar.
+  if (day.key === '*' && month.key === '*' && !year && weekday.rules.length === 0) {
+    let date = midnight;
+    if (day.star || weekday.star) while (!weekday.has(weekdayOf(date))) date += DAY;
+    return date;
+  }
   const start = new Date(midnight);
   const startYear = start.getUTCFullYear();
   const lastYear = year ? year.kind.max : startYear + YEARS_SEARCHED;
@@ -79,8 +84,7 @@ function nextDate(pattern: Pattern, midnight: number): number {
 function nextDateInMonth({ day, weekday }: Pattern, year: number, month: number, from: number): number {
   const first = Date.UTC(year, month - 1, 1);
   const length = (Date.UTC(year, month, 1) - first) / DAY;
-  // 1 January 1970 was a Thursday.
-  const firstWeekday = (((first / DAY + 4) % 7) + 7) % 7;
+  const firstWeekday = weekdayOf(first);
   const both = day.star || weekday.star;
   for (let d = from; d <= length; d++) {
     const w = (firstWeekday + d - 1) % 7;
@@ -89,6 +93,11 @@ function nextDateInMonth({ day, weekday }: Pattern, year: number, month: number,
     if (both ? byDay && byWeekday : byDay || byWeekday) return first + (d - 1) * DAY;
   }
   return NEVER;
+}
+
+function weekdayOf(midnight: number): number {
+  // 1 January 1970 was a Thursday.
+  return (((midnight / DAY + 4) % 7) + 7) % 7;
 }
 
 function follows(rules: DayRule[], day: number, weekday: number, length: number): boolean {

@@ -116,13 +116,11 @@ const atCases = fc
     return { scene, when, oracle: (minutes) => atTimes(period * MINUTE, at, minutes) };
   });
 
-const dayCases = fc
-  .tuple(scenes, int(1, 3))
-  .map(([scene, days]) => ({
-    scene,
-    when: { every: `${days}d` },
-    oracle: (minutes) => dayTimes(days, minutes),
-  }));
+const dayCases = fc.tuple(scenes, int(1, 3)).map(([scene, days]) => ({
+  scene,
+  when: { every: `${days}d` },
+  oracle: (minutes) => dayTimes(days, minutes),
+}));
 
 /** Periods that are not whole minutes or mix days with hours, which the oracle does not read. */
 const otherCases = fc

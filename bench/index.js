@@ -6,6 +6,7 @@ import { flood, fourEvents, leak } from './footprint.js';
 import { idle, tenfold, tenThousand, thousand } from './schedulers.js';
 import { failover, millionRuns, storedSchedules } from './stores.js';
 import { node, ROOT } from './support.js';
+import { watching } from './watching.js';
 
 const script = (name) => async () => {
   console.log();
@@ -20,6 +21,7 @@ const PARTS = {
   millionRuns,
   storedSchedules,
   failover,
+  watching,
   flood,
   leak,
   dueTimes: script('due-times.js'),

@@ -1,8 +1,20 @@
 // clockwork's real binary beside other schedulers, one process at a time.
-import { openSync } from 'node:fs';
+import { openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BIN, duration, end, heading, megabytes, node, ROOT, row, scratch, target } from './support.js';
+import {
+  BIN,
+  duration,
+  end,
+  heading,
+  megabytes,
+  node,
+  ROOT,
+  row,
+  SECONDS,
+  scratch,
+  target,
+} from './support.js';
 
 const PEERS = process.env.BENCH_PEERS?.split(',').filter(Boolean) ?? [
   'croner',
@@ -10,7 +22,6 @@ const PEERS = process.env.BENCH_PEERS?.split(',').filter(Boolean) ?? [
   'node-cron',
   'node-schedule',
 ];
-const SECONDS = Number(process.env.BENCH_SECONDS ?? 20);
 const PATIENCE = 60_000;
 const SUBJECTS = join(ROOT, 'bench/subjects');
 
@@ -18,21 +29,28 @@ const SUBJECTS = join(ROOT, 'bench/subjects');
 async function measure(args, work, events, stdout = 'ignore') {
   const env = { BENCH: JSON.stringify({ work, events, seconds: SECONDS }) };
   const child = node(args, { env, stdio: ['ignore', stdout, 'ignore', 'ipc'] });
-  const report = new Promise((resolve) => child.on('message', (message) => message.rss && resolve(message)));
-  const result = await Promise.race([
-    report,
-    child.exited.then(() => {}),
-    sleep(PATIENCE + SECONDS * 1000, undefined, { ref: false }),
-  ]);
+  const hears = (field, patience) => {
+    const message = new Promise((resolve) => child.on('message', (each) => each[field] && resolve(each)));
+    return Promise.race([message, child.exited.then(() => {}), sleep(patience, undefined, { ref: false })]);
+  };
+  const result = (await hears('loadMs', PATIENCE)) && (await hears('rss', PATIENCE + SECONDS * 1000));
   await end(child);
   return result;
+}
+
+/** One file with no imports of its own, so that tsx's module hooks are not part of what is measured. */
+function clockFile() {
+  const [probe, clock] = ['probe.mjs', 'clock.mjs'].map((name) => readFileSync(join(SUBJECTS, name), 'utf8'));
+  const path = join(scratch(), 'clock.mjs');
+  writeFileSync(path, probe + clock.replace(/^import .* from '\.\/probe\.mjs';$/m, ''));
+  return path;
 }
 
 /** Each subject by its name, as a function of the work. */
 function subjects(postgres) {
   const clock = (store, format) => async (work, events) => {
     const logging = format ? ['--log-format', format] : ['--log-level', 'silent'];
-    const args = [BIN, join(SUBJECTS, 'clock.mjs'), '--store', await store(), ...logging];
+    const args = [BIN, clockFile(), '--store', await store(), ...logging];
     return measure(args, work, events, format && openSync(join(scratch(), 'log'), 'w'));
   };
   const peer = (name) => [name, (...work) => measure([join(SUBJECTS, 'peer.mjs'), name], ...work)];
@@ -64,7 +82,7 @@ async function compare(postgres, work, events, names) {
     const result = await subject(work, events);
     const label = PEERS.includes(name) || name === 'bare timer' ? name : `clockwork, ${name}`;
     if (!result) {
-      row(label, 'no report within a minute of its time', ...Array(idle ? 2 : 3).fill(''));
+      row(label, 'over a minute', ...Array(idle ? 2 : 3).fill(''));
       continue;
     }
     results[name] = result;

@@ -8,6 +8,9 @@ import { fileURLToPath } from 'node:url';
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 export const BIN = join(ROOT, 'bin/clockwork.js');
 
+/** How long each steady state is measured for. */
+export const SECONDS = Number(process.env.BENCH_SECONDS ?? 20);
+
 // Extra certificates can double Node's own start-up, which would flatter every ratio to it.
 const ENV = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
 

@@ -3,7 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 export const ZONE = 'America/New_York';
 const { work, events, seconds } = JSON.parse(process.env.BENCH);
-const WARM_UP = 3000;
+// An idle process gets long enough for V8 to finish tidying up after the load.
+const WARM_UP = work === 'idle' ? 40_000 : 3000;
 
 /** How many actions started in each millisecond of the second. */
 const lateness = new Uint32Array(1000);
@@ -28,7 +29,8 @@ export function define(add) {
 /** Called once every event is scheduled. Reports to the parent after the warm-up and the measured seconds. */
 export async function loaded() {
   const loadMs = performance.now();
-  from = Math.ceil((Date.now() + (work === 'idle' ? 5 : 1) * WARM_UP) / 1000) * 1000;
+  process.send({ loadMs });
+  from = Math.ceil((Date.now() + WARM_UP) / 1000) * 1000;
   until = from + seconds * 1000;
   await sleep(from - Date.now());
   const start = { cpu: process.cpuUsage(), time: performance.now() };

@@ -12,6 +12,11 @@ export class Agenda {
     return this.#times[0] ?? NEVER;
   }
 
+  /** How many events are down for the earliest time. */
+  get crowd(): number {
+    return this.#byTime.get(this.earliest)?.length ?? 0;
+  }
+
   /** Counts stale entries too, which leave only when their time comes. */
   get size(): number {
     return this.#entries;

@@ -8,11 +8,12 @@ const MOST_USED_STRETCHES = 8;
 
 /** An event's place on its schedule. It moves only over due times that are accounted for. */
 export class Cursor implements EventState {
-  through = 0;
+  // None starts as a small integer, or V8 would rebuild every cursor when it first holds a time.
+  through = NEVER;
   anchor: number | undefined;
   last: number | undefined;
   next = NEVER;
-  since = 0;
+  since = NEVER;
   used: EventState['used'];
 
   constructor(

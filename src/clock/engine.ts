@@ -15,7 +15,7 @@ import { Runner } from './runner.js';
 import { Scheduler, type Tick } from './scheduler.js';
 import { Sync } from './sync.js';
 import type { TaskRun } from './task.js';
-import type { TimeSource } from './time-source.js';
+import { reached, type TimeSource } from './time-source.js';
 
 export interface EngineParts {
   definitions: Definitions;
@@ -64,6 +64,7 @@ export class Engine {
     });
     this.journal = new Journal(
       {
+        storeLasts: store.lasts,
         commit: async (batch) => {
           this.#unpruned += batch.claims.length;
           return this.leadership.lease.commit(batch);
@@ -139,6 +140,18 @@ export class Engine {
     await this.journal.flush();
     if (allowed) this.hooks.tell('afterTick');
     return tick;
+  }
+
+  /** Makes a crowd of runs ahead of their time, so that when it comes they need only be recorded and started. */
+  async tickAhead(): Promise<void> {
+    const { scheduler, journal, time } = this;
+    await journal.flush();
+    if (!journal.isOpen) return;
+    const moment = reached(time, scheduler.earliest);
+    scheduler.prepare();
+    journal.holdUntil(moment);
+    await Promise.all([journal.flush(), moment]);
+    this.hooks.tell('afterTick');
   }
 
   /** Waits until none of `runs` is on its way, going, or about to be tried again, and that is on record. */

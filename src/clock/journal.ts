@@ -4,6 +4,7 @@ import type { TimeSource } from './time-source.js';
 
 /** What the journal writes with, and whom it tells. */
 export interface JournalHost {
+  readonly storeLasts: boolean;
   commit(batch: Batch): Promise<RunRecord[]>;
   /** Whether this process can still be sure that no other clock has taken over. */
   isLeading(): boolean;
@@ -27,6 +28,7 @@ export class Journal {
   #starting: TaskRun[] = [];
   #dirty = false;
   #soon = false;
+  #hold: Promise<void> | undefined;
   #writing: Promise<void> | undefined;
   /** While shut: the runs whose latest news the store may not have. */
   #unsaved: Set<TaskRun> | undefined = new Set();
@@ -75,6 +77,11 @@ export class Journal {
     this.#starting.push(run);
   }
 
+  /** Keeps what has been gathered so far from being recorded for good, or started, until `moment` resolves. */
+  holdUntil(moment: Promise<void>): void {
+    this.#hold = moment;
+  }
+
   /** Writes what has been gathered so far, and starts its runs. It never rejects. */
   async flush(): Promise<void> {
     await this.#writing;
@@ -110,13 +117,18 @@ export class Journal {
   async #write(): Promise<void> {
     const batch = this.#batch;
     const starting = this.#starting;
+    const hold = this.#hold;
+    this.#hold = undefined;
     this.#batch = emptyBatch();
     this.#starting = [];
     this.#dirty = false;
     for (const run of batch.claims) (run as TaskRun).dirty = false;
     for (const run of batch.updates) (run as TaskRun).dirty = false;
     try {
+      // A crash after an early claim would lose the run. With a store in memory, it would lose the claim too.
+      if (hold && this.host.storeLasts) await hold;
       for (const run of await this.host.commit(batch)) this.host.refused(run as TaskRun);
+      if (hold) await hold;
       this.#start(starting);
     } catch (error) {
       this.shut(error, batch);

@@ -68,25 +68,21 @@ export class Loop {
   /** One turn of the loop. Gives how long to sleep. */
   async #turn(): Promise<number> {
     const { engine } = this;
-    const { time, scheduler, journal, config } = engine;
+    const { time, scheduler, journal } = engine;
     this.#noticeSteps();
     try {
       const now = await engine.refresh();
       if (this.role === 'stopping') return 0;
       if (now === undefined) return await this.#standBy();
       this.#lead();
-      // A timer may wake a little early, and the tick that it stands for should not be put off for that.
-      if (this.ticks && (scheduler.earliest <= now || time.elapsed() + 5 >= this.#nextTick)) {
-        this.#nextTick = time.elapsed() + config.sleepTimeout;
-        await engine.tick(now);
-      }
+      if (this.ticks) await this.#tickIfDue(now);
       await journal.flush();
       if (!journal.isOpen) return TROUBLE_SLEEP;
       this.#recovered();
       this.#pruning ??= this.#prune();
       if (!this.ticks) return STANDBY_SLEEP;
       // Still due means that a hook vetoed the tick, which is no reason to spin.
-      const due = scheduler.earliest > now ? scheduler.earliest - time.now() : LONGEST_SLEEP;
+      const due = scheduler.earliest > now ? this.#wakeTime - time.now() : LONGEST_SLEEP;
       return Math.min(LONGEST_SLEEP, due, this.#nextTick - time.elapsed());
     } catch (error) {
       this.#report(error);
@@ -94,8 +90,25 @@ export class Loop {
     }
   }
 
+  /** A hook that may veto a tick has to be asked at the tick's own time. */
+  get #wakeTime(): number {
+    const { scheduler, hooks } = this.engine;
+    return scheduler.earliest - (hooks.has('beforeTick') ? 0 : scheduler.headStart);
+  }
+
+  async #tickIfDue(now: number): Promise<void> {
+    const { engine } = this;
+    const { time, scheduler, config } = engine;
+    if (scheduler.earliest > now && this.#wakeTime <= now) await engine.tickAhead();
+    // A timer may wake a little early, and the tick that it stands for should not be put off for that.
+    else if (scheduler.earliest <= now || time.elapsed() + 5 >= this.#nextTick) await engine.tick(now);
+    else return;
+    this.#nextTick = time.elapsed() + config.sleepTimeout;
+  }
+
   #sleep(ms: number): Promise<void> {
     return new Promise((resolve) => {
+      if (ms <= 0) return this.engine.time.soon(resolve);
       const cancel = this.engine.time.after(Math.ceil(ms), resolve);
       this.#wake = () => {
         cancel();
@@ -135,6 +148,7 @@ export class Loop {
   }
 
   #report(error: unknown): void {
+    if (this.role === 'leading' && !this.engine.leadership.isHeld) this.role = 'standing by';
     if (error instanceof LeaseLost) return;
     const { log, time, hooks } = this.engine;
     const message = `the store is out of reach: ${failureOf(error).message}`;

@@ -10,6 +10,9 @@ import type { Runner } from './runner.js';
 import { TaskRun } from './task.js';
 import type { TimeSource } from './time-source.js';
 
+/** Fewer runs than this take about a millisecond to make. */
+const CROWD = 500;
+
 /** The runs that a tick has made, and the events whose async `if` is still to answer. */
 export interface Tick {
   runs: TaskRun[];
@@ -38,6 +41,12 @@ export class Scheduler {
   /** When the next event is due to start. */
   get earliest(): number {
     return this.#agenda.earliest;
+  }
+
+  /** How long before `earliest` to prepare its runs: no time at all, unless they are a crowd. */
+  get headStart(): number {
+    const { crowd } = this.#agenda;
+    return crowd < CROWD ? 0 : Math.min(SECOND / 2, 10 + crowd / 100);
   }
 
   get isPolling(): boolean {
@@ -119,18 +128,29 @@ export class Scheduler {
     for (const event of this.#agenda.take(now)) {
       if (this.#isPaused(event)) continue;
       const present = now - event.delay;
-      if (isOnTime(event, present)) {
-        const run = new TaskRun(event, event.next);
-        event.advance(run.due);
-        event.last = run.due;
-        this.#moved(event);
-        this.runner.admit(run);
-        tick.runs.push(run);
-      } else {
-        this.#catchUp(event, present, tick);
-      }
+      if (isOnTime(event, present)) tick.runs.push(this.#runNext(event));
+      else this.#catchUp(event, present, tick);
     }
     return tick;
+  }
+
+  /** Makes the runs of the earliest time before it has come. Events with anything to decide wait for it. */
+  prepare(): void {
+    const time = this.earliest;
+    for (const event of this.#agenda.take(time)) {
+      const isPlain = event.guard.holders === 0 && !this.#isPaused(event) && isOnTime(event, event.next);
+      if (isPlain) this.#runNext(event);
+      else this.#agenda.put(event, time);
+    }
+  }
+
+  #runNext(event: ScheduledEvent): TaskRun {
+    const run = new TaskRun(event, event.next);
+    event.advance(run.due);
+    event.last = run.due;
+    this.#moved(event);
+    this.runner.admit(run);
+    return run;
   }
 
   #catchUp(event: ScheduledEvent, present: number, tick: Tick): void {

@@ -34,7 +34,8 @@ export class Sync {
     roster.update(changes?.schedules, true);
     const records = scheduler ? await store.events() : [];
     const states = new Map<string, EventState>(records.map((record) => [record.id, record]));
-    const unknown = [...roster.events.keys()].filter((id) => !states.has(id));
+    const unknown: string[] = [];
+    for (const id of roster.events.keys()) if (!states.has(id)) unknown.push(id);
     const returning = await this.#statesOfRemoved(unknown);
     const open = await store.openRuns();
     if (!stillLeading()) throw new Error('the lease ran out while the store was being read');

@@ -56,3 +56,11 @@ export function within(time: TimeSource, ms: number, promise: Promise<unknown>):
     promise.then(done, done);
   });
 }
+
+/** Resolves when the machine's clock shows `moment` or, if it is set back meanwhile, when it would have. */
+export async function reached(time: TimeSource, moment: number): Promise<void> {
+  const latest = time.elapsed() + (moment - time.now()) + 2;
+  while (time.now() < moment && time.elapsed() < latest) {
+    await new Promise<void>((resolve) => time.after(moment - time.now(), resolve));
+  }
+}

@@ -25,6 +25,7 @@ type Revised<T> = T & { revision: number };
 
 /** A store that lasts as long as its process. */
 export class MemoryStore implements Store {
+  readonly lasts = false;
   #events = new Map<string, EventRecord>();
   #removed = new Map<string, EventState>();
   /** Each event's runs, oldest first. */
@@ -193,6 +194,7 @@ export class MemoryStore implements Store {
   #prune({ since, runs: wanted }: Retention): boolean {
     const most = Math.min(wanted, Math.max(FEWEST_RUNS_EACH, Math.floor(MOST_RUNS / this.#runs.size)));
     for (const [event, runs] of this.#runs) {
+      while (runs.length > most && !runs[0]?.open) runs.shift();
       if (runs.length <= most && (runs[0] as RunRecord).due >= since) continue;
       const latest = this.#events.has(event) ? runs.at(-1) : undefined;
       const oldest = runs.length - most;

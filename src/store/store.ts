@@ -164,6 +164,8 @@ export interface Lease {
 
 /** What one named clock remembers. Every store passes the same contract suite. */
 export interface Store {
+  /** Whether what it is told outlives the process. */
+  readonly lasts: boolean;
   /** Takes the clock unless another process holds it. Taking it again voids this store's earlier lease. */
   acquire(holder: Holder, leaseMs: number): Promise<Lease | undefined>;
   holder(): Promise<Holder | undefined>;
@@ -202,9 +204,21 @@ export function eventId(job: string, identity: string): string {
   return `${job}~${hash('sha256', identity).slice(0, TAG_LENGTH)}`;
 }
 
-/** The bounds between which the ids of a job's events sort, and how much longer than the job they are. */
-export function eventIdRange(job: string): { after: string; before: string; longer: number } {
-  return { after: `${job}~`, before: `${job}~g`, longer: TAG_LENGTH + 1 };
+export interface EventIdRange {
+  from: string;
+  before: string;
+  /** In code points. It tells the job from one whose name merely starts like its ids. */
+  length: number;
+}
+
+/** Sixteen ranges that between them hold the ids of a job's events. */
+export function eventIdRanges(job: string): EventIdRange[] {
+  const length = [...job].length + 1 + TAG_LENGTH;
+  return Array.from('0123456789abcdef', (digit) => ({
+    from: `${job}~${digit}`,
+    before: `${job}~${digit}g`,
+    length,
+  }));
 }
 
 /** A run's id: its event and its due time, in a form that has no colon for a queue to refuse. */

@@ -20,6 +20,10 @@ const NICKNAMES = new Map([
 export class CronSchedule implements Schedule {
   readonly kind = 'cron';
   readonly grain = 1;
+  // Events that share a schedule mostly ask it the same question, one after another.
+  #asked = Number.NaN;
+  #answer = Number.NaN;
+  #key: string | undefined;
 
   constructor(
     readonly text: string,
@@ -32,10 +36,20 @@ export class CronSchedule implements Schedule {
   }
 
   get key(): string {
+    if (this.#key) return this.#key;
     const { second, minute, hour, month, year } = this.pattern;
     // "0 0-23" and "0 *" match the same faces, and part ways when the clocks change.
-    const time = `${second.key} ${minute.key} ${hour.key}${this.fixed ? ' fixed' : ''}`;
-    return `cron ${time} ${month.key} ${daysKey(this.pattern)} ${year?.key ?? '*'}`;
+    const hours = this.fixed ? `${hour.key} fixed` : hour.key;
+    this.#key = [
+      'cron',
+      second.key,
+      minute.key,
+      hours,
+      month.key,
+      daysKey(this.pattern),
+      year?.key ?? '*',
+    ].join(' ');
+    return this.#key;
   }
 
   in(zone: Zone): Schedule {
@@ -43,7 +57,9 @@ export class CronSchedule implements Schedule {
   }
 
   next(after: number): number {
-    return nextMatch(this.pattern, this.zone, this.fixed, after);
+    if (after !== this.#asked) this.#answer = nextMatch(this.pattern, this.zone, this.fixed, after);
+    this.#asked = after;
+    return this.#answer;
   }
 }
 
@@ -105,7 +121,8 @@ export function parsePattern(text: string): Pattern {
     weekday: field(KINDS.weekday),
     year: words.length > 6 && words[6] !== '*' ? field(KINDS.year) : undefined,
   };
-  if (nextWall(pattern, 0) === NEVER) {
+  const everyMonthHasIt = (pattern.day.values[0] ?? 31) <= 28 && pattern.weekday.key === '*';
+  if (!everyMonthHasIt && nextWall(pattern, 0) === NEVER) {
     const { day, month, weekday, year } = pattern;
     const named = [day, month, weekday, year].flatMap((each) =>
       each && each.key !== '*' ? `the ${each.kind.name} ${quote(each.text)}` : [],

@@ -17,9 +17,8 @@ export class IntervalSchedule implements Schedule {
   ) {}
 
   get key(): string {
-    const { days, ms } = this.period;
-    // A calendar day is not 24 hours when the clocks change.
-    return days === 0 ? `every ${ms}` : `every ${days}d ${ms}`;
+    // "1 day" and "24h" part ways when the clocks change, but editing one to the other must not add a run.
+    return `every ${totalOf(this.period)}`;
   }
 
   get text(): string {

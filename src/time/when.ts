@@ -7,28 +7,52 @@ import { AtSchedule, IntervalSchedule } from './every.js';
 import { type Period, parsePeriod } from './period.js';
 import type { Schedule } from './schedule.js';
 import { END_OF_TIME } from './units.js';
-import { zoneNamed } from './zone.js';
+import { type Zone, zoneNamed } from './zone.js';
 
 /** A schedule as data: a cron expression, or a period with an optional time. */
 export type When =
   | { cron: string; every?: never; at?: never; tz?: string }
   | { every: Period; at?: string | readonly string[]; cron?: never; tz?: string };
 
+const MOST_SHARED = 50_000;
+const parsed = {
+  cron: new WeakMap<Zone, Map<string, Schedule>>(),
+  every: new WeakMap<Zone, Map<string, Schedule>>(),
+};
+
 /** The schedules that `when` stands for: one, or one for each time in a list. */
 export function parseWhen(when: When, tz = when.tz): Schedule[] {
   const zone = zoneNamed(tz);
   if ('cron' in when && when.every === undefined) {
-    if (when.at === undefined) return [parseCron(when.cron, zone)];
+    if (when.at === undefined) return [shared(zone, 'cron', when.cron, () => parseCron(when.cron, zone))];
     throw new FailedToParse('"at" goes with "every". Put the time in the cron expression instead.');
   }
   if (!('every' in when) || when.cron !== undefined) {
     throw new FailedToParse('A schedule needs either "cron" or "every", and not both.');
   }
+  if (when.at === undefined) {
+    return [shared(zone, 'every', when.every, () => new IntervalSchedule(parsePeriod(when.every), zone))];
+  }
   const period = parsePeriod(when.every);
-  if (when.at === undefined) return [new IntervalSchedule(period, zone)];
   const times: readonly unknown[] = Array.isArray(when.at) ? when.at : [when.at];
   if (times.length === 0) throw new FailedToParse('at [] names no time. Add one, or leave "at" out.');
   return times.map((at) => new AtSchedule(period, parseAt(at), zone));
+}
+
+/** Schedules never change, so events that write the same one share it. That keeps a large clock small. */
+function shared(zone: Zone, kind: 'cron' | 'every', text: unknown, parse: () => Schedule): Schedule {
+  if (typeof text !== 'string') return parse();
+  let known = parsed[kind].get(zone);
+  if (!known || known.size >= MOST_SHARED) {
+    known = new Map();
+    parsed[kind].set(zone, known);
+  }
+  let schedule = known.get(text);
+  if (!schedule) {
+    schedule = parse();
+    known.set(text, schedule);
+  }
+  return schedule;
 }
 
 /** A moment in time: a Date, a luxon DateTime, or ISO 8601 text, read in the host's zone if it has none. */

@@ -1,5 +1,6 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { systemTime } from '../../src/clock/time-source.js';
+import { MemoryStore } from '../../src/store/memory.js';
 import { fakeClock, takes, times } from '../support/fake-clock.js';
 
 describe('timers', () => {
@@ -76,6 +77,33 @@ describe('timers', () => {
     });
     await clock.time.pass('2s');
     expect(times(clock.began)).toEqual(['00:00:00', '00:00:01', '00:00:02']);
+  });
+});
+
+describe('a crowd of runs, which is prepared ahead of its time', () => {
+  const crowd = (c) => {
+    for (let n = 0; n < 600; n++) c.cron('*/10 * * * * *', 'crowd');
+  };
+
+  test('starts at that time, and each overlap is judged then', async () => {
+    const clock = await fakeClock('2026-06-01T00:00:05Z', (c, self) => {
+      crowd(c);
+      c.cron('*/10 * * * * *', 'slow', takes(self, 9999));
+    });
+    await clock.time.pass('16s');
+    expect(clock.began).toEqual(clock.ran);
+    expect(clock.ran).toHaveLength(2 * 601);
+  });
+
+  test('is not on a lasting record before it, so a crash just then loses nothing', async () => {
+    const store = Object.assign(new MemoryStore(), { lasts: true });
+    const clock = await fakeClock('2026-06-01T00:00:05Z', crowd, store);
+    await clock.time.pass(4999);
+    expect(clock.engine.runner.runs.size).toBe(600);
+    clock.crash();
+    clock.time.block(1);
+    await clock.start();
+    expect(await clock.history()).toEqual(Array(600).fill('00:00:10 succeeded'));
   });
 });
 

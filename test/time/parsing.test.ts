@@ -141,7 +141,7 @@ describe('keys', () => {
   // Stores know events by these. A change here makes every running clock forget its state.
   test.each([
     [{ every: '90m' }, 'every 5400000'],
-    [{ every: '1 week' }, 'every 7d 0'],
+    [{ every: '1 week' }, 'every 604800000'],
     [{ every: '1 day', at: 'mon 4:20pm' }, 'every 86400000 at Monday 16:20'],
     ['*/15 9-11 * * MON', 'cron 0 0,15,30,45 9,10,11 * *&1 *'],
     ['5 30 2 LW,1 JAN 5L,2#3 2030', 'cron 5 30 2 fixed 1 1,lastWorkday|lastWeekday5,nthWeekday23 2030'],
@@ -151,8 +151,7 @@ describe('keys', () => {
   const SPELLINGS = [
     [{ every: '1h' }, { every: '60 minutes' }, { every: { seconds: 3600 } }],
     [{ every: '1 week' }, { every: '7d' }],
-    [{ every: '1 day' }],
-    [{ every: '24h' }],
+    [{ every: '1 day' }, { every: '24h' }],
     [
       { every: '1 day', at: '16:00' },
       { every: '24h', at: '4PM' },

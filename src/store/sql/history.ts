@@ -1,4 +1,12 @@
-import { eventIdRange, FAILURES, type HistoryQuery, newestFirst, type RunRecord } from '../store.js';
+import { setImmediate } from 'node:timers/promises';
+import {
+  type EventIdRange,
+  eventIdRanges,
+  FAILURES,
+  type HistoryQuery,
+  newestFirst,
+  type RunRecord,
+} from '../store.js';
 import type { Database, Statement, Value } from './database.js';
 import { namesOf, RUN } from './rows.js';
 
@@ -9,8 +17,20 @@ export async function openRuns(db: Database, clock: string): Promise<RunRecord[]
   return rows.map(RUN.fromRow).sort(newestFirst).reverse();
 }
 
-/** Open and closed runs have indexes of their own, so each is asked for apart. */
 export async function history(db: Database, clock: string, query: HistoryQuery): Promise<RunRecord[]> {
+  // A run that closes between two statements is in both, and the later row wins.
+  const runs = new Map<string, RunRecord>();
+  // A job may have a million runs, and SQLite reads on the clock's thread: so in slices, with turns between.
+  for (const range of query.job === undefined ? [undefined] : eventIdRanges(query.job)) {
+    const rows = await db.read(statementsOf(clock, query, range));
+    for (const row of rows.flat()) runs.set(`${row[0]} ${row[1]}`, RUN.fromRow(row));
+    if (range) await setImmediate();
+  }
+  return [...runs.values()].sort(newestFirst).slice(0, query.limit);
+}
+
+/** Open runs, closed runs and stretches have indexes of their own, so each is asked for apart. */
+function statementsOf(clock: string, query: HistoryQuery, range: EventIdRange | undefined): Statement[] {
   const conditions = ['clock = ?'];
   const values: Value[] = [clock];
   const narrow = (condition: string, ...given: Value[]) => {
@@ -21,30 +41,21 @@ export async function history(db: Database, clock: string, query: HistoryQuery):
   if (query.stored !== undefined) narrow('stored = ?', query.stored);
   if (query.due !== undefined) narrow('due = ?', query.due);
   if (query.failed) narrow(`outcome IN (${FAILURES.map((outcome) => `'${outcome}'`).join(', ')})`);
-  if (query.job !== undefined) {
-    const { after, before, longer } = eventIdRange(query.job);
-    narrow('event > ? AND event < ? AND length(event) = ?', after, before, [...query.job].length + longer);
-  }
+  if (range) narrow('event >= ? AND event < ? AND length(event) = ?', range.from, range.before, range.length);
   // "+ 0" tells a planner not to read back through time, where another index is far cheaper.
-  const statement = (condition: string, byTime = query.job === undefined): Statement => [
+  const due = range ? 'due + 0' : 'due';
+  const statement = (condition: string, order = due): Statement => [
     `WITH found AS MATERIALIZED (
        SELECT due AS found_due, event AS found_event FROM runs
-       WHERE ${conditions.join(' AND ')} AND ${condition} ORDER BY due ${byTime ? '' : '+ 0'} DESC, event DESC LIMIT ?
+       WHERE ${conditions.join(' AND ')} AND ${condition} ORDER BY ${order} DESC, event DESC LIMIT ?
      ) SELECT ${namesOf(RUN)} FROM found CROSS JOIN runs WHERE clock = ? AND due = found_due AND event = found_event`,
     ...values,
     query.since ?? 0,
     query.limit,
     clock,
   ];
-  const stretches = query.since === undefined ? [] : [statement('open = 0 AND until >= ?', false)];
-  const rows = await db.read([
-    statement('open = 1 AND due >= ?'),
-    statement('open = 0 AND due >= ?'),
-    ...stretches,
-  ]);
-  // A run that closed between the two statements is in both, and the later row wins.
-  const runs = new Map(rows.flat().map((row) => [`${row[0]} ${row[1]}`, RUN.fromRow(row)]));
-  return [...runs.values()].sort(newestFirst).slice(0, query.limit);
+  const stretches = query.since === undefined ? [] : [statement('open = 0 AND until >= ?', 'due + 0')];
+  return [statement(`open = 1 AND ${due} >= ?`), statement(`open = 0 AND ${due} >= ?`), ...stretches];
 }
 
 export async function latestRuns(db: Database, clock: string, events: string[]): Promise<RunRecord[]> {

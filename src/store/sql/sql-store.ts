@@ -21,6 +21,8 @@ const REVISION = 'SELECT revision FROM revisions WHERE clock = ?';
 
 /** The store on SQLite and on PostgreSQL: the SQL that they share. */
 export class SqlStore implements Store {
+  readonly lasts = true;
+
   constructor(
     readonly db: Database,
     readonly clock: string,

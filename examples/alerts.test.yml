@@ -36,7 +36,7 @@ tests:
         alertname: ClockworkDown
         exp_alerts:
           - exp_labels: { severity: critical }
-            exp_annotations: { summary: 'The clock has no healthy leader, so nothing is running.' }
+            exp_annotations: { summary: "The clock has no healthy leader, so nothing is running." }
 
   - name: a failure from before the first scrape fires until the job succeeds
     interval: 1m

@@ -23,7 +23,7 @@ groups:
           or sum by (clock, job_name) (increase(clockwork_runs_total{outcome=~"failed|timed-out"}[5m])) > 0
         labels: { severity: warning }
         annotations:
-          summary: '{{ $labels.job_name }} is failing.'
+          summary: "{{ $labels.job_name }} is failing."
 
       # Only the leader gives this series, and it leaves out what is paused.
       - alert: ClockworkJobOverdue
@@ -31,11 +31,11 @@ groups:
         for: 1m
         labels: { severity: warning }
         annotations:
-          summary: '{{ $labels.job_name }} is due and has not started.'
+          summary: "{{ $labels.job_name }} is due and has not started."
 
       # A run that hangs has its event's later runs skipped, so it is neither failing nor overdue.
       - alert: ClockworkRunStuck
         expr: time() - max by (clock, job_name) (clockwork_unfinished_due_timestamp_seconds) > 6 * 3600
         labels: { severity: warning }
         annotations:
-          summary: 'A run of {{ $labels.job_name }} is not over six hours after it was due.'
+          summary: "A run of {{ $labels.job_name }} is not over six hours after it was due."

@@ -60,7 +60,7 @@ services:
   redis:
     image: redis:7
     # Without the append-only file, a crash of Redis loses jobs that it has confirmed.
-    command: [redis-server, --appendonly, 'yes', --appendfsync, always]
+    command: [redis-server, --appendonly, "yes", --appendfsync, always]
     volumes:
       - redis:/data
     healthcheck:

@@ -121,7 +121,7 @@ describe('in a project', () => {
     expect(await clock.stop()).toMatchObject({ status: 0, stdout: expect.stringContaining(BANNER) });
   });
 
-  test('the clock finishes its run and exits when npx alone is sent SIGTERM', async () => {
+  test('Orphan: the clock finishes its run and exits when npx alone is sent SIGTERM', async () => {
     write(project, {
       'slow.ts': `import { existsSync } from 'node:fs';
         import { setTimeout } from 'node:timers/promises';

@@ -5,7 +5,7 @@ import { BEANSTALK, PG_BOSS, useServer } from './kinds.js';
 import { project } from './processes.js';
 
 describe.skipIf(!PG_BOSS.installed || !BEANSTALK.installed)(
-  'three clocks on PostgreSQL and one queue',
+  'Replicas: three clocks on PostgreSQL and one queue',
   () => {
     const postgres = useServer(PG_BOSS);
     // A queue that keeps every copy, so that it cannot hide a run that was started twice.

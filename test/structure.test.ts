@@ -1,0 +1,51 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { expect, test } from 'vitest';
+import { folder, launch, NODE, ROOT } from './support/process.js';
+
+const SRC = join(ROOT, 'src');
+/** Each may import only from those after it. Biome checks for cycles between files. */
+const LAYERS = ['cli', 'api', 'load', 'watch', 'actions', 'clock', 'store', 'time'];
+const layerOf = (path) => LAYERS.indexOf(path.split('/')[0]);
+
+const imports = readdirSync(SRC, { recursive: true })
+  .filter((file) => file.endsWith('.ts'))
+  .flatMap((file) =>
+    [...readFileSync(join(SRC, file), 'utf8').matchAll(/(?:from |import\()'(\.[^']+)'/g)].map(
+      ([, specifier]) => ({
+        file,
+        target: relative(SRC, join(SRC, dirname(file), specifier)),
+      }),
+    ),
+  );
+
+test('imports point one way', () => {
+  const between = imports.filter(({ file, target }) => layerOf(file) >= 0 && layerOf(target) >= 0);
+  expect(between.length).toBeGreaterThan(100);
+  expect(between.filter(({ file, target }) => layerOf(target) < layerOf(file))).toEqual([]);
+});
+
+test('the clock knows only the Store interface', () => {
+  const targets = imports.filter(
+    ({ file, target }) => file.startsWith('clock/') && target.startsWith('store/'),
+  );
+  expect([...new Set(targets.map(({ target }) => target))]).toEqual(['store/store.js']);
+});
+
+test('the client loads no compiler, no command and no server', async () => {
+  const dir = folder({
+    'hooks.mjs': `import { writeSync } from 'node:fs';
+export const load = (url, context, next) => (writeSync(1, url + '\\n'), next(url, context));`,
+    'app.mjs': `import { createRequire, register } from 'node:module';
+register('./hooks.mjs', import.meta.url);
+const { connect } = await import('${pathToFileURL(join(ROOT, 'dist/index.js'))}');
+await (await connect('state.db')).close();
+console.log(Object.keys(createRequire(import.meta.url).cache).join('\\n'));`,
+  });
+  const { status, stdout } = await launch(NODE, ['app.mjs'], { cwd: dir }).ended;
+  expect([status, stdout]).toEqual([0, expect.stringMatching(/api\/client\.js[\s\S]*libsql/)]);
+  expect(stdout).not.toMatch(
+    /\/(tsx|esbuild|commander|pg|pino|prom-client|cronstrue)\/|dist\/(cli|load)\/|server\.js/,
+  );
+});

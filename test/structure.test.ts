@@ -26,11 +26,13 @@ test('imports point one way', () => {
   expect(between.filter(({ file, target }) => layerOf(target) < layerOf(file))).toEqual([]);
 });
 
-test('the clock knows only the Store interface', () => {
+test('the clock knows the Store interface, and none of the stores', () => {
   const targets = imports.filter(
     ({ file, target }) => file.startsWith('clock/') && target.startsWith('store/'),
   );
-  expect([...new Set(targets.map(({ target }) => target))]).toEqual(['store/store.js']);
+  expect(new Set(targets.map(({ target }) => target))).toEqual(
+    new Set(['store/ids.js', 'store/place.js', 'store/store.js']),
+  );
 });
 
 test('the client loads no compiler, no command and no server', async () => {

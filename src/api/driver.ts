@@ -4,7 +4,7 @@ import { ScheduledEvent } from '../clock/event.js';
 import type { Tick } from '../clock/scheduler.js';
 import { settableTime } from '../clock/time-source.js';
 import type { Event } from '../clock/types.js';
-import { storeKind } from '../store/store.js';
+import { storeKind } from '../store/place.js';
 import { type Moment, parseMoment } from '../time/when.js';
 import { createLog } from '../watch/logs.js';
 import { Session, storePlace } from './session.js';

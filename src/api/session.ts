@@ -6,13 +6,14 @@ import type { Log } from '../clock/log.js';
 import { Loop, nameOf } from '../clock/loop.js';
 import { MemoryStore } from '../store/memory.js';
 import { defaultStore, openStore } from '../store/open.js';
-import { type Store, StoreRefused, storeKind } from '../store/store.js';
+import { storeKind } from '../store/place.js';
+import { type Store, StoreRefused } from '../store/store.js';
 import { quote } from '../text.js';
 
 const MOST_NAMES = 50;
 
 /** Another process holds the clock. */
-export class ClockHeld extends Error {
+class ClockHeld extends Error {
   override name = 'ClockHeld';
 }
 
@@ -77,7 +78,7 @@ export class Session {
   }
 
   /** The error that names the process that holds the clock. */
-  async held(advice: string): Promise<ClockHeld> {
+  async held(advice: string): Promise<Error> {
     const holder = await this.engine.store.holder();
     const who = holder ? nameOf(holder) : 'another process';
     return new ClockHeld(

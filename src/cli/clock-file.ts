@@ -7,8 +7,8 @@ import type { Log } from '../clock/log.js';
 import { UsageError } from '../errors.js';
 import * as api from '../index.js';
 import { openStore, openStoreIfThere } from '../store/open.js';
+import { storeKind } from '../store/place.js';
 import type { Store } from '../store/store.js';
-import { storeKind } from '../store/store.js';
 import { createLog } from '../watch/logs.js';
 import { type Flags, type Invocation, readFlags } from './flags.js';
 
@@ -65,10 +65,11 @@ export async function withStore<T>(
 ): Promise<T> {
   const { name } = definitions.config;
   const place = storePlace(definitions);
-  if (storeKind(place) === 'memory' && use === 'writes') {
-    throw new UsageError(
-      'This clock keeps its state in memory, where no other process can reach it. Give it a store.',
-    );
+  if (storeKind(place) === 'memory') {
+    const message =
+      'This clock keeps its state in memory, where no other process can reach it. Give it a store.';
+    if (use === 'writes') throw new UsageError(message);
+    process.stderr.write(`${message}\n`);
   }
   const store = await (use === 'reads' ? openStoreIfThere : openStore)(place, name);
   try {

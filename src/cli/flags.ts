@@ -1,11 +1,11 @@
 import { basename, dirname, extname, resolve } from 'node:path';
 import { configOf } from '../clock/config.js';
 import type { Surroundings } from '../clock/definitions.js';
-import { oneOf } from '../clock/options.js';
+import { numberOf, oneOf } from '../clock/options.js';
 import type { Settings } from '../clock/types.js';
 import { UsageError } from '../errors.js';
 import { loadEnvironment } from '../load/env.js';
-import { storeKind } from '../store/store.js';
+import { storeKind } from '../store/place.js';
 import { LOG_FORMATS, LOG_LEVELS, type LogOptions } from '../watch/logs.js';
 
 /** The flags that commands share, as commander gives them. */
@@ -80,9 +80,4 @@ export async function readFlags(path: string | undefined, flags: Flags): Promise
 
 function isOn(value: string, name: string): boolean {
   return ['true', '1', 'yes'].includes(oneOf('true', '1', 'yes', 'false', '0', 'no')(value, name));
-}
-
-/** A flag's digits as a number. Anything else stays as it is, for the check that follows to refuse. */
-export function numberOf(text: string): number | string {
-  return /^\d+$/.test(text) ? Number(text) : text;
 }

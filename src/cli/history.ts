@@ -1,11 +1,10 @@
 import { checkTarget } from '../api/requests.js';
-import { wholeNumber } from '../clock/options.js';
+import { numberOf, wholeNumber } from '../clock/options.js';
 import type { HistoryEntry } from '../clock/views.js';
-import { parseDuration } from '../time/period.js';
 import { roughly } from '../time/units.js';
-import { parseMoment } from '../time/when.js';
+import { parseSince } from '../time/when.js';
 import { jobsOf, loadClock, withStore } from './clock-file.js';
-import { type Flags, numberOf } from './flags.js';
+import type { Flags } from './flags.js';
 import { fromNow, localTime, print, printJson, printTable, reserveStdout } from './print.js';
 
 interface HistoryFlags extends Flags {
@@ -24,7 +23,10 @@ export async function history(file: string, job: string | undefined, flags: Hist
         : 20
       : wholeNumber(1)(numberOf(flags.limit), '--limit');
   const { definitions } = await loadClock(file, flags);
-  const since = flags.since === undefined ? undefined : new Date(sinceOf(flags.since, definitions.tz));
+  const since =
+    flags.since === undefined
+      ? undefined
+      : new Date(parseSince(flags.since, '--since', Date.now(), definitions.tz));
   const runs = await withStore(definitions, 'reads', async (client, store) => {
     if (job === undefined) return client.history({ failed: flags.failed, since, limit });
     // A removed job or schedule keeps its history.
@@ -85,10 +87,4 @@ function stackOf({ stack }: HistoryEntry): string[] {
 
 function tookOf({ started, finished }: HistoryEntry): string {
   return started && finished ? roughly(Date.parse(finished) - Date.parse(started)) : '';
-}
-
-/** A time, or how long ago: "2h". */
-function sinceOf(text: string, tz: string | undefined): number {
-  if (/^\d{4}-/.test(text)) return parseMoment(text, '--since', tz);
-  return Math.max(0, Date.now() - parseDuration(text.replace(/ ago$/i, ''), '--since'));
 }

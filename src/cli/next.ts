@@ -1,6 +1,7 @@
 import { checkTarget } from '../api/requests.js';
 import { readCount } from '../api/upcoming.js';
 import type { ScheduledEvent } from '../clock/event.js';
+import { numberOf } from '../clock/options.js';
 import { walkTimeline } from '../clock/timeline.js';
 import { messageOf, UsageError } from '../errors.js';
 import { MemoryStore } from '../store/memory.js';
@@ -8,7 +9,7 @@ import { quote } from '../text.js';
 import { NEVER } from '../time/units.js';
 import { parseMoment } from '../time/when.js';
 import { jobsOf, loadClock } from './clock-file.js';
-import { type Flags, numberOf } from './flags.js';
+import type { Flags } from './flags.js';
 import { fromNow, localTime, print, printJson, printTable, reserveStdout } from './print.js';
 
 const DEFAULT_COUNT = 10;

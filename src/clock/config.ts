@@ -1,5 +1,5 @@
 import { UsageError } from '../errors.js';
-import { storeKind } from '../store/store.js';
+import { storeKind } from '../store/place.js';
 import { quote } from '../text.js';
 import { parseDuration } from '../time/period.js';
 import { DAY, MINUTE, SECOND } from '../time/units.js';

@@ -22,8 +22,10 @@ export async function drain(
   const quiet = () => engine.settled(() => runner.runs.keys(), ['starting', 'going']);
 
   const left = runner.stop();
-  if (left > 0)
-    log.write('warn', `${count(left)} had not started, and will wait in the store for the next start`);
+  const fate = engine.store.lasts
+    ? 'will wait in the store for the next start'
+    : 'never will: the store is in memory';
+  if (left > 0) log.write('warn', `${count(left)} had not started, and ${fate}`);
   if (runner.going > 0)
     log.write('info', `Waiting up to ${roughly(config.grace)} for ${count(runner.going)}`);
   await patiently(quiet());

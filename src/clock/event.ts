@@ -1,4 +1,5 @@
-import { type EventRecord, eventId } from '../store/store.js';
+import { eventId } from '../store/ids.js';
+import type { EventRecord } from '../store/store.js';
 import type { Zone } from '../time/zone.js';
 import { Cursor } from './cursor.js';
 import type { Definition } from './definition.js';

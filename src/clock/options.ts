@@ -151,3 +151,8 @@ function readArgs(value: unknown): string {
   if (json && Buffer.byteLength(json) <= LARGEST_ARGS) return json;
   throw new UsageError('args is over 64 KB. Pass an id, and let the action load the rest.');
 }
+
+/** The digits of a flag or a query as a number. Anything else stays as it is, for the check that follows to refuse. */
+export function numberOf(text: string): number | string {
+  return /^\d+$/.test(text) ? Number(text) : text;
+}

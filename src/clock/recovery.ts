@@ -1,4 +1,5 @@
-import { type RunRecord, runId } from '../store/store.js';
+import { runId } from '../store/ids.js';
+import { copyOf, type RunRecord } from '../store/store.js';
 import { Orphans } from './orphans.js';
 import { HOST } from './process.js';
 import type { Runner } from './runner.js';
@@ -73,19 +74,5 @@ function isClaimOf(mine: TaskRun, record: RunRecord): boolean {
 }
 
 function revive(task: Task, record: RunRecord): TaskRun {
-  const { event, outcome, open, attempt, started, finished, error, stack, host, child } = record;
-  const fields = {
-    event,
-    outcome,
-    open,
-    attempt,
-    started,
-    finished,
-    error,
-    stack,
-    host,
-    child,
-    recorded: true,
-  };
-  return Object.assign(new TaskRun(task, record.due), fields);
+  return Object.assign(new TaskRun(task, record.due), copyOf(record), { recorded: true });
 }

@@ -1,6 +1,6 @@
 import { messageOf } from '../errors.js';
+import { eventId } from '../store/ids.js';
 import type { RunRecord, ScheduleRecord } from '../store/store.js';
-import { eventId } from '../store/store.js';
 import { quote } from '../text.js';
 import { zoneNamed } from '../time/zone.js';
 import type { Definition, Origin } from './definition.js';

@@ -1,4 +1,5 @@
-import { type Outcome, type RunRecord, runId } from '../store/store.js';
+import { runId } from '../store/ids.js';
+import type { Outcome, RunRecord } from '../store/store.js';
 import { iso } from '../time/units.js';
 import type { Zone } from '../time/zone.js';
 import type { Fields } from './log.js';

@@ -1,4 +1,5 @@
-import { type EventRecord, type Outcome, type RunRecord, runId, type Store } from '../store/store.js';
+import { runId } from '../store/ids.js';
+import type { EventRecord, Outcome, RunRecord, Store } from '../store/store.js';
 import { NEVER } from '../time/units.js';
 
 /** A run on record. Times are ISO 8601, in UTC. */

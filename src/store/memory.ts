@@ -2,6 +2,7 @@ import {
   type Answer,
   type Batch,
   type Changes,
+  copyOf,
   type EventRecord,
   type EventState,
   FAILURES,
@@ -216,38 +217,3 @@ export class MemoryStore implements Store {
 
 const isMissed = (run: RunRecord): boolean => run.outcome === 'missed';
 const isOpen = (run: RunRecord): boolean => run.open;
-
-function copyOf(run: RunRecord): RunRecord {
-  const {
-    event,
-    due,
-    job,
-    stored,
-    until,
-    outcome,
-    open,
-    attempt,
-    started,
-    finished,
-    error,
-    stack,
-    host,
-    child,
-  } = run;
-  return {
-    event,
-    due,
-    job,
-    stored,
-    until,
-    outcome,
-    open,
-    attempt,
-    started,
-    finished,
-    error,
-    stack,
-    host,
-    child,
-  };
-}

@@ -1,8 +1,10 @@
-import { existsSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { codeOf, messageOf } from '../errors.js';
+import { codeOf } from '../errors.js';
+import { makePrivateFolder } from './folder.js';
 import { MemoryStore } from './memory.js';
-import { type Store, StoreRefused, storeKind } from './store.js';
+import { storeKind } from './place.js';
+import type { Store } from './store.js';
 
 const DEFAULT_FOLDER = '.clockwork';
 
@@ -30,20 +32,5 @@ function isAbsent(path: string): boolean {
     return !statSync(path);
   } catch (error) {
     return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR';
-  }
-}
-
-/** Makes the folder of `path` one that only its owner can read, and that git ignores. */
-export function makePrivateFolder(path: string): void {
-  try {
-    mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-    if (!existsSync(path)) writeFileSync(join(dirname(path), '.gitignore'), '*\n');
-  } catch (error) {
-    const advice = codeOf(error) === 'ENOSPC' ? 'Free some disk space' : 'Make its folder writable';
-    throw new StoreRefused(
-      path,
-      `${messageOf(error)}. ${advice}, or choose another place with --store.`,
-      true,
-    );
   }
 }

@@ -1,9 +1,10 @@
-import { accessSync, constants, existsSync, mkdirSync, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type Libsql from 'libsql';
 import { codeOf, messageOf } from '../errors.js';
+import { adviceFor, makeFolderOf } from './folder.js';
 import { MIGRATIONS, tooNew } from './migrations/index.js';
 import { StoreRefused } from './store.js';
 
@@ -23,7 +24,7 @@ const ALWAYS_CHECKED_BYTES = 32 * 2 ** 20;
 export async function openFile(path: string): Promise<Connection> {
   let connection: Connection | undefined;
   try {
-    mkdirSync(dirname(path), { recursive: true });
+    makeFolderOf(path);
     accessSync(dirname(path), constants.W_OK);
     if (existsSync(path)) accessSync(path, constants.R_OK | constants.W_OK);
     const db = new Sqlite(path);
@@ -76,7 +77,7 @@ export async function unlessBusy<T>(work: () => T): Promise<T> {
 }
 
 /** The first column of a query's first row. It reads every row, so that no statement is left open. */
-export function scalar(db: Connection, sql: string, ...values: unknown[]): unknown {
+function scalar(db: Connection, sql: string, ...values: unknown[]): unknown {
   return (db.prepare(sql).raw().all(values) as unknown[][])[0]?.[0];
 }
 
@@ -111,6 +112,5 @@ function refusal(path: string, error: unknown): StoreRefused {
   }
   // With a store in place, a full disk must not send the clock to memory, where it would run things again.
   const unwritable = /^(EACCES|EPERM|EROFS|ENOTDIR|EEXIST)$/.test(codeOf(error) ?? '') || !existsSync(path);
-  const advice = /full|no space|I\/O/i.test(message) ? 'Free some disk space' : 'Make its folder writable';
-  return new StoreRefused(path, `${message}. ${advice}, or choose another place with --store.`, unwritable);
+  return new StoreRefused(path, adviceFor(error), unwritable);
 }

@@ -1,6 +1,5 @@
-import { hash } from 'node:crypto';
 import { UsageError } from '../errors.js';
-import { quote, redact } from '../text.js';
+import { redact } from '../text.js';
 
 /** How a run stands or ended. A `missed` record stands for a whole stretch of due times. */
 export type Outcome =
@@ -197,35 +196,6 @@ export interface Store {
   close(): Promise<void>;
 }
 
-const TAG_LENGTH = 16;
-
-/** An event's id: its job, and a digest of all else that tells it apart. Stores index by this form. */
-export function eventId(job: string, identity: string): string {
-  return `${job}~${hash('sha256', identity).slice(0, TAG_LENGTH)}`;
-}
-
-export interface EventIdRange {
-  from: string;
-  before: string;
-  /** In code points. It tells the job from one whose name merely starts like its ids. */
-  length: number;
-}
-
-/** Sixteen ranges that between them hold the ids of a job's events. */
-export function eventIdRanges(job: string): EventIdRange[] {
-  const length = [...job].length + 1 + TAG_LENGTH;
-  return Array.from('0123456789abcdef', (digit) => ({
-    from: `${job}~${digit}`,
-    before: `${job}~${digit}g`,
-    length,
-  }));
-}
-
-/** A run's id: its event and its due time, in a form that has no colon for a queue to refuse. */
-export function runId(event: string, due: number): string {
-  return `${event}@${new Date(due).toISOString().replace(/[-:]|\.000/g, '')}`;
-}
-
 /** The order of history. */
 export function newestFirst(a: RunRecord, b: RunRecord): number {
   return b.due - a.due || (a.event < b.event ? 1 : -1);
@@ -235,14 +205,38 @@ export function emptyBatch(): Batch {
   return { added: [], removed: [], states: [], claims: [], updates: [], answers: [], seen: undefined };
 }
 
-/** What `place` names: memory, PostgreSQL, or else the path of an SQLite file. */
-export function storeKind(place: unknown): 'memory' | 'postgres' | 'sqlite' {
-  if (typeof place === 'string' && place.trim() !== '') {
-    if (/^:?memory:?$/i.test(place)) return 'memory';
-    if (/^postgres(ql)?:\/\//i.test(place)) return 'postgres';
-    if (!/^[a-z][a-z\d+]+:(\/\/|.*\.db$)/i.test(place)) return 'sqlite';
-  }
-  throw new UsageError(
-    `store ${quote(typeof place === 'string' ? redact(place) : place)} is not a store. Write "memory", the path of an SQLite file, or a postgres:// URL.`,
-  );
+/** A run's record alone, without whatever else the object carries. */
+export function copyOf(run: RunRecord): RunRecord {
+  const {
+    event,
+    due,
+    job,
+    stored,
+    until,
+    outcome,
+    open,
+    attempt,
+    started,
+    finished,
+    error,
+    stack,
+    host,
+    child,
+  } = run;
+  return {
+    event,
+    due,
+    job,
+    stored,
+    until,
+    outcome,
+    open,
+    attempt,
+    started,
+    finished,
+    error,
+    stack,
+    host,
+    child,
+  };
 }

@@ -4,7 +4,7 @@ import { quote } from '../text.js';
 import { parseAt } from './at.js';
 import { parseCron } from './cron.js';
 import { AtSchedule, IntervalSchedule } from './every.js';
-import { type Period, parsePeriod } from './period.js';
+import { type Period, parseDuration, parsePeriod } from './period.js';
 import type { Schedule } from './schedule.js';
 import { END_OF_TIME } from './units.js';
 import { type Zone, zoneNamed } from './zone.js';
@@ -70,4 +70,10 @@ export function parseMoment(given: unknown, what: string, tz?: string): number {
   throw new UsageError(
     `${what} ${quote(given)} is not a time from 1970 to 9999. Write it like "2030-06-01" or "2030-06-01T09:00:00Z".`,
   );
+}
+
+/** A time as text, or how long before `now`: "2h". */
+export function parseSince(text: string, what: string, now: number, tz?: string): number {
+  if (/^\d{4}-/.test(text)) return parseMoment(text, what, tz);
+  return Math.max(0, now - parseDuration(text.replace(/ ago$/i, ''), what));
 }

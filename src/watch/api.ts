@@ -1,7 +1,6 @@
-import { oneOf, type Readers, readName, readOptions, wholeNumber } from '../clock/options.js';
+import { numberOf, oneOf, type Readers, readName, readOptions, wholeNumber } from '../clock/options.js';
 import { clockStatus, entryOf, eventStatuses } from '../clock/views.js';
-import { parseDuration } from '../time/period.js';
-import { parseMoment } from '../time/when.js';
+import { parseSince } from '../time/when.js';
 import type { Lookout } from './lookout.js';
 import { jsonList, type Reply } from './reply.js';
 
@@ -22,23 +21,14 @@ export async function history({ engine, pacer }: Lookout, query: URLSearchParams
     schedule: readName,
     failed: (value, name) =>
       !['false', '0'].includes(oneOf('true', 'false', '1', '0')(value || 'true', name)),
-    since: (value, name) => sinceOf(String(value), name, engine.config.tz),
-    limit: wholeNumberIn(1, MOST_RUNS),
+    // The "+" of an offset arrives as a space unless it was escaped.
+    since: (value, name) =>
+      parseSince(String(value).replace(/(T\S+) (?=\d)/, '$1+'), name, engine.time.now(), engine.config.tz),
+    limit: (value, name) => wholeNumber(1, MOST_RUNS)(numberOf(String(value)), name),
   };
   const filter = readOptions(Object.fromEntries(query), readers, '/api/history');
   const { schedule: stored, limit = 100, ...rest } = filter;
   await pacer.turn();
   const runs = await engine.store.history({ ...rest, stored, limit });
   return jsonList(pacer.lots(runs, 100), (lot) => lot.map(entryOf));
-}
-
-/** Reads a whole number from the text of a query. */
-export function wholeNumberIn(least: number, most?: number): (value: unknown, name: string) => number {
-  return (value, name) => wholeNumber(least, most)(/^\d+$/.test(String(value)) ? Number(value) : value, name);
-}
-
-/** A time, or how long ago. The "+" of an offset arrives as a space unless it was escaped. */
-function sinceOf(text: string, name: string, tz: string | undefined): number {
-  if (/^\d{4}-/.test(text)) return parseMoment(text.replace(/(T\S+) (?=\d)/, '$1+'), name, tz);
-  return Math.max(0, Date.now() - parseDuration(text, name));
 }

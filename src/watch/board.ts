@@ -1,10 +1,10 @@
+import { numberOf, wholeNumber } from '../clock/options.js';
 import { HOST } from '../clock/process.js';
 import { clockStatus, entryOf } from '../clock/views.js';
 import type { EventRecord, RunRecord } from '../store/store.js';
 import { redact } from '../text.js';
 import { forwards } from '../time/schedule.js';
 import { NEVER } from '../time/units.js';
-import { wholeNumberIn } from './api.js';
 import type { Lookout } from './lookout.js';
 import { within } from './pace.js';
 import { json, type Reply } from './reply.js';
@@ -19,7 +19,7 @@ const PATIENCE = 2000;
 
 /** All that the status page shows at one time. Its shape is the page's own affair, and no contract. */
 export async function board(lookout: Lookout, query: URLSearchParams): Promise<Reply> {
-  const page = wholeNumberIn(1)(query.get('page') ?? 1, 'page');
+  const page = wholeNumber(1)(numberOf(query.get('page') ?? '1'), 'page');
   const words = (query.get('q') ?? '').toLowerCase().split(/\s+/, 10).filter(Boolean);
   const list = await within(PATIENCE, listOf(lookout, words, page, query.get('event')));
   const { loop, engine } = lookout;

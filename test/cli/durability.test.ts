@@ -35,6 +35,40 @@ describe('the default store', () => {
   });
 });
 
+describe('a store of your own', () => {
+  test('gets its folder made, but not the folders above it', async () => {
+    const dir = folder({ 'clock.mjs': EACH_SECOND });
+    const once = (store) => clockwork(dir, ['once', 'clock.mjs', '--store', store]).ended;
+    expect((await once('state/clock.db')).status).toBe(0);
+    for (const store of ['absent/state/clock.db', 'absent/.clockwork/clock.db']) {
+      const { status, stderr } = await once(store);
+      expect([status, stderr]).toEqual([2, expect.stringMatching(/absent.*Create its folder/)]);
+    }
+    expect(notes(dir)).toHaveLength(1);
+  });
+
+  test('in memory is out of reach of other commands, which say so', async () => {
+    const dir = folder({ 'clock.mjs': EACH_SECOND });
+    const ask = (...args) => clockwork(dir, [...args, '--store=memory']).ended;
+    const stderr = expect.stringContaining('where no other process can reach it');
+    expect(await ask('history', 'clock.mjs', '--json')).toMatchObject({ status: 0, stdout: '[]\n', stderr });
+    expect(await ask('pause', 'clock.mjs', 'a')).toMatchObject({ status: 2, stderr });
+  });
+});
+
+test('Long waits: a period, timeout and grace of over 24.8 days overflow no timer', async () => {
+  const dir = folder({
+    'clock.mjs': clockFile(`every('40 days', 'a', { timeout: '30 days' }, (job, run) => gate(run));`),
+  });
+  const clock = clockwork(dir, ['clock.mjs', '--grace=30d']);
+  await clock.sees('Triggering a');
+  clock.child.kill('SIGTERM');
+  await clock.sees('Waiting up to 30 days');
+  writeFileSync(join(dir, 'open'), '');
+  expect(await clock.ended).toMatchObject({ status: 0, stderr: '' });
+  expect((await history(dir)).map(({ outcome }) => outcome)).toEqual(['succeeded']);
+});
+
 describe('one clock at a time', () => {
   test('a second names the holder, and a standby takes over after kill -9', async () => {
     const dir = folder({ 'clock.mjs': EACH_SECOND });

@@ -1,5 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { emptyBatch, eventId, LeaseLost } from '../../src/store/store.js';
+import { eventId } from '../../src/store/ids.js';
+import { emptyBatch, LeaseLost } from '../../src/store/store.js';
 
 const HOLDER = { host: 'web-1', pid: 7, process: '7 1', events: '0:0' };
 const A = eventId('a', 'one');

@@ -1,12 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
-import {
-  type EventIdRange,
-  eventIdRanges,
-  FAILURES,
-  type HistoryQuery,
-  newestFirst,
-  type RunRecord,
-} from '../store.js';
+import { type EventIdRange, eventIdRanges } from '../ids.js';
+import { FAILURES, type HistoryQuery, newestFirst, type RunRecord } from '../store.js';
 import type { Database, Statement, Value } from './database.js';
 import { namesOf, RUN } from './rows.js';
 

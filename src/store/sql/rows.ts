@@ -139,6 +139,6 @@ export const RUN: Shape<RunRecord> = {
 };
 
 /** PostgreSQL refuses a NUL or half a surrogate pair, and would fail the whole tick for one. */
-export function storable(text: string | undefined): string | undefined {
+function storable(text: string | undefined): string | undefined {
   return text?.toWellFormed().replaceAll('\0', '\uFFFD');
 }

@@ -1,0 +1,30 @@
+import { hash } from 'node:crypto';
+
+const TAG_LENGTH = 16;
+
+/** An event's id: its job, and a digest of all else that tells it apart. Stores index by this form. */
+export function eventId(job: string, identity: string): string {
+  return `${job}~${hash('sha256', identity).slice(0, TAG_LENGTH)}`;
+}
+
+export interface EventIdRange {
+  from: string;
+  before: string;
+  /** In code points. It tells the job from one whose name merely starts like its ids. */
+  length: number;
+}
+
+/** Sixteen ranges that between them hold the ids of a job's events. */
+export function eventIdRanges(job: string): EventIdRange[] {
+  const length = [...job].length + 1 + TAG_LENGTH;
+  return Array.from('0123456789abcdef', (digit) => ({
+    from: `${job}~${digit}`,
+    before: `${job}~${digit}g`,
+    length,
+  }));
+}
+
+/** A run's id: its event and its due time, in a form that has no colon for a queue to refuse. */
+export function runId(event: string, due: number): string {
+  return `${event}@${new Date(due).toISOString().replace(/[-:]|\.000/g, '')}`;
+}

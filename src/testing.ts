@@ -7,6 +7,7 @@ import { readOptions, readZone } from './clock/options.js';
 import type { Range } from './clock/timeline.js';
 import { UsageError } from './errors.js';
 import * as api from './index.js';
+import { isCrontab } from './load/project.js';
 import { quote, suggest } from './text.js';
 import { type Moment, parseMoment } from './time/when.js';
 
@@ -41,6 +42,11 @@ let loading: Promise<unknown> = Promise.resolve();
  */
 export async function loadClock(file: string | URL, options: { tz?: string } = {}): Promise<TestClock> {
   const path = file instanceof URL ? fileURLToPath(file) : resolve(file);
+  if (isCrontab(path)) {
+    throw new UsageError(
+      `loadClock takes TypeScript or JavaScript, not ${quote(basename(path))}. For a crontab, use "clockwork next --json".`,
+    );
+  }
   // Nothing reads a simulation's history, and keeping it would slow every tick.
   const overrides = {
     ...readOptions<{ tz: string }>(options, { tz: readZone }, 'loadClock'),

@@ -17,7 +17,7 @@ export function suggest(given: string, names: Iterable<string>): string {
   );
   const wanted = given.slice(0, 200).toLowerCase();
   let best: string | undefined;
-  let least = Math.max(2, Math.floor(wanted.length / 3)) + 1;
+  let least = Math.min(wanted.length, Math.max(2, Math.floor(wanted.length / 3)) + 1);
   for (const name of names) {
     const lower = name.toLowerCase();
     const edits = distance(wanted, lower);

@@ -47,6 +47,16 @@ describe('check', () => {
     expect(status).toBe(0);
   });
 
+  test('warns of a period that "at" overrules, and of a job() that comes too late', async () => {
+    const dir = project(
+      `every('1h', 'a', { at: '12:00' }); every('1d', 'b'); job('b', () => {}); every('2d', 'b');`,
+    );
+    expect((await report(dir, ['check', 'clock.ts', '--tz=UTC'])).warnings).toEqual([
+      expect.stringMatching(/: a: .*at most once a day/),
+      expect.stringMatching(/: b: .*Move job\(\) above it/),
+    ]);
+  });
+
   test('--json is alone on stdout, whatever the file prints', async () => {
     const dir = project(`console.log('hello'); cron('0 0 0 * * * 2020', 'over', { tz: 'UTC' });`);
     expect(await report(dir, ['check', 'clock.ts'])).toEqual({

@@ -132,8 +132,8 @@ describe.each([
     ['the clock file', 'clock.ts', /\bclock\.ts:6:9/],
     ['an import', 'importer.ts', /\bclock\.ts:6:9/],
     ['a UTF-16 import', 'wide.ts', /\bwide-job\.ts:6:9/],
-  ])("an action's stack has the true line in %s", async (_, file, place) => {
-    const source = `interface Gone {\n  a: 1;\n}\n\nevery('1h', 'job', () => {\n  throw new Error('no');\n});`;
+  ])("an action's stack has the true line in %s, even after a collection", async (_, file, place) => {
+    const source = `interface Gone {\n  a: 1;\n}\n\nevery('1h', 'job', () => { gc();\n  throw new Error('no');\n});`;
     const dir = folder({
       ...project,
       'clock.ts': source,
@@ -141,7 +141,7 @@ describe.each([
       'wide-job.ts': utf16(source),
       'wide.ts': "import './wide-job.js';",
     });
-    const clock = clockwork(dir, [file, '--store', 'memory']);
+    const clock = clockwork(dir, [file, '--store', 'memory'], { env: { NODE_OPTIONS: '--expose-gc' } });
     await clock.sees(place);
     expect((await clock.stop()).stderr).not.toMatch(/data:|node:|dist\//);
   });

@@ -32,6 +32,10 @@ test('the example passes under vitest, in a project that has installed the packa
   expect(status).toBe(0);
 });
 
+test('a crontab is refused, with what to use instead', async () => {
+  await expect(loadClock(join(ROOT, 'examples/crontab'))).rejects.toThrow('clockwork next');
+});
+
 test('preview gives the runs from "from" up to "to", and calls no action or hook', async () => {
   const { clock, notes } = await load(`
     handler(note);

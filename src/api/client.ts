@@ -7,7 +7,7 @@ import { openStore } from '../store/open.js';
 import { storeKind } from '../store/place.js';
 import type { Store } from '../store/store.js';
 import { quote } from '../text.js';
-import { type Moment, parseMoment } from '../time/when.js';
+import { type Moment, parseSince } from '../time/when.js';
 import { checkTarget, requestRun } from './requests.js';
 
 /** Which runs `history` gives. */
@@ -17,7 +17,7 @@ export interface HistoryFilter {
   schedule?: string;
   /** Only runs that failed, timed out or were interrupted. */
   failed?: boolean;
-  /** Only runs due at this time or later. */
+  /** Only runs due at this time or later. Text may also say how long ago: `'2h'`. */
   since?: Moment;
   /** Default: 100. */
   limit?: number;
@@ -31,7 +31,7 @@ export interface Client {
     set(schedule: StoredSchedule | readonly StoredSchedule[]): Promise<void>;
     /** The schedules as they were set, by id. */
     list(filter?: { job?: string }): Promise<StoredSchedule[]>;
-    /** Tells whether there was such a schedule. Its history stays. */
+    /** Tells whether there was such a schedule. Its history stays, and its pause goes. */
     remove(id: string): Promise<boolean>;
   };
   /** Past runs, newest first. */
@@ -52,7 +52,7 @@ const HISTORY_READERS = {
   job: readName,
   schedule: readName,
   failed: oneOf(true, false),
-  since: parseMoment,
+  since: (value: unknown, name: string) => parseSince(value, name, Date.now()),
   limit: wholeNumber(1),
 };
 
@@ -84,8 +84,11 @@ export function clientOf(store: Store, name: string, jobs?: string[]): Client {
       },
       async remove(id) {
         const [record] = await store.schedules({ id: readName(id, 'id') });
-        if (record) await store.putSchedules([{ ...record, definition: undefined }]);
-        return record !== undefined;
+        if (!record) return false;
+        await store.putSchedules([{ ...record, definition: undefined }]);
+        // An id that is also its job's name shares the job's pause.
+        if (id !== record.job) await store.putPause({ target: id, resumed: Date.now() });
+        return true;
       },
     },
     async history(filter = {}) {

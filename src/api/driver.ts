@@ -4,6 +4,7 @@ import { ScheduledEvent } from '../clock/event.js';
 import type { Tick } from '../clock/scheduler.js';
 import { settableTime } from '../clock/time-source.js';
 import type { Event } from '../clock/types.js';
+import { MemoryStore } from '../store/memory.js';
 import { storeKind } from '../store/place.js';
 import { type Moment, parseMoment } from '../time/when.js';
 import { createLog } from '../watch/logs.js';
@@ -13,6 +14,8 @@ import { Session, storePlace } from './session.js';
 export class Driver {
   definitions: Definitions;
   readonly #time = settableTime();
+  /** It outlasts `stop`, so that a clock that is started again repeats nothing. */
+  #memory = new MemoryStore();
   #session: Promise<Session> | undefined;
   #running: Promise<void> | undefined;
   /** Ticks take turns at deciding what is due, though their runs may overlap. */
@@ -51,6 +54,7 @@ export class Driver {
 
   clear(): void {
     void this.stop();
+    this.#memory = new MemoryStore();
     this.definitions = new Definitions(this.definitions.surroundings);
   }
 
@@ -78,8 +82,9 @@ export class Driver {
 
   #open(): Promise<Session> {
     const { definitions } = this;
+    const memory = this.#memory;
     this.#session ??= this.#turn
-      .then(() => Session.open({ definitions, log: createLog(definitions.config), time: this.#time }))
+      .then(() => Session.open({ definitions, log: createLog(definitions.config), time: this.#time }, memory))
       .catch((error: unknown) => {
         this.#session = undefined;
         throw error;

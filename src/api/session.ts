@@ -39,13 +39,14 @@ export class Session {
     this.loop = new Loop(this.engine);
   }
 
-  /** A running clock whose default store cannot be written goes on in memory. Nothing else does. */
-  static async open(parts: Omit<EngineParts, 'store'>): Promise<Session> {
+  /** A running clock whose default store cannot be written goes on in `memory`. Nothing else does. */
+  static async open(parts: Omit<EngineParts, 'store'>, memory = new MemoryStore()): Promise<Session> {
     const { definitions, purpose = 'clock' } = parts;
-    let store: Store = new MemoryStore();
+    const place = storePlace(definitions);
+    let store: Store = memory;
     const warnings: string[] = [];
     try {
-      store = await openStore(storePlace(definitions), definitions.config.name);
+      if (storeKind(place) !== 'memory') store = await openStore(place, definitions.config.name);
     } catch (error) {
       const mayForget = purpose === 'clock' && definitions.config.store === undefined;
       if (!(error instanceof StoreRefused && error.unwritable && mayForget)) throw error;
@@ -61,12 +62,12 @@ export class Session {
   }
 
   /** Starts ticking, or standing by. On PostgreSQL a clock always stands by; elsewhere only if asked to. */
-  async run(standby = false, warnings: string[] = []): Promise<void> {
+  async run(standby?: boolean, warnings: string[] = []): Promise<void> {
     const { engine, log } = this;
     await this.#closingOnError(async () => {
       const mayWait = standby || storeKind(storePlace(this.#definitions)) === 'postgres';
-      if (!(await engine.acquire()) && !mayWait)
-        throw await this.held('Stop it first, or pass --standby to wait.');
+      const advice = standby === undefined ? 'Stop it first.' : 'Stop it first, or pass --standby to wait.';
+      if (!(await engine.acquire()) && !mayWait) throw await this.held(advice);
       const { http } = engine.config;
       const server = http && (await (await import('../watch/server.js')).serve(this.loop, http));
       this.#closeServer = server?.close;

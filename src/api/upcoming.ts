@@ -16,8 +16,8 @@ const WHEN = { cron: asGiven, every: asGiven, at: asGiven, tz: asGiven };
  */
 export function upcoming(when: When, options: { from?: Moment; count: number }): DateTime[] {
   readOptions(when, WHEN, 'upcoming');
-  readOptions(options, { from: asGiven, count: asGiven }, 'upcoming');
-  const count = readCount(options.count, 'count');
+  readOptions(options ?? {}, { from: asGiven, count: asGiven }, 'upcoming');
+  const count = readCount(options?.count, 'count');
   const from = options.from === undefined ? Date.now() : parseMoment(options.from, 'from', when.tz);
   const times: DateTime[] = [];
   const schedules = parseWhen(when);

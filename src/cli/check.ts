@@ -1,5 +1,6 @@
 import { Cursor } from '../clock/cursor.js';
 import type { Definition } from '../clock/definition.js';
+import type { Definitions } from '../clock/definitions.js';
 import { adviceOn } from '../time/advice.js';
 import { NEVER } from '../time/units.js';
 import { inWords } from '../watch/words.js';
@@ -13,7 +14,7 @@ export async function check(file: string, flags: Flags): Promise<number> {
   const now = Date.now();
   const events = definitions.events.map((definition) => {
     const { job, schedule, options, origin } = definition;
-    for (const advice of adviceOn(schedule, now))
+    for (const advice of [...adviceOn(schedule, now), ...adviceOnAction(definition, definitions)])
       warnings.push(`${origin?.place ?? file}: ${job}: ${advice}`);
     const words = `${inWords(schedule.text)}${options.if ? ', when "if" allows' : ''}`;
     return { definition, words, next: Cursor.fresh(schedule, now, options.skipFirstRun).next };
@@ -39,6 +40,11 @@ export async function check(file: string, flags: Flags): Promise<number> {
   if (warnings.length > 0) print('');
   for (const warning of warnings) print(`Warning: ${warning}`);
   return 0;
+}
+
+function adviceOnAction({ job, action }: Definition, { jobs, handler }: Definitions): string[] {
+  if (action !== handler || (jobs.get(job)?.action ?? action) === action) return [];
+  return ['It runs the handler, because its job() comes later in the file. Move job() above it.'];
 }
 
 function nextRun({ schedule, options, tz }: Definition, next: number, now: number): string {

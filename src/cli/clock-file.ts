@@ -1,4 +1,5 @@
-import { resolve } from 'node:path';
+import { existsSync, readdirSync } from 'node:fs';
+import { basename, dirname, resolve } from 'node:path';
 import { type Client, clientOf } from '../api/client.js';
 import { evaluate } from '../api/evaluate.js';
 import { storePlace } from '../api/session.js';
@@ -6,9 +7,11 @@ import { Definitions } from '../clock/definitions.js';
 import type { Log } from '../clock/log.js';
 import { UsageError } from '../errors.js';
 import * as api from '../index.js';
+import { isCrontab } from '../load/project.js';
 import { openStore, openStoreIfThere } from '../store/open.js';
 import { storeKind } from '../store/place.js';
 import type { Store } from '../store/store.js';
+import { quote } from '../text.js';
 import { createLog } from '../watch/logs.js';
 import { type Flags, type Invocation, readFlags } from './flags.js';
 
@@ -25,7 +28,7 @@ export async function loadClock(file: string, flags: Flags, purpose?: 'once' | '
   const path = resolve(file);
   const invocation = await readFlags(path, flags);
   const { surroundings, logging, system } = invocation;
-  if (/\.([cm]?[jt]s|[jt]sx)$/i.test(path)) {
+  if (!isCrontab(path)) {
     const definitions = await evaluate(path, api, { ...surroundings, locating: purpose === 'check' });
     return {
       ...invocation,
@@ -69,12 +72,29 @@ export async function withStore<T>(
     const message =
       'This clock keeps its state in memory, where no other process can reach it. Give it a store.';
     if (use === 'writes') throw new UsageError(message);
-    process.stderr.write(`${message}\n`);
+    console.error(message);
   }
+  if (storeKind(place) === 'sqlite' && !existsSync(place)) hintAtOthers(definitions, place, use);
   const store = await (use === 'reads' ? openStoreIfThere : openStore)(place, name);
   try {
     return await work(clientOf(store, name, jobsOf(definitions)), store);
   } finally {
     await store.close();
   }
+}
+
+/** A store that is not there often means a slip in `--store`, or a forgotten `-e`. */
+function hintAtOthers({ config }: Definitions, place: string, use: 'reads' | 'writes'): void {
+  if (config.store !== undefined) {
+    if (use === 'reads') console.error(`There is no store at ${place}.`);
+    return;
+  }
+  const others = existsSync(dirname(place))
+    ? readdirSync(dirname(place)).filter((file) => file.endsWith('.db'))
+    : [];
+  if (others.length === 0) return;
+  const names = others.map((file) => quote(basename(file, '.db'))).join(', ');
+  console.error(
+    `No clock named ${quote(config.name)} has run here, unlike ${names}. Choose with -e or --name.`,
+  );
 }

@@ -1,65 +1,109 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { createReadStream, fstatSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createReadStream, fstatSync, openSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { storePlace } from '../api/session.js';
 import { Definitions } from '../clock/definitions.js';
 import { nameOf } from '../clock/loop.js';
-import { HOST, identify, isAlive, pidOf } from '../clock/process.js';
+import { HOST, isAlive, pidOf } from '../clock/process.js';
 import { messageOf, UsageError } from '../errors.js';
 import { makePrivateFolder } from '../store/folder.js';
-import { defaultStore } from '../store/open.js';
+import { openStore } from '../store/open.js';
 import { storeKind } from '../store/place.js';
 import type { Holder } from '../store/store.js';
-import { quote, redact } from '../text.js';
+import { quote } from '../text.js';
 import { loadClock, withStore } from './clock-file.js';
-import { type Flags, readFlags } from './flags.js';
+import { readFlags } from './flags.js';
+import {
+  besideStore,
+  type DaemonFlags,
+  type PidFile,
+  readPidFile,
+  removePidFile,
+  storeMark,
+  writePidFile,
+} from './pid-file.js';
 import { print, reserveStdout } from './print.js';
-
-interface DaemonFlags extends Flags {
-  log?: string;
-}
 
 export async function daemon(
   command: 'start' | 'stop' | 'restart',
   file: string,
-  flags: DaemonFlags,
+  given: DaemonFlags,
 ): Promise<number> {
   reserveStdout();
+  const path = resolve(file);
   // As it was before the clock file, and any `.env`, had their say.
   const env = { ...process.env };
   let definitions: Definitions;
   try {
-    ({ definitions } = await loadClock(file, flags));
+    ({ definitions } = await loadClock(path, given));
   } catch (error) {
     // When the file has gone bad, `restart` leaves the good clock running, and `stop` looks in the usual place.
-    const { surroundings } = await readFlags(resolve(file), flags);
-    if (command === 'stop' && (await stop(new Definitions(surroundings)))) return 0;
+    const usual = new Definitions((await readFlags(path, given)).surroundings);
+    if (command === 'stop' && (await stop(usual, given.store !== undefined))) return 0;
     throw error;
   }
-  if (command !== 'start' && !(await stop(definitions)))
-    print(`The clock ${quote(definitions.config.name)} is not running.`);
-  return command === 'stop' ? 0 : start(definitions, file, flags, env);
+  const { name } = definitions.config;
+  const notRunning = `The clock ${quote(name)} is not running.`;
+  if (command === 'stop') {
+    if (!(await stop(definitions, given.store !== undefined))) print(notRunning);
+    return 0;
+  }
+
+  const running = runningDaemon(definitions);
+  if (running && command === 'start') {
+    throw new Error(`The clock ${quote(name)} is already running, as pid ${pidOf(running.identity)}.`);
+  }
+  const flags = { ...(command === 'restart' && readPidFile(definitions)?.flags), ...withFullPaths(given) };
+  definitions.surroundings = (await readFlags(path, flags)).surroundings;
+  if (running && given.store === undefined && running.store !== storeMark(definitions)) {
+    throw new UsageError(
+      `The running clock keeps its state in ${running.store}, and the new one would use ${storeMark(definitions)}. Choose one with --store.`,
+    );
+  }
+  const log = await prepare(definitions, flags);
+  if (command === 'restart' && !(await stop(definitions, false))) print(notRunning);
+  return start(definitions, path, flags, log, env);
+}
+
+/** A later `restart` may be typed in another folder. */
+function withFullPaths(flags: DaemonFlags): DaemonFlags {
+  const { log, store } = flags;
+  return {
+    ...flags,
+    ...(log !== undefined && { log: resolve(log) }),
+    ...(store !== undefined && storeKind(store) === 'sqlite' && { store: resolve(store) }),
+  };
+}
+
+interface LogFile {
+  path: string;
+  descriptor: number;
+}
+
+/** Tries the store and opens the log, so that `restart` stops no clock that it could not replace. */
+async function prepare(definitions: Definitions, flags: DaemonFlags): Promise<LogFile> {
+  // A daemon that fell back to memory would hold no lock for `stop` to go by.
+  await (await openStore(storePlace(definitions), definitions.config.name)).close();
+  const path = flags.log ?? besideStore(definitions, 'log');
+  if (flags.log === undefined) makePrivateFolder(path);
+  try {
+    return { path, descriptor: openSync(path, 'a', 0o640) };
+  } catch (error) {
+    throw new UsageError(`Cannot write the log: ${messageOf(error)}. Choose another place with --log.`);
+  }
 }
 
 async function start(
   definitions: Definitions,
-  file: string,
+  path: string,
   flags: DaemonFlags,
+  log: LogFile,
   env: NodeJS.ProcessEnv,
 ): Promise<number> {
-  const { name } = definitions.config;
-  const running = recordedDaemon(definitions);
-  if (running) throw new Error(`The clock ${quote(name)} is already running, as pid ${pidOf(running)}.`);
-  // Opened here because a daemon that fell back to memory would hold no lock for `stop` to go by.
-  if (storeKind(storePlace(definitions)) !== 'memory') await withStore(definitions, 'writes', async () => {});
-  const logPath = flags.log === undefined ? besideStore(definitions, 'log') : resolve(flags.log);
-  if (flags.log === undefined) makePrivateFolder(logPath);
-  const log = openLog(logPath);
-  const { size } = fstatSync(log);
-
+  const before = fstatSync(log.descriptor);
   const { log: _, ...passed } = flags;
   const args = Object.entries(passed).map(([flag, value]) => {
     const dashed = `--${flag.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
@@ -67,11 +111,11 @@ async function start(
   });
   const child = spawn(
     process.execPath,
-    [...process.execArgv, process.argv[1] as string, 'run', resolve(file), ...args],
+    [...process.execArgv, process.argv[1] as string, 'run', path, ...args],
     {
       detached: true,
       env: { ...env, npm_command: undefined },
-      stdio: ['ignore', log, log, 'ipc'],
+      stdio: ['ignore', log.descriptor, log.descriptor, 'ipc'],
     },
   );
   const ready = new Promise<undefined>((done) =>
@@ -79,27 +123,32 @@ async function start(
   );
   const ended = await Promise.race([ready, once(child, 'exit')]);
   if (ended) {
-    const reason = fstatSync(log).isFile() ? await text(createReadStream(logPath, { start: size })) : '';
+    const reason = before.isFile() ? await text(createReadStream(log.path, { start: before.size })) : '';
     process.stderr.write(`${reason}The clock did not start.\n`);
     return ended[0] || 1;
   }
-  recordDaemon(definitions, child.pid as number);
-  print(`Started the clock ${quote(name)} as pid ${child.pid}, logging to ${logPath}`);
+  writePidFile(definitions, child.pid as number, flags);
+  print(`Started the clock ${quote(definitions.config.name)} as pid ${child.pid}, logging to ${log.path}`);
   return 0;
 }
 
-/** Tells whether there was a clock to stop. */
-async function stop(definitions: Definitions): Promise<boolean> {
-  const { name } = definitions.config;
+/** Tells whether there was a clock to stop. With `thisStoreOnly`, a daemon on another store is left alone. */
+async function stop(definitions: Definitions, thisStoreOnly: boolean): Promise<boolean> {
+  const running = runningDaemon(definitions);
+  const own = thisStoreOnly && running?.store !== storeMark(definitions) ? undefined : running;
   const identity =
-    recordedDaemon(definitions) ??
-    localProcess(await withStore(definitions, 'reads', (_, store) => store.holder()));
+    own?.identity ?? localProcess(await withStore(definitions, 'reads', (_, store) => store.holder()));
   if (!identity) return false;
   process.kill(pidOf(identity), 'SIGTERM');
   while (isAlive(identity)) await sleep(50);
-  rmSync(besideStore(definitions, 'pid'), { force: true });
-  print(`Stopped the clock ${quote(name)}, pid ${pidOf(identity)}`);
+  if (own) removePidFile(definitions);
+  print(`Stopped the clock ${quote(definitions.config.name)}, pid ${pidOf(identity)}`);
   return true;
+}
+
+function runningDaemon(definitions: Definitions): PidFile | undefined {
+  const noted = readPidFile(definitions);
+  return noted && isAlive(noted.identity) ? noted : undefined;
 }
 
 /** The holder's process, if it is one that can be signalled from here. */
@@ -108,42 +157,4 @@ function localProcess(holder: Holder | undefined): string | undefined {
   throw new Error(
     `The clock is held by ${nameOf(holder)}, which is not a process that can be seen from here. Stop it there.`,
   );
-}
-
-/**
- * A standby holds no lock, and neither does a clock in memory, so `start` leaves a note too. It has the
- * process's start time and the store, so neither a reused pid nor another clock's daemon can match it.
- */
-function recordDaemon(definitions: Definitions, pid: number): void {
-  try {
-    makePrivateFolder(besideStore(definitions, 'pid'));
-    writeFileSync(besideStore(definitions, 'pid'), `${identify(pid)}\n${storeMark(definitions)}\n`);
-  } catch (error) {
-    console.error(`"stop" will find this clock only while it holds its store: ${messageOf(error)}`);
-  }
-}
-
-function recordedDaemon(definitions: Definitions): string | undefined {
-  try {
-    const [identity = '', store] = readFileSync(besideStore(definitions, 'pid'), 'utf8').split('\n');
-    return store === storeMark(definitions) && isAlive(identity) ? identity : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-function storeMark(definitions: Definitions): string {
-  return redact(storePlace(definitions));
-}
-
-function besideStore({ folder, config }: Definitions, extension: string): string {
-  return defaultStore(folder, config.name).replace(/db$/, extension);
-}
-
-function openLog(path: string): number {
-  try {
-    return openSync(path, 'a', 0o640);
-  } catch (error) {
-    throw new UsageError(`Cannot write the log: ${messageOf(error)}. Choose another place with --log.`);
-  }
 }

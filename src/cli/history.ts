@@ -5,7 +5,7 @@ import { roughly } from '../time/units.js';
 import { parseSince } from '../time/when.js';
 import { jobsOf, loadClock, withStore } from './clock-file.js';
 import type { Flags } from './flags.js';
-import { fromNow, localTime, print, printJson, printTable, reserveStdout } from './print.js';
+import { fromNow, localTime, print, printCutOff, printJson, printTable, reserveStdout } from './print.js';
 
 interface HistoryFlags extends Flags {
   failed?: boolean;
@@ -27,7 +27,9 @@ export async function history(file: string, job: string | undefined, flags: Hist
     flags.since === undefined
       ? undefined
       : new Date(parseSince(flags.since, '--since', Date.now(), definitions.tz));
+  let isHeld = false;
   const runs = await withStore(definitions, 'reads', async (client, store) => {
+    isHeld = (await store.holder()) !== undefined;
     if (job === undefined) return client.history({ failed: flags.failed, since, limit });
     // A removed job or schedule keeps its history.
     for (const named of [{ job }, { schedule: job }]) {
@@ -40,6 +42,7 @@ export async function history(file: string, job: string | undefined, flags: Hist
   if (flags.json) printJson(runs);
   else if (runs.length === 0) print('No such runs are on record.');
   else printRuns(runs, definitions.tz, Boolean(flags.failed || job));
+  if (!flags.json && !isHeld && runs.some(({ outcome }) => outcome === 'running')) printCutOff();
   return 0;
 }
 

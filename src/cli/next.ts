@@ -51,7 +51,11 @@ export async function next(file: string, job: string | undefined, flags: NextFla
     throw new UsageError('That is over 100,000 runs. Pass --count, or an earlier --until.');
 
   if (flags.json) printJson(runs.map(({ event, due }) => ({ job: event.job, due: new Date(due) })));
-  else if (runs.length === 0) print('No runs are due.');
+  else if (runs.length === 0)
+    print(
+      'No runs are due.',
+      ...(definitions.jobs.size > 0 ? ['For stored schedules, see "clockwork status".'] : []),
+    );
   else {
     const rows = runs.map(({ event, due }) => ({
       cells: [localTime(due, event.tz), event.zone.name, fromNow(due, now), event.job],

@@ -29,6 +29,7 @@ export class Signals {
         (error) => this.#stray(error, 'A promise was rejected with nothing to catch it; the clock goes on'),
       ],
       ['uncaughtException', (error) => this.#crash(error)],
+      ['exit', () => this.#exited()],
     ];
     for (const [event, listener] of this.#listeners) process.on(event, listener);
     if (launcher) {
@@ -72,6 +73,12 @@ export class Signals {
     this.#crashed = true;
     this.#stray(error, 'An exception was thrown outside any run, so the clock is stopping');
     this.stop();
+  }
+
+  #exited(): void {
+    const { log, engine } = this.#session;
+    if (engine.runner.going === 0) return;
+    log.write('error', 'process.exit() was called during a run, which will be recorded as interrupted');
   }
 
   #stray(thrown: unknown, consequence: string): void {

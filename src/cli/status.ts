@@ -6,7 +6,7 @@ import type { EventRecord, Store } from '../store/store.js';
 import { quote } from '../text.js';
 import { loadClock, withStore } from './clock-file.js';
 import type { Flags } from './flags.js';
-import { fromNow, print, printJson, printTable, reserveStdout } from './print.js';
+import { fromNow, print, printCutOff, printJson, printTable, reserveStdout } from './print.js';
 
 export async function status(file: string, flags: Flags): Promise<number> {
   reserveStdout();
@@ -31,6 +31,7 @@ export async function status(file: string, flags: Flags): Promise<number> {
     ['JOB', 'SCHEDULE', 'LAST RUN', 'OUTCOME', 'NEXT RUN'],
     events.map((event) => ({ cells: cellsOf(event) })),
   );
+  if (!clock.running && events.some(({ last }) => last?.outcome === 'running')) printCutOff();
   return 0;
 }
 
@@ -45,8 +46,7 @@ async function eventsOf(
   const records = new Map((await store.events()).map((record) => [record.id, record]));
   if (running && records.size > 0) {
     roster.update();
-    const order = ({ id }: EventRecord) => roster.events.get(id)?.order ?? roster.events.size;
-    return [...records.values()].sort((a, b) => order(a) - order(b));
+    return roster.sort([...records.values()]);
   }
   roster.update(await store.schedules({}));
   return Array.from(roster.events.values(), (event) => {

@@ -24,7 +24,7 @@ export async function drain(
   const left = runner.stop();
   const fate = engine.store.lasts
     ? 'will wait in the store for the next start'
-    : 'never will: the store is in memory';
+    : 'will be lost at exit: the store is in memory';
   if (left > 0) log.write('warn', `${count(left)} had not started, and ${fate}`);
   if (runner.going > 0)
     log.write('info', `Waiting up to ${roughly(config.grace)} for ${count(runner.going)}`);

@@ -43,6 +43,7 @@ export class Engine {
   onTrouble: (error: unknown) => void = () => {};
   readonly sync: Sync;
   readonly #waiters = new Set<() => void>();
+  readonly #command: string | undefined;
   #latest = Number.NEGATIVE_INFINITY;
   #unpruned = 0;
   #nextPrune = 0;
@@ -53,6 +54,7 @@ export class Engine {
     this.store = store;
     this.log = log;
     this.time = time;
+    this.#command = purpose === 'clock' ? undefined : purpose;
     this.hooks = new HookCaller(definitions.hooks, log);
     this.leadership = new Leadership(store, config.lease, time, {
       doubted: (error) => this.journal.shut(error),
@@ -97,7 +99,6 @@ export class Engine {
     this.roster = new Roster(definitions, config.name, log);
     this.roster.update();
     this.scheduler = new Scheduler(runner, journal, time, purpose === 'once');
-    this.scheduler.boot(this.roster.events.values());
     const scheduler = purpose === 'trigger' ? undefined : this.scheduler;
     const recovery = new Recovery(runner, purpose !== 'trigger');
     this.sync = new Sync({ store, roster: this.roster, runner, journal, recovery, scheduler });
@@ -111,6 +112,7 @@ export class Engine {
       pid: process.pid,
       process: identify(process.pid) ?? '',
       events: this.roster.digest,
+      command: this.#command,
     };
     return this.leadership.acquire(holder);
   }

@@ -23,6 +23,8 @@ export class ScheduledEvent extends Cursor implements EventRecord, Task {
   wake: number | undefined;
   /** When this process first saw it, which still counts if the store was away at the time. */
   seenAt: number | undefined;
+  /** Whether the store had no state for it then. */
+  isNew = false;
 
   constructor(id: string, definition: Definition, defaults: Rules) {
     super(id, definition.schedule);

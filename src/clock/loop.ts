@@ -27,7 +27,7 @@ export class Loop {
   #leader = '';
 
   constructor(readonly engine: Engine) {
-    this.#lastTurn = { now: engine.time.now(), elapsed: engine.time.elapsed() };
+    this.#lastTurn = this.#reading();
     engine.onTrouble = (error) => {
       this.#report(error);
       this.#wake?.();
@@ -47,6 +47,7 @@ export class Loop {
   /** Resolves after the first turn, and goes on until `halt`. */
   start(): Promise<void> {
     if (this.role === 'stopping') return Promise.resolve();
+    this.#lastTurn = this.#reading();
     const first = this.#turn();
     this.#finished = (async () => {
       for (let sleep = await first; this.role !== 'stopping'; sleep = await this.#turn()) {
@@ -169,10 +170,14 @@ export class Loop {
     this.#trouble = undefined;
   }
 
+  #reading(): { now: number; elapsed: number } {
+    return { now: this.engine.time.now(), elapsed: this.engine.time.elapsed() };
+  }
+
   #noticeSteps(): void {
-    const { time, log } = this.engine;
+    const { log } = this.engine;
     const last = this.#lastTurn;
-    this.#lastTurn = { now: time.now(), elapsed: time.elapsed() };
+    this.#lastTurn = this.#reading();
     const passed = this.#lastTurn.elapsed - last.elapsed;
     const step = this.#lastTurn.now - last.now - passed;
     if (step > 2 * SECOND) {
@@ -190,6 +195,6 @@ export class Loop {
   }
 }
 
-export function nameOf({ pid, host }: Holder): string {
-  return `pid ${pid} on ${host}`;
+export function nameOf({ pid, host, command }: Holder): string {
+  return `pid ${pid} on ${host}${command ? ` (a "clockwork ${command}")` : ''}`;
 }

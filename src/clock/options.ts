@@ -63,16 +63,18 @@ export function readOptions<T>(given: unknown, readers: Readers<T>, what: string
   const options: Partial<T> = {};
   for (const name of Object.keys(given)) {
     if (!Object.hasOwn(readers, name)) {
-      const names = Object.keys(readers);
-      const near = /^time_?zone$/i.test(name) ? suggest('tz', names) : suggest(name, names);
-      throw new UsageError(
-        `${what} has no option ${quote(name)}.${near || ` It takes ${names.join(', ')}.`}`,
-      );
+      throw new UsageError(`${what} has no option ${quote(name)}.${adviceOnOption(name, readers)}`);
     }
     const value = (given as Record<string, unknown>)[name];
     if (value !== undefined) options[name as keyof T] = readers[name as keyof T](value, name);
   }
   return options;
+}
+
+function adviceOnOption(name: string, readers: object): string {
+  if ((name === 'at' || name === 'skipFirstRun') && 'overlap' in readers) return ' It is for every() only.';
+  const names = Object.keys(readers);
+  return suggest(/^time_?zone$/i.test(name) ? 'tz' : name, names) || ` It takes ${names.join(', ')}.`;
 }
 
 /** `defaults` itself when `options` changes no rule, so that most events share one object. */

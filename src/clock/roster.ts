@@ -1,6 +1,6 @@
 import { messageOf } from '../errors.js';
 import { eventId } from '../store/ids.js';
-import type { RunRecord, ScheduleRecord } from '../store/store.js';
+import type { EventRecord, RunRecord, ScheduleRecord } from '../store/store.js';
 import { quote } from '../text.js';
 import { zoneNamed } from '../time/zone.js';
 import type { Definition, Origin } from './definition.js';
@@ -62,6 +62,14 @@ export class Roster {
     }
     for (const id of gone) this.#replaceStored(id, [], difference);
     return difference;
+  }
+
+  /** Sorts `records` into the order of the clock file, and after them those of stored schedules by id. */
+  sort(records: EventRecord[]): EventRecord[] {
+    const order = ({ id, stored }: EventRecord) =>
+      (stored === undefined ? this.events.get(id)?.order : undefined) ?? Number.MAX_SAFE_INTEGER;
+    const compare = (a = '', b = '') => (a < b ? -1 : Number(a > b));
+    return records.sort((a, b) => order(a) - order(b) || compare(a.stored, b.stored) || compare(a.id, b.id));
   }
 
   /** What `trigger` runs for a job's name or a stored schedule's id. A busy event is first, for its guard. */

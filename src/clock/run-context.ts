@@ -1,6 +1,7 @@
 import { format } from 'node:util';
 import type { DateTime } from 'luxon';
-import type { Level, Log } from './log.js';
+import { failureOf } from './failure.js';
+import type { Fields, Level, Log } from './log.js';
 import type { TaskRun } from './task.js';
 import type { LogMethod, Run, RunLog } from './types.js';
 
@@ -75,15 +76,23 @@ export class RunContext implements Run {
   #method(level: Level): LogMethod {
     const { log, run } = this.#supervisor;
     const { fields } = run;
-    return (first: unknown, ...rest: unknown[]) => {
-      if (!log.shows(level)) return;
-      if (typeof first !== 'object' || first === null)
-        log.write(level, format(first, ...rest), { ...fields, own: {} });
-      else
-        log.write(level, format(...rest), {
-          ...fields,
-          own: first instanceof Error ? { err: first } : first,
-        });
+    return (...args: unknown[]) => {
+      if (log.shows(level)) log.write(level, ...lineOf(args, fields));
     };
   }
+}
+
+/** Reads the arguments as pino does. An error among them is shown as a failure is. */
+function lineOf(args: unknown[], fields: Fields): [string, Fields] {
+  const [first] = args;
+  let [own, words]: [object, unknown[]] = [{}, args];
+  if (typeof first === 'object' && first !== null) {
+    const { err, ...others } = (first instanceof Error ? { err: first } : first) as { err?: unknown };
+    [own, words] = err instanceof Error ? [others, [...args.slice(1), err]] : [first, args.slice(1)];
+  }
+  const err = words.find((word) => word instanceof Error);
+  if (!err) return [format(...words), { ...fields, own }];
+  const { name, message, stack } = failureOf(err);
+  const text = format(...words.map((word) => (word === err ? `${name}: ${message}` : word)));
+  return [text, { ...fields, own, err, detail: stack }];
 }

@@ -27,7 +27,7 @@ export class Scheduler {
   #paused = new Set<string>();
   /** Goes up at each reset, so that an answer that comes after one is dropped. */
   #generation = 0;
-  readonly #booted = new WeakSet<ScheduledEvent>();
+  #booted: WeakSet<ScheduledEvent> | undefined;
   #lastTick = Number.NEGATIVE_INFINITY;
 
   constructor(
@@ -69,8 +69,9 @@ export class Scheduler {
     else event.begin(start, skipFirstRun);
     // An event that was removed and is back has nothing to catch up, but must not repeat what it ran.
     if (state && isNew && event.next < floorTo(start, SECOND)) event.passOver(floorTo(start, SECOND) - 1);
-    if (this.#booted.has(event) && event.last !== start) event.next = start;
+    if (this.#booted?.has(event) && event.last !== start) event.next = start;
     event.seenAt = start;
+    event.isNew = isNew;
     event.asking = false;
     event.definition.follow(event);
     if (isNew) this.journal.batch.added.push(event);
@@ -78,9 +79,11 @@ export class Scheduler {
     this.#agenda.put(event);
   }
 
-  /** Makes these `@reboot` events due as soon as they are added. */
+  /** Makes the `@reboot` events that the clock starts with due as soon as they are added. */
   boot(events: Iterable<ScheduledEvent>): void {
-    for (const event of events) if (event.schedule.kind === 'reboot' && !this.once) this.#booted.add(event);
+    if (this.#booted || this.once) return;
+    this.#booted = new WeakSet();
+    for (const event of events) if (event.schedule.kind === 'reboot') this.#booted.add(event);
   }
 
   /** Follows edits that left events' schedules as they were, and forgets what is removed. */
@@ -94,20 +97,21 @@ export class Scheduler {
 
   /** A paused event leaves the agenda when it next comes up. What it passed by is recorded when it resumes. */
   pause(pauses: PauseRecord[], events: Iterable<ScheduledEvent>, now: number): void {
-    const resumed = new Map<string | undefined, number>();
+    const resumed = new Map<string | undefined, { time: number; until: number }>();
     for (const { target, resumed: time } of pauses) {
-      if (time === undefined) this.#paused.add(target);
-      else
-        resumed.set(
-          target,
-          Math.min(Math.max(time, this.#paused.delete(target) ? this.#lastTick : 0), now - 1),
-        );
+      if (time === undefined) {
+        this.#paused.add(target);
+      } else {
+        const heldUntil = this.#paused.delete(target) ? this.#lastTick : 0;
+        resumed.set(target, { time, until: Math.min(Math.max(time, heldUntil), now - 1) });
+      }
     }
     if (resumed.size === 0) return;
     for (const event of events) {
-      const until = resumed.get(event.job) ?? resumed.get(event.stored);
-      if (until === undefined || this.#isPaused(event)) continue;
-      if (event.next <= until) this.#skipPaused(event, until);
+      const lift = resumed.get(event.job) ?? resumed.get(event.stored);
+      if (!lift || this.#isPaused(event)) continue;
+      const cameLater = event.isNew && (event.seenAt as number) > lift.time;
+      if (event.next <= lift.until && !cameLater) this.#skipPaused(event, lift.until);
       if (!event.asking) this.#agenda.put(event);
     }
   }

@@ -43,6 +43,7 @@ export class Sync {
     const now = clock();
     const unsaved = journal.open();
     scheduler?.reset();
+    scheduler?.boot(roster.events.values());
     for (const event of roster.events.values()) {
       const state = states.get(event.id);
       scheduler?.add(event, now, state ?? returning.get(event.id), !state);

@@ -29,7 +29,7 @@ interface Variables {
 
 /** Reads a crontab into events. A bad one is refused with all its errors at once. */
 export function readCrontab(path: string, definitions: Definitions, system = false): Crontab {
-  const file = relative('.', path).startsWith('..') ? path : relative('.', path);
+  const file = relative('.', path).startsWith('..') ? path : relative('.', path) || '.';
   const hasUsers = system || path === '/etc/crontab' || dirname(path) === '/etc/cron.d';
   return parseCrontab(readBytes(path, file), file, definitions, hasUsers);
 }

@@ -30,3 +30,8 @@ function nearest(name: string, path: string): string | undefined {
   if (folder === path) return undefined;
   return existsSync(join(folder, name)) ? join(folder, name) : nearest(name, folder);
 }
+
+/** A file that is not JavaScript or TypeScript by its extension is a crontab. */
+export function isCrontab(path: string): boolean {
+  return !/\.([cm]?[jt]s|[jt]sx)$/i.test(path);
+}

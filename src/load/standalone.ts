@@ -10,6 +10,9 @@ const THROWS_STRING = /\bthrow ["'`]/;
 /** An import of this package, as esbuild prints it. */
 const OWN_IMPORT = /^((?:import|export|\}) (?:.* )?)"(clockwork(?:\/\w+)?)";$/gm;
 
+/** Node drops a CommonJS module's source map when the module is collected, and stacks then show wrong lines. */
+const evaluated: object[] = [];
+
 /**
  * Whether a file can only ever load this package and Node's built-ins. Such a file needs no module hooks,
  * which on Node 20 take a thread that nearly doubles the clock's memory.
@@ -29,6 +32,7 @@ export function standsAlone({ code, format, imports }: Compiled): boolean {
 export function evaluate(path: string, { code, format }: Compiled, apiUrl: string): void {
   process.setSourceMapsEnabled(true);
   const module = Object.assign(new commonjs(path), { filename: path });
+  evaluated.push(module);
   if (format === 'esm') {
     const linked = code.replace(OWN_IMPORT, (_, start, name) => `${start}"${runningCopy(name, apiUrl)}";`);
     module._compile(linked, path, 'module');

@@ -26,7 +26,10 @@ export async function openFile(path: string): Promise<Connection> {
   try {
     makeFolderOf(path);
     accessSync(dirname(path), constants.W_OK);
-    if (existsSync(path)) accessSync(path, constants.R_OK | constants.W_OK);
+    const found = statSync(path, { throwIfNoEntry: false });
+    if (found?.isDirectory())
+      throw new StoreRefused(path, 'it is a folder. Name a file in it, such as clock.db.');
+    if (found) accessSync(path, constants.R_OK | constants.W_OK);
     const db = new Sqlite(path);
     connection = db;
     await unlessBusy(() => {
@@ -107,7 +110,7 @@ function refusal(path: string, error: unknown): StoreRefused {
   if (/not a database|malformed|unsupported file format/.test(message)) {
     return new StoreRefused(
       path,
-      `it is damaged (${message}), and was not changed. Restore it from a backup, or move it away to start afresh.`,
+      `it is damaged (${message}), and was not changed. If this is the right file, restore it from a backup, or move it away to start afresh.`,
     );
   }
   // With a store in place, a full disk must not send the clock to memory, where it would run things again.

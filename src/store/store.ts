@@ -65,6 +65,8 @@ export interface Holder {
   process: string;
   /** A digest of its events, by which a standby can tell that its own differ. */
   events: string;
+  /** The command that it runs, if it holds the clock only until that is done. */
+  command?: string;
 }
 
 /** A stored schedule: `definition` is JSON, and is absent once the schedule has been removed. */

@@ -2,14 +2,15 @@ import { CronSchedule } from './cron.js';
 import { type Field, KINDS } from './cron-field.js';
 import { AtSchedule } from './every.js';
 import { nextWall, type Pattern } from './pattern.js';
+import { totalOf } from './period.js';
 import type { Schedule } from './schedule.js';
-import { DAY, NEVER } from './units.js';
+import { DAY, MINUTE, NEVER } from './units.js';
 
 const YEAR = 366 * DAY;
 
 /** What is legal about a schedule but seldom meant, and what will happen. */
 export function adviceOn(schedule: Schedule, now: number): string[] {
-  if (schedule instanceof AtSchedule) return clockChanges(schedule, now);
+  if (schedule instanceof AtSchedule) return [...shortPeriod(schedule), ...clockChanges(schedule, now)];
   if (!(schedule instanceof CronSchedule)) return [];
   const { pattern } = schedule;
   const { second, minute, hour, day, month, weekday } = pattern;
@@ -19,6 +20,14 @@ export function adviceOn(schedule: Schedule, now: number): string[] {
     ...everySecond(pattern),
     ...bothDays(pattern),
     ...clockChanges(schedule, now),
+  ];
+}
+
+function shortPeriod({ period, at: { hour, minute } }: AtSchedule): string[] {
+  if (hour === undefined || minute === undefined || totalOf(period) >= DAY || totalOf(period) <= MINUTE)
+    return [];
+  return [
+    'Its "at" comes at most once a day, so it runs no more often than that. For every hour, write "**" as the hour.',
   ];
 }
 

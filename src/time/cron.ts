@@ -97,7 +97,7 @@ export function parsePattern(text: string): Pattern {
   const words = text.split(' ');
   if (words.length < 5 || words.length > 7) {
     throw new FailedToParse(
-      `cron ${quote(text)} has ${text ? words.length : 0} fields. Write five (minute, hour, day of month, month, day of week), six (seconds first) or seven (year last).`,
+      `cron ${quote(text)} has ${text ? words.length : 0} ${text && words.length === 1 ? 'field' : 'fields'}. Write five (minute, hour, day of month, month, day of week), six (seconds first) or seven (year last).`,
     );
   }
   let index = 0;

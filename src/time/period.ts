@@ -78,8 +78,13 @@ function parseLength(given: unknown, what: string): Length {
 
 function termsOf(given: unknown, what: string): [string, unknown][] {
   if (typeof given === 'number' || (typeof given === 'string' && /^\d+(\.\d+)?$/.test(given.trim()))) {
-    const advice = `has no unit, and could mean seconds or milliseconds. Write it like "${Number(given) >= 1 ? Number(given) : 10}s".`;
-    throw refusal(what, given, advice);
+    const count = Number(given) >= 1 ? Number(given) : 10;
+    const forms = what !== 'period' || count % SECOND === 0 ? `"${count}s" or "${count}ms"` : `"${count}s"`;
+    throw refusal(
+      what,
+      given,
+      `has no unit, and could mean seconds or milliseconds. Write it like ${forms}.`,
+    );
   }
   let terms: [string, unknown][] = [];
   if (Duration.isDuration(given)) terms = Object.entries(given.toObject()).filter(([, count]) => count !== 0);

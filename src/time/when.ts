@@ -72,8 +72,8 @@ export function parseMoment(given: unknown, what: string, tz?: string): number {
   );
 }
 
-/** A time as text, or how long before `now`: "2h". */
-export function parseSince(text: string, what: string, now: number, tz?: string): number {
-  if (/^\d{4}-/.test(text)) return parseMoment(text, what, tz);
-  return Math.max(0, now - parseDuration(text.replace(/ ago$/i, ''), what));
+/** A `Moment`, or how long before `now`: "2h". */
+export function parseSince(given: unknown, what: string, now: number, tz?: string): number {
+  if (typeof given !== 'string' || /^\s*\d{4}-/.test(given)) return parseMoment(given, what, tz);
+  return Math.max(0, now - parseDuration(given.replace(/ ago$/i, ''), what));
 }

@@ -12,15 +12,12 @@ export class Lookout {
   #events: EventRecord[] = [];
   #paused = new Set<string | undefined>();
 
-  /** The events in the order of the clock file, then those of stored schedules by id. */
   readonly events = shared(async () => {
     await this.pacer.turn();
     const { store, roster } = this.engine;
-    const order = ({ id, stored }: EventRecord) =>
-      (stored === undefined ? roster.events.get(id)?.order : undefined) ?? Number.MAX_SAFE_INTEGER;
     // A standby's own events are not live, and it has none for stored schedules.
     const events = this.isLeading ? this.#ownEvents() : await store.events();
-    this.#events = events.sort((a, b) => order(a) - order(b) || (a.id < b.id ? -1 : 1));
+    this.#events = roster.sort(events);
     return this.#events;
   });
 

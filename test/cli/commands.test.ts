@@ -72,7 +72,7 @@ function commands(newStore) {
     const second = await cli('once');
     expect([second.status, second.stderr]).toEqual([
       1,
-      expect.stringMatching(`pid ${first.pid}.*still going`),
+      expect.stringMatching(`pid ${first.pid}.*"clockwork once".*still going`),
     ]);
     writeFileSync(join(dir, 'open'), '');
     expect((await first.ended).status).toBe(0);
@@ -105,6 +105,31 @@ function commands(newStore) {
     });
     writeFileSync(join(dir, 'open'), '');
     expect((await first.ended).status).toBe(0);
+  });
+
+  test('a run that a killed clock left is not passed off as going', async () => {
+    const { cli, start } = await project(
+      clockFile(`configure({ lease: '1s' }); every('1h', 'slow', (job, run) => gate(run));`),
+    );
+    const clock = start('run');
+    await clock.sees('Triggering slow');
+    await clock.stop('SIGKILL');
+    await expect.poll(async () => (await cli('status')).stdout).toContain('were cut off');
+    expect((await cli('history')).stdout).toContain('were cut off');
+  });
+
+  test("a schedule's pause goes with it", async () => {
+    const { store } = await project();
+    const client = await connect(store);
+    onTestFinished(() => client.close());
+    const schedule = { id: 'one', job: 'report.send', every: '1h' };
+    await client.schedules.set(schedule);
+    await client.pause('one');
+    await client.schedules.remove('one');
+    await client.schedules.set(schedule);
+    const dir = folder({ 'clock.mjs': FILE });
+    await clockwork(dir, ['once', 'clock.mjs', '--store', store]).ended;
+    expect(await client.history({ schedule: 'one', since: '1h' })).toMatchObject([{ outcome: 'succeeded' }]);
   });
 
   test('pause holds across a restart, and resume reaches the live clock', async () => {

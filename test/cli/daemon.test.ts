@@ -46,6 +46,32 @@ test('restart replaces the clock, unless the file has gone bad, which stop gets 
   expect((await cli('stop')).status).toBe(2);
 });
 
+test('restart keeps the flags of start, from any folder, and stops no clock that it cannot replace', async () => {
+  const { dir, cli, start } = project(`every('1h', 'a', () => {});`);
+  const first = await start('start', '--store=own.db', '--log=own.log', '--log-format=json');
+  expect((await cli('restart', '--log=absent/own.log')).status).toBe(2);
+  expect((await cli('start')).status).toBe(1);
+  expect((await cli('stop', '--store=other.db')).stdout).toContain('not running');
+  expect(isRunning(first)).toBe(true);
+
+  const { stdout } = await clockwork('/', ['restart', join(dir, 'clock.mjs')]).ended;
+  const second = Number(/Started .* as pid (\d+)/.exec(stdout)[1]);
+  onTestFinished(() => void (isRunning(second) && process.kill(second, 'SIGKILL')));
+  expect(isRunning(first)).toBe(false);
+  expect((await report(dir, ['status', 'clock.mjs', '--store=own.db'])).clock.pid).toBe(second);
+  expect(readFileSync(join(dir, 'own.log'), 'utf8')).toContain(`"pid":${second}`);
+  await cli('stop');
+  expect(isRunning(second)).toBe(false);
+});
+
+test('restart refuses to move to another store unasked', async () => {
+  const { dir, cli } = project(`every('1h', 'a', () => {});`);
+  await clockwork(dir, ['start', 'clock.mjs'], { env: { CLOCKWORK_STORE: 'own.db' } }).ended;
+  const refusal = await cli('restart');
+  expect((await cli('stop')).stdout).toContain('Stopped');
+  expect(refusal).toMatchObject({ status: 2, stderr: expect.stringMatching(/own\.db.*--store/) });
+});
+
 test('start gives the reason when the clock cannot, and stop finds a clock that start did not make', async () => {
   const { dir, cli } = project(`every('1h', 'a', () => {});`);
   const foreground = clockwork(dir, ['clock.mjs']);

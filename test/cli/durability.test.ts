@@ -47,6 +47,16 @@ describe('a store of your own', () => {
     expect(notes(dir)).toHaveLength(1);
   });
 
+  test('that is not there gets a hint, and so does a forgotten -e', async () => {
+    const dir = folder({ 'clock.mjs': EACH_SECOND });
+    const hint = async (...args) => (await clockwork(dir, ['status', 'clock.mjs', ...args]).ended).stderr;
+    expect(await hint()).toBe('');
+    expect(await hint('--store=typo.db')).toMatch(/no store at .*typo\.db/);
+    await clockwork(dir, ['once', 'clock.mjs', '-e', 'production']).ended;
+    expect(await hint()).toContain('unlike "clock.production"');
+    expect(await hint('--store=.')).toContain('it is a folder');
+  });
+
   test('in memory is out of reach of other commands, which say so', async () => {
     const dir = folder({ 'clock.mjs': EACH_SECOND });
     const ask = (...args) => clockwork(dir, [...args, '--store=memory']).ended;

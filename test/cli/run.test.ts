@@ -26,6 +26,11 @@ describe('output', () => {
     expect([status, stderr]).toEqual([0, '']);
   });
 
+  test('an action that ends the process leaves a line that says so', async () => {
+    const dir = folder({ 'clock.js': `every('1h', 'a', () => process.exit(0));` });
+    expect((await clockwork(dir, ['clock.js']).ended).stderr).toContain('process.exit() was called');
+  });
+
   test('past 50 names, the rest are counted', async () => {
     const dir = folder({ 'clock.js': `for (let n = 0; n < 60; n++) cron('0 0 1 1 *', 'j' + n, () => {});` });
     await clockwork(dir, ['clock.js']).sees(/^Starting clock for 60 events: \[ j0 .* j49 and 10 more \]\n/);

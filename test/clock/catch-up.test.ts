@@ -67,6 +67,15 @@ describe('restarts', () => {
     expect(clock.ran).toEqual(['2026-06-01T07:00:00Z', '2026-06-02T13:00:00Z']);
   });
 
+  test('a stored @reboot waits for the next start', async () => {
+    const clock = await fakeClock('2026-06-01T10:00:00Z', () => {});
+    await clock.store.putSchedules([{ id: 'boot', job: 'a', definition: '{"cron":"@reboot"}' }]);
+    await clock.time.pass('5s');
+    await clock.restartAt('2026-06-01T11:00:00Z');
+    await clock.time.pass('5s');
+    expect(clock.ran).toEqual(['2026-06-01T11:00:00Z']);
+  });
+
   test('@reboot runs each time the clock starts', async () => {
     const clock = await fakeClock('2026-06-01T10:00:00Z', (c) => c.cron('@reboot', 'a'));
     await clock.time.pass('1m');

@@ -15,7 +15,44 @@ function setUp(settings = {}) {
   return { clock, logs, jobsAt };
 }
 
+test('a clock in memory remembers its runs across stop(), and forgets them at clear()', async () => {
+  const { clock, jobsAt } = setUp();
+  clock.every('1d', 'a', () => {});
+  expect(await jobsAt(0)).toEqual(['a']);
+  await clock.stop();
+  expect(await jobsAt(1)).toEqual([]);
+  clock.clear();
+  clock.every('1d', 'a', () => {});
+  expect(await jobsAt(2)).toEqual(['a']);
+});
+
+test("run.log shows an error as a failure is shown, with the user's frames under it", async () => {
+  const { clock, logs, jobsAt } = setUp();
+  clock.every('1d', 'a', (_job, { log }) => {
+    log.error(new RangeError('no'));
+    log.error({ err: new RangeError('no'), n: 1 }, 'Sending');
+    log.error('Sending', new RangeError('no'));
+  });
+  await jobsAt(0);
+  const own = logs.filter((line) => line.startsWith('[a]')).map((line) => line.split('\n'));
+  const frame = expect.stringMatching(/^ {4}at .*dsl\.test\.ts/);
+  expect(own.map((lines) => lines.slice(0, 2))).toEqual([
+    ['[a] RangeError: no', frame],
+    ['[a] Sending RangeError: no { n: 1 }', frame],
+    ['[a] Sending RangeError: no', frame],
+  ]);
+});
+
 describe('defining', () => {
+  test('an option of every() on cron() is told apart from a slip', () => {
+    const { clock } = setUp();
+    expect(() => clock.cron('@daily', 'a', { at: '01:00' }, () => {})).toThrow(
+      /"at"\. It is for every\(\) only/,
+    );
+    expect(() => clock.cron('@daily', 'a', { xy: 1 }, () => {})).toThrow(/"xy"\. It takes overlap/);
+    expect(() => clock.cron('@daily', 'a', { timeout: 5000 }, () => {})).toThrow('"5000s" or "5000ms"');
+  });
+
   test('every with no action in reach throws NoHandlerDefined', () => {
     const { clock } = setUp();
     expect(() => clock.every('1m', 'a')).toThrow(NoHandlerDefined);

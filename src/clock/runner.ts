@@ -32,6 +32,11 @@ export class Runner implements AttemptHost {
   readonly observers: Observer[] = [];
   /** The runs in hand, with the attempt of those that are going or lingering. */
   readonly runs = new Map<TaskRun, Attempt | undefined>();
+  /**
+   * Only held. With no attempt alive between ticks, a full collection would drop their shapes, and with them
+   * all the code that V8 has optimised for starting runs.
+   */
+  latest: Attempt | undefined;
   readonly #parts: RunnerParts;
   readonly #journal: Journal;
   readonly #gate: Gate;
@@ -82,6 +87,7 @@ export class Runner implements AttemptHost {
     run.phase = 'going';
     run.started = this.time.now();
     this.runs.set(run, attempt);
+    this.latest = attempt;
     attempt.start();
   }
 

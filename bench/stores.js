@@ -129,12 +129,17 @@ export async function storedSchedules(postgres) {
     await sees(clock, 'Triggering up');
     const restart = lap();
     await sleep(15_000);
-    lap();
-    await Promise.all([
-      client.schedules.set({ id: 'new', job: 'report', every: '1h' }),
-      sees(clock, 'schedule new'),
-    ]);
-    row(name, set, firstStart, restart, megabytes(rssOf(clock.pid)), lap());
+    let slowest = 0;
+    // Each change comes just after the look that found the last one, which is the worst moment.
+    for (const id of ['new1', 'new2', 'new3']) {
+      const began = performance.now();
+      await Promise.all([
+        client.schedules.set({ id, job: 'report', every: '1h' }),
+        sees(clock, `schedule ${id}`),
+      ]);
+      slowest = Math.max(slowest, performance.now() - began);
+    }
+    row(name, set, firstStart, restart, megabytes(rssOf(clock.pid)), duration(slowest));
     await Promise.all([end(clock), client.close()]);
   }
 }

@@ -18,11 +18,12 @@ export class Connections {
 
   /** Gives each statement's rows, or rejects within `limit` ms whatever the server and the network do. */
   async transaction(statements: Statement[], limit: number): Promise<Row[][]> {
-    // Every query here goes by an index, even on a table that was empty when it was last analysed.
+    // Every query here goes by an index and in its order, even on a table that was empty when it was last analysed.
     const settings = [
       `search_path = ${SCHEMA}`,
       `statement_timeout = ${Math.ceil(limit)}`,
       'enable_seqscan = off',
+      'enable_sort = off',
       'jit = off',
     ];
     const text = [...settings.map((setting) => `SET LOCAL ${setting}`), ...statements.map(bind)].join(';\n');

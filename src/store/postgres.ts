@@ -82,6 +82,10 @@ class PostgresDatabase implements Database {
     readonly clock: string,
   ) {}
 
+  runsBy(): string {
+    return 'runs';
+  }
+
   rows(types: ColumnType[]): string {
     const columns = types.map((type, index) => `(value ->> ${index})::${type} AS c${index}`);
     return `SELECT ${columns.join(', ')} FROM jsonb_array_elements(?::jsonb)`;

@@ -31,6 +31,10 @@ class SqliteDatabase implements Database {
     return `SELECT ${types.map((_, index) => `value ->> ${index} AS c${index}`).join(', ')} FROM json_each(?)`;
   }
 
+  runsBy(index: string): string {
+    return `runs INDEXED BY ${index}`;
+  }
+
   read(statements: Statement[]): Promise<Row[][]> {
     return this.#transaction('DEFERRED', () => statements.map((statement) => this.#select(...statement)));
   }

@@ -4,10 +4,9 @@ import { FAILURES, type HistoryQuery, newestFirst, type RunRecord } from '../sto
 import type { Database, Statement, Value } from './database.js';
 import { namesOf, RUN } from './rows.js';
 
-const SELECT = `SELECT ${namesOf(RUN)} FROM runs`;
-
 export async function openRuns(db: Database, clock: string): Promise<RunRecord[]> {
-  const [rows = []] = await db.read([[`${SELECT} WHERE clock = ? AND open = 1`, clock]]);
+  const sql = `SELECT ${namesOf(RUN)} FROM ${db.runsBy('runs_open')} WHERE clock = ? AND open = 1`;
+  const [rows = []] = await db.read([[sql, clock]]);
   return rows.map(RUN.fromRow).sort(newestFirst).reverse();
 }
 
@@ -16,7 +15,7 @@ export async function history(db: Database, clock: string, query: HistoryQuery):
   const runs = new Map<string, RunRecord>();
   // A job may have a million runs, and SQLite reads on the clock's thread: so in slices, with turns between.
   for (const range of query.job === undefined ? [undefined] : eventIdRanges(query.job)) {
-    const rows = await db.read(statementsOf(clock, query, range));
+    const rows = await db.read(statementsOf(db, clock, query, range));
     for (const row of rows.flat()) runs.set(`${row[0]} ${row[1]}`, RUN.fromRow(row));
     if (range) await setImmediate();
   }
@@ -24,7 +23,12 @@ export async function history(db: Database, clock: string, query: HistoryQuery):
 }
 
 /** Open runs, closed runs and stretches have indexes of their own, so each is asked for apart. */
-function statementsOf(clock: string, query: HistoryQuery, range: EventIdRange | undefined): Statement[] {
+function statementsOf(
+  db: Database,
+  clock: string,
+  query: HistoryQuery,
+  range: EventIdRange | undefined,
+): Statement[] {
   const conditions = ['clock = ?'];
   const values: Value[] = [clock];
   const narrow = (condition: string, ...given: Value[]) => {
@@ -38,9 +42,9 @@ function statementsOf(clock: string, query: HistoryQuery, range: EventIdRange | 
   if (range) narrow('event >= ? AND event < ? AND length(event) = ?', range.from, range.before, range.length);
   // "+ 0" tells a planner not to read back through time, where another index is far cheaper.
   const due = range ? 'due + 0' : 'due';
-  const statement = (condition: string, order = due): Statement => [
+  const statement = (index: string | undefined, condition: string, order = due): Statement => [
     `WITH found AS MATERIALIZED (
-       SELECT due AS found_due, event AS found_event FROM runs
+       SELECT due AS found_due, event AS found_event FROM ${index ? db.runsBy(index) : 'runs'}
        WHERE ${conditions.join(' AND ')} AND ${condition} ORDER BY ${order} DESC, event DESC LIMIT ?
      ) SELECT ${namesOf(RUN)} FROM found CROSS JOIN runs WHERE clock = ? AND due = found_due AND event = found_event`,
     ...values,
@@ -48,8 +52,19 @@ function statementsOf(clock: string, query: HistoryQuery, range: EventIdRange | 
     query.limit,
     clock,
   ];
-  const stretches = query.since === undefined ? [] : [statement('open = 0 AND until >= ?', 'due + 0')];
-  return [statement(`open = 1 AND ${due} >= ?`), statement(`open = 0 AND ${due} >= ?`), ...stretches];
+  const stretches =
+    query.since === undefined ? [] : [statement('runs_stretches', 'open = 0 AND until >= ?', 'due + 0')];
+  return [
+    statement('runs_open', `open = 1 AND ${due} >= ?`),
+    statement(indexOfClosed(query), `open = 0 AND ${due} >= ?`),
+    ...stretches,
+  ];
+}
+
+function indexOfClosed({ event, job, stored, failed }: HistoryQuery): string | undefined {
+  if (event !== undefined || job !== undefined) return 'runs_by_event';
+  if (stored !== undefined) return 'runs_by_schedule';
+  return failed ? 'runs_failed' : undefined;
 }
 
 export async function latestRuns(db: Database, clock: string, events: string[]): Promise<RunRecord[]> {

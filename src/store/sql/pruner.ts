@@ -5,8 +5,6 @@ import { tuple } from './rows.js';
 const EVENTS_PER_STEP = 50;
 const RUNS_PER_EVENT = 200;
 
-const CLOSED = 'FROM runs WHERE clock = ? AND open = 0';
-
 /** Goes round a clock's events, a few at each step, and deletes their oldest closed runs. */
 export class Pruner {
   #after = '';
@@ -20,16 +18,17 @@ export class Pruner {
   /** Tells whether this step ended a lap that left nothing to prune. */
   async step(epoch: number, { since, runs }: Retention, added: number): Promise<boolean> {
     const { db, clock } = this;
+    const closed = `FROM ${db.runsBy('runs_by_event')} WHERE clock = ? AND open = 0`;
     // Comes back to each event well before it has gained more runs than one visit deletes.
     const count = EVENTS_PER_STEP + Math.ceil((4 * added) / RUNS_PER_EVENT);
     const nth = (order: string) =>
-      `(SELECT due ${CLOSED} AND event = walk.id ORDER BY due ${order} LIMIT 1 OFFSET ?)`;
+      `(SELECT due ${closed} AND event = walk.id ORDER BY due ${order} LIMIT 1 OFFSET ?)`;
     const [rows = []] = await db.read([
       [
         `WITH RECURSIVE walk (id, n) AS (
-           SELECT (SELECT min(event) ${CLOSED} AND event > ?), 1
+           SELECT (SELECT min(event) ${closed} AND event > ?), 1
            UNION ALL
-           SELECT (SELECT min(event) ${CLOSED} AND event > walk.id), n + 1 FROM walk WHERE id IS NOT NULL AND n < ?
+           SELECT (SELECT min(event) ${closed} AND event > walk.id), n + 1 FROM walk WHERE id IS NOT NULL AND n < ?
          )
          SELECT id, ${nth('ASC')}, ${nth('ASC')}, ${nth('DESC')}, ${nth('DESC')},
            (SELECT removed FROM events WHERE clock = ? AND events.id = walk.id)
@@ -46,7 +45,7 @@ export class Pruner {
       const cut = Math.max(oldestKept, removed === 0 ? Math.min(since, newest) : since);
       if (cut > bound) this.#lapIsClean = false;
       if (cut <= oldest) continue;
-      const sql = `DELETE ${CLOSED} AND event = ? AND due < ? AND (due < ? OR coalesce(until, due) < ?)`;
+      const sql = `DELETE ${closed} AND event = ? AND due < ? AND (due < ? OR coalesce(until, due) < ?)`;
       deletions.push([sql, clock, id, Math.min(cut, bound), oldestKept, since]);
     }
     const lapEnded = rows.length < count;

@@ -1,0 +1,71 @@
+import { join } from 'node:path';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { eventId } from '../../src/store/ids.js';
+import { openSqlite } from '../../src/store/sqlite.js';
+import { emptyBatch } from '../../src/store/store.js';
+import { folder } from '../support/process.js';
+
+const event = eventId('a', 'a');
+const OPEN = 'runs_open (clock due>)';
+
+/** How SQLite goes through the table of runs for `work`: the index, and the columns that narrow it. */
+async function searchesOf(work) {
+  const store = await openSqlite(join(folder(), 'clock.db'), 'clock');
+  onTestFinished(() => store.close());
+  const lease = await store.acquire({}, 5000);
+  const claims = [1000, 2000].map((due) => ({
+    event,
+    due,
+    job: 'a',
+    outcome: 'succeeded',
+    open: false,
+    attempt: 1,
+    host: 'h',
+  }));
+  await lease.commit({ ...emptyBatch(), claims });
+
+  const spies = ['read', 'write'].map((method) => vi.spyOn(store.db, method));
+  await work(store, lease);
+  const searches = new Set();
+  for (const [sql, ...values] of spies.flatMap(({ mock }) =>
+    mock.calls.flatMap(([statements]) => statements),
+  )) {
+    for (const { detail } of store.db.db.prepare(`EXPLAIN QUERY PLAN ${sql}`).all(values)) {
+      const [, how] = /^(?:SEARCH|SCAN) runs\b(.*)/.exec(detail) ?? [];
+      if (how !== undefined) searches.add(how.replace(/USING |COVERING |INDEX |AND |=?\?/g, '').trim());
+    }
+  }
+  searches.delete('PRIMARY KEY (clock due event)');
+  return [...searches].sort();
+}
+
+// A wrong plan gives the right answer, and shows only on a store of millions of runs.
+test.each([
+  [
+    'pruning',
+    (_, lease) => lease.prune({ since: 0, runs: 1 }, 1),
+    ['runs_by_event (clock event due<)', 'runs_by_event (clock event)', 'runs_by_event (clock event>)'],
+  ],
+  ['open runs', (store) => store.openRuns(), ['runs_open (clock)']],
+  ['latest runs', (store) => store.latestRuns([event]), ['runs_by_event (clock event)', 'runs_open (clock)']],
+  ['history', (store) => store.history({ limit: 9 }), ['PRIMARY KEY (clock due>)', OPEN]],
+  [
+    'history since',
+    (store) => store.history({ since: 5, limit: 9 }),
+    ['PRIMARY KEY (clock due>)', OPEN, 'runs_stretches (clock until>)'],
+  ],
+  [
+    'a job',
+    (store) => store.history({ job: 'a', limit: 9 }),
+    ['runs_by_event (clock event> event<)', 'runs_open (clock)'],
+  ],
+  ['an event', (store) => store.history({ event, limit: 9 }), ['runs_by_event (clock event due>)', OPEN]],
+  [
+    'a stored schedule',
+    (store) => store.history({ stored: 'a', limit: 9 }),
+    ['runs_by_schedule (clock stored due>)', OPEN],
+  ],
+  ['failures', (store) => store.history({ failed: true, limit: 9 }), ['runs_failed (clock due>)', OPEN]],
+])('SQLite reads no more than it needs for %s', async (_, work, expected) => {
+  expect(await searchesOf(work)).toEqual(expected);
+});

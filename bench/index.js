@@ -3,7 +3,7 @@ import { cpus, totalmem } from 'node:os';
 import { join } from 'node:path';
 import { INITDB, startPostgres } from '../test/support/postgres.ts';
 import { flood, fourEvents, leak } from './footprint.js';
-import { idle, tenfold, tenThousand, thousand } from './schedulers.js';
+import { idle, sustained, tenfold, tenThousand, thousand } from './schedulers.js';
 import { failover, millionRuns, storedSchedules } from './stores.js';
 import { node, ROOT } from './support.js';
 import { watching } from './watching.js';
@@ -15,6 +15,7 @@ const script = (name) => async () => {
 const PARTS = {
   thousand,
   tenThousand,
+  sustained,
   idle,
   fourEvents,
   tenfold,

@@ -23,17 +23,20 @@ const PEERS = process.env.BENCH_PEERS?.split(',').filter(Boolean) ?? [
   'node-schedule',
 ];
 const PATIENCE = 60_000;
+// An idle process gets long enough for V8 to finish tidying up after the load.
+const WARM_UP = { busy: 3000, idle: 40_000, sustained: 130_000 };
 const SUBJECTS = join(ROOT, 'bench/subjects');
 
 /** Nothing, if it does not report in time. */
 async function measure(args, work, events, stdout = 'ignore') {
-  const env = { BENCH: JSON.stringify({ work, events, seconds: SECONDS }) };
+  const env = { BENCH: JSON.stringify({ work, events, seconds: SECONDS, warmUp: WARM_UP[work] }) };
   const child = node(args, { env, stdio: ['ignore', stdout, 'ignore', 'ipc'] });
   const hears = (field, patience) => {
     const message = new Promise((resolve) => child.on('message', (each) => each[field] && resolve(each)));
     return Promise.race([message, child.exited.then(() => {}), sleep(patience, undefined, { ref: false })]);
   };
-  const result = (await hears('loadMs', PATIENCE)) && (await hears('rss', PATIENCE + SECONDS * 1000));
+  const result =
+    (await hears('loadMs', PATIENCE)) && (await hears('rss', PATIENCE + WARM_UP[work] + SECONDS * 1000));
   await end(child);
   return result;
 }
@@ -69,7 +72,7 @@ const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
 async function compare(postgres, work, events, names) {
   const idle = work === 'idle';
   const title = `${events.toLocaleString('en')} ${idle ? 'idle events' : 'events due every second'}`;
-  heading(title, [
+  heading(work === 'sustained' ? `${title}, with history full and being pruned` : title, [
     'Scheduler',
     ...(idle ? ['Time to load'] : ['p99 lateness', 'Runs that happen']),
     'CPU',
@@ -122,6 +125,12 @@ export async function tenThousand(postgres) {
     target(`all runs happen on ${store}`, results[store]?.share === 1, percent(results[store]?.share, 1));
   const [ours, bare] = [results.memory?.p99, results['bare timer']?.p99];
   target("p99 in memory within 5 times the bare timer's", ours <= 5 * bare, `${ours} ms, ${bare} ms`);
+}
+
+export async function sustained(postgres) {
+  const results = await compare(postgres, 'sustained', 10_000, ['SQLite', 'PostgreSQL']);
+  for (const [store, { share }] of Object.entries(results))
+    target(`all runs happen on ${store}`, share === 1, percent(share, 1));
 }
 
 export async function idle(postgres) {

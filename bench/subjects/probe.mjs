@@ -2,9 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
 export const ZONE = 'America/New_York';
-const { work, events, seconds } = JSON.parse(process.env.BENCH);
-// An idle process gets long enough for V8 to finish tidying up after the load.
-const WARM_UP = work === 'idle' ? 40_000 : 3000;
+export const { work, events, seconds, warmUp } = JSON.parse(process.env.BENCH);
 
 /** How many actions started in each millisecond of the second. */
 const lateness = new Uint32Array(1000);
@@ -30,7 +28,7 @@ export function define(add) {
 export async function loaded() {
   const loadMs = performance.now();
   process.send({ loadMs });
-  from = Math.ceil((Date.now() + WARM_UP) / 1000) * 1000;
+  from = Math.ceil((Date.now() + warmUp) / 1000) * 1000;
   until = from + seconds * 1000;
   await sleep(from - Date.now());
   const start = { cpu: process.cpuUsage(), time: performance.now() };

@@ -82,8 +82,8 @@ class PostgresDatabase implements Database {
     readonly clock: string,
   ) {}
 
-  runsBy(): string {
-    return 'runs';
+  by(table: string): string {
+    return table;
   }
 
   rows(types: ColumnType[]): string {

@@ -31,8 +31,8 @@ class SqliteDatabase implements Database {
     return `SELECT ${types.map((_, index) => `value ->> ${index} AS c${index}`).join(', ')} FROM json_each(?)`;
   }
 
-  runsBy(index: string): string {
-    return `runs INDEXED BY ${index}`;
+  by(table: string, index: string): string {
+    return `${table} INDEXED BY ${index}`;
   }
 
   read(statements: Statement[]): Promise<Row[][]> {

@@ -8,7 +8,7 @@ import { folder } from '../support/process.js';
 const event = eventId('a', 'a');
 const OPEN = 'runs_open (clock due>)';
 
-/** How SQLite goes through the table of runs for `work`: the index, and the columns that narrow it. */
+/** How SQLite goes through the tables of runs and events for `work`: the index, and the columns that narrow it. */
 async function searchesOf(work) {
   const store = await openSqlite(join(folder(), 'clock.db'), 'clock');
   onTestFinished(() => store.close());
@@ -31,7 +31,7 @@ async function searchesOf(work) {
     mock.calls.flatMap(([statements]) => statements),
   )) {
     for (const { detail } of store.db.db.prepare(`EXPLAIN QUERY PLAN ${sql}`).all(values)) {
-      const [, how] = /^(?:SEARCH|SCAN) runs\b(.*)/.exec(detail) ?? [];
+      const [, how] = /^(?:SEARCH|SCAN) (?:runs|events)\b(.*)/.exec(detail) ?? [];
       if (how !== undefined) searches.add(how.replace(/USING |COVERING |INDEX |AND |=?\?/g, '').trim());
     }
   }
@@ -44,7 +44,13 @@ test.each([
   [
     'pruning',
     (_, lease) => lease.prune({ since: 0, runs: 1 }, 1),
-    ['runs_by_event (clock event due<)', 'runs_by_event (clock event)', 'runs_by_event (clock event>)'],
+    [
+      'PRIMARY KEY (clock id)',
+      'events_removed (clock)',
+      'runs_by_event (clock event due<)',
+      'runs_by_event (clock event)',
+      'runs_by_event (clock event>)',
+    ],
   ],
   ['open runs', (store) => store.openRuns(), ['runs_open (clock)']],
   ['latest runs', (store) => store.latestRuns([event]), ['runs_by_event (clock event)', 'runs_open (clock)']],

@@ -22,8 +22,8 @@ export interface Database {
   write(statements: Statement[], epoch?: number): Promise<void>;
   /** A SELECT of columns `c0`, `c1`… from the `?` that holds a JSON list of rows. */
   rows(types: ColumnType[]): string;
-  /** The table of runs, to be read by this index. SQLite has no statistics, and would favour the primary key. */
-  runsBy(index: string): string;
+  /** A table, to be read by this index. SQLite has no statistics, and would favour the primary key. */
+  by(table: string, index: string): string;
   /** The rest of a condition on a column: that it is in the `?` that holds a JSON list of strings. */
   readonly inList: string;
   /** Gives the new epoch, or nothing when another process holds the clock. */

@@ -5,7 +5,7 @@ import type { Database, Statement, Value } from './database.js';
 import { namesOf, RUN } from './rows.js';
 
 export async function openRuns(db: Database, clock: string): Promise<RunRecord[]> {
-  const sql = `SELECT ${namesOf(RUN)} FROM ${db.runsBy('runs_open')} WHERE clock = ? AND open = 1`;
+  const sql = `SELECT ${namesOf(RUN)} FROM ${db.by('runs', 'runs_open')} WHERE clock = ? AND open = 1`;
   const [rows = []] = await db.read([[sql, clock]]);
   return rows.map(RUN.fromRow).sort(newestFirst).reverse();
 }
@@ -44,7 +44,7 @@ function statementsOf(
   const due = range ? 'due + 0' : 'due';
   const statement = (index: string | undefined, condition: string, order = due): Statement => [
     `WITH found AS MATERIALIZED (
-       SELECT due AS found_due, event AS found_event FROM ${index ? db.runsBy(index) : 'runs'}
+       SELECT due AS found_due, event AS found_event FROM ${index ? db.by('runs', index) : 'runs'}
        WHERE ${conditions.join(' AND ')} AND ${condition} ORDER BY ${order} DESC, event DESC LIMIT ?
      ) SELECT ${namesOf(RUN)} FROM found CROSS JOIN runs WHERE clock = ? AND due = found_due AND event = found_event`,
     ...values,

@@ -18,7 +18,7 @@ export class Pruner {
   /** Tells whether this step ended a lap that left nothing to prune. */
   async step(epoch: number, { since, runs }: Retention, added: number): Promise<boolean> {
     const { db, clock } = this;
-    const closed = `FROM ${db.runsBy('runs_by_event')} WHERE clock = ? AND open = 0`;
+    const closed = `FROM ${db.by('runs', 'runs_by_event')} WHERE clock = ? AND open = 0`;
     // Comes back to each event well before it has gained more runs than one visit deletes.
     const count = EVENTS_PER_STEP + Math.ceil((4 * added) / RUNS_PER_EVENT);
     const nth = (order: string) =>
@@ -58,7 +58,8 @@ export class Pruner {
   }
 
   async #forgottenEvents(since: number): Promise<Statement[]> {
-    const sql = 'SELECT id FROM events WHERE clock = ? AND removed = 1 AND through < ? LIMIT 1000';
+    const sql = `SELECT id FROM ${this.db.by('events', 'events_removed')}
+      WHERE clock = ? AND removed = 1 AND through < ? LIMIT 1000`;
     const [rows = []] = await this.db.read([[sql, this.clock, since]]);
     if (rows.length === 0) return [];
     const ids = JSON.stringify(rows.flat());

@@ -66,10 +66,9 @@ export class Engine {
     });
     this.journal = new Journal(
       {
-        storeLasts: store.lasts,
-        commit: async (batch) => {
+        commit: async (batch, notBefore) => {
           this.#unpruned += batch.claims.length;
-          return this.leadership.lease.commit(batch);
+          return this.leadership.lease.commit(batch, notBefore);
         },
         isLeading: () => this.leadership.isValid,
         start: (run) => this.runner.start(run),

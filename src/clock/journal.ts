@@ -4,8 +4,7 @@ import type { TimeSource } from './time-source.js';
 
 /** What the journal writes with, and whom it tells. */
 export interface JournalHost {
-  readonly storeLasts: boolean;
-  commit(batch: Batch): Promise<RunRecord[]>;
+  commit(batch: Batch, notBefore: Promise<void> | undefined): Promise<RunRecord[]>;
   /** Whether this process can still be sure that no other clock has taken over. */
   isLeading(): boolean;
   /** The run is on record as running, and may start. */
@@ -125,9 +124,7 @@ export class Journal {
     for (const run of batch.claims) (run as TaskRun).dirty = false;
     for (const run of batch.updates) (run as TaskRun).dirty = false;
     try {
-      // A crash after an early claim would lose the run. With a store in memory, it would lose the claim too.
-      if (hold && this.host.storeLasts) await hold;
-      for (const run of await this.host.commit(batch)) this.host.refused(run as TaskRun);
+      for (const run of await this.host.commit(batch, hold)) this.host.refused(run as TaskRun);
       if (hold) await hold;
       this.#start(starting);
     } catch (error) {

@@ -95,7 +95,8 @@ class PostgresDatabase implements Database {
     return this.connections.transaction(statements, limitFor(statements));
   }
 
-  async write(statements: Statement[], epoch?: number): Promise<void> {
+  async write(statements: Statement[], epoch?: number, notBefore?: Promise<void>): Promise<void> {
+    await notBefore;
     // No row means a division by zero, which undoes the whole message. The epoch is part of a unique key, so
     // the row's lock holds off a takeover until this commits, and does not hold off a renewal.
     const fence = `SELECT 1 / count(*) FROM (SELECT 1 FROM clocks WHERE name = ? AND epoch = ? FOR KEY SHARE) AS held`;

@@ -52,10 +52,29 @@ export function checkIfLarge(db: Connection, path: string): void {
 
 export function transaction<T>(db: Connection, mode: 'DEFERRED' | 'IMMEDIATE', work: () => T): T {
   db.exec(`BEGIN ${mode}`);
+  const result = orRollBack(db, work);
+  orRollBack(db, () => db.exec('COMMIT'));
+  return result;
+}
+
+/** Does the writing at once, and leaves only the commit for `moment`. */
+export function transactionAt(db: Connection, work: () => void, moment: Promise<void>): Promise<void> {
+  db.exec('BEGIN IMMEDIATE');
+  orRollBack(db, work);
+  return moment.then(() => {
+    checkOpen(db);
+    orRollBack(db, () => db.exec('COMMIT'));
+  });
+}
+
+/** The driver aborts the process if it is used after closing. */
+export function checkOpen(db: Connection): void {
+  if (!db.open) throw new Error('the store is closed');
+}
+
+function orRollBack<T>(db: Connection, work: () => T): T {
   try {
-    const result = work();
-    db.exec('COMMIT');
-    return result;
+    return work();
   } catch (error) {
     // Some errors, a full disk among them, have rolled back already.
     if (db.inTransaction) db.exec('ROLLBACK');

@@ -3,7 +3,15 @@ import type Libsql from 'libsql';
 import { messageOf } from '../errors.js';
 import { type ColumnType, type Database, DuplicateKey, type Row, type Statement } from './sql/database.js';
 import { SqlStore } from './sql/sql-store.js';
-import { type Connection, checkIfLarge, openFile, transaction, unlessBusy } from './sqlite-file.js';
+import {
+  type Connection,
+  checkIfLarge,
+  checkOpen,
+  openFile,
+  transaction,
+  transactionAt,
+  unlessBusy,
+} from './sqlite-file.js';
 import { FileLock } from './sqlite-lock.js';
 import { type Holder, LeaseLost, type Store } from './store.js';
 
@@ -39,12 +47,14 @@ class SqliteDatabase implements Database {
     return this.#transaction('DEFERRED', () => statements.map((statement) => this.#select(...statement)));
   }
 
-  write(statements: Statement[], epoch?: number): Promise<void> {
-    return this.#transaction('IMMEDIATE', () => {
+  write(statements: Statement[], epoch?: number, notBefore?: Promise<void>): Promise<void> {
+    const work = () => {
       // The lock keeps other clocks out. The epoch still does if someone has deleted the lock's file.
       if (epoch !== undefined && epoch !== this.#own('epoch')) throw new LeaseLost();
       for (const statement of statements) this.#execute(...statement);
-    });
+    };
+    if (!notBefore) return this.#transaction('IMMEDIATE', work);
+    return this.#inTurn(() => transactionAt(this.db, work, notBefore));
   }
 
   // The lock is taken, and asked about, only inside a write transaction. So whoever finds it taken also finds
@@ -97,6 +107,7 @@ class SqliteDatabase implements Database {
     this.#lock.release();
     if (!this.db.open) return;
     try {
+      if (this.db.inTransaction) this.db.exec('ROLLBACK');
       // The driver closes the file only once its statements are collected, which is too late to tidy up.
       this.db.exec('PRAGMA wal_checkpoint(TRUNCATE)');
     } catch {
@@ -110,12 +121,16 @@ class SqliteDatabase implements Database {
     return this.#select(`SELECT ${column} FROM clocks WHERE name = ?`, this.clock)[0]?.[0];
   }
 
-  async #transaction<T>(mode: 'DEFERRED' | 'IMMEDIATE', work: () => T): Promise<T> {
+  #transaction<T>(mode: 'DEFERRED' | 'IMMEDIATE', work: () => T): Promise<T> {
+    return this.#inTurn(() => transaction(this.db, mode, work));
+  }
+
+  async #inTurn<T>(begin: () => T | Promise<T>): Promise<T> {
     try {
       return await unlessBusy(() => {
-        // The driver aborts the process if it is used after closing.
-        if (!this.db.open) throw new Error('the store is closed');
-        return transaction(this.db, mode, work);
+        checkOpen(this.db);
+        if (this.db.inTransaction) throw new Error('the database is locked by a commit that awaits its time');
+        return begin();
       });
     } catch (error) {
       throw /UNIQUE constraint/.test(messageOf(error)) ? new DuplicateKey() : error;

@@ -153,8 +153,11 @@ export interface Lease {
   /** Whether it runs out unless renewed. One that does not is held until the process ends. */
   readonly expires: boolean;
   renew(): Promise<void>;
-  /** Gives the claims that were refused because their run is already on record. */
-  commit(batch: Batch): Promise<RunRecord[]>;
+  /**
+   * Gives the claims that were refused because their run is already on record. Until `notBefore` resolves the
+   * work may be done but must not outlast the process, since a crash after an early claim would lose its run.
+   */
+  commit(batch: Batch, notBefore?: Promise<void>): Promise<RunRecord[]>;
   /**
    * Does a small share of the pruning, in proportion to `added` runs, and tells whether that finished it.
    * The latest run of an event that is not removed is kept however old it is.

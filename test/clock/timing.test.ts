@@ -96,7 +96,15 @@ describe('a crowd of runs, which is prepared ahead of its time', () => {
   });
 
   test('is not on a lasting record before it, so a crash just then loses nothing', async () => {
-    const store = Object.assign(new MemoryStore(), { lasts: true });
+    const store = new MemoryStore();
+    const acquire = store.acquire.bind(store);
+    store.acquire = async (holder) => {
+      const lease = await acquire(holder);
+      return {
+        ...lease,
+        commit: (batch, notBefore) => Promise.resolve(notBefore).then(() => lease.commit(batch)),
+      };
+    };
     const clock = await fakeClock('2026-06-01T00:00:05Z', crowd, store);
     await clock.time.pass(4999);
     expect(clock.engine.runner.runs.size).toBe(600);

@@ -79,6 +79,35 @@ export function storeContract(place, { shared }) {
     expect(await store.removed([A])).toEqual([]);
   });
 
+  test.runIf(shared)(
+    'a commit that awaits its time is seen by nobody until then, and dies with its store',
+    async () => {
+      const { store, lease, open } = await leading();
+      const other = await open();
+      const dues = async (from) => (await from.history({ limit: 9 })).map(({ due }) => due);
+      function held(due) {
+        let arrive = () => {};
+        const moment = new Promise((resolve) => {
+          arrive = resolve;
+        });
+        return { arrive, done: lease.commit({ ...emptyBatch(), claims: [run(A, due)] }, moment) };
+      }
+      const first = held(1000);
+      const own = store.events();
+      expect(await dues(other)).toEqual([]);
+      first.arrive();
+      expect(await Promise.all([first.done, own])).toEqual([[], []]);
+      expect(await dues(other)).toEqual([1000]);
+
+      const second = held(2000);
+      await store.close();
+      second.arrive();
+      await expect(second.done).rejects.toThrow();
+      await other.putRequest('id', 'a');
+      expect(await dues(other)).toEqual([1000]);
+    },
+  );
+
   test('a run is claimed once, and the rest of its batch still counts', async () => {
     const { commit, dues, store } = await leading();
     expect(await commit({ claims: [run(A, 1000)] })).toEqual([]);

@@ -6,9 +6,15 @@ import { CLAIM, EVENT, namesOf, RUN, type Shape, STATE } from './rows.js';
 const ROWS_AT_ONCE = 20_000;
 
 /** Writes a batch in one transaction, and gives the claims that were refused. */
-export async function commit(db: Database, clock: string, epoch: number, batch: Batch): Promise<RunRecord[]> {
+export async function commit(
+  db: Database,
+  clock: string,
+  epoch: number,
+  batch: Batch,
+  notBefore?: Promise<void>,
+): Promise<RunRecord[]> {
   try {
-    await db.write(statementsOf(db, clock, batch), epoch);
+    await db.write(statementsOf(db, clock, batch), epoch, notBefore);
     return [];
   } catch (error) {
     if (!(error instanceof DuplicateKey)) throw error;
@@ -27,6 +33,7 @@ export async function commit(db: Database, clock: string, epoch: number, batch: 
       ...statementsOf(db, clock, { ...batch, claims }),
     ],
     epoch,
+    notBefore,
   );
   return [...refused];
 }

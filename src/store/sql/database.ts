@@ -11,15 +11,18 @@ export class DuplicateKey extends Error {}
 
 /**
  * What SQLite and PostgreSQL do differently, for one named clock. A transaction is a list of statements
- * handed over whole: there is no moment at which a stalled client could sit on a lock.
+ * handed over whole, so that a stalled client can never sit on one of PostgreSQL's locks.
  */
 export interface Database {
   /** Whether the clock is held by a lease that runs out, rather than by the operating system. */
   readonly expires: boolean;
   /** Gives each statement's rows. */
   read(statements: Statement[]): Promise<Row[][]>;
-  /** All or nothing. With an `epoch`, it rejects with LeaseLost unless that is still the clock's. */
-  write(statements: Statement[], epoch?: number): Promise<void>;
+  /**
+   * All or nothing, and committed once `notBefore` has resolved. With an `epoch`, it rejects with LeaseLost
+   * unless that is still the clock's.
+   */
+  write(statements: Statement[], epoch?: number, notBefore?: Promise<void>): Promise<void>;
   /** A SELECT of columns `c0`, `c1`… from the `?` that holds a JSON list of rows. */
   rows(types: ColumnType[]): string;
   /** A table, to be read by this index. SQLite has no statistics, and would favour the primary key. */

@@ -36,7 +36,7 @@ export class SqlStore implements Store {
     return {
       expires: db.expires,
       renew: () => db.renew(epoch, leaseMs),
-      commit: (batch) => commit(db, clock, epoch, batch),
+      commit: (batch, notBefore) => commit(db, clock, epoch, batch, notBefore),
       prune: (retention, added) => pruner.step(epoch, retention, added),
       release: () => db.release(epoch),
     };

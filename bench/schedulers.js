@@ -24,7 +24,7 @@ const PEERS = process.env.BENCH_PEERS?.split(',').filter(Boolean) ?? [
 ];
 const PATIENCE = 60_000;
 // An idle process gets long enough for V8 to finish tidying up after the load.
-const WARM_UP = { busy: 3000, idle: 40_000, sustained: 130_000 };
+const WARM_UP = { busy: 3000, idle: 70_000, sustained: 130_000 };
 const SUBJECTS = join(ROOT, 'bench/subjects');
 
 /** Nothing, if it does not report in time. */

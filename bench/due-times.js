@@ -1,12 +1,11 @@
-// The cost of one due time in a zone with daylight saving, beside other libraries: npm run build, then
-// node bench/due-times.js
-import { cpus } from 'node:os';
+// The cost of one due time in a zone with daylight saving, beside other libraries.
 import { CronTime } from 'cron';
 import { CronExpressionParser } from 'cron-parser';
 import { Cron } from 'croner';
 import nodeCron from 'node-cron';
 import { upcoming } from '../dist/index.js';
 import { parseWhen } from '../dist/time/when.js';
+import { heading, row, target } from './support.js';
 
 const TZ = 'America/New_York';
 const EXPRESSIONS = ['*/5 * * * *', '30 9 * * *', '0 9 * * 1-5'];
@@ -63,13 +62,7 @@ function measure(dueTimes, cron) {
   return best;
 }
 
-function row(...cells) {
-  console.log(`| ${cells.join(' | ')} |`);
-}
-
-console.log(`µs a due time in ${TZ}. Node ${process.versions.node}, ${cpus()[0]?.model}.\n`);
-row('Library', ...EXPRESSIONS.map((cron) => `\`${cron}\``));
-row('---', ...EXPRESSIONS.map(() => '---:'));
+heading(`µs for one due time in ${TZ}`, ['Library', ...EXPRESSIONS.map((cron) => `\`${cron}\``)]);
 const costs = {};
 for (const [name, dueTimes] of Object.entries({ ...OURS, ...PEERS })) {
   costs[name] = EXPRESSIONS.map((cron) => measure(dueTimes, cron));
@@ -82,6 +75,5 @@ for (const name of Object.keys(OURS)) {
     (cost, i) => Math.min(...Object.keys(PEERS).map((peer) => costs[peer][i])) / cost,
   );
   const ratio = Math.floor(Math.min(...ratios));
-  console.log(`${name}: at worst 1/${ratio} of the fastest other library (the target is 1/20).`);
-  if (ratio < 20) process.exitCode = 1;
+  target(`${name} costs at most 1/20 of the fastest peer`, ratio >= 20, `at worst 1/${ratio}`);
 }

@@ -8,10 +8,7 @@ import { failover, millionRuns, storedSchedules } from './stores.js';
 import { node, ROOT } from './support.js';
 import { watching } from './watching.js';
 
-const script = (name) => async () => {
-  console.log();
-  await node([join(ROOT, 'bench', name)], { stdio: 'inherit' }).exited;
-};
+const script = (name) => () => node([join(ROOT, 'bench', name)], { stdio: 'inherit' }).exited;
 const PARTS = {
   thousand,
   tenThousand,

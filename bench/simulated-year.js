@@ -1,8 +1,8 @@
-// How long a year takes through clockwork/testing: npm run build, then node bench/simulated-year.js
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { cpus, tmpdir } from 'node:os';
+// How long a year takes through clockwork/testing.
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadClock } from '../dist/testing.js';
+import { duration, heading, row, scratch } from './support.js';
 
 const YEAR = { from: '2030-01-01', to: '2031-01-01' };
 const ROUNDS = 3;
@@ -19,7 +19,7 @@ cron('0 1 * * *', 'db.backup', { timeout: '2h', retries: 2 });
 // With no "at", an "if" that says no is asked again and again.
 const POLLING = `every('1 day', 'invoices.send', { if: (t) => t.day === 1 }, () => {});`;
 
-const folder = mkdtempSync(join(tmpdir(), 'clockwork-bench-'));
+const folder = scratch();
 
 function write(name, text) {
   writeFileSync(join(folder, name), text);
@@ -36,27 +36,15 @@ const CASES = [
   ['One `if` without `at`, true on the 1st', polling, 'run'],
 ];
 
-console.log(`A year in America/New_York. Node ${process.versions.node}, ${cpus()[0]?.model}.\n`);
-console.log('| Clock file | Call | Runs | First time | Best time |\n| --- | --- | ---: | ---: | ---: |');
-try {
-  for (const [name, file, method] of CASES) {
-    const clock = await loadClock(file, { tz: 'America/New_York' });
-    const times = [];
-    let runs;
-    for (let round = 0; round < ROUNDS; round++) {
-      const start = performance.now();
-      runs = (await clock[method](YEAR)).length;
-      times.push(Math.round(performance.now() - start));
-    }
-    const cells = [
-      name,
-      `\`${method}\``,
-      runs.toLocaleString('en'),
-      `${times[0]} ms`,
-      `${Math.min(...times)} ms`,
-    ];
-    console.log(`| ${cells.join(' | ')} |`);
+heading('A year in America/New_York', ['Clock file', 'Call', 'Runs', 'First time', 'Best time']);
+for (const [name, file, call] of CASES) {
+  const clock = await loadClock(file, { tz: 'America/New_York' });
+  const times = [];
+  let count = 0;
+  for (let round = 0; round < ROUNDS; round++) {
+    const began = performance.now();
+    count = (await clock[call](YEAR)).length;
+    times.push(performance.now() - began);
   }
-} finally {
-  rmSync(folder, { recursive: true });
+  row(name, `\`${call}\``, count.toLocaleString('en'), duration(times[0]), duration(Math.min(...times)));
 }

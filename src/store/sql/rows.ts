@@ -1,5 +1,5 @@
 import { NEVER } from '../../time/units.js';
-import type { EventRecord, EventState, RunRecord } from '../store.js';
+import type { EventRecord, EventState, Outcome, RunRecord } from '../store.js';
 import type { ColumnType, Row } from './database.js';
 
 /** How one kind of record goes to and from a table's columns. */
@@ -85,56 +85,13 @@ export const RUN: Shape<RunRecord> = {
   },
   toRow: (r) => [...claimRow(r), r.until, r.finished, storable(r.error), storable(r.stack), r.child],
   fromRow(row) {
-    const [
-      due,
-      event,
-      job,
-      stored,
-      outcome,
-      open,
-      attempt,
-      started,
-      host,
-      until,
-      finished,
-      error,
-      stack,
-      child,
-    ] =
-      tuple<
-        [
-          number,
-          string,
-          string,
-          string,
-          RunRecord['outcome'],
-          number,
-          number,
-          number,
-          string,
-          number,
-          number,
-          string,
-          string,
-          string,
-        ]
-      >(row);
-    return {
-      event,
-      due,
-      job,
-      stored,
-      until,
-      outcome,
-      open: open === 1,
-      attempt,
-      started,
-      finished,
-      error,
-      stack,
-      host,
-      child,
-    };
+    const [due, event, job, stored, outcome, open, attempt, started, host] =
+      tuple<[number, string, string, string, Outcome, number, number, number, string]>(row);
+    const [until, finished, error, stack, child] = tuple<[number, number, string, string, string]>(
+      row.slice(-5),
+    );
+    const claim = { due, event, job, stored, outcome, open: open === 1, attempt, started, host };
+    return Object.assign(claim, { until, finished, error, stack, child });
   },
 };
 

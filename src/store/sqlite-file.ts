@@ -35,7 +35,7 @@ export async function openFile(path: string): Promise<Connection> {
     await unlessBusy(() => {
       const version = transaction(db, 'DEFERRED', () => versionOf(db, path));
       if (statSync(path).size <= ALWAYS_CHECKED_BYTES) check(db, path);
-      db.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 67108864');
+      db.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 268435456');
       if (version < MIGRATIONS.length) transaction(db, 'IMMEDIATE', () => migrate(db, versionOf(db, path)));
     });
     return db;

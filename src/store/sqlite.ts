@@ -15,6 +15,10 @@ import {
 import { FileLock } from './sqlite-lock.js';
 import { type Holder, LeaseLost, type Store } from './store.js';
 
+/** The fewest is SQLite's own default. */
+const FEWEST_LOG_PAGES = 1000;
+const MOST_LOG_PAGES = 100_000;
+
 export async function openSqlite(path: string, clock: string): Promise<Store> {
   return new SqlStore(new SqliteDatabase(await openFile(path), realpathSync(path), clock), clock);
 }
@@ -26,6 +30,7 @@ class SqliteDatabase implements Database {
   readonly #lock: FileLock;
   #checked = false;
   #epoch = 0;
+  #logPages = FEWEST_LOG_PAGES;
 
   constructor(
     readonly db: Connection,
@@ -51,7 +56,8 @@ class SqliteDatabase implements Database {
     const work = () => {
       // The lock keeps other clocks out. The epoch still does if someone has deleted the lock's file.
       if (epoch !== undefined && epoch !== this.#own('epoch')) throw new LeaseLost();
-      for (const statement of statements) this.#execute(...statement);
+      const rows = statements.reduce((sum, statement) => sum + this.#execute(...statement), 0);
+      this.#checkpointAfter(rows);
     };
     if (!notBefore) return this.#transaction('IMMEDIATE', work);
     return this.#inTurn(() => transactionAt(this.db, work, notBefore));
@@ -141,8 +147,16 @@ class SqliteDatabase implements Database {
     return this.#prepare(sql, true).all(values) as Row[];
   }
 
-  #execute(...[sql, ...values]: Statement): void {
-    this.#prepare(sql, false).run(values);
+  /** Gives the number of rows that it changed. */
+  #execute(...[sql, ...values]: Statement): number {
+    return this.#prepare(sql, false).run(values).changes;
+  }
+
+  /** A busy clock rewrites a page for each event at every tick, and a longer log copies it once for several. */
+  #checkpointAfter(rows: number): void {
+    const pages = Math.min(Math.max(4 * rows, FEWEST_LOG_PAGES), MOST_LOG_PAGES);
+    if (pages !== this.#logPages) this.db.exec(`PRAGMA wal_autocheckpoint = ${pages}`);
+    this.#logPages = pages;
   }
 
   #prepare(sql: string, reads: boolean): Libsql.Statement {

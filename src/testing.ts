@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { evaluate, rememberAmbient } from './api/evaluate.js';
 import { type DueRun, type FinishedRun, preview, simulate } from './api/simulation.js';
 import type { Definitions } from './clock/definitions.js';
-import { readOptions, readZone } from './clock/options.js';
+import { asGiven, readOptions, readZone } from './clock/options.js';
 import type { Range } from './clock/timeline.js';
 import { UsageError } from './errors.js';
 import * as api from './index.js';
@@ -68,8 +68,6 @@ export async function loadClock(file: string | URL, options: { tz?: string } = {
     run: async (between) => simulate(definitions, rangeOf(between, definitions)),
   };
 }
-
-const asGiven = (value: unknown): unknown => value;
 
 function rangeOf(between: Between, { tz, events }: Definitions): Range {
   readOptions(between, { from: asGiven, to: asGiven, job: asGiven }, 'The range');

@@ -1,11 +1,10 @@
 import type { DateTime } from 'luxon';
-import { readOptions, wholeNumber } from '../clock/options.js';
+import { asGiven, readOptions, wholeNumber } from '../clock/options.js';
 import { forwards, justBefore } from '../time/schedule.js';
 import { type Moment, parseMoment, parseWhen, type When } from '../time/when.js';
 
 export const readCount = wholeNumber(0, 100_000);
 
-const asGiven = (value: unknown): unknown => value;
 const WHEN = { cron: asGiven, every: asGiven, at: asGiven, tz: asGiven };
 
 /**

@@ -1,3 +1,4 @@
+import type { Client, HistoryFilter } from '../api/client.js';
 import { checkTarget } from '../api/requests.js';
 import { numberOf, wholeNumber } from '../clock/options.js';
 import type { HistoryEntry } from '../clock/views.js';
@@ -27,23 +28,24 @@ export async function history(file: string, job: string | undefined, flags: Hist
     flags.since === undefined
       ? undefined
       : new Date(parseSince(flags.since, '--since', Date.now(), definitions.tz));
-  let isHeld = false;
-  const runs = await withStore(definitions, 'reads', async (client, store) => {
-    isHeld = (await store.holder()) !== undefined;
-    if (job === undefined) return client.history({ failed: flags.failed, since, limit });
-    // A removed job or schedule keeps its history.
-    for (const named of [{ job }, { schedule: job }]) {
-      if ((await client.history({ ...named, limit: 1 })).length === 0) continue;
-      return client.history({ ...named, failed: flags.failed, since, limit });
-    }
-    await checkTarget(store, job, jobsOf(definitions));
-    return [];
+  await withStore(definitions, 'reads', async (client, store) => {
+    const named = job === undefined ? {} : await filterFor(job, client);
+    if (!named) await checkTarget(store, job as string, jobsOf(definitions));
+    const runs = named ? await client.history({ ...named, failed: flags.failed, since, limit }) : [];
+    if (flags.json) return printJson(runs);
+    if (runs.length === 0) return print('No such runs are on record.');
+    printRuns(runs, definitions.tz, Boolean(flags.failed || job));
+    if (runs.some(({ outcome }) => outcome === 'running') && !(await store.holder())) printCutOff();
   });
-  if (flags.json) printJson(runs);
-  else if (runs.length === 0) print('No such runs are on record.');
-  else printRuns(runs, definitions.tz, Boolean(flags.failed || job));
-  if (!flags.json && !isHeld && runs.some(({ outcome }) => outcome === 'running')) printCutOff();
   return 0;
+}
+
+/** Goes by what is on record, since a removed job or schedule keeps its history. */
+async function filterFor(target: string, client: Client): Promise<HistoryFilter | undefined> {
+  for (const named of [{ job: target }, { schedule: target }]) {
+    if ((await client.history({ ...named, limit: 1 })).length > 0) return named;
+  }
+  return undefined;
 }
 
 /** The outcome of one run, as `trigger` tells it. */

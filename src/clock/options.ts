@@ -97,6 +97,11 @@ export function readName(value: unknown, what: string): string {
   return value;
 }
 
+/** For an option that is checked where it is used. */
+export function asGiven(value: unknown): unknown {
+  return value;
+}
+
 export function readZone(value: unknown): string {
   zoneNamed(value);
   return value as string;

@@ -5,7 +5,7 @@ import { type Period, parseDuration, parsePeriod, periodInWords } from '../time/
 import { parseWhen, type When } from '../time/when.js';
 import type { Definition } from './definition.js';
 import type { Definitions } from './definitions.js';
-import { EVERY_READERS, type Options, readName, readOptions } from './options.js';
+import { asGiven, EVERY_READERS, type Options, readName, readOptions } from './options.js';
 import type { Action, JobOptions } from './types.js';
 
 /** A schedule that lives in the store. It names a job of the clock file, and can never carry code. */
@@ -20,7 +20,6 @@ export type StoredSchedule = When &
   };
 
 const { if: _, ...JSON_READERS } = EVERY_READERS;
-const asGiven = (value: unknown): unknown => value;
 const READERS = { ...JSON_READERS, id: readName, job: readName, cron: asGiven, every: asGiven };
 
 /** Checks a stored schedule, and gives it as the store keeps it. */

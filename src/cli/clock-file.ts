@@ -8,7 +8,7 @@ import type { Log } from '../clock/log.js';
 import { UsageError } from '../errors.js';
 import * as api from '../index.js';
 import { isCrontab } from '../load/project.js';
-import { openStore, openStoreIfThere } from '../store/open.js';
+import { isAbsent, openStore, openStoreIfThere } from '../store/open.js';
 import { storeKind } from '../store/place.js';
 import type { Store } from '../store/store.js';
 import { quote } from '../text.js';
@@ -74,7 +74,7 @@ export async function withStore<T>(
     if (use === 'writes') throw new UsageError(message);
     console.error(message);
   }
-  if (storeKind(place) === 'sqlite' && !existsSync(place)) hintAtOthers(definitions, place, use);
+  if (storeKind(place) === 'sqlite' && isAbsent(place)) hintAtOthers(definitions, place, use);
   const store = await (use === 'reads' ? openStoreIfThere : openStore)(place, name);
   try {
     return await work(clientOf(store, name, jobsOf(definitions)), store);

@@ -27,7 +27,7 @@ export function openStoreIfThere(place: string, name: string): Promise<Store> {
 }
 
 /** A file that is merely out of reach is not absent: to say that no clock runs would be a guess. */
-function isAbsent(path: string): boolean {
+export function isAbsent(path: string): boolean {
   try {
     return !statSync(path);
   } catch (error) {

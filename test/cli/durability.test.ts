@@ -1,5 +1,14 @@
 import { execFileSync } from 'node:child_process';
-import { copyFileSync, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
@@ -55,6 +64,13 @@ describe('a store of your own', () => {
     await clockwork(dir, ['once', 'clock.mjs', '-e', 'production']).ended;
     expect(await hint()).toContain('unlike "clock.production"');
     expect(await hint('--store=.')).toContain('it is a folder');
+  });
+
+  test('that is out of reach is refused, and not taken for one that is not there', async () => {
+    const dir = folder({ 'clock.mjs': EACH_SECOND });
+    symlinkSync('loop.db', join(dir, 'loop.db'));
+    const { status, stderr } = await clockwork(dir, ['status', 'clock.mjs', '--store=loop.db']).ended;
+    expect([status, stderr]).toEqual([2, expect.stringMatching(/^Cannot open the store/)]);
   });
 
   test('in memory is out of reach of other commands, which say so', async () => {

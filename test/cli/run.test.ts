@@ -167,8 +167,10 @@ describe('stopping', () => {
   test('a later signal ends the wait, and one that comes twice does not', async () => {
     const clock = clockwork(folder({ 'clock.mjs': SLOW }), ['clock.mjs', '--grace', '60d']);
     await clock.sees('Triggering slow');
-    await expect.poll(() => clock.child.kill('SIGINT') && clock.output).toContain('Interrupted slow');
-    const time = (text) => Date.parse(new RegExp(`(${TIME}) ${text}`).exec(clock.output)[1]);
+    const signals = setInterval(() => clock.child.kill('SIGINT'), 25);
+    const { output } = await clock.ended.finally(() => clearInterval(signals));
+    expect(output).toContain('Interrupted slow');
+    const time = (text) => Date.parse(new RegExp(`(${TIME}) ${text}`).exec(output)[1]);
     expect(time('Interrupted') - time('Got SIGINT')).toBeGreaterThan(990);
   });
 

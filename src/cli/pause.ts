@@ -6,11 +6,14 @@ import { print, printJson, reserveStdout } from './print.js';
 export async function setPaused(file: string, job: string, paused: boolean, flags: Flags): Promise<number> {
   reserveStdout();
   const { definitions } = await loadClock(file, flags);
-  await withStore(definitions, 'writes', (client) => (paused ? client.pause(job) : client.resume(job)));
+  const wasPaused = await withStore(definitions, 'writes', async (client, store) => {
+    const before = await store.paused();
+    await (paused ? client.pause(job) : client.resume(job));
+    return before.includes(job);
+  });
   if (flags.json) printJson({ job, paused });
-  else
-    print(
-      paused ? `Paused ${job}. It stays paused across restarts.` : `Resumed ${job}. It will not catch up.`,
-    );
+  else if (paused) print(`Paused ${job}. It stays paused across restarts.`);
+  else if (wasPaused) print(`Resumed ${job}. It will not catch up.`);
+  else print(`There is no pause on ${job} to lift.`);
   return 0;
 }

@@ -141,7 +141,11 @@ function commands(newStore) {
     await moreNotes(dir, 2);
     expect(notes(dir)).not.toContain('a');
     expect((await json('status')).events[0]).toMatchObject({ paused: true, next: null });
-    await cli('resume', 'a');
+    expect((await cli('resume', 'a')).stdout).toContain('Resumed a');
+    expect(await cli('resume', 'b')).toMatchObject({
+      status: 0,
+      stdout: 'There is no pause on b to lift.\n',
+    });
     await expect.poll(() => notes(dir)).toContain('a');
     expect((await json('history', 'a')).at(-1)).toMatchObject({ outcome: 'skipped', error: 'it was paused' });
   });

@@ -142,6 +142,31 @@ describe('the server', () => {
     expect((await clock.stop()).status).toBe(0);
   });
 
+  test('turns away requests past the 32 that are waiting, and serves again afterwards', async () => {
+    const clock = await served(folder(FILES));
+    const ask = (connection) =>
+      `GET /api/history?job=zebra HTTP/1.1\r\nHost: localhost\r\nConnection: ${connection}\r\n\r\n`;
+    // In one write, so that they all arrive before the first is answered.
+    const socket = connect(clock.port, '127.0.0.1');
+    socket.write(ask('keep-alive').repeat(39) + ask('close'));
+    const replies = await text(socket);
+    expect(replies.match(/(?<=HTTP\/1.1 )\d+/g)).toEqual([...Array(32).fill('200'), ...Array(8).fill('429')]);
+    expect(replies).toContain('retry-after: 1');
+    expect((await clock.get('/api/history')).status).toBe(200);
+  });
+
+  test('drops connections past 512, and serves again once they have gone', async () => {
+    const clock = await served(folder(FILES));
+    const sockets = [];
+    for (let n = 0; n < 512; n++) {
+      sockets.push(connect(clock.port, '127.0.0.1').on('error', () => {}));
+      await once(sockets.at(-1), 'connect');
+    }
+    await expect(clock.get('/healthz')).rejects.toMatchObject({ code: 'ECONNRESET' });
+    for (const socket of sockets) socket.destroy();
+    await expect.poll(() => clock.get('/healthz')).toMatchObject({ status: 200 });
+  });
+
   test('a port in use is refused with the fix, before anything runs', async () => {
     const { port } = await served(folder(FILES));
     const { status, output } = await clockwork(folder(FILES), ['clock.js', '--http', String(port)]).ended;

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import fc from 'fast-check';
-import { needs } from '../../test/support/machine.ts';
+import { FAKETIME } from '../../test/support/faketime.ts';
 import { INITDB, query, startPostgres } from '../../test/support/postgres.ts';
 import { BIN, duration, ROOT, scratch } from '../support.js';
 import { audit, describeGrowth } from './audit.js';
@@ -18,8 +18,7 @@ const { values: flags } = parseArgs({
     'no-fencing': { type: 'boolean' },
   },
 });
-const faketime = needs('faketime', 'faketime');
-if (!faketime || !INITDB) process.exit(2);
+if (!FAKETIME || !INITDB) process.exit(2);
 
 function withoutFencing() {
   const copy = scratch();
@@ -37,7 +36,7 @@ function withoutFencing() {
 const postgres = await startPostgres(['autovacuum_naptime=1s']);
 const url = await postgres.database();
 const dir = scratch();
-const shared = { dir, faketime, bin: flags['no-fencing'] ? withoutFencing() : BIN };
+const shared = { dir, bin: flags['no-fencing'] ? withoutFencing() : BIN };
 const pgSize = `SELECT sum(pg_total_relation_size(oid))::int AS bytes FROM pg_class WHERE relnamespace = 'clockwork'::regnamespace AND relkind = 'r'`;
 const file = join(dir, 'soak.db');
 const sites = [

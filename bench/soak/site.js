@@ -2,7 +2,7 @@ import { openSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from '../../dist/index.js';
-import { fakeTime } from '../../test/support/machine.ts';
+import { fakeTime, tidyAfter } from '../../test/support/faketime.ts';
 import { end, node, ROOT, rssOf } from '../support.js';
 
 export const KEEP = 150;
@@ -35,10 +35,10 @@ class Host {
   }
 
   async #supervise() {
-    const { bin, dir, store, faketime, name } = this.site;
+    const { bin, dir, store, name } = this.site;
     const log = openSync(join(dir, `${this.name}.log`), 'a');
     const env = {
-      ...fakeTime(faketime, { FAKETIME_TIMESTAMP_FILE: this.file, FAKETIME_NO_CACHE: '1' }),
+      ...fakeTime({ FAKETIME_TIMESTAMP_FILE: this.file, FAKETIME_NO_CACHE: '1' }),
       SOAK_NOTES: join(dir, `${name}.notes`),
       SOAK_HOST: this.name,
       SOAK_KEEP: String(KEEP),
@@ -49,6 +49,7 @@ class Host {
         stdio: ['ignore', log, log],
       });
       const [status] = await this.child.exited;
+      tidyAfter(this.child.pid);
       // Status 2 is a start while the database was down.
       if (!this.child.killed && !(status === 2 && name === 'PostgreSQL')) this.crashes++;
       await sleep(50);

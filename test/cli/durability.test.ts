@@ -15,10 +15,9 @@ import fc from 'fast-check';
 import Database from 'libsql';
 import { describe, expect, test } from 'vitest';
 import { clockFile, expectAccountedFor, moreNotes, notes } from '../support/clock-files.js';
-import { fakeTime, needs } from '../support/machine.js';
+import { FAKETIME, fakeTime } from '../support/faketime.js';
 import { BIN, clockwork, folder, launch, NODE, ROOT, report } from '../support/process.js';
 
-const FAKETIME = needs('faketime', 'faketime');
 const EACH_SECOND = clockFile(`every('1s', 'a', (job, run) => note(run.id));`);
 const history = (dir, ...args) => report(dir, ['history', 'clock.mjs', ...args, '--limit=10000']);
 
@@ -255,9 +254,9 @@ describe.skipIf(!FAKETIME)('under faketime', () => {
   /** Runs the clock from `time` until it has ticked, and gives what it ran. */
   async function runAt(dir, time) {
     const before = notes(dir).length;
-    const env = { TZ: 'UTC', FAKETIME_DONT_FAKE_MONOTONIC: '1' };
-    const { status } = await launch(FAKETIME, [time, NODE, BIN, 'clock.mjs'], { cwd: dir, env }).ended;
-    expect(status).toBe(0);
+    const env = fakeTime({ TZ: 'UTC', FAKETIME: `@${time}` });
+    const { status, output } = await clockwork(dir, ['clock.mjs'], { env }).ended;
+    expect(status, output).toBe(0);
     return notes(dir).slice(before);
   }
   const oneTick = (events) =>
@@ -283,7 +282,7 @@ every('1d', 'daily', { at: '15:00' }); cron('0 0 1 * *', 'monthly');`),
 
   test('steps both ways, while it runs', async () => {
     const dir = folder({ 'clock.mjs': EACH_SECOND, offset: '+0' });
-    const env = fakeTime(FAKETIME, { FAKETIME_TIMESTAMP_FILE: join(dir, 'offset'), FAKETIME_NO_CACHE: '1' });
+    const env = fakeTime({ FAKETIME_TIMESTAMP_FILE: join(dir, 'offset'), FAKETIME_NO_CACHE: '1' });
     const clock = clockwork(dir, ['clock.mjs'], { env });
     const step = async (offset, message) => {
       writeFileSync(join(dir, 'next'), offset);

@@ -4,13 +4,13 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { clockFile, expectAccountedFor, moreNotes, notes } from '../support/clock-files.js';
-import { fakeTime, freePort, needs } from '../support/machine.js';
+import { FAKETIME, fakeTime } from '../support/faketime.js';
+import { freePort, needs } from '../support/machine.js';
 import { INITDB, query, serverUser, startPostgres, untilReachable } from '../support/postgres.js';
 import { clockwork, folder, launch, report } from '../support/process.js';
 import { startRelay } from '../support/relay.js';
 
 const PGBOUNCER = needs('pgbouncer', 'pgbouncer');
-const FAKETIME = needs('faketime', 'faketime');
 const OPENSSL = needs('openssl', 'openssl');
 const EACH_SECOND = `every('1s', 'a', (job, run) => note(run.id));`;
 
@@ -157,7 +157,7 @@ describe.skipIf(!INITDB)('on PostgreSQL', () => {
     const site = await deployment();
     const onTime = site.start();
     await onTime.sees('Finished a');
-    const ahead = site.start(site.url, fakeTime(FAKETIME, { FAKETIME: '+60' }));
+    const ahead = site.start(site.url, fakeTime({ FAKETIME: '+60' }));
     await ahead.sees('Standing by');
     await moreNotes(site.dir, 3);
     expect(ahead.output).not.toContain('Taking over');
@@ -167,7 +167,7 @@ describe.skipIf(!INITDB)('on PostgreSQL', () => {
     await behind.sees('Standing by');
     await ahead.stop();
     await behind.sees('Taking over');
-    site.start(site.url, fakeTime(FAKETIME, { FAKETIME: '+60' }));
+    site.start(site.url, fakeTime({ FAKETIME: '+60' }));
     expect((await behind.stop()).stdout).not.toContain('Triggering');
     await site.audit();
   });

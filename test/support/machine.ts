@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { delimiter, join } from 'node:path';
@@ -15,14 +14,6 @@ export function needs(program, debianPackage, moreFolders = []) {
   if (process.env.CI) throw new Error(advice);
   process.stderr.write(`Skipping tests: ${advice}\n`);
   return undefined;
-}
-
-/** The environment in which faketime's library sets a program's wall clock, with no process in between. */
-export function fakeTime(faketime, variables) {
-  const LD_PRELOAD = execFileSync(faketime, ['-f', '+0', 'printenv', 'LD_PRELOAD'], {
-    encoding: 'utf8',
-  }).trim();
-  return { LD_PRELOAD, FAKETIME_DONT_FAKE_MONOTONIC: '1', ...variables };
 }
 
 /** A loopback port that nothing listens on. */

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, cpSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import Database from 'libsql';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { isRunning, moreNotes, notes } from '../support/clock-files.js';
 import { clockwork, folder, launch, NODE, ROOT, report } from '../support/process.js';
@@ -16,6 +17,17 @@ async function trigger(action, { options = '{}', files = {}, nodeOptions = '' } 
 /** Ends a process that a test's job left behind. */
 function reap(pid) {
   onTestFinished(() => void (isRunning(pid) && process.kill(Number(pid), 'SIGKILL')));
+}
+
+/** The pids that the default store in `dir` has on record as children of runs. */
+function childrenOnRecord(dir) {
+  const db = new Database(join(dir, '.clockwork/clock.db'));
+  try {
+    const rows = db.prepare('SELECT child FROM runs WHERE child IS NOT NULL').all();
+    return rows.map(({ child }) => child.split(' ')[0]);
+  } finally {
+    db.close();
+  }
 }
 
 describe('shell', () => {
@@ -93,9 +105,11 @@ describe('shell', () => {
       'clock.js': `every('1s', 'a', shell('echo $$ >> notes; echo up; exec sleep 600'));`,
     });
     const first = clockwork(dir, ['clock.js']);
-    await first.sees('Skipped a');
+    await first.sees('[a] up');
     const [orphan] = notes(dir);
     reap(orphan);
+    // No log line shows that the pid has reached the store, and a kill before that loses it.
+    await expect.poll(() => childrenOnRecord(dir)).toEqual([orphan]);
     await first.stop('SIGKILL');
     for (const signal of ['SIGKILL', undefined]) {
       const clock = clockwork(dir, ['clock.js']);

@@ -3,6 +3,7 @@ import { chmodSync, cpSync, readFileSync, renameSync, symlinkSync, writeFileSync
 import { join } from 'node:path';
 import Database from 'libsql';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { pidOf } from '../../src/clock/process.js';
 import { isRunning, moreNotes, notes } from '../support/clock-files.js';
 import { clockwork, folder, launch, NODE, ROOT, report } from '../support/process.js';
 
@@ -24,7 +25,7 @@ function childrenOnRecord(dir) {
   const db = new Database(join(dir, '.clockwork/clock.db'));
   try {
     const rows = db.prepare('SELECT child FROM runs WHERE child IS NOT NULL').all();
-    return rows.map(({ child }) => child.split(' ')[0]);
+    return rows.map(({ child }) => pidOf(child));
   } finally {
     db.close();
   }
@@ -109,7 +110,7 @@ describe('shell', () => {
     const [orphan] = notes(dir);
     reap(orphan);
     // No log line shows that the pid has reached the store, and a kill before that loses it.
-    await expect.poll(() => childrenOnRecord(dir)).toEqual([orphan]);
+    await expect.poll(() => childrenOnRecord(dir)).toEqual([Number(orphan)]);
     await first.stop('SIGKILL');
     for (const signal of ['SIGKILL', undefined]) {
       const clock = clockwork(dir, ['clock.js']);

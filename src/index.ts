@@ -24,7 +24,7 @@ export type { BackfillOptions } from './api/asking/backfills.js';
 export { type Client, connect, type HistoryFilter } from './api/client.js';
 export { Clock } from './api/clock.js';
 export { upcoming } from './api/upcoming.js';
-export type { BackfillResult } from './clock/backfill/order.js';
+export type { BackfillResult } from './clock/backfill/request.js';
 export type { Alert } from './define/alert.js';
 export type {
   Action,
@@ -40,12 +40,12 @@ export type {
   Settings,
 } from './define/public-types.js';
 export type { StoredSchedule } from './define/stored-schedule.js';
-export { FailedToParse, NoHandlerDefined } from './errors.js';
 export type { ProcessStatus } from './report/processes.js';
 export type { EventStatus, HistoryEntry, Status } from './report/status.js';
 export type { Outcome } from './store/records.js';
 export type { Period } from './time/period.js';
 export type { When } from './time/when.js';
+export { FailedToParse, NoHandlerDefined } from './util/errors.js';
 
 /**
  * Adds one event for each time in `at`, and returns them. They share one overlap guard.

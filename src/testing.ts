@@ -4,12 +4,12 @@ import { evaluate, rememberAmbient } from './api/evaluate.js';
 import { type DueRun, type FinishedRun, preview, simulate } from './api/simulation.js';
 import type { Declarations } from './define/declarations.js';
 import { asGiven, readOptions, readZone } from './define/options.js';
-import { UsageError } from './errors.js';
 import * as api from './index.js';
 import { isCrontab } from './load/project.js';
 import type { Range } from './schedule/timeline.js';
-import { quote, suggest } from './text.js';
 import { type Moment, parseMoment } from './time/when.js';
+import { UsageError } from './util/errors.js';
+import { quote, suggest } from './util/text.js';
 
 export type { DueRun, FinishedRun };
 

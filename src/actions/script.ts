@@ -3,9 +3,9 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { LOAD_CHECKS } from '../define/declarations.js';
 import type { Action } from '../define/public-types.js';
-import { UsageError } from '../errors.js';
 import { RunContext } from '../run/run-context.js';
-import { quote } from '../text.js';
+import { UsageError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { type CommandOptions, commandAction, readCommandOptions, readPath } from './shell.js';
 
 const PRELOAD = new URL('../../dist/load/modules/preload.js', import.meta.url);

@@ -1,9 +1,9 @@
 // Actions that do their work outside the clock: a command here, and beside it scripts and queues.
 import { readOptions } from '../define/options.js';
 import type { Action } from '../define/public-types.js';
-import { UsageError } from '../errors.js';
 import { IN_OWN_PROCESS } from '../run/execution/executor.js';
-import { quote } from '../text.js';
+import { UsageError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import type { Command } from './child.js';
 
 /** The options of `shell()` and `script()`. */

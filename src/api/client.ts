@@ -1,6 +1,5 @@
 import { resolve } from 'node:path';
-import type { BackfillResult } from '../clock/backfill/order.js';
-import { shownName } from '../command-secrets.js';
+import type { BackfillResult } from '../clock/backfill/request.js';
 import { JOB_READERS, oneOf, readName, readOptions, wholeNumber } from '../define/options.js';
 import { configOf } from '../define/settings.js';
 import { type GivenSchedule, recordOf, type StoredSchedule, scheduleOf } from '../define/stored-schedule.js';
@@ -10,14 +9,15 @@ import { clockStatus, entryOf, eventStatuses, type HistoryEntry, type Status } f
 import { openStore } from '../store/open.js';
 import { storeKind } from '../store/place.js';
 import type { Store } from '../store/store.js';
-import { quote } from '../text.js';
 import { type Moment, parseSince } from '../time/when.js';
+import { shownName } from '../util/command-secrets.js';
+import { quote } from '../util/text.js';
 import {
   type BackfillOptions,
-  backfillOrder,
+  backfillRequest,
   recordOfRetry,
   requestBackfill,
-  retryOrder,
+  retryRequest,
 } from './asking/backfills.js';
 import { checkTarget, requestRun } from './asking/requests.js';
 
@@ -134,15 +134,15 @@ export function clientOf(store: Store, name: string, jobs?: string[]): Client {
       throw new Error(`No clock named ${quote(name)} is running, so ${quote(shownName(job))} was not run.`);
     },
     async backfill(job, options) {
-      const order = backfillOrder(await nameInStore(store, readName(job, 'job')), options);
-      const news = await requestBackfill(store, order, options);
+      const request = backfillRequest(await nameInStore(store, readName(job, 'job')), options);
+      const news = await requestBackfill(store, request, options);
       if (news) return news.result;
       throw new Error(`No clock named ${quote(name)} is running, so the backfill was not finished.`);
     },
     async retry(id, options = {}) {
-      const order = await retryOrder(store, id, options);
-      const news = await requestBackfill(store, order);
-      if (news) return entryOf(await recordOfRetry(store, order, news));
+      const request = await retryRequest(store, id, options);
+      const news = await requestBackfill(store, request);
+      if (news) return entryOf(await recordOfRetry(store, request, news));
       throw new Error(`No clock named ${quote(name)} is running, so ${quote(id)} was not run again.`);
     },
     pause: async (job) => store.putPause({ target: await known(readName(job, 'job')), resumed: undefined }),

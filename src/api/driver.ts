@@ -4,10 +4,10 @@ import type { Event } from '../define/public-types.js';
 import { createLog } from '../report/logs/logs.js';
 import { ScheduledEvent } from '../schedule/scheduled-event.js';
 import type { Tick } from '../schedule/scheduler.js';
-import { MemoryStore } from '../store/memory.js';
+import { MemoryStore } from '../store/memory/memory-store.js';
 import { storeKind } from '../store/place.js';
 import { type Moment, parseMoment } from '../time/when.js';
-import { settableTime } from '../time-source.js';
+import { settableTime } from '../util/time-source.js';
 import { Session } from './session.js';
 import { storePlace } from './startup/state-place.js';
 

@@ -2,11 +2,11 @@
 
 import type { ChildPool } from '../actions/isolate/pool.js';
 import type { Declarations } from '../define/declarations.js';
-import { UsageError } from '../errors.js';
 import type { Executor, ExecutorFor } from '../run/execution/executor.js';
 import { IN_OWN_PROCESS } from '../run/execution/executor.js';
 import { inThread } from '../run/execution/in-thread.js';
 import type { Callable } from '../run/run-source.js';
+import { UsageError } from '../util/errors.js';
 
 export class Executors {
   #pool: Promise<ChildPool> | undefined;

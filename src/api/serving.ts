@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Loop } from '../clock/loop.js';
-import { messageOf, UsageError } from '../errors.js';
-import { isAlive } from '../process.js';
+import { messageOf, UsageError } from '../util/errors.js';
+import { isAlive } from '../util/process.js';
 
 /** `restart` names the process that this one replaces, which keeps its port until it has finished its runs. */
 export const PREDECESSOR = 'CLOCKWORK_REPLACES';
@@ -14,12 +14,12 @@ export interface Serving {
 
 /** Starts the HTTP server, if the clock is to have one. */
 export async function startServing(loop: Loop): Promise<Serving | undefined> {
-  const { config, log, roster } = loop.engine;
+  const { config, log, registry } = loop.engine;
   const { http } = config;
   const predecessor = process.env[PREDECESSOR];
   delete process.env[PREDECESSOR];
   // The setting may be in a file that only some processes serve. A flag is meant for this one.
-  if (!http && roster.declarations.surroundings.overrides?.httpControl)
+  if (!http && registry.declarations.surroundings.overrides?.httpControl)
     throw new UsageError(
       '--http-control has no page to add its buttons to. Give --http a port too, like --http 9090.',
     );

@@ -5,23 +5,23 @@ import { Engine, type EngineParts } from '../clock/engine.js';
 import { Loop } from '../clock/loop.js';
 import { nameOf } from '../clock/wording.js';
 import type { Declarations } from '../define/declarations.js';
-import type { Log } from '../log.js';
 import type { Alerter } from '../report/alerts/alerter.js';
 import { TWINS } from '../schedule/wording.js';
-import { MemoryStore } from '../store/memory.js';
+import { MemoryStore } from '../store/memory/memory-store.js';
 import { openStore } from '../store/open.js';
 import { storeKind } from '../store/place.js';
 import { type Store, StoreRefused } from '../store/store.js';
-import { quote } from '../text.js';
 import { SECOND } from '../time/units.js';
-import { within } from '../time-source.js';
-import type { Crew } from './crew.js';
+import type { Log } from '../util/log.js';
+import { quote } from '../util/text.js';
+import { within } from '../util/time-source.js';
 import { Executors } from './executors.js';
 import { type Serving, startServing } from './serving.js';
 import { applicationAt, checkApplication } from './startup/application.js';
 import { banner, stateLine } from './startup/greeting.js';
 import { otherClocks } from './startup/other-clocks.js';
 import { storePlace, warningOnPlace } from './startup/state-place.js';
+import type { Crew } from './workers.js';
 
 const MOST_TWINS_NAMED = 10;
 /** How long alerts are waited for: by a clock that stops, and by a command or a tick, which no clock may follow. */
@@ -89,7 +89,7 @@ export class Session {
     const { engine, log } = this;
     const url = await this.#closingOnError(async () => {
       this.#executors.check();
-      if (engine.config.workers) this.#crew = new (await import('./crew.js')).Crew(engine);
+      if (engine.config.workers) this.#crew = new (await import('./workers.js')).Crew(engine);
       const mayWait = standby || engine.work || storeKind(storePlace(this.#declarations)) === 'postgres';
       const advice = standby === undefined ? 'Stop it first.' : 'Stop it first, or pass --standby to wait.';
       if (!(await engine.acquire())) {
@@ -101,7 +101,7 @@ export class Session {
       return this.#serving?.url;
     });
     log.write('info', banner(engine), { banner: true });
-    const twins = engine.roster.twins.slice(0, MOST_TWINS_NAMED).map(({ job }) => `${job}: ${TWINS}`);
+    const twins = engine.registry.twins.slice(0, MOST_TWINS_NAMED).map(({ job }) => `${job}: ${TWINS}`);
     const tellTheRest = () => {
       for (const warning of new Set([
         ...this.#warnings,

@@ -5,10 +5,10 @@ import type { Declarations } from '../define/declarations.js';
 import { createLog } from '../report/logs/logs.js';
 import type { RunSource } from '../run/run-source.js';
 import { nextQuestion, type Range, walkTimeline } from '../schedule/timeline.js';
-import { MemoryStore } from '../store/memory.js';
+import { MemoryStore } from '../store/memory/memory-store.js';
 import type { Outcome } from '../store/records.js';
 import { NEVER, SECOND } from '../time/units.js';
-import { settableTime } from '../time-source.js';
+import { settableTime } from '../util/time-source.js';
 import { finish, tickAt } from './driver.js';
 
 /** A due time of an event. */
@@ -82,7 +82,7 @@ export async function simulate(
   const time = settableTime();
   const log = createLog({ level: 'silent' });
   const engine = new Engine({ declarations, store: new MemoryStore(), log, time, backoff: () => 0 });
-  for (const event of engine.roster.events.values()) {
+  for (const event of engine.registry.events.values()) {
     event.removed = (job ?? event.job) !== event.job;
     // Jitter would push a run that is due in the range out of it.
     event.delay = 0;

@@ -6,16 +6,16 @@ import { type Flags, type Invocation, readFlags } from '../api/host/flags.js';
 import { otherClocks } from '../api/startup/other-clocks.js';
 import { storePlace } from '../api/startup/state-place.js';
 import { Declarations } from '../define/declarations.js';
-import { UsageError } from '../errors.js';
 import * as api from '../index.js';
 import { adviceOnEnv } from '../load/env.js';
 import { isCrontab } from '../load/project.js';
-import type { Log } from '../log.js';
 import { createLog } from '../report/logs/logs.js';
 import { isAbsent, openStore, openStoreIfThere } from '../store/open.js';
 import { storeKind } from '../store/place.js';
 import type { Store } from '../store/store.js';
-import { quote } from '../text.js';
+import { UsageError } from '../util/errors.js';
+import type { Log } from '../util/log.js';
+import { quote } from '../util/text.js';
 
 /** A clock file or a crontab, loaded as its flags say. */
 export interface ClockFile extends Invocation {

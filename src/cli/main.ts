@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type { Command } from 'commander';
 import { complain, exit } from '../api/host/exit.js';
-import { UsageError } from '../errors.js';
 import { guard } from '../report/logs/output.js';
-import { quote, suggest } from '../text.js';
+import { UsageError } from '../util/errors.js';
+import { quote, suggest } from '../util/text.js';
 import { COMMANDS, type CommandEntry, type Flag, GROUPS, SHARED_FLAGS } from './command-table.js';
 import { defaultFile, isFileName, noFile } from './operands.js';
 

@@ -1,9 +1,9 @@
 // Finds the clock file of a command that names none.
 import { existsSync, statSync } from 'node:fs';
 import { join, relative } from 'node:path';
-import { UsageError } from '../errors.js';
 import { packageSettings } from '../load/package-settings.js';
 import { isCrontab, projectRoot } from '../load/project.js';
+import { UsageError } from '../util/errors.js';
 
 const PLACES = ['clock', 'src/clock', 'config/clock'];
 const USUAL = [

@@ -2,10 +2,10 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import type { Flags } from '../api/host/flags.js';
 import { ownStore, storePlace } from '../api/startup/state-place.js';
 import type { Declarations } from '../define/declarations.js';
-import { messageOf } from '../errors.js';
-import { identify } from '../process.js';
 import { makePrivateFolder } from '../store/folder.js';
-import { redact } from '../text.js';
+import { messageOf } from '../util/errors.js';
+import { identify } from '../util/process.js';
+import { redact } from '../util/text.js';
 
 export interface DaemonFlags extends Flags {
   log?: string;

@@ -1,6 +1,6 @@
-import { printable, redact } from '../text.js';
 import { roughly } from '../time/units.js';
 import { zoneNamed } from '../time/zone.js';
+import { printable, redact } from '../util/text.js';
 
 const COLOURS: Record<string, number> = {
   succeeded: 32,

@@ -5,11 +5,11 @@ import { ambient } from '../api/ambient.js';
 import { type Flags, readFlags } from '../api/host/flags.js';
 import { storePlace } from '../api/startup/state-place.js';
 import { Declarations } from '../define/declarations.js';
-import { messageOf, UsageError } from '../errors.js';
 import { createLog } from '../report/logs/logs.js';
 import { isAbsent, openStore } from '../store/open.js';
 import { storeKind } from '../store/place.js';
-import { printable, quote, redact } from '../text.js';
+import { messageOf, UsageError } from '../util/errors.js';
+import { printable, quote, redact } from '../util/text.js';
 import { type ClockFile, loadClock } from './clock-file.js';
 import { defaultFile, noFile } from './operands.js';
 

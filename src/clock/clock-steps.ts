@@ -1,7 +1,7 @@
-import type { Log } from '../log.js';
 import { LONG_STEP } from '../schedule/cursor.js';
 import { SECOND } from '../time/units.js';
-import type { TimeSource } from '../time-source.js';
+import type { Log } from '../util/log.js';
+import type { TimeSource } from '../util/time-source.js';
 import { STUCK } from './health.js';
 import * as say from './wording.js';
 

@@ -1,5 +1,5 @@
 import { SECOND } from '../time/units.js';
-import { within } from '../time-source.js';
+import { within } from '../util/time-source.js';
 import type { Engine } from './engine.js';
 import * as say from './wording.js';
 

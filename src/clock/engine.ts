@@ -2,30 +2,30 @@
 
 import type { Declarations } from '../define/declarations.js';
 import { backoff, type Config } from '../define/settings.js';
-import type { Log } from '../log.js';
-import { HOST, identify } from '../process.js';
 import type { ExecutorFor } from '../run/execution/executor.js';
 import { inThread } from '../run/execution/in-thread.js';
 import { HookCaller } from '../run/hooks/hook-caller.js';
 import type { LiveRun } from '../run/live-run.js';
 import { Runner } from '../run/runner.js';
 import { LONG_STEP } from '../schedule/cursor.js';
-import { Roster } from '../schedule/roster.js';
+import { EventRegistry } from '../schedule/event-registry.js';
 import { Scheduler, type Tick } from '../schedule/scheduler.js';
 import type { Holder, RunRecord } from '../store/records.js';
 import type { Abilities, ProcessRecord } from '../store/register.js';
 import { LeaseLost, type Store } from '../store/store.js';
 import { MINUTE } from '../time/units.js';
-import { reached, type TimeSource } from '../time-source.js';
-import { Journal } from './journal.js';
-import { Leadership } from './leadership.js';
-import { Elsewhere } from './processes/elsewhere.js';
-import { Peers } from './processes/peers.js';
-import { Presence } from './processes/presence.js';
-import { Reporter } from './processes/reporter.js';
+import type { Log } from '../util/log.js';
+import { HOST, identify } from '../util/process.js';
+import { reached, type TimeSource } from '../util/time-source.js';
+import { Heartbeat } from './heartbeat.js';
+import { Journal } from './leader/journal.js';
+import { Leadership } from './leader/lease-renewal.js';
+import { Shelving } from './leader/pager.js';
+import { Peers } from './leader/peers.js';
+import { Elsewhere } from './leader/remote-runs.js';
+import { Sync } from './leader/sync.js';
+import { Reporter } from './recorder.js';
 import { Recovery } from './recovery.js';
-import { Shelving } from './shelving.js';
-import { Sync } from './sync.js';
 import * as say from './wording.js';
 
 export interface EngineParts {
@@ -54,12 +54,12 @@ export class Engine {
   readonly log: Log;
   readonly time: TimeSource;
   readonly hooks: HookCaller;
-  readonly roster: Roster;
+  readonly registry: EventRegistry;
   readonly runner: Runner;
   readonly journal: Journal;
   readonly scheduler: Scheduler;
   readonly leadership: Leadership;
-  readonly presence: Presence;
+  readonly presence: Heartbeat;
   readonly peers: Peers;
   readonly reporter: Reporter;
   readonly elsewhere: Elsewhere;
@@ -92,7 +92,7 @@ export class Engine {
         this.journal.shut(new LeaseLost());
       },
     });
-    const presence = new Presence({
+    const presence = new Heartbeat({
       register: store.register,
       time,
       leaseMs: config.lease,
@@ -156,15 +156,15 @@ export class Engine {
     });
     this.reporter = new Reporter(store, journal, presence, time);
     this.runner = runner;
-    this.roster = new Roster(declarations, config.name, log);
-    this.roster.update();
+    this.registry = new EventRegistry(declarations, config.name, log);
+    this.registry.update();
     this.scheduler = new Scheduler(runner, journal, time, purpose === 'once');
     const scheduler = purpose === 'trigger' ? undefined : this.scheduler;
-    const { roster, peers } = this;
+    const { registry, peers } = this;
     const elsewhere: Elsewhere = new Elsewhere({
       store,
       runner,
-      roster,
+      registry,
       peers,
       abandoned: (run) => recovery.abandoned(run),
     });
@@ -174,9 +174,9 @@ export class Engine {
     };
     const recovery = new Recovery(runner, owners, purpose !== 'trigger');
     this.elsewhere = elsewhere;
-    const shelving = new Shelving(store.shelf, roster, scheduler, time, parts.few);
+    const shelving = new Shelving(store.dueIndex, registry, scheduler, time, parts.few);
     this.shelving = shelving;
-    this.sync = new Sync({ store, roster, runner, journal, recovery, elsewhere, shelving, scheduler });
+    this.sync = new Sync({ store, registry, runner, journal, recovery, elsewhere, shelving, scheduler });
   }
 
   get sendsAlerts(): boolean {
@@ -234,7 +234,7 @@ export class Engine {
       host: HOST,
       pid: process.pid,
       process: identify(process.pid) ?? '',
-      events: this.roster.digest,
+      events: this.registry.digest,
       command: this.purpose === 'clock' ? undefined : this.purpose,
       application: this.application,
     };
@@ -309,7 +309,7 @@ export class Engine {
     this.#unpruned = 0;
     try {
       const done = await this.leadership.lease.prune(
-        { since: this.time.now() - keep.for, runs: keep.runs, keepsUntold: this.sendsAlerts },
+        { since: this.time.now() - keep.for, runs: keep.runs, keepsUnalerted: this.sendsAlerts },
         added,
       );
       this.#nextPrune = done ? this.time.elapsed() + Math.min(10 * MINUTE, keep.for) : 0;
@@ -322,7 +322,7 @@ export class Engine {
 
   #rewindIfSetBack(now: number): number {
     if (this.#latest - now >= LONG_STEP) {
-      this.scheduler.rewind(this.roster.events.values(), now);
+      this.scheduler.rewind(this.registry.events.values(), now);
       this.shelving.rescan();
       this.#latest = now;
     }

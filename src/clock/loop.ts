@@ -147,14 +147,14 @@ export class Loop {
   }
 
   async #standBy(): Promise<number> {
-    const { log, store, roster, purpose } = this.engine;
+    const { log, store, registry, purpose } = this.engine;
     const holder = purpose === 'worker' ? undefined : await store.holder();
     if (this.role !== 'stopping') this.role = purpose === 'worker' ? 'working' : 'standing by';
     this.health.storeAnswered();
     const leader = JSON.stringify(holder);
     if (holder && leader !== this.#leader) {
       this.#leader = leader;
-      say.standingBy(log, holder, holder.events !== roster.digest);
+      say.standingBy(log, holder, holder.events !== registry.digest);
     }
     return STANDBY_SLEEP;
   }

@@ -4,7 +4,7 @@ import type { Runner } from '../run/runner.js';
 import { notRetried } from '../run/wording.js';
 import { runId } from '../store/ids.js';
 import type { RunRecord } from '../store/records.js';
-import { Orphans } from './processes/orphans.js';
+import { Orphans } from './leader/orphans.js';
 import * as say from './wording.js';
 
 /** Takes up the runs that the store has open: after a crash, a takeover, or a spell without the store. */

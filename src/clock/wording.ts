@@ -1,12 +1,12 @@
 // What the log says of the clock itself.
 
-import { messageOf } from '../errors.js';
-import type { Log } from '../log.js';
-import { DEFAULT_QUEUE } from '../run/execution/carrier.js';
+import { DEFAULT_QUEUE } from '../run/execution/broker.js';
 import type { LiveRun } from '../run/live-run.js';
 import type { Holder } from '../store/records.js';
-import { someOf } from '../text.js';
 import { roughly } from '../time/units.js';
+import { messageOf } from '../util/errors.js';
+import type { Log } from '../util/log.js';
+import { someOf } from '../util/text.js';
 
 export function nameOf({ pid, host, command }: Holder): string {
   return `pid ${pid} on ${host}${command ? ` (a "clockwork ${command}")` : ''}`;

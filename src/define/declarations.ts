@@ -1,13 +1,13 @@
 // What a user declares: events, jobs, hooks and settings, each checked where it is written.
-import { NoHandlerDefined, UsageError } from '../errors.js';
-import { userPlace } from '../stack.js';
-import { quote } from '../text.js';
+
 import { calendarOptionsOf } from '../time/calendar/calendar.js';
 import { splitZone } from '../time/typed/dialects.js';
-import { doubtAboutHostZone } from '../time/typed/host-zone.js';
+import { warningAboutHostZone } from '../time/typed/host-zone.js';
 import { type OneOff, parseWhen, type When } from '../time/when.js';
+import { NoHandlerDefined, UsageError } from '../util/errors.js';
+import { userPlace } from '../util/stack.js';
+import { quote } from '../util/text.js';
 import { DeclaredEvent, type Origin } from './declared-event.js';
-import { doubtsAbout } from './doubts.js';
 import { FormerNames } from './former-names.js';
 import { HookList } from './hooks.js';
 import {
@@ -23,6 +23,7 @@ import {
 } from './options.js';
 import type { Action, Settings } from './public-types.js';
 import { type Config, configOf } from './settings.js';
+import { warningsAbout } from './warnings.js';
 
 export const MOST_EVENTS = 1_000_000;
 
@@ -61,7 +62,7 @@ export class Declarations {
   readonly hooks = new HookList();
   readonly formerNames = new FormerNames(() => this.jobNames);
   handler: Action | undefined;
-  readonly #doubts = new Set<string>();
+  readonly #warnings = new Set<string>();
   #settings: Settings = {};
   #surroundings: Surroundings;
   #config: Config;
@@ -95,8 +96,8 @@ export class Declarations {
 
   /** What is legal, but probably not what was meant. */
   get warnings(): string[] {
-    const host = this.tz === undefined && doubtAboutHostZone(Date.now());
-    return host ? [host, ...this.#doubts] : [...this.#doubts];
+    const host = this.tz === undefined && warningAboutHostZone(Date.now());
+    return host ? [host, ...this.#warnings] : [...this.#warnings];
   }
 
   configure(change: Settings | ((settings: Settings) => void)): void {
@@ -104,14 +105,14 @@ export class Declarations {
     if (typeof change === 'function') change(settings);
     else Object.assign(settings, configOf(change) && change);
     this.#config = this.#configWith(settings);
-    this.#doubt(typeof change === 'function' ? settings : change);
+    this.#warn(typeof change === 'function' ? settings : change);
     this.#settings = settings;
   }
 
   every(period: unknown, ...rest: unknown[]): DeclaredEvent | DeclaredEvent[] {
     const [job, given, action] = splitArguments('every', rest);
     const options: Options = readOptions(given, EVERY_READERS, 'every');
-    this.#doubt(given);
+    this.#warn(given);
     const events = this.#add(job, { every: period, at: options.at } as When, options, action);
     return Array.isArray(options.at) ? events : (events[0] as DeclaredEvent);
   }
@@ -119,14 +120,14 @@ export class Declarations {
   cron(expression: unknown, ...rest: unknown[]): DeclaredEvent {
     const [job, given, action] = splitArguments('cron', rest);
     const options: Options = readOptions(given, CRON_READERS, 'cron');
-    this.#doubt(given);
+    this.#warn(given);
     return this.#add(job, { cron: expression } as When, options, action)[0] as DeclaredEvent;
   }
 
   at(time: unknown, ...rest: unknown[]): DeclaredEvent {
     const [job, given, action] = splitArguments('at', rest);
     const options: Options = readOptions(given, ONE_OFF_READERS, 'at');
-    this.#doubt(given);
+    this.#warn(given);
     return this.#add(job, { at: time ?? null } as OneOff, options, action)[0] as DeclaredEvent;
   }
 
@@ -142,7 +143,7 @@ export class Declarations {
       options,
       action: readFunction(this.#checked(action), `The action of the job ${quote(job)}`),
     });
-    this.#doubt(given);
+    this.#warn(given);
   }
 
   /** Makes events without adding them. With no `action`, the named job's or the handler's is taken. */
@@ -160,7 +161,7 @@ export class Declarations {
     const calendar = calendarOptionsOf(own);
     const whole = calendar ? { ...when, ...calendar } : when;
     const schedules = parseWhen(whole, options.tz ?? this.tz, job, calendar && this.folder);
-    if (!origin?.stored) this.#doubt(when, origin?.place);
+    if (!origin?.stored) this.#warn(when, origin?.place);
     const act = action ?? named?.action ?? this.handler;
     if (!act) {
       throw new NoHandlerDefined(
@@ -181,10 +182,10 @@ export class Declarations {
     return configOf(defaults, settings, overrides);
   }
 
-  #doubt(given: unknown, known?: string): void {
-    for (const doubt of doubtsAbout(given as object)) {
+  #warn(given: unknown, known?: string): void {
+    for (const warning of warningsAbout(given as object)) {
       const place = known ?? userPlace(new Error().stack);
-      this.#doubts.add(place ? `${place}: ${doubt}` : doubt);
+      this.#warnings.add(place ? `${place}: ${warning}` : warning);
     }
   }
 

@@ -1,6 +1,6 @@
 // The URLs that are told things: `notify`, `ping` and CLOCKWORK_MAIL. No message here shows one, since each is a secret.
-import { UsageError } from '../errors.js';
-import { keepSecret } from '../secret-urls.js';
+import { UsageError } from '../util/errors.js';
+import { keepSecret } from '../util/secret-urls.js';
 
 const LONGEST_URL = 4096;
 const MOST_DESTINATIONS = 20;

@@ -1,5 +1,5 @@
 // What other schedulers and queues call our options. A name here is in small letters, with no underscores.
-import { quote } from '../text.js';
+import { quote } from '../util/text.js';
 
 const OURS: [theirs: RegExp, ours: string, advice?: string][] = [
   [/^(?:time)?zone$/, 'tz'],

@@ -1,6 +1,6 @@
-import { UsageError } from '../errors.js';
-import { userPlace } from '../stack.js';
-import { quote } from '../text.js';
+import { UsageError } from '../util/errors.js';
+import { userPlace } from '../util/stack.js';
+import { quote } from '../util/text.js';
 
 /** The names that a file gives up with `formerly`. Each is checked as it is written, whichever line comes first. */
 export class FormerNames {

@@ -1,5 +1,5 @@
-import { UsageError } from '../errors.js';
-import { quote, suggest } from '../text.js';
+import { UsageError } from '../util/errors.js';
+import { quote, suggest } from '../util/text.js';
 import { readFunction } from './options.js';
 import type { Around, Hooks } from './public-types.js';
 

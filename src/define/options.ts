@@ -1,8 +1,8 @@
-import { messageOf, UsageError } from '../errors.js';
-import { quote, suggest } from '../text.js';
 import type { CalendarOptions } from '../time/calendar/calendar.js';
 import { parseDuration } from '../time/period.js';
 import { zoneNamed } from '../time/zone.js';
+import { messageOf, UsageError } from '../util/errors.js';
+import { quote, suggest } from '../util/text.js';
 import { readPing } from './destinations.js';
 import { adviceOnForeignOption } from './foreign-options.js';
 import type { EveryOptions, Policy } from './public-types.js';

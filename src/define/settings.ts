@@ -1,8 +1,8 @@
-import { UsageError } from '../errors.js';
 import { storeKind } from '../store/place.js';
-import { quote, redact } from '../text.js';
 import { parseDuration } from '../time/period.js';
 import { DAY, MINUTE, SECOND } from '../time/units.js';
+import { UsageError } from '../util/errors.js';
+import { quote, redact } from '../util/text.js';
 import { type Destination, readNotify } from './destinations.js';
 import {
   DEFAULT_RULES,

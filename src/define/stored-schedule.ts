@@ -1,6 +1,4 @@
-import { FailedToParse, NoHandlerDefined, UsageError } from '../errors.js';
 import type { ScheduleRecord } from '../store/records.js';
-import { quote, suggest } from '../text.js';
 import { calendarOptionsOf } from '../time/calendar/calendar.js';
 import { isCalendarFile } from '../time/calendar/except.js';
 import { monthsInWords } from '../time/calendar/monthly.js';
@@ -10,11 +8,13 @@ import { firstDue, type Schedule } from '../time/schedule.js';
 import { END_OF_TIME, iso } from '../time/units.js';
 import { type OneOff, parseWhen, type When } from '../time/when.js';
 import { zoneNamed } from '../time/zone.js';
+import { FailedToParse, NoHandlerDefined, UsageError } from '../util/errors.js';
+import { quote, suggest } from '../util/text.js';
 import type { Declarations } from './declarations.js';
 import type { DeclaredEvent } from './declared-event.js';
-import { doubtsAbout } from './doubts.js';
 import { asGiven, EVERY_READERS, type Options, readName, readOptions } from './options.js';
 import type { Action, JobOptions } from './public-types.js';
+import { warningsAbout } from './warnings.js';
 
 interface Stored extends Omit<JobOptions, 'formerly'> {
   /** Setting the same id again replaces the schedule. */
@@ -41,7 +41,8 @@ export function recordOf(given: GivenSchedule, folder?: string): ScheduleRecord 
     const schedule = withTime(given);
     const { when, options } = read(schedule);
     const times = parseWhen({ ...when, ...calendarOptionsOf(options) }, when.tz, '', folder);
-    for (const doubt of doubtsAbout(given)) process.emitWarning(`schedule ${quote(schedule.id)}: ${doubt}`);
+    for (const warning of warningsAbout(given))
+      process.emitWarning(`schedule ${quote(schedule.id)}: ${warning}`);
     const { id, job, ...definition } = schedule;
     if (definition.every !== undefined && typeof definition.every !== 'string') {
       const months = monthsIn(definition.every);

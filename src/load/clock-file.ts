@@ -1,7 +1,7 @@
 // Reads what users write: clock files here, and beside it crontabs and .env files.
 import { access, readFileSync, realpathSync } from 'node:fs';
 import { relative } from 'node:path';
-import { codeOf, messageOf, UsageError } from '../errors.js';
+import { codeOf, messageOf, UsageError } from '../util/errors.js';
 import { type Compiled, compile, isAboutTopLevelAwait } from './compiler/compile.js';
 import { shareApi } from './modules/running-copy.js';
 import { evaluate, standsAlone } from './modules/standalone.js';

@@ -1,9 +1,9 @@
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, join, relative } from 'node:path';
-import { decode, isLegacyEncoding } from '../decode.js';
-import { codeOf, messageOf, UsageError } from '../errors.js';
-import { quote } from '../text.js';
+import { decode, isLegacyEncoding } from '../util/decode.js';
+import { codeOf, messageOf, UsageError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { packageSettings } from './package-settings.js';
 import { projectRoot } from './project.js';
 

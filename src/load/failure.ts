@@ -1,10 +1,10 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, isAbsolute, relative, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { decode } from '../decode.js';
-import { codeOf, messageOf, UsageError } from '../errors.js';
-import { userPlace } from '../stack.js';
-import { quote } from '../text.js';
+import { decode } from '../util/decode.js';
+import { codeOf, messageOf, UsageError } from '../util/errors.js';
+import { userPlace } from '../util/stack.js';
+import { quote } from '../util/text.js';
 import { compile, compilerMessage } from './compiler/compile.js';
 import { esbuild } from './compiler/esbuild.js';
 import { readableTsconfigOf } from './compiler/tsconfig.js';

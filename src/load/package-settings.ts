@@ -1,9 +1,9 @@
 import { dirname, relative, resolve } from 'node:path';
 import { readOptions } from '../define/options.js';
 import { configOf } from '../define/settings.js';
-import { UsageError } from '../errors.js';
 import { storeKind } from '../store/place.js';
-import { quote } from '../text.js';
+import { UsageError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { manifestAbove } from './project.js';
 
 /** The `clockwork` key of a package.json, with its paths made absolute. */

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
-import { decode } from '../decode.js';
-import { messageOf, UsageError } from '../errors.js';
+import { decode } from '../util/decode.js';
+import { messageOf, UsageError } from '../util/errors.js';
 
 export type Format = 'esm' | 'cjs';
 

@@ -1,9 +1,10 @@
 // When events are next due, as the page draws it. Nothing here moves an event, and no `if` is asked.
-import { shownName } from '../command-secrets.js';
+
 import type { EventRecord } from '../store/records.js';
 import { anchorAfter, type Schedule } from '../time/schedule.js';
 import { DAY, floorTo, MINUTE, NEVER } from '../time/units.js';
-import type { Lookout } from './lookout.js';
+import { shownName } from '../util/command-secrets.js';
+import type { StatusQuery } from './status-query.js';
 
 const MOST_EVENTS = 10_000;
 /** How many due times are worked out in all. An event that is due every minute or more often takes about 1,440. */
@@ -41,19 +42,19 @@ export function* duesOf(
 }
 
 /** The next 24 hours: when each job starts, and how many events start in the same minute. */
-export async function comingDay(lookout: Lookout) {
-  const from = floorTo(lookout.engine.time.now(), SLOT * MINUTE);
-  const due = await lookout.dueBefore(from + MINUTES * MINUTE, MOST_EVENTS);
-  const { groups, taken } = await groupsOf(lookout, due.events, from);
+export async function comingDay(statusQuery: StatusQuery) {
+  const from = floorTo(statusQuery.engine.time.now(), SLOT * MINUTE);
+  const due = await statusQuery.dueBefore(from + MINUTES * MINUTE, MOST_EVENTS);
+  const { groups, taken } = await groupsOf(statusQuery, due.events, from);
   const perJob = new Map<string, number>();
   const starts = new Uint32Array(MINUTES);
-  for await (const lot of lookout.pacer.lots(groups, 50)) {
+  for await (const lot of statusQuery.pacer.lots(groups, 50)) {
     for (const { minutes, jobs, size } of lot) {
       add(starts, minutes, size);
       for (const [job, count] of jobs) perJob.set(job, (perJob.get(job) ?? 0) + count);
     }
   }
-  const lanes = await lanesOf(lookout, groups, perJob);
+  const lanes = await lanesOf(statusQuery, groups, perJob);
   return {
     from,
     slot: SLOT * MINUTE,
@@ -65,15 +66,15 @@ export async function comingDay(lookout: Lookout) {
   };
 }
 
-async function groupsOf(lookout: Lookout, events: EventRecord[], from: number) {
+async function groupsOf(statusQuery: StatusQuery, events: EventRecord[], from: number) {
   const groups = new Map<string, Group>();
-  const now = Math.max(from, lookout.engine.time.now());
+  const now = Math.max(from, statusQuery.engine.time.now());
   let steps = 0;
   let taken = 0;
   for (const event of events) {
-    await lookout.pacer.turn();
+    await statusQuery.pacer.turn();
     const { job, text, tz, next, anchor, carried, counted } = event;
-    const delay = lookout.delayOf(event);
+    const delay = statusQuery.delayOf(event);
     const key = [text, tz, next, carried ? next : anchor, counted, delay].join('\n');
     let group = groups.get(key);
     if (!group) {
@@ -82,11 +83,11 @@ async function groupsOf(lookout: Lookout, events: EventRecord[], from: number) {
       // What is overdue starts now.
       const minuteOf = (due: number) => Math.floor((Math.max(due + delay, now) - from) / MINUTE);
       const endOfMinute = (due: number) => from + (minuteOf(due) + 1) * MINUTE - delay - 1;
-      for (const due of duesOf(event, lookout.scheduleOf(event), endOfMinute)) {
+      for (const due of duesOf(event, statusQuery.scheduleOf(event), endOfMinute)) {
         const minute = minuteOf(due);
         if (minute >= MINUTES || steps > 2 * MOST_STEPS) break;
         if (minute !== group.minutes.at(-1)) group.minutes.push(minute);
-        if (++steps % 100 === 0) await lookout.pacer.turn();
+        if (++steps % 100 === 0) await statusQuery.pacer.turn();
       }
       groups.set(key, group);
     }
@@ -98,7 +99,7 @@ async function groupsOf(lookout: Lookout, events: EventRecord[], from: number) {
 }
 
 /** A lane for each job, soonest first. If they are too many, those with the fewest events share the last. */
-async function lanesOf({ pacer }: Lookout, groups: Group[], perJob: Map<string, number>) {
+async function lanesOf({ pacer }: StatusQuery, groups: Group[], perJob: Map<string, number>) {
   const room = perJob.size > MOST_LANES ? MOST_LANES - 1 : MOST_LANES;
   const largest = new Set(
     [...perJob]

@@ -1,6 +1,6 @@
-import { shownName } from '../command-secrets.js';
 import type { Declarations } from '../define/declarations.js';
 import type { Store } from '../store/store.js';
+import { shownName } from '../util/command-secrets.js';
 
 /**
  * The name that the store knows a job by, given any that it has had or is shown by. A store has the old name until a clock

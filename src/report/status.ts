@@ -1,10 +1,10 @@
-import { shownName, shownOutput } from '../command-secrets.js';
 import type { HistoryEntry } from '../define/history-entry.js';
 import { isBehindStuck, isBehindTimeout } from '../run/stuck.js';
 import { runId } from '../store/ids.js';
 import type { EventRecord, RunRecord } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { NEVER } from '../time/units.js';
+import { shownName, shownOutput } from '../util/command-secrets.js';
 import type { Processes } from './processes.js';
 
 export type { HistoryEntry };

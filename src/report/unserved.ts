@@ -1,11 +1,11 @@
 import type { Engine } from '../clock/engine.js';
-import { shownName } from '../command-secrets.js';
-import { DEFAULT_QUEUE } from '../run/execution/carrier.js';
+import { DEFAULT_QUEUE } from '../run/execution/broker.js';
+import { shownName } from '../util/command-secrets.js';
 
 const MOST_NAMED = 5;
 
 /** The runs that are waiting for a worker, and that no living worker could take. Nothing, if there are none. */
-export async function unservedRuns({ store, roster }: Engine) {
+export async function unservedRuns({ store, registry }: Engine) {
   const workers: { queue: string | undefined; jobs: Set<string>; handler: boolean }[] = [];
   for (const { id, role, stopping, queue } of await store.register.living()) {
     if (role !== 'worker' || stopping) continue;
@@ -15,7 +15,7 @@ export async function unservedRuns({ store, roster }: Engine) {
   const runs = (await store.openRuns()).filter((run) => {
     if (run.offered === undefined) return false;
     // A stored schedule may have a queue of its own, which only the process that holds its event knows.
-    const event = roster.events.get(run.event);
+    const event = registry.events.get(run.event);
     return !workers.some(
       ({ queue, jobs, handler }) =>
         (!event || queue === (event.rules.queue ?? DEFAULT_QUEUE)) &&
@@ -26,7 +26,7 @@ export async function unservedRuns({ store, roster }: Engine) {
   if (!oldest) return undefined;
   const jobs = [...new Set(runs.map(({ job }) => job))];
   const { queue = DEFAULT_QUEUE } =
-    (roster.events.get(oldest.event) ?? roster.sourceNamed(oldest.job))?.rules ?? {};
+    (registry.events.get(oldest.event) ?? registry.sourceNamed(oldest.job))?.rules ?? {};
   return {
     runs: runs.length,
     jobs: jobs.slice(0, MOST_NAMED).map(shownName),

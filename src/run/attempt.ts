@@ -1,8 +1,8 @@
 import type { Around } from '../define/public-types.js';
-import type { Log } from '../log.js';
 import type { Outcome } from '../store/records.js';
 import { roughly, SECOND } from '../time/units.js';
-import type { TimeSource } from '../time-source.js';
+import type { Log } from '../util/log.js';
+import type { TimeSource } from '../util/time-source.js';
 import type { BlockWatch } from './execution/blocking.js';
 import { type ExecutorFor, IN_OWN_PROCESS } from './execution/executor.js';
 import { inThread } from './execution/in-thread.js';
@@ -96,8 +96,8 @@ export class Attempt implements Supervisor {
     this.#printed = append(this.#printed, text);
   }
 
-  track(errand: Promise<unknown>): void {
-    this.#host.hooks.track(errand);
+  track(task: Promise<unknown>): void {
+    this.#host.hooks.track(task);
   }
 
   adopt(child: Child): void {

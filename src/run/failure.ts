@@ -1,8 +1,8 @@
 import { inspect, types } from 'node:util';
-import { messageOf } from '../errors.js';
-import type { Fields, Log } from '../log.js';
-import { userStack } from '../stack.js';
-import { redact } from '../text.js';
+import { messageOf } from '../util/errors.js';
+import type { Fields, Log } from '../util/log.js';
+import { userStack } from '../util/stack.js';
+import { redact } from '../util/text.js';
 
 const LONGEST_MESSAGE = 2000;
 const LONGEST_STACK = 8192;

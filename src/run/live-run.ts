@@ -1,10 +1,11 @@
 // A run's states, and every step between them. The fields are read-only, so no other file can assign to them.
-import type { Fields } from '../log.js';
-import { HOST } from '../process.js';
+
 import { runId } from '../store/ids.js';
 import { copyOf, type Outcome, type RunRecord } from '../store/records.js';
 import type { Offer } from '../store/register.js';
 import { iso } from '../time/units.js';
+import type { Fields } from '../util/log.js';
+import { HOST } from '../util/process.js';
 import type { Failure } from './failure.js';
 import type { RunSource } from './run-source.js';
 

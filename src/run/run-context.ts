@@ -1,7 +1,7 @@
 import { format, inspect } from 'node:util';
 import type { DateTime } from 'luxon';
 import type { LogMethod, Run, RunLog } from '../define/public-types.js';
-import type { Fields, Level, Log } from '../log.js';
+import type { Fields, Level, Log } from '../util/log.js';
 import { failureOf } from './failure.js';
 import type { LiveRun } from './live-run.js';
 
@@ -22,8 +22,8 @@ export interface Supervisor {
   adopt(child: Child): void;
   /** Adds to the output that is kept with the run. */
   print(text: string): void;
-  /** Has a stopping clock wait for `errand`, which must not reject. */
-  track(errand: Promise<unknown>): void;
+  /** Has a stopping clock wait for `task`, which must not reject. */
+  track(task: Promise<unknown>): void;
 }
 
 /** The `Run` that an action is handed. Its costly parts are made only if they are used. */

@@ -1,7 +1,7 @@
 import type { Options, Rules } from '../define/options.js';
 import type { Action } from '../define/public-types.js';
 import type { Zone } from '../time/zone.js';
-import { Guard } from './gate.js';
+import { Guard } from './lock.js';
 
 /** What runs are made of: an event, or a named job that is triggered by hand. */
 export interface RunSource {

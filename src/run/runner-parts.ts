@@ -1,6 +1,6 @@
 // What the runner needs of the clock around it.
-import type { Log } from '../log.js';
-import type { TimeSource } from '../time-source.js';
+import type { Log } from '../util/log.js';
+import type { TimeSource } from '../util/time-source.js';
 import type { ExecutorFor } from './execution/executor.js';
 import type { Failure } from './failure.js';
 import type { HookCaller } from './hooks/hook-caller.js';

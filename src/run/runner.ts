@@ -1,14 +1,15 @@
 // From a run to its outcome: the gate, the attempts, the retries, and where an attempt executes.
-import type { Log } from '../log.js';
+
 import type { Outcome, RunRecord } from '../store/records.js';
 import { iso, SECOND } from '../time/units.js';
-import type { TimeSource } from '../time-source.js';
+import type { Log } from '../util/log.js';
+import type { TimeSource } from '../util/time-source.js';
 import { Attempt, type AttemptHost } from './attempt.js';
-import { CrowdLog } from './crowd.js';
+import { CrowdLog } from './batch-log.js';
 import { BlockWatch } from './execution/blocking.js';
 import type { Failure } from './failure.js';
-import { Gate, type Guard } from './gate.js';
 import type { LiveRun } from './live-run.js';
+import { Gate, type Guard } from './lock.js';
 import type { Dispatch, Observer, RunJournal, RunnerParts } from './runner-parts.js';
 import { holdupOf } from './stuck.js';
 import * as say from './wording.js';

@@ -1,4 +1,4 @@
-import { redact } from '../text.js';
+import { redact } from '../util/text.js';
 
 /** How many bytes of its log and output a run keeps. */
 const KEPT = 8192;

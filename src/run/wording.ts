@@ -1,9 +1,9 @@
 // What the log says of runs.
 
 import type { Action } from '../define/public-types.js';
-import type { Log } from '../log.js';
-import { someOf } from '../text.js';
 import { iso, roughly, SECOND } from '../time/units.js';
+import type { Log } from '../util/log.js';
+import { someOf } from '../util/text.js';
 import { type Failure, failureOf, logFailure } from './failure.js';
 import type { LiveRun } from './live-run.js';
 

@@ -1,6 +1,6 @@
 import { isThenable } from '../run/attempt.js';
 import { MINUTE, roughly } from '../time/units.js';
-import type { TimeSource } from '../time-source.js';
+import type { TimeSource } from '../util/time-source.js';
 import type { Plan, Planning } from './catch-up.js';
 import type { ScheduledEvent } from './scheduled-event.js';
 

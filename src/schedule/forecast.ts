@@ -1,15 +1,15 @@
 // What a clock that started now would make of its file and its store. Nothing is written, and no `if` is asked.
 import type { Declarations } from '../define/declarations.js';
-import type { Log } from '../log.js';
 import type { EventRecord } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { backwards } from '../time/schedule.js';
 import { NEVER } from '../time/units.js';
+import type { Log } from '../util/log.js';
 import { isWanted } from './catch-up.js';
 import { owesRuns } from './edits/edits.js';
 import { matchEvents } from './edits/matching.js';
 import { isEdited, place, takeEffect } from './edits/placing.js';
-import { Roster } from './roster.js';
+import { EventRegistry } from './event-registry.js';
 import type { ScheduledEvent } from './scheduled-event.js';
 
 export interface Forecast {
@@ -29,11 +29,11 @@ export async function forecast(
   log: Log,
   now: number,
 ): Promise<Forecast[]> {
-  const roster = new Roster(declarations, declarations.config.name, log);
-  roster.update(await store.schedules({}));
+  const registry = new EventRegistry(declarations, declarations.config.name, log);
+  registry.update(await store.schedules({}));
   const { matches, removed, renamed } = await matchEvents(
-    roster,
-    roster.events.values(),
+    registry,
+    registry.events.values(),
     await store.events(),
     store,
     now,

@@ -1,7 +1,7 @@
 import type { DeclaredEvent } from '../define/declared-event.js';
 import { type Rules, rulesOf } from '../define/options.js';
 import type { Action } from '../define/public-types.js';
-import { Guard } from '../run/gate.js';
+import { Guard } from '../run/lock.js';
 import type { RunSource } from '../run/run-source.js';
 import { eventId } from '../store/ids.js';
 import type { EventRecord } from '../store/records.js';
@@ -33,7 +33,7 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
   /** The id that its job, schedule and zone give. Its `id` is the one that it had before any edit. */
   readonly spelledId: string;
   /** The events of its `at` list or stored schedule, itself among them, if they have a `limit` to share. */
-  kin: ScheduledEvent[] | undefined;
+  siblings: ScheduledEvent[] | undefined;
 
   constructor(id: string, declared: DeclaredEvent, defaults: Rules) {
     super(id, declared.schedule);
@@ -92,9 +92,9 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
   /** Counts `runs` more towards its `limit`, and gives the events that this has changed. */
   tally(runs: number): ScheduledEvent[] {
     if (this.schedule.limit === undefined) return [];
-    const kin = this.kin ?? [this];
-    const total = Math.max(...kin.map(({ counted = 0 }) => counted)) + runs;
-    const behind = kin.filter(({ counted = 0 }) => counted !== total);
+    const siblings = this.siblings ?? [this];
+    const total = Math.max(...siblings.map(({ counted = 0 }) => counted)) + runs;
+    const behind = siblings.filter(({ counted = 0 }) => counted !== total);
     for (const event of behind) event.count(total);
     return behind;
   }
@@ -109,13 +109,13 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
 
 /** The times of one `at` list have one `limit` between them. */
 export function shareLimits(events: ScheduledEvent[]): void {
-  let kin: ScheduledEvent[] = [];
+  let siblings: ScheduledEvent[] = [];
   for (const event of events) {
     const { origin } = event.declared;
     if (!origin || event.declared.schedule.limit === undefined) continue;
-    if (kin[0]?.declared.origin !== origin) kin = [];
-    kin.push(event);
-    event.kin = kin;
+    if (siblings[0]?.declared.origin !== origin) siblings = [];
+    siblings.push(event);
+    event.siblings = siblings;
   }
 }
 

@@ -7,7 +7,7 @@ import type { EventRecord, PauseRecord, Rename } from '../store/records.js';
 import type { Batch } from '../store/store.js';
 import { backwards } from '../time/schedule.js';
 import { MINUTE, NEVER, SECOND } from '../time/units.js';
-import type { TimeSource } from '../time-source.js';
+import type { TimeSource } from '../util/time-source.js';
 import { Agenda } from './agenda.js';
 import { follow, isOnTime, plan } from './catch-up.js';
 import { type Decision, decide } from './condition.js';
@@ -97,7 +97,7 @@ export class Scheduler {
       this.#enter(event);
     }
     // A time that is new to a list takes the list's count.
-    for (const { event } of matches) if (event.kin) this.#tally(event, 0);
+    for (const { event } of matches) if (event.siblings) this.#tally(event, 0);
     announce?.();
     for (const tell of edits) tell();
     if (this.lifts.size > 0) for (const { event } of matches) this.#resume(event);
@@ -186,7 +186,7 @@ export class Scheduler {
     const time = this.earliest;
     for (const event of this.#agenda.take(time, true)) {
       const isPlain =
-        event.guard.holders === 0 && !event.kin && !this.isPaused(event) && isOnTime(event, event.next);
+        event.guard.holders === 0 && !event.siblings && !this.isPaused(event) && isOnTime(event, event.next);
       if (isPlain) this.#runNext(event);
       else this.#agenda.put(event, time);
     }

@@ -1,6 +1,6 @@
 import type { Declarations } from '../define/declarations.js';
 import { DAY, floorTo, MINUTE, NEVER, SECOND } from '../time/units.js';
-import { systemTime } from '../time-source.js';
+import { systemTime } from '../util/time-source.js';
 import { Agenda } from './agenda.js';
 import { follow, plan } from './catch-up.js';
 import { decide } from './condition.js';

@@ -1,8 +1,9 @@
 // What the log says of schedules.
-import { shownName } from '../command-secrets.js';
-import type { Log } from '../log.js';
+
 import type { EventRecord } from '../store/records.js';
 import { iso, NEVER } from '../time/units.js';
+import { shownName } from '../util/command-secrets.js';
+import type { Log } from '../util/log.js';
 import type { ScheduledEvent } from './scheduled-event.js';
 
 export const TWINS =

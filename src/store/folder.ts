@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync, mkdirSync, statfsSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { codeOf, messageOf } from '../errors.js';
+import { codeOf, messageOf } from '../util/errors.js';
 import { StoreRefused } from './store.js';
 
 /** Makes the last level only. A longer missing path is a typo or an absent disk, where a fresh store would forget. */

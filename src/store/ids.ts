@@ -1,6 +1,6 @@
 import { hash, randomBytes } from 'node:crypto';
-import { shownName } from '../command-secrets.js';
 import { iso } from '../time/units.js';
+import { shownName } from '../util/command-secrets.js';
 
 const TAG_LENGTH = 16;
 

@@ -1,11 +1,11 @@
+import type { DueIndex, DueMark, Taken } from './due-index.js';
 import type { EventRecord, ScheduleRecord } from './records.js';
-import type { DueMark, Shelf, Taken } from './shelf.js';
 import type { Batch } from './store.js';
 
 export type ShelvedSchedule = ScheduleRecord & { revision: number; seen?: true };
 
 /** It has no index, since a store in memory cannot be reached by an application that would fill it. */
-export class MemoryShelf implements Shelf {
+export class MemoryShelf implements DueIndex {
   #context: string | undefined;
 
   constructor(
@@ -32,7 +32,7 @@ export class MemoryShelf implements Shelf {
       .slice(0, limit);
   }
 
-  async due(mark: DueMark, until: number, limit: number): ReturnType<Shelf['due']> {
+  async due(mark: DueMark, until: number, limit: number): ReturnType<DueIndex['due']> {
     const order = (a: DueMark, b: DueMark) =>
       a.next - b.next || (a.event < b.event ? -1 : Number(a.event > b.event));
     return [...this.events.values()]
@@ -64,7 +64,7 @@ export class MemoryShelf implements Shelf {
     return this.#copies(({ stored }) => stored === undefined);
   }
 
-  async list(prefix: string, offset: number, limit: number, most: number): ReturnType<Shelf['list']> {
+  async list(prefix: string, offset: number, limit: number, most: number): ReturnType<DueIndex['list']> {
     const all = this.#copies(({ stored }) => stored?.startsWith(prefix) ?? false).sort((a, b) =>
       (a.stored as string) < (b.stored as string) ? -1 : 1,
     );

@@ -1,8 +1,8 @@
 import { statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../util/errors.js';
 import { makePrivateFolder, whyUnwritable } from './folder.js';
-import { MemoryStore } from './memory.js';
+import { MemoryStore } from './memory/memory-store.js';
 import { storeKind } from './place.js';
 import { type Store, StoreRefused } from './store.js';
 

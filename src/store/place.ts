@@ -1,5 +1,5 @@
-import { UsageError } from '../errors.js';
-import { quote, redact } from '../text.js';
+import { UsageError } from '../util/errors.js';
+import { quote, redact } from '../util/text.js';
 
 const KEYWORDS = /^\s*(host|hostaddr|server|port|dbname|database|user|user id|password)\s*=.*[\s;]\w+\s*=/i;
 /** As a dashboard, an env file, JDBC, SQLAlchemy or Rails writes it. */

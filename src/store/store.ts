@@ -1,6 +1,7 @@
 // The contract that memory, SQLite and PostgreSQL each keep.
-import { UsageError } from '../errors.js';
-import { redact } from '../text.js';
+import { UsageError } from '../util/errors.js';
+import { redact } from '../util/text.js';
+import type { DueIndex } from './due-index.js';
 import type {
   EventRecord,
   EventState,
@@ -12,7 +13,6 @@ import type {
   ScheduleRecord,
 } from './records.js';
 import type { Register } from './register.js';
-import type { Shelf } from './shelf.js';
 
 /** The leader's answer to a request to run a job now: the run, or why there is none. */
 export interface Answer {
@@ -32,7 +32,7 @@ export interface SetAside extends RunKey {
   asked: number;
 }
 
-/** What others have asked of the clock. A new revision may also mean that a schedule was set: see `Shelf`. */
+/** What others have asked of the clock. A new revision may also mean that a schedule was set: see `DueIndex`. */
 export interface Changes {
   revision: number;
   pauses: PauseRecord[];
@@ -78,7 +78,7 @@ export interface Retention {
   since: number;
   runs: number;
   /** Alerts are on, so a run that is yet to be told of must stay. */
-  keepsUntold?: boolean;
+  keepsUnalerted?: boolean;
 }
 
 /** A store that cannot be opened. `unwritable` says that its place, not its content, is the trouble. */
@@ -101,11 +101,11 @@ export class LeaseLost extends Error {
 
 /**
  * The leader's part of the store for alerts. Whichever process records a run that did not succeed, the run is
- * untold until a leader says otherwise, so no crash can come between a failure and its alert.
+ * unalerted until a leader says otherwise, so no crash can come between a failure and its alert.
  */
-export interface AlertBook {
+export interface AlertStore {
   /** Closed runs that did not succeed, and that no leader has dealt with. Oldest first. */
-  untold(limit: number): Promise<RunRecord[]>;
+  unalerted(limit: number): Promise<RunRecord[]>;
   /** For each event that has one, its newest success that was due at `since` or later. */
   successes(asked: [event: string, since: number][]): Promise<RunRecord[]>;
   /** What leaders have noted, by id. */
@@ -129,7 +129,7 @@ export interface Lease {
    * The latest run of an event that is not removed is kept however old it is, but a stored one-off that is over goes whole.
    */
   prune(retention: Retention, added: number): Promise<boolean>;
-  alertBook(): AlertBook;
+  alertStore(): AlertStore;
   release(): Promise<void>;
 }
 
@@ -138,7 +138,7 @@ export interface Store {
   /** Whether what it is told outlives the process. */
   readonly lasts: boolean;
   readonly register: Register;
-  readonly shelf: Shelf;
+  readonly dueIndex: DueIndex;
   /** Takes the clock unless another process holds it. Taking it again voids this store's earlier lease. */
   acquire(holder: Holder, leaseMs: number): Promise<Lease | undefined>;
   holder(): Promise<Holder | undefined>;

@@ -1,5 +1,5 @@
-import { FailedToParse } from '../errors.js';
-import { quote } from '../text.js';
+import { FailedToParse } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { readWeekdays, weekdaysInWords } from './typed/weekdays.js';
 
 /** A time of day or of the week. A part that is left open matches any value. */

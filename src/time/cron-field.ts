@@ -1,5 +1,5 @@
-import { FailedToParse } from '../errors.js';
-import { quote } from '../text.js';
+import { FailedToParse } from '../util/errors.js';
+import { quote } from '../util/text.js';
 
 /** What one of a cron expression's fields may hold. */
 export interface FieldKind {

@@ -1,5 +1,5 @@
-import { FailedToParse } from '../errors.js';
-import { quote, suggest } from '../text.js';
+import { FailedToParse } from '../util/errors.js';
+import { quote, suggest } from '../util/text.js';
 import { type Field, type FieldKind, KINDS, parseField, StepTooLong } from './cron-field.js';
 import { nextMatch, nextWall, type Pattern } from './pattern.js';
 import type { Schedule } from './schedule.js';

@@ -1,6 +1,6 @@
 import { Duration } from 'luxon';
-import { FailedToParse } from '../errors.js';
-import { quote } from '../text.js';
+import { FailedToParse } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { termsOfText, twoMeanings } from './typed/terms.js';
 import { DAY, HOUR, MINUTE, SECOND, WEEK } from './units.js';
 

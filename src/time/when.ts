@@ -1,6 +1,6 @@
 import { DateTime } from 'luxon';
-import { FailedToParse, UsageError } from '../errors.js';
-import { quote } from '../text.js';
+import { FailedToParse, UsageError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { type At, parseAt } from './at.js';
 import { type CalendarOptions, type ExceptOptions, parseCalendar } from './calendar/calendar.js';
 import { withCalendar } from './calendar/calendar-schedule.js';

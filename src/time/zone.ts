@@ -1,6 +1,6 @@
 import { DateTime, FixedOffsetZone, IANAZone, type Zone as LuxonZone, SystemZone } from 'luxon';
-import { FailedToParse } from '../errors.js';
-import { quote } from '../text.js';
+import { FailedToParse } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { adviceOnZone, fromRails } from './typed/zone-names.js';
 import { DAY, floorTo, MINUTE, SECOND } from './units.js';
 

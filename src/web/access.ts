@@ -1,6 +1,6 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
-import { quote } from '../text.js';
+import { quote } from '../util/text.js';
 import type { Guesses } from './guesses.js';
 import { plain, type Reply } from './reply.js';
 

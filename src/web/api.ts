@@ -1,19 +1,19 @@
 import { numberOf, oneOf, type Readers, readName, readOptions, wholeNumber } from '../define/options.js';
 import { nameInStore } from '../report/former-names.js';
-import type { Lookout } from '../report/lookout.js';
 import { processesOf } from '../report/processes.js';
 import { clockStatus, entryOf, eventStatuses } from '../report/status.js';
+import type { StatusQuery } from '../report/status-query.js';
 import { parseSince } from '../time/when.js';
 import { jsonList, type Reply } from './reply.js';
 
 const MOST_RUNS = 1000;
 
 /** What `clockwork status --json` prints. */
-export async function status(lookout: Lookout): Promise<Reply> {
-  const { store, config } = lookout.engine;
+export async function status(statusQuery: StatusQuery): Promise<Reply> {
+  const { store, config } = statusQuery.engine;
   const clock = JSON.stringify(await clockStatus(store, config.name));
   const processes = JSON.stringify(await processesOf(store));
-  const lots = lookout.pacer.lots(await lookout.events(), 100);
+  const lots = statusQuery.pacer.lots(await statusQuery.events(), 100);
   return jsonList(
     lots,
     (lot) => eventStatuses(store, lot),
@@ -23,7 +23,7 @@ export async function status(lookout: Lookout): Promise<Reply> {
 }
 
 /** What `clockwork history --json` prints. */
-export async function history({ engine, pacer }: Lookout, query: URLSearchParams): Promise<Reply> {
+export async function history({ engine, pacer }: StatusQuery, query: URLSearchParams): Promise<Reply> {
   const readers: Readers<{ job: string; schedule: string; failed: boolean; since: number; limit: number }> = {
     job: readName,
     schedule: readName,

@@ -1,16 +1,16 @@
-import { shownName } from '../command-secrets.js';
 import { numberOf, wholeNumber } from '../define/options.js';
-import { HOST } from '../process.js';
 import { duesOf } from '../report/coming.js';
-import type { Lookout } from '../report/lookout.js';
 import { within } from '../report/pace.js';
 import { processesOf } from '../report/processes.js';
 import { clockStatus, entryOf, stuckAmong } from '../report/status.js';
+import type { StatusQuery } from '../report/status-query.js';
 import { unservedRuns } from '../report/unserved.js';
 import { inWords } from '../report/words.js';
 import { runId, shownId } from '../store/ids.js';
 import { type EventRecord, FAILURES, type RunRecord } from '../store/records.js';
-import { redact } from '../text.js';
+import { shownName } from '../util/command-secrets.js';
+import { HOST } from '../util/process.js';
+import { redact } from '../util/text.js';
 import { jsonOf, type Reply } from './reply.js';
 
 const PAGE_SIZE = 50;
@@ -24,10 +24,10 @@ const LONGEST_ERROR = 300;
 const PATIENCE = 2000;
 
 /** All that the status page shows at one time. Its shape is the page's own affair, and no contract. */
-export async function board(lookout: Lookout, query: URLSearchParams): Promise<Reply> {
+export async function board(statusQuery: StatusQuery, query: URLSearchParams): Promise<Reply> {
   const page = wholeNumber(1)(numberOf(query.get('page') ?? '1'), 'page');
-  const list = await within(PATIENCE, listOf(lookout, page, query));
-  const { loop, engine } = lookout;
+  const list = await within(PATIENCE, listOf(statusQuery, page, query));
+  const { loop, engine } = statusQuery;
   const clock = {
     name: engine.config.name,
     isWorker: engine.work !== undefined,
@@ -39,18 +39,18 @@ export async function board(lookout: Lookout, query: URLSearchParams): Promise<R
   return jsonOf({ now: engine.time.now(), clock, list });
 }
 
-async function listOf(lookout: Lookout, wantedPage: number, query: URLSearchParams) {
-  const { pacer, engine } = lookout;
-  const { events, ...place } = await lookout.page(query.get('q') ?? '', wantedPage, PAGE_SIZE);
+async function listOf(statusQuery: StatusQuery, wantedPage: number, query: URLSearchParams) {
+  const { pacer, engine } = statusQuery;
+  const { events, ...place } = await statusQuery.page(query.get('q') ?? '', wantedPage, PAGE_SIZE);
   const rows = [];
   // Few turns, since each may wait while the clock reads a slice of new schedules.
   for await (const lot of pacer.lots(events, 25)) {
     for (const event of lot) {
       const isChosen = shownId(event.id) === query.get('event');
-      rows.push(await rowOf(lookout, event, isChosen ? { run: query.get('run') } : undefined));
+      rows.push(await rowOf(statusQuery, event, isChosen ? { run: query.get('run') } : undefined));
     }
   }
-  const leader = lookout.isLeading ? undefined : await clockStatus(engine.store, engine.config.name);
+  const leader = statusQuery.isLeading ? undefined : await clockStatus(engine.store, engine.config.name);
   await pacer.turn();
   const { processes, waiting } = await processesOf(engine.store);
   const crew = {
@@ -63,12 +63,16 @@ async function listOf(lookout: Lookout, wantedPage: number, query: URLSearchPara
   return { leader, ...place, rows, crew };
 }
 
-async function rowOf(lookout: Lookout, event: EventRecord, chosen: { run: string | null } | undefined) {
-  const { store, roster } = lookout.engine;
+async function rowOf(
+  statusQuery: StatusQuery,
+  event: EventRecord,
+  chosen: { run: string | null } | undefined,
+) {
+  const { store, registry } = statusQuery.engine;
   const { id, job, stored, text, tz } = event;
   const runs = await store.history({ event: id, limit: chosen ? HISTORY_LENGTH : PAST_MARKS });
-  const pause = lookout.pauseOf(event);
-  const failure = lookout.isFailing(event) ? await lastFailure(lookout, id, runs) : undefined;
+  const pause = statusQuery.pauseOf(event);
+  const failure = statusQuery.isFailing(event) ? await lastFailure(statusQuery, id, runs) : undefined;
   // The run that was chosen, or else the one that explains the event's state.
   const run = (chosen?.run && runs.find(({ due }) => runId(id, due) === chosen.run)) || failure || runs[0];
   return {
@@ -78,17 +82,17 @@ async function rowOf(lookout: Lookout, event: EventRecord, chosen: { run: string
     words: inWords(text),
     tz,
     paused: pause !== undefined,
-    failing: lookout.isFailing(event),
+    failing: statusQuery.isFailing(event),
     error: failure && entryOf(failure).error?.slice(0, LONGEST_ERROR),
     stuck: (await stuckAmong(runs.slice(0, 1), store)).has(id),
     past: runs.slice(0, PAST_MARKS).map(markOf),
-    coming: pause === undefined ? comingOf(lookout, event) : [],
-    jitter: lookout.delayOf(event),
+    coming: pause === undefined ? comingOf(statusQuery, event) : [],
+    jitter: statusQuery.delayOf(event),
     detail: chosen && {
       text,
-      args: shownArgs(run?.args ?? roster.events.get(id)?.args),
+      args: shownArgs(run?.args ?? registry.events.get(id)?.args),
       pause: pause === job ? shownName(job) : pause,
-      trigger: triggerOf(lookout, event),
+      trigger: triggerOf(statusQuery, event),
       run: run && { ...entryOf(run), ...markOf(run), args: undefined },
       history: runs.map((one) => ({ id: runId(id, one.due), ...markOf(one) })),
     },
@@ -96,13 +100,13 @@ async function rowOf(lookout: Lookout, event: EventRecord, chosen: { run: string
 }
 
 /** What "run now" asks for. Only its id tells an event from the others of its job, which may have other args. */
-function triggerOf({ engine }: Lookout, { id, job, stored }: EventRecord): string {
+function triggerOf({ engine }: StatusQuery, { id, job, stored }: EventRecord): string {
   if (stored !== undefined) return stored;
-  const hasKin = engine.roster.declarations.events.filter((event) => event.job === job).length > 1;
-  return hasKin && shownId(id) === id ? id : shownName(job);
+  const hasSiblings = engine.registry.declarations.events.filter((event) => event.job === job).length > 1;
+  return hasSiblings && shownId(id) === id ? id : shownName(job);
 }
 
-async function lastFailure({ engine }: Lookout, event: string, runs: RunRecord[]) {
+async function lastFailure({ engine }: StatusQuery, event: string, runs: RunRecord[]) {
   return (
     runs.find(({ outcome }) => FAILURES.includes(outcome)) ??
     (await engine.store.history({ event, failed: true, limit: 1 }))[0]
@@ -117,8 +121,9 @@ function shownArgs(args: string | undefined): string | undefined {
   return args && redact(shownName(args));
 }
 
-function comingOf(lookout: Lookout, event: EventRecord): number[] {
+function comingOf(statusQuery: StatusQuery, event: EventRecord): number[] {
   const coming: number[] = [];
-  for (const due of duesOf(event, lookout.scheduleOf(event))) if (coming.push(due) === COMING_MARKS) break;
+  for (const due of duesOf(event, statusQuery.scheduleOf(event)))
+    if (coming.push(due) === COMING_MARKS) break;
   return coming;
 }

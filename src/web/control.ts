@@ -1,11 +1,11 @@
 // What `--http-control` adds: the requests that change something.
 import type { IncomingMessage } from 'node:http';
-import { shownName } from '../command-secrets.js';
 import type { HistoryEntry } from '../define/history-entry.js';
 import { JOB_READERS, type Readers, readName, readOptions } from '../define/options.js';
-import { messageOf, UsageError } from '../errors.js';
-import type { Lookout } from '../report/lookout.js';
-import { printable, quote, redact } from '../text.js';
+import type { StatusQuery } from '../report/status-query.js';
+import { shownName } from '../util/command-secrets.js';
+import { messageOf, UsageError } from '../util/errors.js';
+import { printable, quote, redact } from '../util/text.js';
 import { isFromAnotherSite, senderOf } from './access.js';
 import { jsonOf, plain, type Reply } from './reply.js';
 
@@ -37,7 +37,7 @@ export class Control {
   #waiting = 0;
 
   constructor(
-    readonly lookout: Lookout,
+    readonly statusQuery: StatusQuery,
     readonly controls: Controls | undefined,
   ) {}
 
@@ -69,7 +69,7 @@ export class Control {
 
   /** The line comes first, so that no crash can leave an action that nobody is known to have asked for. */
   async #logged(request: IncomingMessage, action: string, target: string, act: () => Promise<Reply>) {
-    const { log } = this.lookout.engine;
+    const { log } = this.statusQuery.engine;
     const { words, ...sender } = senderOf(request);
     const shown = printable(shownName(target)).slice(0, LONGEST_LOGGED);
     const fields = { action, target: shown, ...sender };
@@ -87,7 +87,7 @@ export class Control {
     if (action === 'pause' || action === 'resume') {
       const paused = action === 'pause';
       const job = await controls.setPaused(target, paused);
-      this.lookout.notePause(job, paused);
+      this.statusQuery.notePause(job, paused);
       return jsonOf({ job: shownName(job), paused });
     }
     const started = await (action === 'retry' ? controls.retry(target) : controls.trigger(target, args));

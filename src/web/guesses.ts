@@ -1,5 +1,5 @@
 import { MINUTE, SECOND } from '../time/units.js';
-import type { TimeSource } from '../time-source.js';
+import type { TimeSource } from '../util/time-source.js';
 
 /** A person may mistype this often before their address is slowed. */
 const FREE = 3;

@@ -2,9 +2,9 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { extname } from 'node:path';
 import type { Loop } from '../clock/loop.js';
 import { comingDay } from '../report/coming.js';
-import type { Lookout } from '../report/lookout.js';
 import { Metrics } from '../report/metrics/metrics.js';
 import { shared } from '../report/pace.js';
+import type { StatusQuery } from '../report/status-query.js';
 import { history, status } from './api.js';
 import { board } from './board.js';
 import { jsonOf, plain, type Reply } from './reply.js';
@@ -16,15 +16,15 @@ const TYPES: Record<string, string> = { '.html': 'text/html', '.css': 'text/css'
 const MOST_WAITING = 32;
 
 /** Every path that only reads. Nothing in a request ever names a file. */
-export function routesOf(lookout: Lookout): Map<string, Route> {
-  const metrics = new Metrics(lookout);
+export function routesOf(statusQuery: StatusQuery): Map<string, Route> {
+  const metrics = new Metrics(statusQuery);
   return new Map<string, Route>([
-    ['/healthz', () => health(lookout.loop)],
+    ['/healthz', () => health(statusQuery.loop)],
     ['/metrics', shared(async () => ({ status: 200, ...(await metrics.scrape()) }))],
-    ['/api/status', shared(() => status(lookout))],
-    ['/api/history', inLine((query) => history(lookout, query))],
-    ['/internal/board', inLine((query) => board(lookout, query))],
-    ['/internal/day', shared(async () => jsonOf(await comingDay(lookout)))],
+    ['/api/status', shared(() => status(statusQuery))],
+    ['/api/history', inLine((query) => history(statusQuery, query))],
+    ['/internal/board', inLine((query) => board(statusQuery, query))],
+    ['/internal/day', shared(async () => jsonOf(await comingDay(statusQuery)))],
     ...readdirSync(PAGE).map(pageFile),
   ]);
 }

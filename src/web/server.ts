@@ -5,10 +5,10 @@ import type { AddressInfo } from 'node:net';
 import { Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import type { Loop } from '../clock/loop.js';
-import { codeOf, messageOf, UsageError } from '../errors.js';
-import { Lookout } from '../report/lookout.js';
-import { quote, redact } from '../text.js';
+import { StatusQuery } from '../report/status-query.js';
 import { SECOND } from '../time/units.js';
+import { codeOf, messageOf, UsageError } from '../util/errors.js';
+import { quote, redact } from '../util/text.js';
 import { Access } from './access.js';
 import { Control, type Controls, isControl } from './control.js';
 import { Guesses } from './guesses.js';
@@ -69,8 +69,8 @@ export async function serve(
       `--http-control would let anyone who can reach ${name}:${port} run jobs. Set CLOCKWORK_HTTP_PASSWORD, or give --http a port alone for loopback.`,
     );
   }
-  const lookout = new Lookout(loop);
-  const site = { access, routes: routesOf(lookout), control: new Control(lookout, controls) };
+  const statusQuery = new StatusQuery(loop);
+  const site = { access, routes: routesOf(statusQuery), control: new Control(statusQuery, controls) };
   server.on('request', async (request, response) => send(response, await answer(request, site)));
   server.on('error', (error) => log.write('warn', `A request was lost: ${messageOf(error)}`));
   return {

@@ -3,7 +3,7 @@ import { chmodSync, cpSync, readFileSync, renameSync, symlinkSync, writeFileSync
 import { join } from 'node:path';
 import Database from 'libsql';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { pidOf } from '../../src/process.js';
+import { pidOf } from '../../src/util/process.js';
 import { isRunning, moreNotes, notes } from '../support/clock-files.js';
 import { clockwork, folder, launch, NODE, ROOT, report } from '../support/process.js';
 

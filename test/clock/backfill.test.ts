@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { Backfill } from '../../src/clock/backfill/backfill.js';
 import { recordOf } from '../../src/define/stored-schedule.js';
-import { MemoryStore } from '../../src/store/memory.js';
+import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { emptyBatch } from '../../src/store/store.js';
 import { duesFrom } from '../../src/time/calendar/past.js';
 import { forwards } from '../../src/time/schedule.js';

@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { MemoryStore } from '../../src/store/memory.js';
-import { systemTime } from '../../src/time-source.js';
+import { MemoryStore } from '../../src/store/memory/memory-store.js';
+import { systemTime } from '../../src/util/time-source.js';
 import { fakeClock, takes, times } from '../support/fake-clock.js';
 
 describe('timers', () => {

@@ -1,8 +1,8 @@
 // What a process does when the store answers late, or not at all.
 import { expect, test } from 'vitest';
 import { Engine } from '../../src/clock/engine.js';
-import { Reporter } from '../../src/clock/processes/reporter.js';
-import { Worker } from '../../src/clock/processes/worker.js';
+import { Reporter } from '../../src/clock/recorder.js';
+import { Worker } from '../../src/clock/worker.js';
 import { runId } from '../../src/store/ids.js';
 import { ownerOf } from '../../src/store/register.js';
 import { fakeClock, takes } from '../support/fake-clock.js';
@@ -53,17 +53,17 @@ test('a report undoes neither a later attempt, nor a leader that has given up on
 test('a worker does not start what it claimed before it was given up on, or told to stop', async () => {
   const clock = await fakeClock('2027-01-05T10:00:00Z', (file) => file.every('1h', 'a'));
   const { store, time, engine: leader } = clock;
-  const { declarations } = leader.roster;
+  const { declarations } = leader.registry;
   const engine = new Engine({ declarations, store, time, log: leader.log, purpose: 'worker' });
   await engine.acquire();
   const [record] = await store.history({ limit: 1 });
   let take: (order) => Promise<void>;
-  const carrier = {
+  const broker = {
     work(_queue, _concurrency, taker) {
       take = taker;
     },
   };
-  const worker = new Worker(engine, carrier, 'default');
+  const worker = new Worker(engine, broker, 'default');
   await worker.start(1);
   const ranAfter = async (meanwhile) => {
     engine.presence.membership.claim = async (_orders, owner) => {

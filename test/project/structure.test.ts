@@ -19,6 +19,7 @@ const LAYERS = [
   'define',
   'store',
   'time',
+  'util',
 ];
 const layerOf = (path) => LAYERS.indexOf(path.split('/')[0]);
 
@@ -53,11 +54,12 @@ test('the clock knows the Store interface, and none of the stores', () => {
   );
   expect(new Set(targets.map(({ target }) => target))).toEqual(
     new Set([
+      'store/due-index.js',
       'store/ids.js',
       'store/place.js',
       'store/records.js',
       'store/register.js',
-      'store/shelf.js',
+
       'store/store.js',
     ]),
   );

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { UsageError } from '../../src/errors.js';
-import { findUserPackage } from '../../src/user-package.js';
+import { UsageError } from '../../src/util/errors.js';
+import { findUserPackage } from '../../src/util/user-package.js';
 import { folder } from '../support/process.js';
 
 const project = (version, type = 'commonjs') =>

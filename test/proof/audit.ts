@@ -29,7 +29,7 @@ export function audit(world: World, from: number, until: number): string[] {
     ),
     ...untrue(starts, records),
     ...unaccounted(world, records, from, until),
-    ...untold(world, records, until),
+    ...unalerted(world, records, until),
   ];
 }
 
@@ -93,7 +93,7 @@ function untrue(starts: Start[], records): string[] {
 }
 
 /** Every alert that was written arrived, and every job was told of once at least for each kind of its trouble. */
-function untold({ receiver: { alerts }, letters }: World, records, until: number): string[] {
+function unalerted({ receiver: { alerts }, letters }: World, records, until: number): string[] {
   const ids = new Set(alerts.map(({ id }) => id));
   const told = new Set(
     alerts.flatMap(({ kind, jobs, run }) =>

@@ -73,7 +73,7 @@ describe('the audit fails', () => {
     })));
 
   test('when a leader takes living processes for dead', () =>
-    expectFinding(/^overlap/, 'clock/processes/peers', ({ Peers }) => ({
+    expectFinding(/^overlap/, 'clock/leader/peers', ({ Peers }) => ({
       Peers: class extends Peers {
         async sweep() {}
       },
@@ -97,7 +97,7 @@ describe('the audit fails', () => {
     })));
 
   test('when an alert that could not be sent is dropped', () =>
-    expectFinding(/^untold/, 'post', ({ inTime }) => ({
+    expectFinding(/^untold/, 'util/post', ({ inTime }) => ({
       inTime: (...given) => inTime(...given).catch(() => {}),
     })));
 });

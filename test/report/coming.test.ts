@@ -4,11 +4,11 @@ import { Loop } from '../../src/clock/loop.js';
 import { Declarations } from '../../src/define/declarations.js';
 import { recordOf } from '../../src/define/stored-schedule.js';
 import { comingDay } from '../../src/report/coming.js';
-import { Lookout } from '../../src/report/lookout.js';
+import { StatusQuery } from '../../src/report/status-query.js';
 import { fakeClock } from '../support/fake-clock.js';
 
 const START = '2030-01-07T12:00:30Z';
-const dayOf = ({ loop }) => comingDay(new Lookout(loop));
+const dayOf = ({ loop }) => comingDay(new StatusQuery(loop));
 /** The start of each slot in which the lane has a run, as "hh:mm". */
 const slotsOf = ({ from, slot }, { starts }) =>
   starts.flatMap((count, index) => (count ? new Date(from + index * slot).toISOString().slice(11, 16) : []));

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { backoff } from '../../src/define/settings.js';
 import { recordOf } from '../../src/define/stored-schedule.js';
-import { MemoryStore } from '../../src/store/memory.js';
+import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { fakeClock, takes, times } from '../support/fake-clock.js';
 
 const START = '2026-06-01T10:00:00Z';

@@ -1,7 +1,7 @@
 // For a longer search: PROPERTY_RUNS=20000 PROPERTY_SEED=7 npx vitest run test/schedule --testTimeout 0
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { MemoryStore } from '../../src/store/memory.js';
+import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { ticking } from '../support/ticking.js';
 
 const SETTINGS = {

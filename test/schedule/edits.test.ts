@@ -304,7 +304,7 @@ describe('runs in hand', () => {
       c.every('1h', 'slow', takes(self, '1m'));
       c.every('1h', 'flaky', { retries: 1 }, failsOnce(calls));
     });
-    const { declarations } = clock.engine.roster;
+    const { declarations } = clock.engine.registry;
     declarations.replaceEvents([
       ...declarations.define('slower', { every: '10s' }, { formerly: ['slow'] }, takes(clock, '1m')),
       ...declarations.define('flaky', { every: '2h' }, { retries: 1 }, failsOnce(calls)),

@@ -69,33 +69,33 @@ export function storeContract(place, { shared }) {
     expect(await store.events()).toEqual([state, awkward]);
   });
 
-  test('a closed run that did not succeed is untold, and outlasts pruning, until a leader marks it', async () => {
+  test('a closed run that did not succeed is unalerted, and outlasts pruning, until a leader marks it', async () => {
     const { lease, commit, dues } = await leading();
     const failed = run(A, 1000, { outcome: 'failed', output: AWKWARD });
     const missed = run(A, 2000, { outcome: 'missed', finished: undefined });
     const retrying = run(B, 1000, { outcome: 'failed', open: true });
     await commit({ added: [event(A)], claims: [missed, failed, retrying, run(A, 3000), run(A, 4000)] });
-    await lease.prune({ since: 0, runs: 1, keepsUntold: true }, 0);
-    const book = lease.alertBook();
-    expect([await book.untold(9), await book.untold(1)]).toEqual([[failed, missed], [failed]]);
+    await lease.prune({ since: 0, runs: 1, keepsUnalerted: true }, 0);
+    const book = lease.alertStore();
+    expect([await book.unalerted(9), await book.unalerted(1)]).toEqual([[failed, missed], [failed]]);
     await book.write([failed, missed], new Map());
-    await lease.prune({ since: 0, runs: 1, keepsUntold: true }, 0);
-    expect([await book.untold(9), await dues({ event: A })]).toEqual([[], [4000]]);
+    await lease.prune({ since: 0, runs: 1, keepsUnalerted: true }, 0);
+    expect([await book.unalerted(9), await dues({ event: A })]).toEqual([[], [4000]]);
     await commit({ updates: [{ ...retrying, open: false }] });
-    expect(await book.untold(9)).toMatchObject([{ event: B }]);
+    expect(await book.unalerted(9)).toMatchObject([{ event: B }]);
   });
 
   test('the alert book finds successes, keeps notes, and is fenced', async () => {
     const { store, lease, commit } = await leading();
     await commit({ claims: [run(A, 1000), run(A, 2000), run(A, 3000, { outcome: 'failed' }), run(B, 1000)] });
-    const book = lease.alertBook();
+    const book = lease.alertStore();
     const asked = Object.entries({ [A]: 1000, [B]: 1001 });
     expect(await book.successes(asked)).toEqual([run(A, 2000)]);
     await book.write([], new Map(Object.entries({ [AWKWARD]: 'old', gone: 'x' })));
     await book.write([], new Map(Object.entries({ [AWKWARD]: AWKWARD, gone: undefined })));
     const next = await store.acquire(HOLDER, 60_000);
     await expect(book.write([], new Map([['late', 'x']]))).rejects.toThrow(LeaseLost);
-    expect(await next.alertBook().notes()).toEqual(new Map([[AWKWARD, AWKWARD]]));
+    expect(await next.alertStore().notes()).toEqual(new Map([[AWKWARD, AWKWARD]]));
   });
 
   test('a removed event keeps its state and its history', async () => {
@@ -294,7 +294,7 @@ export function storeContract(place, { shared }) {
     for (const rows of [events, await store.history({ limit: 9 })])
       expect(rows.map(({ stored }) => stored).sort()).toEqual(kept);
     expect((await store.schedules({})).map(({ id }) => id)).toEqual(kept);
-    expect((await store.shelf.take(await store.shelf.unseen(9))).schedules).toContainEqual(
+    expect((await store.dueIndex.take(await store.dueIndex.unseen(9))).schedules).toContainEqual(
       expect.objectContaining({ id: 'spent', definition: undefined }),
     );
     expect(events.flatMap(({ counted }) => counted ?? [])).toEqual([1]);
@@ -302,14 +302,14 @@ export function storeContract(place, { shared }) {
 
   test("a backfill's run takes the place of the one that it sets aside, and both outlast older runs", async () => {
     const { store, lease, commit } = await leading();
-    const shelf = eventId('a', 'shelf');
+    const dueIndex = eventId('a', 'shelf');
     const failed = [1000, 2000, 3000, 4000].map((due) => run(A, due, { outcome: 'failed' }));
     await commit({ added: [event(A)], claims: failed });
     // The second has been done again since it was read.
     const setAside = [
       [1000, 1002],
       [2000, 7],
-    ].map(([due, finished]) => ({ event: A, due, finished, to: shelf, asked: 6000 }));
+    ].map(([due, finished]) => ({ event: A, due, finished, to: dueIndex, asked: 6000 }));
     const refused = await commit({
       setAside,
       claims: [1000, 2000].map((due) => run(A, due, { asked: 6000 })),
@@ -343,7 +343,7 @@ export function storeContract(place, { shared }) {
 
   test('a schedule is unseen until a leader has checked it as it is', async () => {
     const { store, commit } = await leading();
-    const { shelf } = store;
+    const { dueIndex } = store;
     const check = async (ids, revision) =>
       commit({ checked: [{ ids, revision: revision ?? (await store.changes(0)).revision }] });
     expect(await store.changes(0)).toBeUndefined();
@@ -354,8 +354,8 @@ export function storeContract(place, { shared }) {
       { ...two, guess: 5 },
     ]);
     const first = await store.changes(0);
-    expect([await shelf.unseen(9), await shelf.unseen(1)]).toEqual([['2', '1'], ['2']]);
-    expect(await shelf.take(['1', '2', '3'])).toEqual({
+    expect([await dueIndex.unseen(9), await dueIndex.unseen(1)]).toEqual([['2', '1'], ['2']]);
+    expect(await dueIndex.take(['1', '2', '3'])).toEqual({
       schedules: [one, two],
       unseen: ['1', '2'],
       events: [],
@@ -365,34 +365,34 @@ export function storeContract(place, { shared }) {
 
     await store.putSchedules([one, { ...two, definition: undefined }]);
     await check(['1', '2'], first.revision);
-    expect(await shelf.unseen(9)).toEqual(['2']);
-    expect((await shelf.take(['2'])).schedules).toEqual([{ ...two, definition: undefined }]);
-    expect([await store.schedules({}), await shelf.ids('1', 9)]).toEqual([[one], ['2']]);
+    expect(await dueIndex.unseen(9)).toEqual(['2']);
+    expect((await dueIndex.take(['2'])).schedules).toEqual([{ ...two, definition: undefined }]);
+    expect([await store.schedules({}), await dueIndex.ids('1', 9)]).toEqual([[one], ['2']]);
     await check(['2']);
-    expect([await shelf.unseen(9), await shelf.ids('', 9)]).toEqual([[], ['1']]);
+    expect([await dueIndex.unseen(9), await dueIndex.ids('', 9)]).toEqual([[], ['1']]);
   });
 
   test("stored schedules' events are found by when they are due", async () => {
     const { store, commit } = await leading();
-    const { shelf } = store;
+    const { dueIndex } = store;
     const [c, d] = [eventId('c', ''), eventId('d', '')];
     const boot = event(d, { stored: 'z', next: Infinity, text: '@reboot' });
     await commit({
       context: 'UTC',
       added: [event(A, { stored: 'x' }), event(B, { stored: 'y' }), event(c), boot],
     });
-    const [first] = await shelf.due({ next: -1, event: '' }, 1000, 1);
+    const [first] = await dueIndex.due({ next: -1, event: '' }, 1000, 1);
     expect(first).toEqual({ next: 1000, event: A, job: 'a', stored: 'x' });
-    expect(await shelf.due(first, 1000, 9)).toMatchObject([{ event: B }]);
-    expect(await shelf.due(first, 999, 9)).toEqual([]);
-    expect([await shelf.atStart(), await shelf.fileEvents(), await shelf.context()]).toEqual([
+    expect(await dueIndex.due(first, 1000, 9)).toMatchObject([{ event: B }]);
+    expect(await dueIndex.due(first, 999, 9)).toEqual([]);
+    expect([await dueIndex.atStart(), await dueIndex.fileEvents(), await dueIndex.context()]).toEqual([
       ['z'],
       [event(c)],
       'UTC',
     ]);
-    expect((await shelf.take(['z'])).events).toEqual([boot]);
-    expect(await shelf.list('', 1, 1, 2)).toMatchObject({ events: [{ stored: 'y' }], count: 2 });
-    expect(await shelf.list('z', 0, 9, 9)).toEqual({ events: [boot], count: 1 });
+    expect((await dueIndex.take(['z'])).events).toEqual([boot]);
+    expect(await dueIndex.list('', 1, 1, 2)).toMatchObject({ events: [{ stored: 'y' }], count: 2 });
+    expect(await dueIndex.list('z', 0, 9, 9)).toEqual({ events: [boot], count: 1 });
   });
 
   test('a lifted pause stays until the clock has seen it', async () => {

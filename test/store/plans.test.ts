@@ -55,10 +55,10 @@ test.each([
       'runs_by_event (clock event>)',
     ],
   ],
-  ['untold runs', (_, lease) => lease.alertBook().untold(9), ['runs_untold (clock)']],
+  ['untold runs', (_, lease) => lease.alertStore().unalerted(9), ['runs_untold (clock)']],
   [
     'successes',
-    (_, lease) => lease.alertBook().successes([[event, 5]]),
+    (_, lease) => lease.alertStore().successes([[event, 5]]),
     ['runs_by_event (clock event due>)'],
   ],
   ['open runs', (store) => store.openRuns(), ['runs_open (clock)']],

@@ -22,7 +22,7 @@ test('an old run that fails while pruning is under way is kept for its alert', a
     await lease.commit({ ...emptyBatch(), updates: [run(1000, 'failed')] });
     await store.db.write(...deletion);
   };
-  await lease.prune({ since: 0, runs: 1, keepsUntold: true }, 0);
+  await lease.prune({ since: 0, runs: 1, keepsUnalerted: true }, 0);
   expect((await store.history({ limit: 9 })).map(({ due }) => due)).toEqual([3000, 1000]);
 });
 

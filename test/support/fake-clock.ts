@@ -4,7 +4,7 @@ import { drain } from '../../src/clock/drain.js';
 import { Engine } from '../../src/clock/engine.js';
 import { Loop } from '../../src/clock/loop.js';
 import { Declarations } from '../../src/define/declarations.js';
-import { MemoryStore } from '../../src/store/memory.js';
+import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { parseDuration } from '../../src/time/period.js';
 import { iso } from '../../src/time/units.js';
 

@@ -1,6 +1,6 @@
 import { Engine } from '../../src/clock/engine.js';
 import { Declarations } from '../../src/define/declarations.js';
-import { settableTime } from '../../src/time-source.js';
+import { settableTime } from '../../src/util/time-source.js';
 
 /** Real engines on a real store, one after another, that jump from each due time to the next. */
 export function ticking(store, parts = {}) {

@@ -1,10 +1,10 @@
 import { Duration } from 'luxon';
 import { describe, expect, test } from 'vitest';
-import { FailedToParse } from '../../src/errors.js';
 import { atInWords, parseAt } from '../../src/time/at.js';
 import { parsePeriod, periodInWords } from '../../src/time/period.js';
 import { parseWhen } from '../../src/time/when.js';
 import { zoneNamed } from '../../src/time/zone.js';
+import { FailedToParse } from '../../src/util/errors.js';
 
 function expectRefusal(parse: () => unknown, message: string): void {
   expect(parse).toThrow(FailedToParse);

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { FailedToParse } from '../../src/errors.js';
 import { anchorAfter, backwards, forwards, justBefore } from '../../src/time/schedule.js';
 import { parseWhen } from '../../src/time/when.js';
 import { zoneNamed } from '../../src/time/zone.js';
+import { FailedToParse } from '../../src/util/errors.js';
 import {
   atTimes,
   changesIn,

@@ -5,11 +5,11 @@ import { finished } from 'node:stream/promises';
 import { setImmediate } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import type { Surroundings } from '../../define/declarations.js';
-import type { Level } from '../../log.js';
-import { identify, signalGroup } from '../../process.js';
 import { KILL_DELAY } from '../../run/attempt.js';
 import type { Execution } from '../../run/execution/executor.js';
-import { orderOf } from '../../run/execution/order.js';
+import { messageFor } from '../../run/execution/message.js';
+import type { Level } from '../../util/log.js';
+import { identify, signalGroup } from '../../util/process.js';
 import { Output } from '../output.js';
 import { errorOf, type FromChild, type ToChild, thrownOf } from './messages.js';
 
@@ -131,7 +131,7 @@ export class IsolatedChild {
           log.write(level, text, { ...fields, ...(err && { err: errorOf(err) }) });
         }
       };
-      this.#send({ order: orderOf(run, run.attempt), levels: LEVELS.filter((level) => log.shows(level)) });
+      this.#send({ order: messageFor(run, run.attempt), levels: LEVELS.filter((level) => log.shows(level)) });
     });
   }
 

@@ -1,8 +1,8 @@
 // What a clock and its isolated child say to each other.
 
-import type { Fields, Level } from '../../log.js';
-import type { Order } from '../../run/execution/order.js';
+import type { Message } from '../../run/execution/message.js';
 import { MOST_CAUSES, nameOf } from '../../run/failure.js';
+import type { Fields, Level } from '../../util/log.js';
 
 /** An error, as far as JSON can carry it. */
 export interface Thrown {
@@ -12,7 +12,7 @@ export interface Thrown {
   cause?: Thrown;
 }
 
-export type ToChild = { order: Order; levels: Level[] } | { abort: Thrown };
+export type ToChild = { order: Message; levels: Level[] } | { abort: Thrown };
 
 export type FromChild =
   | { ready: true }

@@ -1,6 +1,6 @@
 import { type Readers, readOptions } from '../../define/options.js';
-import { UsageError } from '../../errors.js';
 import { type Period, parseDuration } from '../../time/period.js';
+import { UsageError } from '../../util/errors.js';
 
 /** The option that every queue takes. */
 export interface QueueOptions {

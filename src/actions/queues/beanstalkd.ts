@@ -1,9 +1,9 @@
 import { connect } from 'node:net';
 import { wholeNumber } from '../../define/options.js';
 import type { Action } from '../../define/public-types.js';
-import { UsageError } from '../../errors.js';
-import { quote } from '../../text.js';
 import { type Period, parseDuration } from '../../time/period.js';
+import { UsageError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { brokerUrl, type QueueOptions, readQueueOptions } from './arguments.js';
 import { queueAction } from './broker.js';
 

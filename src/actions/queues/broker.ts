@@ -1,7 +1,7 @@
 import type { Action, RunLog } from '../../define/public-types.js';
-import { messageOf } from '../../errors.js';
-import { redact } from '../../text.js';
-import { systemTime } from '../../time-source.js';
+import { messageOf } from '../../util/errors.js';
+import { redact } from '../../util/text.js';
+import { systemTime } from '../../util/time-source.js';
 import { messageFor, type QueueMessage } from './message.js';
 
 /** Resolves once the broker has confirmed the message. After `signal` aborts, it must start nothing new. */

@@ -1,8 +1,8 @@
 import type { Action } from '../../define/public-types.js';
-import { UsageError } from '../../errors.js';
 import { type Period, parseDuration } from '../../time/period.js';
 import { DAY } from '../../time/units.js';
-import { findIfThere } from '../../user-package.js';
+import { UsageError } from '../../util/errors.js';
+import { findIfThere } from '../../util/user-package.js';
 import { hasMethods, kindOf, type QueueOptions, readQueueOptions } from './arguments.js';
 import { queueAction } from './broker.js';
 import type { QueueMessage } from './message.js';

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import type { Action } from '../../define/public-types.js';
-import { codeOf, messageOf, UsageError } from '../../errors.js';
-import { quote } from '../../text.js';
-import { findIfThere } from '../../user-package.js';
+import { codeOf, messageOf, UsageError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
+import { findIfThere } from '../../util/user-package.js';
 import { hasMethods, kindOf, type QueueOptions, readQueueOptions } from './arguments.js';
 import { queueAction, type Send } from './broker.js';
 

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { unescape as unescapeUrl } from 'node:querystring';
 import type { Action, RunLog } from '../../define/public-types.js';
-import { messageOf, UsageError } from '../../errors.js';
-import { quote } from '../../text.js';
-import { findUserPackage } from '../../user-package.js';
+import { messageOf, UsageError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
+import { findUserPackage } from '../../util/user-package.js';
 import type { AmqpConnection, Amqplib } from './amqplib.js';
 import { brokerUrl, kindOf, type QueueOptions, readQueueOptions } from './arguments.js';
 import { queueAction, type Send } from './broker.js';

@@ -1,15 +1,15 @@
-import type { Carrier, CarrierParts } from '../../run/execution/carrier.js';
-import type { Order } from '../../run/execution/order.js';
-import { findUserPackage } from '../../user-package.js';
+import type { Broker, BrokerParts } from '../../run/execution/broker.js';
+import type { Message } from '../../run/execution/message.js';
+import { findUserPackage } from '../../util/user-package.js';
 
 type Bullmq = typeof import('bullmq');
 type Ioredis = typeof import('ioredis');
 
-/** History is in the store, so Redis keeps nothing of an order once it has been taken. */
+/** History is in the store, so Redis keeps nothing of a message once it has been taken. */
 const FORGET = { removeOnComplete: true, removeOnFail: true };
 const ORDERS_AT_ONCE = 100;
 
-export function bullmqCarrier({ url, folder, nameOf, trouble }: CarrierParts): Carrier {
+export function bullmqBroker({ url, folder, nameOf, trouble }: BrokerParts): Broker {
   const need = { by: 'A redis:// URL for workers', install: 'bullmq ioredis', folder };
   const bullmq = findUserPackage<Bullmq>('bullmq', { ...need, majors: [5, 6], oldestMinor: 18 });
   const ioredis = findUserPackage<Ioredis>('ioredis', need);
@@ -37,18 +37,18 @@ export function bullmqCarrier({ url, folder, nameOf, trouble }: CarrierParts): C
 
   return {
     name: 'Redis',
-    async send(name, orders, delay) {
+    async send(name, messages, delay) {
       const queue = queueNamed(name);
       if (sender?.status === 'reconnecting') throw new Error('it is out of reach');
       // In lots, so that workers can begin on the first while the rest are on their way.
-      for (let from = 0; from < orders.length; from += ORDERS_AT_ONCE) {
-        const lot = orders.slice(from, from + ORDERS_AT_ONCE);
+      for (let from = 0; from < messages.length; from += ORDERS_AT_ONCE) {
+        const lot = messages.slice(from, from + ORDERS_AT_ONCE);
         await queue.addBulk(lot.map((data) => ({ name: data.job, data, opts: { ...FORGET, delay } })));
       }
     },
     async work(name, concurrency, take) {
       const connection = connect({ maxRetriesPerRequest: null });
-      const worker = new (bullmq.load().Worker)<Order>(nameOf(name), ({ data }) => take(data), {
+      const worker = new (bullmq.load().Worker)<Message>(nameOf(name), ({ data }) => take(data), {
         connection,
         concurrency,
       });

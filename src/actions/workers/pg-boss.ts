@@ -1,6 +1,6 @@
-import type { Carrier, CarrierParts } from '../../run/execution/carrier.js';
-import type { Order } from '../../run/execution/order.js';
-import { findUserPackage } from '../../user-package.js';
+import type { Broker, BrokerParts } from '../../run/execution/broker.js';
+import type { Message } from '../../run/execution/message.js';
+import { findUserPackage } from '../../util/user-package.js';
 
 /** What versions 10 to 12 have in common. */
 interface Boss {
@@ -10,7 +10,7 @@ interface Boss {
   getQueue(name: string): Promise<unknown>;
   createQueue(name: string, options: object): Promise<unknown>;
   insert(...args: [jobs: object[]] | [name: string, jobs: object[]]): Promise<unknown>;
-  work(name: string, options: object, handler: (jobs: { data: Order }[]) => Promise<void>): Promise<string>;
+  work(name: string, options: object, handler: (jobs: { data: Message }[]) => Promise<void>): Promise<string>;
   offWork(name: string): Promise<unknown>;
   notifyWorker(id: string): void;
 }
@@ -21,7 +21,7 @@ const POLICY = { retryLimit: 0, expireInSeconds: 86_399 };
 /** The shortest that it allows. */
 const POLLING = { pollingIntervalSeconds: 0.5, batchSize: 1 };
 
-export function pgBossCarrier({ url, folder, nameOf, trouble }: CarrierParts): Carrier {
+export function pgBossBroker({ url, folder, nameOf, trouble }: BrokerParts): Broker {
   const found = findUserPackage<BossClass & { PgBoss?: BossClass }>('pg-boss', {
     by: 'A postgres:// URL for workers',
     majors: [10, 12],
@@ -72,10 +72,10 @@ export function pgBossCarrier({ url, folder, nameOf, trouble }: CarrierParts): C
 
   return {
     name: 'pg-boss',
-    send(queue, orders, delay) {
+    send(queue, messages, delay) {
       const name = nameOf(queue);
       const startAfter = delay === undefined ? undefined : new Date(Date.now() + delay).toISOString();
-      const jobs = orders.map((data) => ({ name, data, startAfter, ...POLICY }));
+      const jobs = messages.map((data) => ({ name, data, startAfter, ...POLICY }));
       return withQueue(queue, async (boss) => {
         if (jobs.length > 0) await (found.major === 10 ? boss.insert(jobs) : boss.insert(name, jobs));
       });

@@ -2,17 +2,17 @@
 
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { BackfillNews, BackfillOrder, BackfillResult } from '../../clock/backfill/order.js';
+import type { BackfillNews, BackfillRequest, BackfillResult } from '../../clock/backfill/request.js';
 import { asGiven, oneOf, readFunction, readOptions, wholeNumber } from '../../define/options.js';
-import { UsageError } from '../../errors.js';
 import { requestText, runId } from '../../store/ids.js';
 import type { RunKey, RunRecord } from '../../store/records.js';
 import { isStayingClock } from '../../store/register.js';
 import type { Store } from '../../store/store.js';
-import { quote } from '../../text.js';
 import { parseStated, statedText } from '../../time/calendar/stated.js';
 import { SECOND } from '../../time/units.js';
 import type { Moment } from '../../time/when.js';
+import { UsageError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 
 const POLL = 50;
 /** A clock that has answered and then says nothing for this long has lost the backfill. */
@@ -51,13 +51,13 @@ const READERS = {
 
 let lastAsked = 0;
 
-/** No two orders of one process have the same. */
+/** No two requests of one process have the same. */
 function askedNow(): number {
   lastAsked = Math.max(Date.now(), lastAsked + 1);
   return lastAsked;
 }
 
-export function backfillOrder(target: string, options: BackfillOptions): BackfillOrder {
+export function backfillRequest(target: string, options: BackfillOptions): BackfillRequest {
   const asked = askedNow();
   const {
     from,
@@ -70,11 +70,11 @@ export function backfillOrder(target: string, options: BackfillOptions): Backfil
   return { asked, target, from, until, again, dryRun, concurrency };
 }
 
-export async function retryOrder(
+export async function retryRequest(
   store: Store,
   id: unknown,
   options: { again?: boolean },
-): Promise<BackfillOrder> {
+): Promise<BackfillRequest> {
   const { again } = readOptions(options, { again: READERS.again }, 'retry');
   const given = typeof id === 'string' && id.length <= 2000 ? id.trim() : '';
   const [, event, ...time] = RUN_ID.exec(given) ?? [];
@@ -93,24 +93,24 @@ export async function retryOrder(
 
 export async function recordOfRetry(
   store: Store,
-  order: BackfillOrder,
+  request: BackfillRequest,
   news?: BackfillNews,
 ): Promise<RunRecord> {
-  const keys = [news?.run, order.run].filter((key): key is RunKey => key !== undefined);
+  const keys = [news?.run, request.run].filter((key): key is RunKey => key !== undefined);
   for (const key of keys) for (const record of await store.runs([key])) return record;
   throw new Error('The run is no longer on record.');
 }
 
-/** Has whoever leads the clock see `order` through, and asks again if another takes over. Nothing, once no clock is left. */
+/** Has whoever leads the clock see `request` through, and asks again if another takes over. Nothing, once no clock is left. */
 export async function requestBackfill(
   store: Store,
-  order: BackfillOrder,
+  request: BackfillRequest,
   { signal, onProgress }: Watching = {},
 ): Promise<BackfillNews | undefined> {
   for (;;) {
     if (!(await hasClock(store))) return undefined;
     const id = randomUUID();
-    await store.putRequest(id, requestText('', JSON.stringify(order)));
+    await store.putRequest(id, requestText('', JSON.stringify(request)));
     try {
       let heard = { beat: 0, at: Number.POSITIVE_INFINITY };
       while (performance.now() - heard.at < SILENCE) {

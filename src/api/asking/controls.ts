@@ -4,7 +4,7 @@ import { nameInStore } from '../../report/former-names.js';
 import { entryOf } from '../../report/status.js';
 import { SECOND } from '../../time/units.js';
 import type { Controls } from '../../web/control.js';
-import { recordOfRetry, requestBackfill, retryOrder } from './backfills.js';
+import { recordOfRetry, requestBackfill, retryRequest } from './backfills.js';
 import { checkTarget, requestRun } from './requests.js';
 
 /** How long a request waits for its run to end. A run that takes longer goes on without it. */
@@ -12,7 +12,7 @@ const PATIENCE = 5 * SECOND;
 const POLL = 200;
 
 /** What `--http-control` may do. It is what the commands do, so it works from a standby or a worker too. */
-export function controlsOf({ store, roster: { declarations } }: Engine): Controls {
+export function controlsOf({ store, registry: { declarations } }: Engine): Controls {
   return {
     async trigger(job, args) {
       const target = await nameInStore(store, job, declarations);
@@ -20,13 +20,13 @@ export function controlsOf({ store, roster: { declarations } }: Engine): Control
       return run && { run: entryOf(run), isOver: !run.open };
     },
     async retry(id) {
-      const order = await retryOrder(store, id, {});
+      const request = await retryRequest(store, id, {});
       // It is left to go on after the reply, since it is what asks again if another clock takes over.
-      const ending = requestBackfill(store, order);
+      const ending = requestBackfill(store, request);
       for (let wait = PATIENCE; ; wait = POLL) {
         const news = await Promise.race([ending, sleep(wait, 'going' as const, { ref: false })]);
         if (!news) return undefined;
-        const run = await recordOfRetry(store, order, news === 'going' ? undefined : news);
+        const run = await recordOfRetry(store, request, news === 'going' ? undefined : news);
         // Until the leader has taken it up, the record is still the old outcome.
         if (news !== 'going' || run.open) return { run: entryOf(run), isOver: !run.open };
       }

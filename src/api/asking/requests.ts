@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { shownName } from '../../command-secrets.js';
-import { UsageError } from '../../errors.js';
 import { requestText } from '../../store/ids.js';
 import type { RunRecord } from '../../store/records.js';
 import { isStayingClock, processOf } from '../../store/register.js';
 import type { Store } from '../../store/store.js';
-import { quote, suggest } from '../../text.js';
+import { shownName } from '../../util/command-secrets.js';
+import { UsageError } from '../../util/errors.js';
+import { quote, suggest } from '../../util/text.js';
 
 const POLL = 50;
 

@@ -1,7 +1,7 @@
-import { messageOf, UsageError } from '../../errors.js';
 import { flushOutput } from '../../report/logs/output.js';
 import { asRefusal } from '../../store/trouble.js';
-import { printable, redact } from '../../text.js';
+import { messageOf, UsageError } from '../../util/errors.js';
+import { printable, redact } from '../../util/text.js';
 
 /** Ends the process once its output is written, whatever the clock file has left open. */
 export async function exit(status: number, patience?: number): Promise<never> {

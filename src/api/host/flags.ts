@@ -3,12 +3,12 @@ import type { Surroundings } from '../../define/declarations.js';
 import { numberOf, oneOf } from '../../define/options.js';
 import type { Settings } from '../../define/public-types.js';
 import { configOf } from '../../define/settings.js';
-import { UsageError } from '../../errors.js';
 import { type EnvFlags, loadEnvironment } from '../../load/env.js';
 import { packageSettings } from '../../load/package-settings.js';
 import { LOG_FORMATS, LOG_LEVELS, type LogOptions } from '../../report/logs/logs.js';
 import { storeKind } from '../../store/place.js';
-import { shownPath } from '../../text.js';
+import { UsageError } from '../../util/errors.js';
+import { shownPath } from '../../util/text.js';
 
 /** The flags that commands share, as commander gives them. */
 export interface Flags extends EnvFlags {

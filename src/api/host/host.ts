@@ -2,8 +2,8 @@
 
 import type { EngineParts } from '../../clock/engine.js';
 import type { Declarations } from '../../define/declarations.js';
-import type { Log } from '../../log.js';
-import { systemTime } from '../../time-source.js';
+import type { Log } from '../../util/log.js';
+import { systemTime } from '../../util/time-source.js';
 import { Session } from '../session.js';
 import { Signals } from './signals.js';
 import { StoreWait } from './store-wait.js';

@@ -4,14 +4,14 @@ import { inspect } from 'node:util';
 import { errorOf, type FromChild, type ToChild, thrownOf } from '../../actions/isolate/messages.js';
 import type { Declarations, Surroundings } from '../../define/declarations.js';
 import * as api from '../../index.js';
-import type { Level, Log } from '../../log.js';
 import { inThread } from '../../run/execution/in-thread.js';
-import { type Order, sourceFor } from '../../run/execution/order.js';
+import { type Message, sourceFor } from '../../run/execution/message.js';
 import { failureOf } from '../../run/failure.js';
 import { LiveRun } from '../../run/live-run.js';
 import { RunContext } from '../../run/run-context.js';
-import { Repertoire } from '../../schedule/repertoire.js';
-import { quote } from '../../text.js';
+import { ActionRegistry } from '../../schedule/action-registry.js';
+import type { Level, Log } from '../../util/log.js';
+import { quote } from '../../util/text.js';
 import { evaluate } from '../evaluate.js';
 import { complain, exit } from './exit.js';
 
@@ -31,7 +31,7 @@ process.send = () => true;
 const declarations: Declarations = await evaluate(surroundings.file as string, api, surroundings).catch(
   (error: unknown) => exit(complain(error)),
 );
-const repertoire = new Repertoire(declarations);
+const actions = new ActionRegistry(declarations);
 
 process.on('message', async (message: ToChild) => {
   if ('abort' in message) return controller?.abort(errorOf(message.abort));
@@ -44,8 +44,8 @@ process.on('message', async (message: ToChild) => {
 });
 send({ ready: true });
 
-async function execute(order: Order, log: Log): Promise<void> {
-  const callable = repertoire.find(order);
+async function execute(order: Message, log: Log): Promise<void> {
+  const callable = actions.find(order);
   if (!callable) {
     throw new Error(
       `The clock file, as its child process loaded it, has no job ${quote(order.job)}. With "isolate", declare it as the file loads.`,

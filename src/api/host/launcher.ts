@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
-import { procStat } from '../../process.js';
+import { procStat } from '../../util/process.js';
 
 const POLL = 500;
 const HAS_PROC = existsSync('/proc/self/stat');

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Log } from '../../log.js';
 import { asRefusal, StoreAway } from '../../store/trouble.js';
 import { MINUTE, SECOND } from '../../time/units.js';
+import type { Log } from '../../util/log.js';
 import { exit } from './exit.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const;

@@ -2,9 +2,9 @@
 import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Declarations } from '../../define/declarations.js';
-import { codeOf, UsageError } from '../../errors.js';
 import type { Store } from '../../store/store.js';
-import { quote } from '../../text.js';
+import { codeOf, UsageError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 
 /** The name in the nearest package.json that has one. */
 export function applicationAt(folder: string): string | undefined {

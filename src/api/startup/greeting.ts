@@ -1,16 +1,16 @@
 // The first two lines of a clock's log.
 import type { Engine } from '../../clock/engine.js';
-import { HORIZON } from '../../clock/shelving.js';
+import { HORIZON } from '../../clock/leader/pager.js';
 import { storeKind } from '../../store/place.js';
-import { quote, shownPath } from '../../text.js';
 import { iso, NEVER, roughly, SECOND } from '../../time/units.js';
+import { quote, shownPath } from '../../util/text.js';
 
 const MOST_NAMES = 50;
 
-export function banner({ roster, work, config }: Engine): string {
+export function banner({ registry, work, config }: Engine): string {
   if (work)
     return `Starting a worker of the clock ${quote(config.name)}, for the queue ${quote(work.queue)}, ${work.concurrency} at a time`;
-  const { events } = roster.declarations;
+  const { events } = registry.declarations;
   const names = events.slice(0, MOST_NAMES).map(({ job }) => job);
   if (events.length > MOST_NAMES) names.push(`and ${events.length - MOST_NAMES} more`);
   return `Starting clock for ${events.length} events: ${['[', ...names, ']'].join(' ')}`;

@@ -2,10 +2,10 @@
 import { readdirSync } from 'node:fs';
 import { basename, dirname, extname } from 'node:path';
 import type { Declarations } from '../../define/declarations.js';
-import { pidOf } from '../../process.js';
 import { defaultStore, openStore } from '../../store/open.js';
 import type { Store } from '../../store/store.js';
-import { quote } from '../../text.js';
+import { pidOf } from '../../util/process.js';
+import { quote } from '../../util/text.js';
 import { storePlace } from './state-place.js';
 
 /** Names the file's other clocks that are running, and with no `-e` those that are not. `store` is this clock's. */

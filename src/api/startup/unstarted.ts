@@ -1,7 +1,7 @@
 // `node clock.ts` declares events and then does nothing, which looks like a clock that is broken.
 import { readFileSync, realpathSync } from 'node:fs';
 import { basename, relative } from 'node:path';
-import { userFrames } from '../../stack.js';
+import { userFrames } from '../../util/stack.js';
 
 /** How long a script that holds a connection open gets to start its clock. */
 const PATIENCE = 3000;

@@ -1,9 +1,9 @@
 import {
-  backfillOrder,
+  backfillRequest,
   isClockWaiting,
   recordOfRetry,
   requestBackfill,
-  retryOrder,
+  retryRequest,
 } from '../../api/asking/backfills.js';
 import { checkTarget } from '../../api/asking/requests.js';
 import type { Flags } from '../../api/host/flags.js';
@@ -11,18 +11,18 @@ import { Signals } from '../../api/host/signals.js';
 import { Session } from '../../api/session.js';
 import { storePlace } from '../../api/startup/state-place.js';
 import { Backfill } from '../../clock/backfill/backfill.js';
-import type { BackfillNews, BackfillOrder, BackfillResult } from '../../clock/backfill/order.js';
+import type { BackfillNews, BackfillRequest, BackfillResult } from '../../clock/backfill/request.js';
 import { Engine } from '../../clock/engine.js';
-import { shownName } from '../../command-secrets.js';
 import { numberOf } from '../../define/options.js';
-import { UsageError } from '../../errors.js';
 import { nameInStore } from '../../report/former-names.js';
 import { entryOf } from '../../report/status.js';
 import { storeKind } from '../../store/place.js';
 import type { Store } from '../../store/store.js';
-import { quote } from '../../text.js';
 import { SECOND } from '../../time/units.js';
-import { systemTime } from '../../time-source.js';
+import { shownName } from '../../util/command-secrets.js';
+import { UsageError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
+import { systemTime } from '../../util/time-source.js';
 import { withStore } from '../clock-file.js';
 import { localTime, print, printJson, reserveStdout } from '../print.js';
 import { ProgressBar } from '../progress.js';
@@ -45,7 +45,7 @@ export async function backfill(
   if (from === undefined) throw new UsageError('Pass --from, like --from 2030-06-01.');
   if (flags.json || dryRun) reserveStdout();
   const options = { from, until, again, dryRun, concurrency: concurrency && numberOf(concurrency) };
-  const asked = backfillOrder(given, options as { from: string });
+  const asked = backfillRequest(given, options as { from: string });
   const clock = await reachClock(file, rest);
   const { declarations, log, isLoaded } = clock;
   return withStore(
@@ -54,15 +54,15 @@ export async function backfill(
     async (_, store) => {
       const target = await nameInStore(store, given, declarations);
       if (isLoaded) await checkTarget(store, target, declarations.jobNames);
-      const order = { ...asked, target } as BackfillOrder;
-      if (!dryRun) return report(shownName(target), await carryOut(order, clock, store), flags);
+      const request = { ...asked, target } as BackfillRequest;
+      if (!dryRun) return report(shownName(target), await carryOut(request, clock, store), flags);
       const engine = new Engine({ declarations, store, log, time: systemTime, purpose: 'trigger' });
       const news = isLoaded
-        ? await new Backfill(order, engine).run(() => true)
-        : await carryOut(order, clock, store);
+        ? await new Backfill(request, engine).run(() => true)
+        : await carryOut(request, clock, store);
       const [schedule] = await store.schedules({ id: target });
       const tz =
-        engine.roster.eventsNamed(target)[0]?.tz ??
+        engine.registry.eventsNamed(target)[0]?.tz ??
         JSON.parse(schedule?.definition ?? '{}').tz ??
         declarations.tz;
       const { due = [], total = 0 } = news?.result ?? {};
@@ -78,9 +78,9 @@ export async function retry(file: string | undefined, id: string, flags: Backfil
   if (flags.json) reserveStdout();
   const clock = await reachClock(file, flags);
   return withStore(clock.declarations, 'writes', async (_, store) => {
-    const order = await retryOrder(store, id, { again: flags.again });
-    const news = await carryOut(order, clock, store);
-    const record = await recordOfRetry(store, order, news);
+    const request = await retryRequest(store, id, { again: flags.again });
+    const news = await carryOut(request, clock, store);
+    const record = await recordOfRetry(store, request, news);
     const run = entryOf(record);
     if (flags.json) printJson(run);
     else if (record.open) print(`That run of ${run.job} has not ended. See its history.`);
@@ -110,7 +110,7 @@ function report(job: string, news: BackfillNews | undefined, flags: Flags): numb
 
 /** In the running clock or, while there is none, here. Gives how it stood last, which is not over if a signal came. */
 async function carryOut(
-  order: BackfillOrder,
+  request: BackfillRequest,
   clock: Reached,
   store: Store,
 ): Promise<BackfillNews | undefined> {
@@ -121,15 +121,15 @@ async function carryOut(
   const onProgress = (result: BackfillResult) => {
     const { total, succeeded, failed, skipped, passedOver } = result;
     news = { result, isOver: false };
-    if (!order.run)
+    if (!request.run)
       bar.show(succeeded + failed + skipped + passedOver, total, failed > 0 ? `${failed} failed` : '');
   };
   process.on('SIGINT', abort).on('SIGTERM', abort).on('SIGHUP', abort);
   try {
     while (!stop.signal.aborted) {
       const last =
-        (await requestBackfill(store, order, { signal: stop.signal, onProgress })) ??
-        (await runHere(order, clock, stop, onProgress));
+        (await requestBackfill(store, request, { signal: stop.signal, onProgress })) ??
+        (await runHere(request, clock, stop, onProgress));
       if (last?.isOver) return last;
     }
   } catch (error) {
@@ -141,7 +141,7 @@ async function carryOut(
 }
 
 async function runHere(
-  order: BackfillOrder,
+  request: BackfillRequest,
   { declarations, log, isLoaded }: Reached,
   stop: AbortController,
   onProgress: (result: BackfillResult) => void,
@@ -161,7 +161,7 @@ async function runHere(
   try {
     await loop.start();
     if (!engine.journal.isOpen) throw engine.journal.error;
-    return await new Backfill(order, engine).run(async ({ result }) => {
+    return await new Backfill(request, engine).run(async ({ result }) => {
       onProgress(result);
       if (performance.now() - lookedAt < SECOND) return !stop.signal.aborted;
       lookedAt = performance.now();

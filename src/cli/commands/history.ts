@@ -1,15 +1,15 @@
 import { checkTarget } from '../../api/asking/requests.js';
 import type { Client, HistoryFilter } from '../../api/client.js';
 import type { Flags } from '../../api/host/flags.js';
-import { doubtsAbout } from '../../define/doubts.js';
 import { numberOf, wholeNumber } from '../../define/options.js';
+import { warningsAbout } from '../../define/warnings.js';
 import { nameInStore } from '../../report/former-names.js';
 import { isAnyoneThere } from '../../report/processes.js';
 import type { HistoryEntry } from '../../report/status.js';
 import { FAILURES } from '../../store/records.js';
-import { jobLabel } from '../../text.js';
 import { roughly } from '../../time/units.js';
 import { parseSince } from '../../time/when.js';
+import { jobLabel } from '../../util/text.js';
 import { withStore } from '../clock-file.js';
 import { fromNow, localTime, print, printCutOff, printJson, printTable, reserveStdout } from '../print.js';
 import { reachClockToRead } from '../store-alone.js';
@@ -38,7 +38,7 @@ export async function history(
         : 20
       : wholeNumber(1)(numberOf(flags.limit), '--limit');
   const { declarations } = await reachClockToRead(file, flags);
-  for (const doubt of doubtsAbout({ since: flags.since })) console.error(doubt);
+  for (const warning of warningsAbout({ since: flags.since })) console.error(warning);
   const since =
     flags.since === undefined
       ? undefined

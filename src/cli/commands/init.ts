@@ -1,9 +1,9 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve, sep } from 'node:path';
-import { decode } from '../../decode.js';
-import { messageOf, UsageError } from '../../errors.js';
 import { declaredFormat, isCrontab, manifestAbove } from '../../load/project.js';
-import { quote } from '../../text.js';
+import { decode } from '../../util/decode.js';
+import { messageOf, UsageError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { defaultFile } from '../operands.js';
 import { print } from '../print.js';
 

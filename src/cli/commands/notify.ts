@@ -1,10 +1,10 @@
 import type { Flags } from '../../api/host/flags.js';
-import { messageOf, UsageError } from '../../errors.js';
-import { inTime } from '../../post.js';
 import { nameOf, PATIENCE, send } from '../../report/alerts/send.js';
 import { testAlert } from '../../report/alerts/wording.js';
-import { printable, redact } from '../../text.js';
-import { systemTime } from '../../time-source.js';
+import { messageOf, UsageError } from '../../util/errors.js';
+import { inTime } from '../../util/post.js';
+import { printable, redact } from '../../util/text.js';
+import { systemTime } from '../../util/time-source.js';
 import { loadClock } from '../clock-file.js';
 import { print, printJson, reserveStdout } from '../print.js';
 

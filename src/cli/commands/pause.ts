@@ -1,7 +1,7 @@
 import type { Flags } from '../../api/host/flags.js';
-import { shownName } from '../../command-secrets.js';
 import { nameInStore } from '../../report/former-names.js';
-import { quote } from '../../text.js';
+import { shownName } from '../../util/command-secrets.js';
+import { quote } from '../../util/text.js';
 import { withStore } from '../clock-file.js';
 import { print, printJson, reserveStdout } from '../print.js';
 import { reachClock } from '../store-alone.js';

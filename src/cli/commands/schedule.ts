@@ -7,9 +7,9 @@ import {
   type StoredSchedule,
   scheduleOf,
 } from '../../define/stored-schedule.js';
-import { messageOf, UsageError } from '../../errors.js';
-import { quote, suggest } from '../../text.js';
 import { calendarOptionsOf } from '../../time/calendar/calendar.js';
+import { messageOf, UsageError } from '../../util/errors.js';
+import { quote, suggest } from '../../util/text.js';
 import { loadClock, withStore } from '../clock-file.js';
 import { print, printJson, printTable, reserveStdout } from '../print.js';
 import { reachClock } from '../store-alone.js';

@@ -1,13 +1,13 @@
 import type { Flags } from '../../api/host/flags.js';
 import type { Declarations } from '../../define/declarations.js';
-import type { Log } from '../../log.js';
 import { type Processes, processesOf } from '../../report/processes.js';
 import { clockStatus, type EventStatus, eventStatuses } from '../../report/status.js';
+import { EventRegistry } from '../../schedule/event-registry.js';
 import { forecast } from '../../schedule/forecast.js';
-import { Roster } from '../../schedule/roster.js';
 import type { EventRecord } from '../../store/records.js';
 import type { Store } from '../../store/store.js';
-import { jobLabel, quote } from '../../text.js';
+import type { Log } from '../../util/log.js';
+import { jobLabel, quote } from '../../util/text.js';
 import { withStore } from '../clock-file.js';
 import { fromNow, print, printCutOff, printJson, printTable, reserveStdout } from '../print.js';
 import { reachClockToRead } from '../store-alone.js';
@@ -73,9 +73,9 @@ async function eventsOf(
 ): Promise<EventRecord[]> {
   const records = running ? await store.events() : [];
   if (records.length > 0) {
-    const roster = new Roster(declarations, declarations.config.name, log);
-    roster.update();
-    return roster.sort(records);
+    const registry = new EventRegistry(declarations, declarations.config.name, log);
+    registry.update();
+    return registry.sort(records);
   }
   return (await forecast(declarations, store, log, Date.now())).flatMap(({ event }) => event ?? []);
 }

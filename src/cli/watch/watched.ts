@@ -1,6 +1,6 @@
 // A clock's side of `--watch`: it loads, says so, and starts when the old clock has gone.
 import { complain } from '../../api/host/exit.js';
-import { codeOf } from '../../errors.js';
+import { codeOf } from '../../util/errors.js';
 
 /** The exit status of a version whose file opens a port that the old clock still has. It is tried again alone. */
 export const PORT_TAKEN = 75;

@@ -4,15 +4,15 @@ import { aside } from '../../run/run-source.js';
 import type { Runner } from '../../run/runner.js';
 import { eventId, runId } from '../../store/ids.js';
 import { FAILURES, type RunRecord } from '../../store/records.js';
-import { within } from '../../time-source.js';
-import type { Journal } from '../journal.js';
-import { type Errand, type ErrandParts, errandsOf, recordsOf, turn } from './errands.js';
-import type { BackfillNews, BackfillOrder, BackfillResult } from './order.js';
+import { within } from '../../util/time-source.js';
+import type { Journal } from '../leader/journal.js';
+import { type PlannedRun, type PlanningParts, plannedRuns, recordsOf, turn } from './planned-runs.js';
+import type { BackfillNews, BackfillRequest, BackfillResult } from './request.js';
 
 const MOST_FAILURES_NAMED = 20;
 const LONGEST_SILENCE = 500;
 
-export interface BackfillParts extends ErrandParts {
+export interface BackfillParts extends PlanningParts {
   runner: Runner;
   journal: Journal;
 }
@@ -29,7 +29,7 @@ export class Backfill {
   #wake: () => void = () => {};
 
   constructor(
-    readonly order: BackfillOrder,
+    readonly request: BackfillRequest,
     readonly parts: BackfillParts,
   ) {}
 
@@ -38,13 +38,13 @@ export class Backfill {
    * gives false. Runs that have started are left to end.
    */
   async run(tell: (news: BackfillNews) => boolean | Promise<boolean>): Promise<BackfillNews> {
-    const { order, parts } = this;
-    const errands = await errandsOf(order, parts);
-    const [first] = errands;
-    const run = order.run && first && { event: first.event, due: first.due };
-    this.#result.total = errands.length;
-    const left = errands.filter(({ record }) => !this.#isSettled(record));
-    if (order.dryRun) this.#result.due = left.splice(0).map(({ due }) => new Date(due).toISOString());
+    const { request, parts } = this;
+    const planned = await plannedRuns(request, parts);
+    const [first] = planned;
+    const run = request.run && first && { event: first.event, due: first.due };
+    this.#result.total = planned.length;
+    const left = planned.filter(({ record }) => !this.#isSettled(record));
+    if (request.dryRun) this.#result.due = left.splice(0).map(({ due }) => new Date(due).toISOString());
     const observer = (ended: LiveRun) => ended.asked !== undefined && this.#wake();
     parts.runner.observers.push(observer);
     try {
@@ -58,18 +58,18 @@ export class Backfill {
   }
 
   /** `left` has the oldest last. */
-  async #seeThrough(left: Errand[], isWanted: () => boolean | Promise<boolean>): Promise<boolean> {
-    const { store, roster, journal, time } = this.parts;
+  async #seeThrough(left: PlannedRun[], isWanted: () => boolean | Promise<boolean>): Promise<boolean> {
+    const { store, registry, journal, time } = this.parts;
     // One place is left for scheduled runs.
     const width = Math.max(
       1,
-      Math.min(this.order.concurrency ?? 1, roster.declarations.config.concurrency - 1),
+      Math.min(this.request.concurrency ?? 1, registry.declarations.config.concurrency - 1),
     );
     // A stored schedule that is not in memory is never marked as removed, so the store is asked.
     const id = left[0]?.source.stored;
     const asStored = async () => id && (await store.schedules({ id }))[0]?.definition;
     const atFirst = await asStored();
-    let going: Errand[] = [];
+    let going: PlannedRun[] = [];
     while (left.length + going.length > 0) {
       const woken = new Promise<void>((resolve) => {
         this.#wake = resolve;
@@ -79,14 +79,14 @@ export class Backfill {
       const coming = left.slice(-width).reverse();
       const records = await recordsOf(store, [...going, ...coming]);
       const comingRecords = records.splice(going.length);
-      going = going.filter((errand, index) => this.#follow(errand, records[index]));
+      going = going.filter((run, index) => this.#follow(run, records[index]));
       if (!(await isWanted()) || !journal.isOpen) return left.length + going.length === 0;
-      for (const [index, errand] of coming.entries()) {
+      for (const [index, run] of coming.entries()) {
         if (going.length >= width) break;
         // Its event has been edited, so the due times that are left may be others.
-        if (errand.source.removed) return false;
+        if (run.source.removed) return false;
         left.pop();
-        if (this.#start(errand, comingRecords[index])) going.push(errand);
+        if (this.#start(run, comingRecords[index])) going.push(run);
       }
       const isFull = going.length >= width || (left.length === 0 && going.length > 0);
       if (isFull) await within(time, LONGEST_SILENCE, woken);
@@ -96,14 +96,15 @@ export class Backfill {
   }
 
   /** Tells whether there is a run to wait for. */
-  #start(errand: Errand, record: RunRecord | undefined): boolean {
+  #start(run: PlannedRun, record: RunRecord | undefined): boolean {
     const { runner, journal } = this.parts;
-    const { source, event, due, args, doomed } = errand;
-    const { asked } = this.order;
+    const { source, event, due, args, doomed } = run;
+    const { asked } = this.request;
     if (this.#isSettled(record)) return false;
     if (record?.open) return true;
     // The clock, or another backfill, may have made it since the store was read.
-    for (const run of runner.runs.keys()) if (run.due === due && run.event === event && run.open) return true;
+    for (const other of runner.runs.keys())
+      if (other.due === due && other.event === event && other.open) return true;
     if (record) {
       const to = eventId(record.job, `${event}\n${asked}`);
       journal.batch.setAside.push({ event, due, finished: record.finished, to, asked });
@@ -113,7 +114,7 @@ export class Backfill {
   }
 
   /** Tells whether the run is still going. */
-  #follow({ event, due }: Errand, record: RunRecord | undefined): boolean {
+  #follow({ event, due }: PlannedRun, record: RunRecord | undefined): boolean {
     if (record?.open) return true;
     if (record) this.#count(record);
     else if ([...this.parts.runner.runs.keys()].some((run) => run.due === due && run.event === event))
@@ -125,8 +126,9 @@ export class Backfill {
   /** Whether its record leaves nothing to do. If so, it is counted. */
   #isSettled(record: RunRecord | undefined): boolean {
     if (!record || (record.open && record.asked !== undefined)) return false;
-    if (record.asked === this.order.asked) this.#count(record);
-    else if (record.open || (record.outcome === 'succeeded' && !this.order.again)) this.#result.passedOver++;
+    if (record.asked === this.request.asked) this.#count(record);
+    else if (record.open || (record.outcome === 'succeeded' && !this.request.again))
+      this.#result.passedOver++;
     else return false;
     return true;
   }

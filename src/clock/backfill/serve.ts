@@ -1,6 +1,6 @@
-import { messageOf, UsageError } from '../../errors.js';
+import { messageOf, UsageError } from '../../util/errors.js';
 import { Backfill, type BackfillParts } from './backfill.js';
-import type { BackfillNews } from './order.js';
+import type { BackfillNews } from './request.js';
 
 const TELL_EVERY = 200;
 

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { dirname, extname, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type * as Esbuild from 'esbuild';
-import { decode, isLegacyEncoding, utf16Order } from '../../decode.js';
+import { decode, isLegacyEncoding, utf16Order } from '../../util/decode.js';
 import type { Format } from '../project.js';
 import { cached } from './cache.js';
 import { hasDecorators, withMetadata } from './decorators.js';

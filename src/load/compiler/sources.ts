@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Plugin } from 'esbuild';
-import { decode } from '../../decode.js';
+import { decode } from '../../util/decode.js';
 import { isUserFile, runningCopy } from '../modules/running-copy.js';
 import { isCrontab } from '../project.js';
 import { loaderOf } from './compile.js';

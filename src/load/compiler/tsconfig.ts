@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import type { TsConfigJson } from 'get-tsconfig';
-import { decode, utf16Order } from '../../decode.js';
+import { decode, utf16Order } from '../../util/decode.js';
 import { tsconfigOf } from '../project.js';
 import { keep } from './cache.js';
 

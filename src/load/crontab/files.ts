@@ -3,8 +3,8 @@
 import { closeSync, lstatSync, openSync, readdirSync, readSync, type Stats, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { type Declarations, MOST_EVENTS } from '../../define/declarations.js';
-import { codeOf, messageOf, UsageError } from '../../errors.js';
-import { shownPath } from '../../text.js';
+import { codeOf, messageOf, UsageError } from '../../util/errors.js';
+import { shownPath } from '../../util/text.js';
 import { type Crontab, parseCrontab } from './reader.js';
 
 const LARGEST = 10 * 2 ** 20;

@@ -2,19 +2,19 @@ import { existsSync } from 'node:fs';
 import { findUser, type User } from '../../actions/as-user.js';
 import type { Command } from '../../actions/child.js';
 import { commandAction } from '../../actions/shell.js';
-import { decode, isLegacyEncoding } from '../../decode.js';
 import type { Declarations } from '../../define/declarations.js';
 import type { DeclaredEvent } from '../../define/declared-event.js';
 import { type Options, readName, readZone } from '../../define/options.js';
 import type { Action } from '../../define/public-types.js';
-import { UsageError } from '../../errors.js';
 import { UNANNOUNCED } from '../../run/wording.js';
-import { quote } from '../../text.js';
 import { MINUTE } from '../../time/units.js';
-import { Doubts } from './doubts.js';
+import { decode, isLegacyEncoding } from '../../util/decode.js';
+import { UsageError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { Mailing } from './mail.js';
 import { JobNames, secretsOf } from './secrets.js';
 import { delayOf, type JobLine, type Line, parseLine, splitInput } from './syntax.js';
+import { Warnings } from './warnings.js';
 
 const MOST_ERRORS = 1000;
 
@@ -42,7 +42,7 @@ export function parseCrontab(
   bar?: string,
 ): Crontab {
   const reader = new Reader(declarations, system, folder, bar);
-  const doubts = new Doubts(file, system, declarations.tz);
+  const warnings = new Warnings(file, system, declarations.tz);
   const legacy = isLegacyEncoding(bytes);
   const errors: string[] = [];
   const lines = decode(bytes).split(/\r\n|\n|\r/);
@@ -56,7 +56,7 @@ export function parseCrontab(
         );
       }
       reader.take(line, place);
-      doubts.take(line, index + 1);
+      warnings.take(line, index + 1);
     } catch (error) {
       if (!(error instanceof UsageError)) throw error;
       const message = lines[index - 1]?.trimEnd().endsWith('\\')
@@ -68,7 +68,7 @@ export function parseCrontab(
     }
   }
   if (errors.length > 0) throw new UsageError(errors.join('\n'));
-  return { events: reader.events, warnings: doubts.finish(), obstacles: reader.obstacles };
+  return { events: reader.events, warnings: warnings.finish(), obstacles: reader.obstacles };
 }
 
 /** Gives lines their meaning, in order: what holds for a job is what stands above it. */

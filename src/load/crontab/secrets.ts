@@ -1,9 +1,9 @@
 // Keeps the secrets of a crontab's line out of its job's name and its output.
 
 import { hash } from 'node:crypto';
-import { maskSecrets, SHORTEST_SECRET, shownName } from '../../command-secrets.js';
 import { LONGEST_NAME } from '../../define/options.js';
-import { hidePasswords } from '../../text.js';
+import { maskSecrets, SHORTEST_SECRET, shownName } from '../../util/command-secrets.js';
+import { hidePasswords } from '../../util/text.js';
 
 const READ_FOR_NAME = 2000;
 /** Linux starts no command that is longer. */

@@ -1,10 +1,10 @@
-import { maskSecrets } from '../../command-secrets.js';
-import { UsageError } from '../../errors.js';
-import { quote } from '../../text.js';
 import { type FieldKind, KINDS, parseField } from '../../time/cron-field.js';
 import { parses } from '../../time/typed/parses.js';
 import { fromAws } from '../../time/typed/rewrites.js';
 import { parseWhen } from '../../time/when.js';
+import { maskSecrets } from '../../util/command-secrets.js';
+import { UsageError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 
 export interface VariableLine {
   kind: 'variable';

@@ -1,5 +1,5 @@
-import { messageOf } from '../../errors.js';
-import type { Log } from '../../log.js';
+import { messageOf } from '../../util/errors.js';
+import type { Log } from '../../util/log.js';
 import type { Crontabs } from './files.js';
 
 const POLL = 400;

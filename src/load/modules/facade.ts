@@ -1,7 +1,7 @@
 // Node shows a CommonJS file to `import` as one default export, and cannot wait for it. A file of the user's that
 // is written with `import` and `export` is shown instead as what it says it is.
 import { readFileSync } from 'node:fs';
-import { decode } from '../../decode.js';
+import { decode } from '../../util/decode.js';
 import { compile } from '../compiler/compile.js';
 import { whenFinished } from './awaiting.js';
 import { awaits, requireAwaiting } from './require-hooks.js';

@@ -2,7 +2,7 @@
 import { dirname, isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { compileFunction } from 'node:vm';
-import { codeOf } from '../../errors.js';
+import { codeOf } from '../../util/errors.js';
 import { compileAwaiting } from '../compiler/awaiting.js';
 import { compile, isAboutTopLevelAwait, tsxMisreads } from '../compiler/compile.js';
 import { canWait, evaluateAwaiting, isUnfinished } from './awaiting.js';

@@ -3,15 +3,15 @@
 import { hash } from 'node:crypto';
 import type { Engine } from '../../clock/engine.js';
 import type { Loop } from '../../clock/loop.js';
-import { messageOf } from '../../errors.js';
 import { isStayingClock } from '../../store/register.js';
 import { type Lease, LeaseLost } from '../../store/store.js';
 import { MINUTE, SECOND } from '../../time/units.js';
-import { within } from '../../time-source.js';
-import { Desk } from './desk.js';
+import { messageOf } from '../../util/errors.js';
+import { within } from '../../util/time-source.js';
+import { AlertBuilder } from './alert-builder.js';
+import { Debounce } from './debounce.js';
 import { Outage } from './outage.js';
 import { Outbox, type Receiver } from './outbox.js';
-import { Pace } from './pace.js';
 import { nameOf, type Sender, SPACING, send } from './send.js';
 import type { Origin } from './wording.js';
 
@@ -24,8 +24,8 @@ export class Alerter {
   readonly #origin: Origin;
   readonly #outbox: Outbox;
   readonly #outage: Outage;
-  readonly #pace = new Pace();
-  #desk: { lease: Lease; desk: Desk } | undefined;
+  readonly #debounce = new Debounce();
+  #builder: { lease: Lease; builder: AlertBuilder } | undefined;
   /** Looks take turns. */
   #looking: Promise<void> = Promise.resolve();
   #cancelTimer: (() => void) | undefined;
@@ -65,7 +65,7 @@ export class Alerter {
       if (this.#cancelTimer) this.#lookIn(0);
     });
     runner.observers.push(({ outcome }) => {
-      this.#hasNews ||= outcome !== 'succeeded' || Boolean(this.#desk?.desk.incidents.all.size);
+      this.#hasNews ||= outcome !== 'succeeded' || Boolean(this.#builder?.builder.incidents.all.size);
     });
   }
 
@@ -119,7 +119,7 @@ export class Alerter {
   }
 
   get #mayOwe(): boolean {
-    return this.#hasNews || this.#outbox.size > 0 || Boolean(this.#desk?.desk.incidents.owing);
+    return this.#hasNews || this.#outbox.size > 0 || Boolean(this.#builder?.builder.incidents.owing);
   }
 
   #lookIn(ms: number): void {
@@ -128,7 +128,7 @@ export class Alerter {
     const look = async () => {
       const timer = this.#cancelTimer;
       await this.#look(false);
-      if (timer === this.#cancelTimer) this.#lookIn(this.#desk?.desk.incidents.owing ? BUSY : IDLE);
+      if (timer === this.#cancelTimer) this.#lookIn(this.#builder?.builder.incidents.owing ? BUSY : IDLE);
     };
     this.#cancelTimer = this.engine.time.after(ms, look, true);
   }
@@ -141,7 +141,7 @@ export class Alerter {
         await this.#lookAtRuns(isLast);
       } catch (error) {
         // Nobody knows what was written, so the next look reads it all again.
-        this.#desk = undefined;
+        this.#builder = undefined;
         this.#hasNews = true;
         this.#complain(error);
       }
@@ -165,28 +165,28 @@ export class Alerter {
     if (this.loop.health.isStoreAway) return;
     if (!leadership.isHeld) {
       this.#hasNews = this.#mayOwe;
-      this.#desk = undefined;
+      this.#builder = undefined;
       this.#outbox.handOver();
       return;
     }
     this.#hasNews = false;
-    const desk = await this.#deskUnder(leadership.lease);
-    await desk.saveDeliveries();
-    let isRead = await desk.read();
-    while (isLast && !isRead) isRead = await desk.read();
-    if (isRead) await desk.mend(isLast);
-    const { owing, arrivals } = desk.incidents;
-    if (isLast ? owing > 0 : this.#pace.isTime(owing, arrivals, time.elapsed()))
-      this.#pace.sent(await desk.publish(), time.elapsed());
-    await desk.forget();
+    const builder = await this.#builderUnder(leadership.lease);
+    await builder.saveDeliveries();
+    let isRead = await builder.read();
+    while (isLast && !isRead) isRead = await builder.read();
+    if (isRead) await builder.mend(isLast);
+    const { owing, arrivals } = builder.incidents;
+    if (isLast ? owing > 0 : this.#debounce.isTime(owing, arrivals, time.elapsed()))
+      this.#debounce.sent(await builder.publish(), time.elapsed());
+    await builder.forget();
   }
 
-  async #deskUnder(lease: Lease): Promise<Desk> {
-    if (this.#desk?.lease === lease) return this.#desk.desk;
-    const desk = new Desk(this.engine, lease.alertBook(), this.#outbox, this.#origin);
-    await desk.open();
-    this.#desk = { lease, desk };
-    return desk;
+  async #builderUnder(lease: Lease): Promise<AlertBuilder> {
+    if (this.#builder?.lease === lease) return this.#builder.builder;
+    const builder = new AlertBuilder(this.engine, lease.alertStore(), this.#outbox, this.#origin);
+    await builder.open();
+    this.#builder = { lease, builder };
+    return builder;
   }
 
   #complain(error: unknown): void {

@@ -1,7 +1,7 @@
 // An alert in each service's own form. A job's name and output are put only where the service reads no markup.
 import type { Alert } from '../../define/alert.js';
 import type { Service } from '../../define/destinations.js';
-import type { Post } from '../../post.js';
+import type { Post } from '../../util/post.js';
 
 const ZERO_WIDTH_SPACE = '\u200b';
 const CUT = '\n[…]\n';

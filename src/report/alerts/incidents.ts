@@ -1,8 +1,9 @@
 // What is news. A job that keeps failing is told of once, then rarely, and once more when it recovers.
-import { shownName } from '../../command-secrets.js';
+
 import { isBehindStuck } from '../../run/stuck.js';
 import { FAILURES, type RunKey, type RunRecord } from '../../store/records.js';
 import { DAY, HOUR } from '../../time/units.js';
+import { shownName } from '../../util/command-secrets.js';
 
 /** A trouble that goes on is told again after this long, so a daily job's every failure is. */
 export const REMINDER = 12 * HOUR;

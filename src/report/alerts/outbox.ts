@@ -1,10 +1,10 @@
 // Alerts on their way. Each receiver gets them in order and at its own pace, so one that is down holds up no other.
 import type { Alert } from '../../define/alert.js';
-import { messageOf } from '../../errors.js';
-import type { Log } from '../../log.js';
-import { inTime, Undelivered } from '../../post.js';
 import { DAY, MINUTE, roughly, SECOND } from '../../time/units.js';
-import type { TimeSource } from '../../time-source.js';
+import { messageOf } from '../../util/errors.js';
+import type { Log } from '../../util/log.js';
+import { inTime, Undelivered } from '../../util/post.js';
+import type { TimeSource } from '../../util/time-source.js';
 import { PATIENCE } from './send.js';
 
 const LONGEST_BACKOFF = 30 * SECOND;

@@ -1,7 +1,7 @@
 import type { Alert } from '../../define/alert.js';
 import type { Destination } from '../../define/destinations.js';
-import { post } from '../../post.js';
 import { SECOND } from '../../time/units.js';
+import { post } from '../../util/post.js';
 import { FORMS } from './forms.js';
 
 /** How long one try at a delivery may take. */

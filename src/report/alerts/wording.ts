@@ -2,12 +2,12 @@
 import { hash } from 'node:crypto';
 import { stripVTControlCharacters } from 'node:util';
 import type { Alert } from '../../define/alert.js';
-import { HOST } from '../../process.js';
 import { isBehindTimeout } from '../../run/stuck.js';
 import { runId } from '../../store/ids.js';
 import type { RunRecord } from '../../store/records.js';
-import { jobLabel, printable, redact } from '../../text.js';
 import { iso, roughly } from '../../time/units.js';
+import { HOST } from '../../util/process.js';
+import { jobLabel, printable, redact } from '../../util/text.js';
 import { entryOf } from '../status.js';
 import type { News } from './incidents.js';
 

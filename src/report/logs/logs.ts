@@ -3,8 +3,8 @@ import { createRequire } from 'node:module';
 import { inspect } from 'node:util';
 import type pino from 'pino';
 import type { Logger } from '../../define/public-types.js';
-import type { Fields, Level, Log } from '../../log.js';
-import { printable, redact } from '../../text.js';
+import type { Fields, Level, Log } from '../../util/log.js';
+import { printable, redact } from '../../util/text.js';
 import { emit, later, logTime, prepare } from './gather.js';
 
 export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;

@@ -1,4 +1,4 @@
-import { redact } from '../../text.js';
+import { redact } from '../../util/text.js';
 
 /** A reader that has stalled must cost lines, not the clock's memory. */
 const MOST_BUFFERED = 32 * 2 ** 20;

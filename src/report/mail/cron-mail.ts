@@ -2,13 +2,13 @@
 import { hash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Run } from '../../define/public-types.js';
-import { messageOf } from '../../errors.js';
-import type { Log } from '../../log.js';
-import { inTime, type Undelivered } from '../../post.js';
-import { HOST } from '../../process.js';
-import { redact } from '../../text.js';
 import { SECOND } from '../../time/units.js';
-import { systemTime } from '../../time-source.js';
+import { messageOf } from '../../util/errors.js';
+import type { Log } from '../../util/log.js';
+import { inTime, type Undelivered } from '../../util/post.js';
+import { HOST } from '../../util/process.js';
+import { redact } from '../../util/text.js';
+import { systemTime } from '../../util/time-source.js';
 import { ownUser, sendMail } from './mail.js';
 
 /** The waits between tries. A mail is not kept in the store, as an alert is: its output is, in the history. */

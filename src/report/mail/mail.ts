@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { delimiter, join } from 'node:path';
-import { messageOf } from '../../errors.js';
-import { Undelivered } from '../../post.js';
-import { HOST } from '../../process.js';
-import { printable, redact } from '../../text.js';
 import { SECOND } from '../../time/units.js';
+import { messageOf } from '../../util/errors.js';
+import { Undelivered } from '../../util/post.js';
+import { HOST } from '../../util/process.js';
+import { printable, redact } from '../../util/text.js';
 
 const PATIENCE = 10 * SECOND;
 

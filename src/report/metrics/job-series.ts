@@ -1,7 +1,7 @@
-import { shownName } from '../../command-secrets.js';
 import type { EventRecord, Outcome } from '../../store/records.js';
 import { NEVER, SECOND } from '../../time/units.js';
-import type { Lookout } from '../lookout.js';
+import { shownName } from '../../util/command-secrets.js';
+import type { StatusQuery } from '../status-query.js';
 
 /** Stands for every job that only stored schedules name, since application code may make any number. */
 const STORED = '(stored)';
@@ -34,11 +34,11 @@ export class JobSeries {
   #fileJobs = new Set<string>();
   #version = -1;
 
-  constructor(readonly lookout: Lookout) {}
+  constructor(readonly statusQuery: StatusQuery) {}
 
   labelOf({ job, stored }: { job: string; stored: string | undefined }): string {
     if (stored === undefined) return shownName(job);
-    const { events, jobs, version } = this.lookout.engine.roster.declarations;
+    const { events, jobs, version } = this.statusQuery.engine.registry.declarations;
     if (version !== this.#version) {
       this.#version = version;
       this.#fileJobs = new Set(events.map((event) => event.job));
@@ -54,7 +54,7 @@ export class JobSeries {
 
   /** Only the leader gives gauges, so that no alert is raised from a standby's stale idea of a job. */
   async text(): Promise<Buffer[]> {
-    const { isLeading, engine } = this.lookout;
+    const { isLeading, engine } = this.statusQuery;
     const standings = await this.#standings();
     const jobs = [...standings.keys()];
     const clock = `clock="${escaped(engine.config.name)}"`;
@@ -87,7 +87,7 @@ export class JobSeries {
     samples: (job: string) => string[],
   ) {
     const parts = [Buffer.from(`\n# HELP clockwork_${name} ${help}\n# TYPE clockwork_${name} ${type}\n`)];
-    for await (const lot of this.lookout.pacer.lots(jobs, 250)) {
+    for await (const lot of this.statusQuery.pacer.lots(jobs, 250)) {
       const lines = lot.flatMap(samples).map((sample) => `clockwork_${name}${sample}\n`);
       parts.push(Buffer.from(lines.join('')));
     }
@@ -95,15 +95,17 @@ export class JobSeries {
   }
 
   async #standings(): Promise<Map<string, Standing>> {
-    const { engine, pacer } = this.lookout;
+    const { engine, pacer } = this.statusQuery;
     const standings = new Map<string, Standing>();
     const of = (label: string): Standing => {
       const standing = standings.get(label) ?? { failing: 0, paused: 0 };
       standings.set(label, standing);
       return standing;
     };
-    const { events } = engine.roster;
-    const onShelf = engine.shelving.isWhole ? [] : this.lookout.surveyed.filter(({ id }) => !events.has(id));
+    const { events } = engine.registry;
+    const onShelf = engine.shelving.isWhole
+      ? []
+      : this.statusQuery.surveyed.filter(({ id }) => !events.has(id));
     for await (const lot of pacer.lots([...events.values(), ...onShelf], 500)) {
       for (const event of lot) this.#add(of(this.labelOf(event)), event);
     }
@@ -111,21 +113,21 @@ export class JobSeries {
       const standing = of(this.labelOf(run));
       standing.unfinished = Math.min(standing.unfinished ?? NEVER, run.asked ?? run.due);
     }
-    for (const label of engine.roster.declarations.jobs.keys()) of(label);
+    for (const label of engine.registry.declarations.jobs.keys()) of(label);
     for (const label of this.#counts.keys()) of(label);
     return standings;
   }
 
   #add(standing: Standing, event: EventRecord): void {
-    const { succeeded, failing } = this.lookout.verdicts.of(event.id) ?? {};
+    const { succeeded, failing } = this.statusQuery.verdicts.of(event.id) ?? {};
     if (succeeded !== undefined) standing.succeeded = Math.max(standing.succeeded ?? 0, succeeded);
-    if (this.lookout.isPaused(event)) {
+    if (this.statusQuery.isPaused(event)) {
       standing.paused++;
       return;
     }
     if (failing) standing.failing++;
     if (event.next !== NEVER)
-      standing.next = Math.min(standing.next ?? NEVER, event.next + this.lookout.delayOf(event));
+      standing.next = Math.min(standing.next ?? NEVER, event.next + this.statusQuery.delayOf(event));
   }
 }
 

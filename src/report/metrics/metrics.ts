@@ -1,8 +1,8 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { LiveRun } from '../../run/live-run.js';
 import { SECOND } from '../../time/units.js';
-import type { Lookout } from '../lookout.js';
 import { within } from '../pace.js';
+import type { StatusQuery } from '../status-query.js';
 import { isOver } from '../verdicts.js';
 import { JobSeries } from './job-series.js';
 
@@ -30,16 +30,16 @@ export class Metrics {
     registers: [this.#registry],
   });
 
-  constructor(readonly lookout: Lookout) {
-    const { loop, engine } = lookout;
-    this.#jobs = new JobSeries(lookout);
+  constructor(readonly statusQuery: StatusQuery) {
+    const { loop, engine } = statusQuery;
+    this.#jobs = new JobSeries(statusQuery);
     this.#registry.setDefaultLabels({ clock: engine.config.name });
     this.#reading(Gauge, 'clockwork_healthy', 'Whether /healthz answers 200.', () => !loop.problem);
     this.#reading(
       Gauge,
       'clockwork_leader',
       'Whether this process leads the clock.',
-      () => lookout.isLeading,
+      () => statusQuery.isLeading,
     );
     this.#reading(Gauge, 'clockwork_running', 'Attempts that are going.', () => engine.runner.going);
     this.#reading(
@@ -66,7 +66,7 @@ export class Metrics {
 
   /** It answers with the store away too, from what was last known: that is when it is needed most. */
   async scrape(): Promise<{ type: string; body: Buffer[] }> {
-    const { loop, pacer, isLeading, survey } = this.lookout;
+    const { loop, pacer, isLeading, survey } = this.statusQuery;
     if (isLeading && !loop.problem) await within(PATIENCE, survey());
     const jobs = await this.#jobs.text();
     await pacer.turn();
@@ -97,7 +97,7 @@ export class Metrics {
     this.#duration.observe({ job_name: timed }, (finished - started) / SECOND);
     // A backfill or a retry is meant to start long after its due time.
     if (run.attempt > 1 || run.asked !== undefined) return;
-    const jitter = this.lookout.engine.roster.events.get(run.event)?.delay ?? 0;
+    const jitter = this.statusQuery.engine.registry.events.get(run.event)?.delay ?? 0;
     this.#lateness.observe(Math.max(0, started - run.due - jitter) / SECOND);
   }
 }

@@ -1,6 +1,6 @@
-import type { Log } from '../../log.js';
 import { SECOND } from '../../time/units.js';
-import type { TimeSource } from '../../time-source.js';
+import type { Log } from '../../util/log.js';
+import type { TimeSource } from '../../util/time-source.js';
 import type { LiveRun } from '../live-run.js';
 import * as say from '../wording.js';
 

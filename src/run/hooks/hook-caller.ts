@@ -1,7 +1,7 @@
 import type { Alert } from '../../define/alert.js';
 import type { HookList, Listener } from '../../define/hooks.js';
 import type { Hooks } from '../../define/public-types.js';
-import type { Log } from '../../log.js';
+import type { Log } from '../../util/log.js';
 import * as say from '../wording.js';
 
 /** Calls hooks so that none of them can hurt the clock. */
@@ -39,13 +39,13 @@ export class HookCaller {
     await Promise.all(listeners.map((listener) => this.#call('alert', listener, [structuredClone(alert)])));
   }
 
-  /** Has `finished` wait for an errand, such as a ping, which must not reject. */
-  track(errand: Promise<unknown>): void {
-    const going: Promise<unknown> = errand.then(() => this.#going.delete(going));
+  /** Has `finished` wait for a task, such as a ping, which must not reject. */
+  track(task: Promise<unknown>): void {
+    const going: Promise<unknown> = task.then(() => this.#going.delete(going));
     this.#going.add(going);
   }
 
-  /** Waits for the hooks that `tell` has called, and for errands. */
+  /** Waits for the hooks that `tell` has called, and for tasks. */
   async finished(): Promise<void> {
     await Promise.all(this.#going);
   }

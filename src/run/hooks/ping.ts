@@ -1,10 +1,10 @@
 // Tells a monitor of each attempt, by Healthchecks' protocol.
 import { hash } from 'node:crypto';
-import { messageOf } from '../../errors.js';
-import type { Log } from '../../log.js';
-import { inTime, post, type Undelivered } from '../../post.js';
 import { SECOND } from '../../time/units.js';
-import type { TimeSource } from '../../time-source.js';
+import { messageOf } from '../../util/errors.js';
+import type { Log } from '../../util/log.js';
+import { inTime, post, type Undelivered } from '../../util/post.js';
+import type { TimeSource } from '../../util/time-source.js';
 
 const TRIES = 3;
 const PATIENCE = 5 * SECOND;

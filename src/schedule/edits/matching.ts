@@ -1,8 +1,9 @@
 // Finds what the store has for each event, through whatever has been edited or renamed since.
-import { shownName } from '../../command-secrets.js';
+
 import type { EventRecord, Rename } from '../../store/records.js';
 import type { Store } from '../../store/store.js';
-import type { Roster } from '../roster.js';
+import { shownName } from '../../util/command-secrets.js';
+import type { EventRegistry } from '../event-registry.js';
 import type { ScheduledEvent } from '../scheduled-event.js';
 import { hostZoneName } from './former-schedule.js';
 import { pairOff } from './pairing.js';
@@ -26,13 +27,13 @@ export interface Matching extends Renames {
 
 /** Matches `events` with `records`, and gives each the id that it keeps. Records that match none are removed. */
 export async function matchEvents(
-  roster: Roster,
+  registry: EventRegistry,
   events: Iterable<ScheduledEvent>,
   records: EventRecord[],
   store: Store,
   now: number,
 ): Promise<Matching> {
-  const renames = renamesOf(roster.declarations, await store.renames(), now);
+  const renames = renamesOf(registry.declarations, await store.renames(), now);
   renames.news = await worthKeeping(renames.news, records, store);
   const { matches, come, removed } = matchBySpelling(events, records);
   const merged: EventRecord[] = [];
@@ -54,9 +55,9 @@ export async function matchEvents(
   const back = new Map(earlier.map((record) => [spellingOf(record), record]));
   for (const match of back.size > 0 ? come.values() : []) {
     const record = back.get(match.event.spelledId);
-    if (record && !roster.isAnothers(record.id, match.event)) Object.assign(match, { record, is: 'back' });
+    if (record && !registry.isAnothers(record.id, match.event)) Object.assign(match, { record, is: 'back' });
   }
-  roster.identify(matches, removed);
+  registry.identify(matches, removed);
   return { ...renames, matches, removed: [...removed], merged };
 }
 

@@ -1,6 +1,6 @@
 import type { ConnectionOptions } from 'node:tls';
 import pg from 'pg';
-import { codeOf, messageOf } from '../../errors.js';
+import { codeOf, messageOf } from '../../util/errors.js';
 import { isTlsMissing, tlsAdvice, tlsOf, UNCHECKED } from './tls.js';
 import { type PostgresUrl, Unfit } from './url.js';
 

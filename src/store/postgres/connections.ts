@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import { codeOf } from '../../errors.js';
+import { codeOf } from '../../util/errors.js';
 import type { Row, Statement, Value } from '../sql/database.js';
 import { type Connection, Connector, ReadOnly } from './connect.js';
 import { Pool } from './pool.js';

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { codeOf, messageOf } from '../../errors.js';
+import { codeOf, messageOf } from '../../util/errors.js';
 import { FORMAT } from '../migrations/index.js';
 import type { Holder } from '../records.js';
 import { GivenUpOn } from '../register.js';
@@ -52,7 +52,7 @@ export async function openPostgres(url: string, clock: string): Promise<Store> {
 
 class PostgresDatabase implements Database {
   readonly expires = true;
-  readonly filesLate = false;
+  readonly indexesLate = false;
   readonly unlessLocked = 'FOR UPDATE SKIP LOCKED';
   readonly inList = '= ANY (ARRAY(SELECT jsonb_array_elements_text(?::jsonb)))';
   /** Lets this process take back a lease whose grant it never heard of. */

@@ -1,4 +1,4 @@
-import { codeOf } from '../../errors.js';
+import { codeOf } from '../../util/errors.js';
 import { withoutChanges } from '../migrations/002-changes.js';
 import { MIGRATIONS, tooNew } from '../migrations/index.js';
 import { type Connections, LIMIT, SCHEMA } from './connections.js';

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import type { ConnectionOptions } from 'node:tls';
-import { codeOf, messageOf } from '../../errors.js';
+import { codeOf, messageOf } from '../../util/errors.js';
 import { type PostgresUrl, Unfit } from './url.js';
 
 const FILES = ['sslrootcert', 'sslcert', 'sslkey'];

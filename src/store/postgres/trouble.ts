@@ -1,4 +1,4 @@
-import { codeOf, messageOf } from '../../errors.js';
+import { codeOf, messageOf } from '../../util/errors.js';
 import { StoreRefused } from '../store.js';
 import { StoreAway, StoreTrouble } from '../trouble.js';
 import { type Connections, LIMIT, SCHEMA } from './connections.js';

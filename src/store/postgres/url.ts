@@ -1,5 +1,5 @@
 // Reads a URL as providers hand it out. Hosts and TLS are decided here, and the rest is left to node-postgres.
-import { quote, redact } from '../../text.js';
+import { quote, redact } from '../../util/text.js';
 
 const PARTS = /^([a-z]+:\/\/)(?:([^/?#]*)@)?([^/?#]*)([^?#]*)(?:\?([^#]*))?(.*)$/is;
 const HOST = /^(?:\[[\da-f:.]+\]|[^:[\]]*)(?::(\d*))?$/i;

@@ -3,8 +3,8 @@ import type { Batch } from '../store.js';
 import { inserts, overwrite, sqlValue, stretches } from './bulk.js';
 import { type Database, DuplicateKey, type Statement } from './database.js';
 import { CLAIM, EVENT, RUN, type Shape, STATE } from './rows.js';
-import { shelving } from './sql-shelf.js';
-import { UNFILED, type Unfiling } from './unfiled.js';
+import { shelving } from './sql-due-index.js';
+import { UNINDEXED, type Unfiling } from './unindexed.js';
 
 /** Writes a batch in one transaction, and gives the claims that were refused. */
 export async function commit(
@@ -83,7 +83,7 @@ function statementsOf(db: Database, clock: string, batch: Batch, isLeftUnfiled: 
   for (const run of updates.rest) (isLeftUnfiled(run, 1) ? crowd : others).push(run);
   const changes = `${overwrite(RUN, ['due', 'event'])} WHERE runs.open = 1`;
   insert('runs', RUN, others, changes);
-  insert('runs', RUN, crowd, changes.replace('excluded.open', String(UNFILED)));
+  insert('runs', RUN, crowd, changes.replace('excluded.open', String(UNINDEXED)));
   for (const { event, due } of batch.recalls) {
     const sql = `UPDATE runs SET offered = NULL, cancel = CASE WHEN outcome = 'running' THEN attempt END
       WHERE clock = ? AND due = ? AND event = ? AND open = 1`;
@@ -163,7 +163,7 @@ function succeeding(
     `UPDATE runs SET outcome = 'succeeded', open = ?, started = ?, finished = ?, child = NULL
      WHERE clock = ? AND due = ? AND event ${db.inList} AND open + 0 = 1`,
     ...[
-      isUnfiled ? UNFILED : 0,
+      isUnfiled ? UNINDEXED : 0,
       started,
       finished,
       clock,

@@ -42,7 +42,7 @@ export interface Database {
   /** A text column that is in no key, to be compared by its bytes as a key is. */
   byBytes(column: string): string;
   /** Whether a crowd's runs are indexed by event later, in bulk: see `Unfiled`. */
-  readonly filesLate: boolean;
+  readonly indexesLate: boolean;
   /** The rest of a condition on a column: that it is in the `?` that holds a JSON list of strings. */
   readonly inList: string;
   /** Whether it looks up each member of a list, however few rows it expects. PostgreSQL would sift all that are due together. */

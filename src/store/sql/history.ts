@@ -5,7 +5,7 @@ import type { HistoryQuery } from '../store.js';
 import type { Database, Statement, Value } from './database.js';
 import { isCurrent, selectable } from './format.js';
 import { RUN, tuple } from './rows.js';
-import { unfiledDues } from './unfiled.js';
+import { unindexedDues } from './unindexed.js';
 
 export async function openRuns(db: Database, clock: string): Promise<RunRecord[]> {
   const sql = `SELECT ${await selectable(db, RUN)} FROM ${db.by('runs', 'runs_open')} WHERE clock = ? AND open = 1`;
@@ -17,10 +17,10 @@ export async function history(db: Database, clock: string, query: HistoryQuery):
   // A run that closes between two statements is in both, and the later row wins.
   const runs = new Map<string, RunRecord>();
   const columns = await selectable(db, RUN);
-  const unfiled = query.failed ? undefined : await unfiledDues(db, clock);
+  const unindexed = query.failed ? undefined : await unindexedDues(db, clock);
   // A job may have a million runs, and SQLite reads on the clock's thread: so in slices, with turns between.
   for (const range of query.job === undefined ? [undefined] : rangesOf(query.job, await renames(db, clock))) {
-    const rows = await db.read(statementsOf(db, clock, query, columns, range, unfiled));
+    const rows = await db.read(statementsOf(db, clock, query, columns, range, unindexed));
     for (const row of rows.flat()) runs.set(`${row[0]} ${row[1]}`, RUN.fromRow(row));
     if (range) await setImmediate();
   }
@@ -65,7 +65,7 @@ function statementsOf(
   query: HistoryQuery,
   columns: string,
   range: JobRange | undefined,
-  unfiled: string | undefined,
+  unindexed: string | undefined,
 ): Statement[] {
   const conditions = ['clock = ?'];
   const values: Value[] = [clock];
@@ -95,7 +95,7 @@ function statementsOf(
     query.since === undefined ? [] : [statement('runs_stretches', 'open = 0 AND until >= ?', 'due + 0')];
   const open = statement('runs_open', `open = 1 AND ${due} >= ?`);
   const closed = statement(indexOfClosed(query), `open = 0 AND ${due} >= ?`);
-  if (unfiled === undefined) return [open, closed, ...stretches];
+  if (unindexed === undefined) return [open, closed, ...stretches];
   if (query.stored !== undefined) {
     narrow(
       `event IN (SELECT id FROM ${db.by('events', 'events_by_schedule')} WHERE clock = ? AND stored = ?)`,
@@ -103,7 +103,7 @@ function statementsOf(
       query.stored,
     );
   }
-  narrow(`due ${db.inList}`, unfiled);
+  narrow(`due ${db.inList}`, unindexed);
   return [open, statement('runs_unfiled', 'open = 2 AND due + 0 >= ?'), closed, ...stretches];
 }
 
@@ -116,7 +116,7 @@ function indexOfClosed({ event, job, stored, failed }: HistoryQuery): string | u
 export async function latestRuns(db: Database, clock: string, events: string[]): Promise<RunRecord[]> {
   const open = await openRuns(db, clock);
   const columns = await selectable(db, RUN);
-  const unfiled = await unfiledDues(db, clock);
+  const unindexed = await unindexedDues(db, clock);
   const newest = (condition: string, ...values: Value[]): Statement => [
     `WITH latest AS MATERIALIZED (
        SELECT c0 AS id, (SELECT max(due) FROM ${condition} AND clock = ? AND event = c0) AS time FROM (${db.rows(['text'])}) AS input
@@ -124,9 +124,9 @@ export async function latestRuns(db: Database, clock: string, events: string[]):
     ...[...values, clock, JSON.stringify(events.map((id) => [id])), clock],
   ];
   const inCrowds =
-    unfiled === undefined
+    unindexed === undefined
       ? []
-      : [newest(`${db.by('runs', 'runs_unfiled')} WHERE open = 2 AND due ${db.inList}`, unfiled)];
+      : [newest(`${db.by('runs', 'runs_unfiled')} WHERE open = 2 AND due ${db.inList}`, unindexed)];
   const closed = (await db.read([newest('runs WHERE open = 0'), ...inCrowds])).flat();
   const latest = new Map<string, RunRecord>();
   for (const run of [...open, ...closed.map(RUN.fromRow)]) {

@@ -1,5 +1,5 @@
 import type { Retention } from '../store.js';
-import { oldestUntold, UNTOLD } from './alert-book.js';
+import { oldestUnalerted, UNALERTED } from './alert-store.js';
 import type { Database, Statement } from './database.js';
 import { tuple } from './rows.js';
 import { deletionsOfSpent } from './spent.js';
@@ -24,7 +24,7 @@ export class Pruner {
   ) {}
 
   /** Tells whether this step ended a lap that left nothing to prune. */
-  async step(epoch: number, { since, runs, keepsUntold }: Retention, added: number): Promise<boolean> {
+  async step(epoch: number, { since, runs, keepsUnalerted }: Retention, added: number): Promise<boolean> {
     const { db, clock } = this;
     const closed = `FROM ${db.by('runs', 'runs_by_event')} WHERE clock = ? AND open = 0`;
     // Comes back to each event well before it has gained more runs than one visit deletes.
@@ -48,9 +48,9 @@ export class Pruner {
         ...[clock, clock],
       ],
     ]);
-    const untold = keepsUntold ? await oldestUntold(db, clock) : Infinity;
+    const unalerted = keepsUnalerted ? await oldestUnalerted(db, clock) : Infinity;
     // An old run may close between that read and the deletion.
-    const deletable = keepsUntold ? `${closed} AND NOT (${UNTOLD})` : closed;
+    const deletable = keepsUnalerted ? `${closed} AND NOT (${UNALERTED})` : closed;
     const deletions: Statement[] = [];
     const idle: string[] = [];
     let unfinished: number | undefined;
@@ -59,8 +59,8 @@ export class Pruner {
         tuple<
           [string, number, number | undefined, number | undefined, number, number | undefined, 1 | undefined]
         >(row);
-      const cut = Math.min(untold, Math.max(oldestKept, removed === 0 ? Math.min(since, newest) : since));
-      if (removed === 0 && newest < Math.min(since, untold)) idle.push(id);
+      const cut = Math.min(unalerted, Math.max(oldestKept, removed === 0 ? Math.min(since, newest) : since));
+      if (removed === 0 && newest < Math.min(since, unalerted)) idle.push(id);
       const sql = `DELETE ${deletable} AND event = ? AND due < ? AND (due < ? OR coalesce(until, due) < ?)`;
       if (isBackfilled) {
         // Old runs that must stay would fill every bounded visit, so it has one without a bound, now and then.

@@ -1,4 +1,4 @@
-import { hasEnded } from '../../process.js';
+import { hasEnded } from '../../util/process.js';
 import { newProcessId } from '../ids.js';
 import { keyOf, type RunKey, type RunRecord } from '../records.js';
 import type { Abilities, LivingProcess, Membership, Offer, ProcessRecord, Register } from '../register.js';

@@ -8,16 +8,16 @@ import type {
   ScheduleRecord,
 } from '../records.js';
 import type { Answer, Changes, HistoryQuery, Lease, Store } from '../store.js';
-import { sqlAlertBook } from './alert-book.js';
+import { sqlAlertStore } from './alert-store.js';
 import { commit } from './commit.js';
 import type { Database, Row, Statement } from './database.js';
 import { isCurrent, selectable, upgradeIfFree } from './format.js';
 import { history, latestRuns, openRuns, renames, runsByKey } from './history.js';
 import { Pruner } from './pruner.js';
 import { EVENT, scheduleFromRow, tuple } from './rows.js';
+import { SqlDueIndex } from './sql-due-index.js';
 import { SqlRegister } from './sql-register.js';
-import { SqlShelf } from './sql-shelf.js';
-import { Filer } from './unfiled.js';
+import { Filer } from './unindexed.js';
 
 const REVISION = 'SELECT revision FROM revisions WHERE clock = ?';
 const SCHEDULE = { columns: { id: 'text', job: 'text', definition: 'text', changed: 'bigint' } } as const;
@@ -26,14 +26,14 @@ const SCHEDULE = { columns: { id: 'text', job: 'text', definition: 'text', chang
 export class SqlStore implements Store {
   readonly lasts = true;
   readonly register: SqlRegister;
-  readonly shelf: SqlShelf;
+  readonly dueIndex: SqlDueIndex;
 
   constructor(
     readonly db: Database,
     readonly clock: string,
   ) {
     this.register = new SqlRegister(db, clock);
-    this.shelf = new SqlShelf(db, clock);
+    this.dueIndex = new SqlDueIndex(db, clock);
   }
 
   async acquire(holder: Holder, leaseMs: number): Promise<Lease | undefined> {
@@ -51,7 +51,7 @@ export class SqlStore implements Store {
         const isFiled = await filer.step(epoch);
         return (await pruner.step(epoch, retention, added)) && isFiled;
       },
-      alertBook: () => sqlAlertBook(db, clock, epoch),
+      alertStore: () => sqlAlertStore(db, clock, epoch),
       release: () => db.release(epoch),
     };
   }

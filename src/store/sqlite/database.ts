@@ -1,6 +1,6 @@
 import { realpathSync, rmSync } from 'node:fs';
 import type Libsql from 'libsql';
-import { messageOf } from '../../errors.js';
+import { messageOf } from '../../util/errors.js';
 import { FORMAT } from '../migrations/index.js';
 import type { Holder } from '../records.js';
 import { GivenUpOn } from '../register.js';
@@ -36,7 +36,7 @@ class SqliteDatabase implements Database {
   readonly expires = false;
   readonly inList = 'IN (SELECT value FROM json_each(?))';
   readonly seeksLists = true;
-  readonly filesLate = true;
+  readonly indexesLate = true;
   readonly unlessLocked = '';
   readonly db: Connection;
   readonly #prepared = new Map<string, Libsql.Statement>();

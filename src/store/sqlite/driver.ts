@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type Libsql from 'libsql';
-import { messageOf } from '../../errors.js';
+import { messageOf } from '../../util/errors.js';
 import { StoreRefused } from '../store.js';
 
 export type Connection = Libsql.Database;

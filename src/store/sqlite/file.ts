@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync, realpathSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { messageOf } from '../../errors.js';
+import { messageOf } from '../../util/errors.js';
 import { makeFolderOf, unusable } from '../folder.js';
 import { withoutChanges } from '../migrations/002-changes.js';
 import { MIGRATIONS, tooNew } from '../migrations/index.js';

@@ -1,5 +1,5 @@
-import { FailedToParse } from '../../errors.js';
-import { quote } from '../../text.js';
+import { FailedToParse } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { atInWords } from '../at.js';
 import { AtSchedule, IntervalSchedule } from '../every.js';
 import { weekdayOf } from '../pattern.js';

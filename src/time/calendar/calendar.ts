@@ -1,7 +1,7 @@
 // The calendar options as users write them, and as they are once read.
 import type { DateTime } from 'luxon';
-import { FailedToParse } from '../../errors.js';
-import { quote } from '../../text.js';
+import { FailedToParse } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { type Exceptions, parseExcept } from './except.js';
 import { type On, onText, parseOn } from './on.js';
 import { parseStated, type Stated, statedText } from './stated.js';

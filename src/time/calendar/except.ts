@@ -1,6 +1,6 @@
 // The option `except`: the days that have no run.
-import { FailedToParse } from '../../errors.js';
-import { quote } from '../../text.js';
+import { FailedToParse } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { weekdayOf } from '../pattern.js';
 import { readWeekdays, weekdaysInWords } from '../typed/weekdays.js';
 import { DAY } from '../units.js';

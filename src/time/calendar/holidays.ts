@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { compileFunction } from 'node:vm';
-import { FailedToParse } from '../../errors.js';
-import { quote, suggest } from '../../text.js';
-import { findUserPackage } from '../../user-package.js';
+import { FailedToParse } from '../../util/errors.js';
+import { quote, suggest } from '../../util/text.js';
+import { findUserPackage } from '../../util/user-package.js';
 import { DAY } from '../units.js';
 import { type DaySource, dayOf, type Stretch } from './days.js';
 

@@ -1,10 +1,10 @@
 // Reads an iCalendar file for the days that its events touch.
 import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { decode } from '../../decode.js';
-import { codeOf, FailedToParse, messageOf } from '../../errors.js';
-import { quote } from '../../text.js';
-import { findUserPackage } from '../../user-package.js';
+import { decode } from '../../util/decode.js';
+import { codeOf, FailedToParse, messageOf } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
+import { findUserPackage } from '../../util/user-package.js';
 import { type Zone, zoneNamed } from '../zone.js';
 import { type DaySource, dayOn } from './days.js';
 import { type Component, type Ical, Series } from './ics-series.js';

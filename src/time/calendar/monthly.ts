@@ -1,5 +1,5 @@
-import { FailedToParse } from '../../errors.js';
-import { quote } from '../../text.js';
+import { FailedToParse } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { type At, atInWords } from '../at.js';
 import type { Length } from '../period.js';
 import type { Schedule } from '../schedule.js';

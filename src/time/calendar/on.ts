@@ -1,6 +1,6 @@
 // The option `on`: days of the week, or days of the month.
-import { FailedToParse } from '../../errors.js';
-import { quote } from '../../text.js';
+import { FailedToParse } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { weekdayOf } from '../pattern.js';
 import { MONDAY_FIRST, readWeekdays, weekdaysInWords } from '../typed/weekdays.js';
 import { DAY } from '../units.js';

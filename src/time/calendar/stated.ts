@@ -1,7 +1,7 @@
 // Dates and times as users state them, before a zone makes moments of them.
 import { DateTime } from 'luxon';
-import { FailedToParse } from '../../errors.js';
-import { quote } from '../../text.js';
+import { FailedToParse } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { readAt } from '../at.js';
 import { indexOfName, KINDS } from '../cron-field.js';
 import { DAY, END_OF_TIME, HOUR, iso, MINUTE, SECOND } from '../units.js';

@@ -1,7 +1,7 @@
 // What other schedulers add to a cron expression, brought to the plain form.
 import { hash } from 'node:crypto';
-import { FailedToParse } from '../../errors.js';
-import { quote } from '../../text.js';
+import { FailedToParse } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import { type FieldKind, KINDS, kindsOf } from '../cron-field.js';
 
 const LONGEST = 1000;

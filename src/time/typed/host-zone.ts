@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
-import { quote } from '../../text.js';
+import { quote } from '../../util/text.js';
 import { DAY, MINUTE } from '../units.js';
 import { type Zone, zoneNamed } from '../zone.js';
 import { parses } from './parses.js';
 import { adviceOnZone } from './zone-names.js';
 
 /** A warning if the variable TZ does not give the zone that it seems to. Node says nothing, and takes UTC. */
-export function doubtAboutHostZone(now: number): string | undefined {
+export function warningAboutHostZone(now: number): string | undefined {
   const given = process.env.TZ ?? '';
   const name = given.replace(/^:/, '');
   if (/^(?:(?:Etc\/)?(?:UTC|GMT)[+-]?0*)?$/.test(name)) return undefined;

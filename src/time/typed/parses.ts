@@ -1,4 +1,4 @@
-import { FailedToParse } from '../../errors.js';
+import { FailedToParse } from '../../util/errors.js';
 
 /** Whether `parse` takes what it is given. Advice is only offered if it does. */
 export function parses(parse: () => unknown): boolean {

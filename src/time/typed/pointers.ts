@@ -1,5 +1,5 @@
 // A schedule that is right, but was given to the wrong function.
-import { quote } from '../../text.js';
+import { quote } from '../../util/text.js';
 import { atInWords, readAt } from '../at.js';
 import { parseCron } from '../cron.js';
 import { monthsIn, parsePeriod } from '../period.js';

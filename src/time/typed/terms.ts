@@ -49,7 +49,7 @@ export function twoMeanings(given: string): [string, string] | undefined {
 }
 
 /** The count in a text such as "6M", which is read as minutes, and means months in moment, date-fns and ISO 8601. */
-export function doubtfulMinutes(given: unknown): number | undefined {
+export function ambiguousMinutes(given: unknown): number | undefined {
   if (typeof given !== 'string' || !given.includes('M')) return undefined;
   const count = /^\s*(?:every\s+)?(\d{1,9})\s*M\s*$/.exec(given)?.[1];
   return count === undefined ? undefined : Number(count);

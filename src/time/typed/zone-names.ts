@@ -1,6 +1,6 @@
 // Names for zones that are not IANA's, and advice on those that are no zone at all.
 import { createRequire } from 'node:module';
-import { quote } from '../../text.js';
+import { quote } from '../../util/text.js';
 
 /** Loaded here, since a clock whose zones have IANA's names needs neither. */
 const load = createRequire(import.meta.url);

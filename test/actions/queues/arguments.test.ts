@@ -2,8 +2,8 @@ import { cpSync, mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import PgBoss from 'pg-boss';
 import { describe, expect, test } from 'vitest';
-import { UsageError } from '../../../src/errors.js';
 import { beanstalkd, bullmq, pgBoss, rabbitmq } from '../../../src/queues.js';
+import { UsageError } from '../../../src/util/errors.js';
 import { folder, launch, NODE, ROOT } from '../../support/process.js';
 import { attempt } from './kinds.js';
 

@@ -1,4 +1,4 @@
-import type { Carrier } from '../../../src/run/execution/carrier.js';
+import type { Broker } from '../../../src/run/execution/broker.js';
 import type { Chance } from './chance.js';
 import { Mishap } from './link.js';
 import type { Thread } from './thread.js';
@@ -17,7 +17,7 @@ export class Broker {
     readonly chance: Chance,
   ) {}
 
-  carrierFor(thread: Thread): Carrier {
+  brokerFor(thread: Thread): Broker {
     return {
       name: 'the simulated broker',
       send: (_queue, orders, delay = 0) =>

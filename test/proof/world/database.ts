@@ -112,7 +112,7 @@ export class Server {
 /** One process's use of the database. */
 export class Session implements Database {
   readonly expires = true;
-  readonly filesLate = false;
+  readonly indexesLate = false;
   readonly unlessLocked = '';
   readonly inList = 'IN (SELECT value FROM json_each(?))';
   /** Its connection has dropped, and is made again at this time. */

@@ -2,11 +2,11 @@
 
 import { drain } from '../../../src/clock/drain.js';
 import { Engine } from '../../../src/clock/engine.js';
+import { Dispatcher } from '../../../src/clock/leader/dispatcher.js';
 import { Loop } from '../../../src/clock/loop.js';
-import { Dispatcher } from '../../../src/clock/processes/dispatcher.js';
-import { Worker } from '../../../src/clock/processes/worker.js';
+import { Worker } from '../../../src/clock/worker.js';
 import { Alerter } from '../../../src/report/alerts/alerter.js';
-import { DEFAULT_QUEUE } from '../../../src/run/execution/carrier.js';
+import { DEFAULT_QUEUE } from '../../../src/run/execution/broker.js';
 import { GivenUpOn } from '../../../src/store/register.js';
 import { SqlRegister } from '../../../src/store/sql/sql-register.js';
 import { SqlStore } from '../../../src/store/sql/sql-store.js';
@@ -81,11 +81,11 @@ export class Member {
     });
     this.#loop = new Loop(engine);
     this.#watchForBugs();
-    const carrier = world.broker.carrierFor(time);
-    if (work) this.#worker = new Worker(engine, carrier, work.queue);
+    const broker = world.broker.brokerFor(time);
+    if (work) this.#worker = new Worker(engine, broker, work.queue);
     else this.#alerter = new Alerter(this.#loop, undefined, (_to, alert) => this.#deliver(alert)).start();
     if (!work && world.plan.workers > 0)
-      engine.runner.dispatch = new Dispatcher(carrier, engine.peers, time, log, () => {});
+      engine.runner.dispatch = new Dispatcher(broker, engine.peers, time, log, () => {});
     void this.#loop.start().then(() => this.#worker?.start(WORK.concurrency));
   }
 

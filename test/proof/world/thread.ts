@@ -1,4 +1,4 @@
-import type { TimeSource } from '../../../src/time-source.js';
+import type { TimeSource } from '../../../src/util/time-source.js';
 import type { Timeline } from './timeline.js';
 
 /** The event loop of one process, which can be blocked, frozen and killed. */

@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from 'vitest';
-import { Undelivered } from '../../../src/post.js';
+import { Undelivered } from '../../../src/util/post.js';
 import { alertingClock } from '../../support/alerting.js';
 import { fakeClock, times } from '../../support/fake-clock.js';
 
@@ -75,7 +75,7 @@ describe('a receiver', () => {
     clock.time.set('2030-06-08T13:00:00Z');
     await clock.time.pass('2s');
     expect(clock.logs.join('\n')).toMatch(/Gave up on delivering an alert: a failed/);
-    expect([...(await clock.engine.leadership.lease.alertBook().notes()).keys()].join()).not.toContain(
+    expect([...(await clock.engine.leadership.lease.alertStore().notes()).keys()].join()).not.toContain(
       'letter',
     );
   });

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { readNotify } from '../../../src/define/destinations.js';
 import { send } from '../../../src/report/alerts/send.js';
-import { redact } from '../../../src/text.js';
+import { redact } from '../../../src/util/text.js';
 import { freePort } from '../../support/machine.js';
 import { mailReceiver, webReceiver } from '../../support/servers/receivers.js';
 

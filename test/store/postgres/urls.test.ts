@@ -1,8 +1,8 @@
 // URLs as providers hand them out, against a server that insists on TLS and has a self-signed certificate.
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { UsageError } from '../../../src/errors.js';
 import { openStore } from '../../../src/store/open.js';
 import { StoreAway } from '../../../src/store/trouble.js';
+import { UsageError } from '../../../src/util/errors.js';
 import { freePort, needs } from '../../support/machine.js';
 import { INITDB, startPostgres } from '../../support/servers/postgres.js';
 

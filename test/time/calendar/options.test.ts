@@ -1,9 +1,9 @@
 import { DateTime } from 'luxon';
 import { describe, expect, test } from 'vitest';
-import { FailedToParse } from '../../../src/errors.js';
 import { inWords } from '../../../src/report/words.js';
 import { forwards, justBefore } from '../../../src/time/schedule.js';
 import { parseWhen } from '../../../src/time/when.js';
+import { FailedToParse } from '../../../src/util/errors.js';
 
 const scheduleOf = (when) => parseWhen({ tz: 'Europe/Berlin', ...when })[0];
 

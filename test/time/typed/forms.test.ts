@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { upcoming } from '../../../src/api/upcoming.js';
-import { FailedToParse } from '../../../src/errors.js';
 import { parseWhen } from '../../../src/time/when.js';
+import { FailedToParse } from '../../../src/util/errors.js';
 
 const scheduleOf = (when, job = 'job') => parseWhen(when, undefined, job)[0];
 /** Due times from Tuesday, 5 January 2027. */

@@ -1,14 +1,14 @@
 // Whatever is typed gives a schedule or a clear refusal, in bounded time. Any advice in the refusal can be taken.
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { maskSecrets } from '../../../src/command-secrets.js';
 import { Declarations } from '../../../src/define/declarations.js';
-import { FailedToParse, UsageError } from '../../../src/errors.js';
 import { parseCrontab } from '../../../src/load/crontab/reader.js';
 import { inWords } from '../../../src/report/words.js';
 import { adviceOn } from '../../../src/time/advice.js';
 import { parseDuration } from '../../../src/time/period.js';
 import { parseWhen } from '../../../src/time/when.js';
+import { maskSecrets } from '../../../src/util/command-secrets.js';
+import { FailedToParse, UsageError } from '../../../src/util/errors.js';
 import { adviceIn, crons, crontabs, ons, periods, search, times, zones } from '../../support/typed.js';
 
 const NOW = Date.UTC(2026, 2, 7);

@@ -2,13 +2,13 @@ import { checkTarget } from '../../../api/asking/requests.js';
 import type { Flags } from '../../../api/host/flags.js';
 import { readCount } from '../../../api/upcoming.js';
 import { numberOf } from '../../../define/options.js';
-import { messageOf, UsageError } from '../../../errors.js';
 import type { ScheduledEvent } from '../../../schedule/scheduled-event.js';
 import { walkTimeline } from '../../../schedule/timeline.js';
-import { MemoryStore } from '../../../store/memory.js';
-import { quote } from '../../../text.js';
+import { MemoryStore } from '../../../store/memory/memory-store.js';
 import { NEVER } from '../../../time/units.js';
 import { parseMoment } from '../../../time/when.js';
+import { messageOf, UsageError } from '../../../util/errors.js';
+import { quote } from '../../../util/text.js';
 import { loadClock } from '../../clock-file.js';
 import { fromNow, localTime, print, printJson, printTable, reserveStdout } from '../../print.js';
 

@@ -1,9 +1,9 @@
 import type { Flags } from '../../../api/host/flags.js';
-import { shownName } from '../../../command-secrets.js';
 import { type Forecast, forecast } from '../../../schedule/forecast.js';
 import type { EventRecord } from '../../../store/records.js';
-import { jobLabel, quote, suggest } from '../../../text.js';
 import { NEVER } from '../../../time/units.js';
+import { shownName } from '../../../util/command-secrets.js';
+import { jobLabel, quote, suggest } from '../../../util/text.js';
 import { loadClock, withStore } from '../../clock-file.js';
 import {
   fromNow,

@@ -9,13 +9,13 @@ import { PREDECESSOR } from '../../../api/serving.js';
 import { storePlace } from '../../../api/startup/state-place.js';
 import { nameOf } from '../../../clock/wording.js';
 import { Declarations } from '../../../define/declarations.js';
-import { messageOf, UsageError } from '../../../errors.js';
-import { HOST, isAlive, pidOf } from '../../../process.js';
 import { makePrivateFolder } from '../../../store/folder.js';
 import { openStore } from '../../../store/open.js';
 import { storeKind } from '../../../store/place.js';
 import type { Holder } from '../../../store/records.js';
-import { quote } from '../../../text.js';
+import { messageOf, UsageError } from '../../../util/errors.js';
+import { HOST, isAlive, pidOf } from '../../../util/process.js';
+import { quote } from '../../../util/text.js';
 import { loadClock, withStore } from '../../clock-file.js';
 import {
   besideStore,

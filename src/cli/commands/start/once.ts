@@ -4,7 +4,7 @@ import { Signals } from '../../../api/host/signals.js';
 import { Session } from '../../../api/session.js';
 import { otherClocks } from '../../../api/startup/other-clocks.js';
 import { FAILURES } from '../../../store/records.js';
-import { systemTime } from '../../../time-source.js';
+import { systemTime } from '../../../util/time-source.js';
 import { loadClock } from '../../clock-file.js';
 
 export async function once(file: string, flags: Flags): Promise<number> {

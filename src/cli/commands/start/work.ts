@@ -1,7 +1,7 @@
 import type { Flags } from '../../../api/host/flags.js';
 import { readName } from '../../../define/options.js';
-import { UsageError } from '../../../errors.js';
-import { DEFAULT_QUEUE } from '../../../run/execution/carrier.js';
+import { DEFAULT_QUEUE } from '../../../run/execution/broker.js';
+import { UsageError } from '../../../util/errors.js';
 import { loadClock } from '../../clock-file.js';
 import { runUntilStopped } from './run.js';
 

@@ -1,0 +1,198 @@
+// Which runs a backfill or a retry stands for. It only reads.
+
+import type { RunSource } from '../../run/run-source.js';
+import type { Planning } from '../../schedule/catch-up.js';
+import { decide } from '../../schedule/condition.js';
+import { matchEvents } from '../../schedule/edits/matching.js';
+import { EventRegistry } from '../../schedule/event-registry.js';
+import type { ScheduledEvent } from '../../schedule/scheduled-event.js';
+import { FEW } from '../../store/due-index.js';
+import { runId } from '../../store/ids.js';
+import { keyOf, type RunKey, type RunRecord } from '../../store/records.js';
+import type { Store } from '../../store/store.js';
+import { duesFrom } from '../../time/calendar/past.js';
+import { endOf, parseStated, startOf } from '../../time/calendar/stated.js';
+import { iso, NEVER } from '../../time/units.js';
+import { shownName } from '../../util/command-secrets.js';
+import { UsageError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
+import type { TimeSource } from '../../util/time-source.js';
+import type { BackfillRequest } from './request.js';
+
+const MOST_RUNS = 100_000;
+/** How much is read, or asked of `if`, before the clock gets a turn. */
+const LOT = 500;
+
+export interface PlanningParts {
+  store: Store;
+  registry: EventRegistry;
+  time: TimeSource;
+}
+
+/** A run to make, unless its record says that there is no need. */
+export interface PlannedRun extends RunKey {
+  source: RunSource;
+  args?: string;
+  doomed?: { thrown: unknown };
+  record?: RunRecord;
+}
+
+/** Oldest first. */
+export async function plannedRuns(request: BackfillRequest, parts: PlanningParts): Promise<PlannedRun[]> {
+  const planned = request.run ? [await retried(request.run, parts)] : await inRange(request, parts);
+  for (let from = 0; from < planned.length; from += LOT) {
+    const lot = planned.slice(from, from + LOT);
+    const records = await recordsOf(parts.store, lot);
+    for (const [index, run] of lot.entries()) run.record = records[index] ?? run.record;
+    await turn(parts.time);
+  }
+  return planned;
+}
+
+/** The record of each, or nothing. */
+export async function recordsOf(store: Store, keys: RunKey[]): Promise<(RunRecord | undefined)[]> {
+  const found = new Map((await store.runs(keys)).map((run) => [keyOf(run), run]));
+  return keys.map((key) => found.get(keyOf(key)));
+}
+
+export function turn(time: TimeSource): Promise<void> {
+  return new Promise((resolve) => time.soon(resolve));
+}
+
+async function retried(key: RunKey, parts: PlanningParts): Promise<PlannedRun> {
+  const { store, registry } = parts;
+  const [record] = await store.runs([key]);
+  const id = quote(runId(key.event, key.due));
+  if (!record) throw new UsageError(`The run ${id} is no longer on record.`);
+  const { job, stored, due, until, args } = record;
+  if (until !== undefined) {
+    throw new UsageError(
+      `${id} stands for several due times. Use backfill, from ${iso(due)} until ${iso(until)}.`,
+    );
+  }
+  const events = await eventsNamed(stored ?? job, parts, stored !== undefined);
+  const records = await recordsOf(
+    store,
+    events.map(({ id: event }) => ({ event, due })),
+  );
+  // The id of an earlier outcome, or of a removed event's run, leads to the event that has that due time now.
+  const own = events.find((event) => event.id === key.event) ?? events[records.findIndex(Boolean)];
+  const source = own ?? events[0] ?? (stored === undefined ? registry.sourceNamed(job) : undefined);
+  if (source) return { source, event: source.id, due, args, record: record.open ? undefined : record };
+  const gone =
+    stored === undefined
+      ? `The clock has no job ${quote(shownName(job))}`
+      : `There is no schedule ${quote(stored)}`;
+  throw new UsageError(`${gone} any more, so ${id} cannot be run again.`);
+}
+
+async function inRange(
+  request: BackfillRequest & { target: string },
+  parts: PlanningParts,
+): Promise<PlannedRun[]> {
+  let events = await eventsNamed(request.target, parts);
+  if (events.length === 0) events = await eventsNamed(request.target, parts, true);
+  const [first] = events;
+  const name = quote(shownName(request.target));
+  if (!first) {
+    throw new UsageError(
+      `${name} has no event in the clock's file, so it has no due times. For a stored schedule, give its id.`,
+    );
+  }
+  const [from, until] = [parseStated(request.from, 'from'), parseStated(request.until, 'until')];
+  const latest = Math.min(request.asked, parts.time.now());
+  if (events.every(({ zone }) => startOf(from, zone) > Math.min(endOf(until, zone), latest))) {
+    throw new UsageError(
+      `The range starts at ${quote(request.from)}, which is after its end or still to come. Start it earlier.`,
+    );
+  }
+  let planned: PlannedRun[] = [];
+  let room = MOST_RUNS;
+  for (const event of events) {
+    const { schedule } = event.declared;
+    const end = Math.min(endOf(until, schedule.zone), latest);
+    const dues: number[] = [];
+    for (const due of duesFrom(
+      schedule,
+      startOf(from, schedule.zone),
+      event.carried?.next ?? event.anchor ?? event.last,
+    )) {
+      if (due > end) break;
+      if (room-- === 0)
+        throw new UsageError(`${name} has over 100,000 due times in that range. Backfill it in parts.`);
+      dues.push(due);
+    }
+    planned = planned.concat(await accepted(event, dues, parts.time));
+  }
+  planned.sort((a, b) => a.due - b.due);
+  if (planned[0]) await addFormerSuccesses(planned, events, parts.store);
+  return planned;
+}
+
+async function accepted(source: ScheduledEvent, dues: number[], time: TimeSource): Promise<PlannedRun[]> {
+  if (!source.declared.options.if) return dues.map((due) => ({ source, event: source.id, due }));
+  const planned: PlannedRun[] = [];
+  for (let from = 0; from < dues.length; from += LOT) {
+    const { runs, thrown } = await decide(source, askAbout(dues.slice(from, from + LOT)), time);
+    for (const due of runs) {
+      planned.push({
+        source,
+        event: source.id,
+        due,
+        doomed: thrown?.has(due) ? { thrown: thrown.get(due) } : undefined,
+      });
+    }
+    await turn(time);
+  }
+  return planned;
+}
+
+function* askAbout(dues: number[]): Planning {
+  const runs: number[] = [];
+  for (const due of dues) if (yield due) runs.push(due);
+  return { runs, missed: undefined, through: NEVER, refused: false };
+}
+
+/** A due time may have succeeded under an event that the job no longer has. */
+async function addFormerSuccesses(
+  planned: PlannedRun[],
+  events: ScheduledEvent[],
+  store: Store,
+): Promise<void> {
+  const { job, stored } = events[0] as ScheduledEvent;
+  const present = new Set(events.map(({ id }) => id));
+  const runs = await store.history({
+    ...(stored === undefined ? { job } : { stored }),
+    since: planned[0]?.due,
+    limit: MOST_RUNS,
+  });
+  const former = runs.filter(
+    (run) => run.outcome === 'succeeded' && run.stored === stored && !present.has(run.event),
+  );
+  const byDue = new Map(former.map((run) => [run.due, run]));
+  for (const run of planned) run.record = byDue.get(run.due);
+}
+
+/** The events of a job of the file, or of a stored schedule, with their ids and their counts as the store has them. */
+async function eventsNamed(
+  target: string,
+  { store, registry, time }: PlanningParts,
+  isStored = false,
+): Promise<ScheduledEvent[]> {
+  const eventsIn = (some: EventRegistry) =>
+    isStored ? some.eventsOfStored(target) : some.eventsNamed(target);
+  const running = eventsIn(registry);
+  if (running[0]?.seenAt !== undefined) return running;
+  // This process does not keep their schedule.
+  const own = new EventRegistry(registry.declarations, registry.name, registry.log);
+  own.update(await store.schedules({ id: target }));
+  const { dueIndex } = store;
+  const all = (await dueIndex.isMany(FEW))
+    ? [...(await dueIndex.fileEvents()), ...(await dueIndex.take([target])).events]
+    : await store.events();
+  const records = all.filter(({ stored }) => (stored ?? target) === target);
+  const { matches } = await matchEvents(own, own.events.values(), records, store, time.now());
+  for (const { event, record } of matches)
+    Object.assign(event, { anchor: record?.anchor, last: record?.last, carried: record?.carried });
+  return eventsIn(own);
+}

@@ -1,0 +1,37 @@
+// What is asked of a backfill, and what it tells. Both are JSON, since they pass through the store.
+import type { RunKey } from '../../store/records.js';
+
+export type BackfillRequest = {
+  /** When it was first asked for. Its runs carry this, so a clock that takes it over repeats none of them. */
+  asked: number;
+  again?: boolean;
+  dryRun?: boolean;
+  concurrency?: number;
+} & (
+  | { target: string; from: string; until: string; run?: never }
+  /** A retry. */
+  | { run: RunKey; target?: never }
+);
+
+/** How a backfill stands. */
+export interface BackfillResult {
+  /** How many due times the range has. */
+  total: number;
+  succeeded: number;
+  failed: number;
+  /** Runs that a hook vetoed. */
+  skipped: number;
+  /** Due times that had succeeded already, or whose run the clock has in hand. */
+  passedOver: number;
+  /** The ids of the first 20 runs that failed. */
+  failures: string[];
+  /** In a dry run: the due times that would run, as ISO 8601 in UTC. */
+  due?: string[];
+}
+
+export interface BackfillNews {
+  result: BackfillResult;
+  isOver: boolean;
+  /** For a retry: the run's key, which has another event if the first has gone. */
+  run?: RunKey;
+}

@@ -1,0 +1,154 @@
+// The leader's side of workers: it sends each offered attempt, and sends it again if the broker seems to have lost it.
+
+import { type Broker, DEFAULT_QUEUE } from '../../run/execution/broker.js';
+import { messageFor } from '../../run/execution/message.js';
+import type { LiveRun } from '../../run/live-run.js';
+import type { Dispatch } from '../../run/runner-parts.js';
+import { processOf } from '../../store/register.js';
+import { MINUTE, SECOND } from '../../time/units.js';
+import type { Log } from '../../util/log.js';
+import { type TimeSource, within } from '../../util/time-source.js';
+import * as say from '../wording.js';
+import type { Peer, Peers } from './peers.js';
+
+const SEND_LIMIT = 5 * SECOND;
+const FIRST_RESEND = 2 * SECOND;
+const LONGEST_RESEND = 30 * SECOND;
+/** A worker that is starting, or restarting, is no reason for a warning. */
+const PATIENCE = 3 * SECOND;
+
+interface Delivery {
+  attempt: number;
+  since: number;
+  /** Nothing until the broker has taken it. */
+  sentAt: number | undefined;
+  isSending: boolean;
+  /** How long it may be passed over, or ignored by idle workers, before it is sent again. */
+  resendAfter: number;
+}
+
+/** What the claims on a queue have shown. */
+interface Progress {
+  claimedAt: number;
+  /** When the newest message that has been claimed was sent. */
+  reached: number;
+}
+
+export class Dispatcher implements Dispatch {
+  readonly #deliveries = new Map<LiveRun, Delivery>();
+  readonly #progress = new Map<string, Progress>();
+  readonly #toldAt = new Map<string, number>();
+  #outbox: LiveRun[] = [];
+  #failedAt = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    readonly broker: Broker,
+    readonly peers: Peers,
+    readonly time: TimeSource,
+    readonly log: Log,
+    readonly trouble: (error: unknown) => void,
+  ) {}
+
+  send(run: LiveRun): void {
+    const delivery = {
+      attempt: run.offered as number,
+      since: this.time.elapsed(),
+      sentAt: undefined,
+      isSending: false,
+      resendAfter: FIRST_RESEND,
+    };
+    this.#deliveries.set(run, delivery);
+    this.#post(run, delivery);
+  }
+
+  review(away: Iterable<LiveRun>): void {
+    const now = this.time.elapsed();
+    this.#noteClaims(now);
+    const busy = new Map<string | undefined, number>();
+    for (const run of away)
+      if (run.outcome === 'running') busy.set(processOf(run), (busy.get(processOf(run)) ?? 0) + 1);
+    const workers = new Map<string, Peer[]>();
+    const unserved = new Map<string, LiveRun[]>();
+    for (const [run, delivery] of this.#deliveries) {
+      if (delivery.isSending) continue;
+      if (delivery.sentAt === undefined && now - this.#failedAt >= SECOND) this.#post(run, delivery);
+      if (now - delivery.since < FIRST_RESEND) continue;
+      const queue = queueOf(run);
+      const key = `${queue}\n${run.job}\n${run.stored === undefined}`;
+      const able = workers.get(key) ?? this.peers.able('worker', run).filter((peer) => peer.queue === queue);
+      workers.set(key, able);
+      if (able.length === 0 && now - delivery.since >= PATIENCE) group(unserved, queue, run);
+      if (able.length === 0 || delivery.sentAt === undefined) continue;
+      const { claimedAt = 0, reached = 0 } = this.#progress.get(queue) ?? {};
+      const isIgnored =
+        now - Math.max(claimedAt, delivery.sentAt) > delivery.resendAfter &&
+        able.some(({ id, concurrency = 1 }) => (busy.get(id) ?? 0) < concurrency);
+      const isPassedOver = reached > delivery.sentAt + SECOND && now - delivery.sentAt > delivery.resendAfter;
+      if (!isIgnored && !isPassedOver) continue;
+      delivery.resendAfter = Math.min(2 * delivery.resendAfter, LONGEST_RESEND);
+      this.#post(run, delivery);
+    }
+    for (const [queue, runs] of unserved) if (this.#isTimeToTell(queue)) say.noWorker(this.log, queue, runs);
+  }
+
+  #noteClaims(now: number): void {
+    for (const [run, delivery] of this.#deliveries) {
+      if (run.phase === 'away' && run.offered === delivery.attempt) continue;
+      this.#deliveries.delete(run);
+      if (run.attempt < delivery.attempt) continue;
+      const { reached = 0 } = this.#progress.get(queueOf(run)) ?? {};
+      // One that was sent again may have been claimed by its first message.
+      const sentAt = delivery.resendAfter === FIRST_RESEND ? (delivery.sentAt ?? 0) : 0;
+      this.#progress.set(queueOf(run), { claimedAt: now, reached: Math.max(reached, sentAt) });
+    }
+  }
+
+  #post(run: LiveRun, delivery: Delivery): void {
+    delivery.isSending = true;
+    if (this.#outbox.push(run) > 1) return;
+    queueMicrotask(() => {
+      const byQueue = new Map<string, LiveRun[]>();
+      for (const run of this.#outbox) group(byQueue, queueOf(run), run);
+      this.#outbox = [];
+      for (const [queue, runs] of byQueue) void this.#deliver(queue, runs);
+    });
+  }
+
+  async #deliver(queue: string, runs: LiveRun[]): Promise<void> {
+    const deliveries = runs.map((run) => this.#deliveries.get(run) as Delivery);
+    const messages = runs.map((run, index) => messageFor(run, (deliveries[index] as Delivery).attempt));
+    let failure: unknown = new Error('it does not answer');
+    const sending = this.broker.send(queue, messages).then(
+      () => {
+        failure = undefined;
+      },
+      (error: unknown) => {
+        failure = error;
+      },
+    );
+    await within(this.time, SEND_LIMIT + messages.length, sending);
+    const now = this.time.elapsed();
+    for (const delivery of deliveries)
+      Object.assign(delivery, { isSending: false, sentAt: failure ? undefined : now });
+    if (!failure) return;
+    this.#failedAt = now;
+    this.trouble(failure);
+  }
+
+  #isTimeToTell(subject: string): boolean {
+    const now = this.time.elapsed();
+    if (now - (this.#toldAt.get(subject) ?? Number.NEGATIVE_INFINITY) < MINUTE) return false;
+    this.#toldAt.set(subject, now);
+    return true;
+  }
+}
+
+function queueOf({ source }: LiveRun): string {
+  return source.rules.queue ?? DEFAULT_QUEUE;
+}
+
+function group<T>(groups: Map<string, T[]>, key: string, item: T): void {
+  const items = groups.get(key) ?? [];
+  groups.set(key, items);
+  items.push(item);
+}

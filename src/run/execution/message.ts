@@ -1,0 +1,63 @@
+// An attempt as plain JSON, for a process that has loaded the same file and is to execute it.
+
+import type { Declarations } from '../../define/declarations.js';
+import { type Rules, rulesOf } from '../../define/options.js';
+import type { Offer } from '../../store/register.js';
+import { zoneNamed } from '../../time/zone.js';
+import type { LiveRun } from '../live-run.js';
+import { Guard } from '../lock.js';
+import type { Callable, RunSource } from '../run-source.js';
+
+export interface Message extends Offer {
+  job: string;
+  stored?: string;
+  /** By which the event is found in the other process's file, if it has not been edited there. */
+  spelledId?: string;
+  args?: string;
+  tz?: string;
+  /** The leader's word holds, so that workers with an older file agree with it on retries. */
+  rules: Pick<Rules, 'timeout' | 'retries' | 'overlap' | 'isolate' | 'ping'>;
+  /** How many workers have passed it on, for want of its job. */
+  passes?: number;
+}
+
+export function messageFor(run: LiveRun, attempt: number): Message {
+  const { event, due, job, stored, source } = run;
+  const { timeout, retries, overlap, isolate, ping } = source.rules;
+  // A file's own ping URL is a secret that the other process has already.
+  const rules = { timeout, retries, overlap, isolate, ...(stored !== undefined && ping && { ping }) };
+  return {
+    event,
+    due,
+    attempt,
+    job,
+    stored,
+    spelledId: source.spelledId,
+    args: run.args ?? source.args,
+    tz: source.tz,
+    rules,
+  };
+}
+
+/** What the run is made of in this process. */
+export function sourceFor(
+  message: Message,
+  { action, options }: Callable,
+  { config }: Declarations,
+): RunSource {
+  const { event: id, job, stored, spelledId, args, tz } = message;
+  const rules = { ...rulesOf(config, options), ...message.rules, timeout: message.rules.timeout };
+  return {
+    id,
+    job,
+    stored,
+    spelledId,
+    args,
+    tz,
+    zone: zoneNamed(tz),
+    action,
+    rules,
+    guard: new Guard(),
+    removed: false,
+  };
+}

@@ -1,0 +1,297 @@
+import type { Declarations } from '../define/declarations.js';
+import type { DeclaredEvent, Origin } from '../define/declared-event.js';
+import { rulesOf } from '../define/options.js';
+import { eventsOf } from '../define/stored-schedule.js';
+import { Guard } from '../run/lock.js';
+import type { RunSource } from '../run/run-source.js';
+import { eventId } from '../store/ids.js';
+import type { EventRecord, RunRecord, ScheduleRecord } from '../store/records.js';
+import { zoneNamed } from '../time/zone.js';
+import { shownName } from '../util/command-secrets.js';
+import { messageOf } from '../util/errors.js';
+import type { Log } from '../util/log.js';
+import { quote } from '../util/text.js';
+import { idsOf, ScheduledEvent, shareLimits } from './scheduled-event.js';
+
+/** How the set of events has changed. */
+export interface Difference {
+  added: ScheduledEvent[];
+  removed: ScheduledEvent[];
+  /** Still there, though perhaps with other options. */
+  kept: ScheduledEvent[];
+}
+
+/** The events that a clock has: those of its file, and those of the stored schedules that are in memory. */
+export class EventRegistry {
+  readonly events = new Map<string, ScheduledEvent>();
+  #fromFile: ScheduledEvent[] = [];
+  readonly #stored = new Map<string, ScheduledEvent[]>();
+  /** Events of the file that have an exact twin above them. */
+  twins: DeclaredEvent[] = [];
+  /** Whether a stored schedule has named a job that the file does not have. */
+  lacksActions = false;
+  /** Named jobs that have been triggered with no event to stand on. */
+  readonly #loose = new Map<string, RunSource>();
+  /** The guards of events that have gone in mid-run. A job that is edited, or set again, must not start on top of itself. */
+  readonly #busy = new Map<string, Guard>();
+  #version = -1;
+  #order = 0;
+
+  constructor(
+    readonly declarations: Declarations,
+    readonly name: string,
+    readonly log: Log,
+  ) {}
+
+  get isBehindFile(): boolean {
+    return this.#version !== this.declarations.version;
+  }
+
+  /** A digest of the file's events, whatever their order. */
+  get digest(): string {
+    const sum = this.#fromFile.reduce(
+      (total, { spelledId }) => (total + Number.parseInt(spelledId.slice(-12), 16)) % 2 ** 48,
+      0,
+    );
+    return `${this.#fromFile.length}:${sum.toString(16)}`;
+  }
+
+  /** Follows the file and `schedules`. If they are `complete`, any other stored schedule is gone. */
+  update(schedules: ScheduleRecord[] = [], complete = false): Difference {
+    const difference: Difference = { added: [], removed: [], kept: [] };
+    for (const [key, { holders }] of this.#busy) if (holders === 0) this.#busy.delete(key);
+    if (this.isBehindFile) {
+      this.#version = this.declarations.version;
+      const { events } = this.declarations;
+      this.twins = [];
+      const ids = idsOf(this.name, events, (index) => this.twins.push(events[index] as DeclaredEvent));
+      this.#fromFile = this.#replace(this.#fromFile, events, ids, difference);
+    }
+    const gone = new Set(complete ? this.#stored.keys() : []);
+    for (const record of schedules) {
+      gone.delete(record.id);
+      this.#replaceStored(record.id, record.definition === undefined ? [] : this.#read(record), difference);
+    }
+    for (const id of gone) this.#replaceStored(id, [], difference);
+    return difference;
+  }
+
+  get storedCount(): number {
+    return this.#stored.size;
+  }
+
+  hasStored(id: string): boolean {
+    return this.#stored.has(id);
+  }
+
+  /** Forgets the stored schedules among `ids`, or among all, whose every event is idle. They are not removed. */
+  evict(ids: Iterable<string> | undefined, isIdle: (event: ScheduledEvent) => boolean): void {
+    for (const id of ids ?? this.#stored.keys()) {
+      const events = this.#stored.get(id);
+      if (!events?.every(isIdle)) continue;
+      this.#stored.delete(id);
+      for (const event of events) {
+        this.events.delete(event.id);
+        event.wake = undefined;
+      }
+    }
+  }
+
+  /** Whether `id` belongs to an event other than this one. */
+  isAnothers(id: string, event: ScheduledEvent): boolean {
+    return (this.events.get(id) ?? event) !== event;
+  }
+
+  /** Gives each event the id of its record, unless that is `removed`. The others get ids that are free. */
+  identify(
+    matches: { event: ScheduledEvent; record: EventRecord | undefined }[],
+    removed: Set<EventRecord>,
+  ): void {
+    const keptId = (record: EventRecord | undefined) =>
+      record && !removed.has(record) ? record.id : undefined;
+    const leaving = new Set([...removed].map(({ id }) => id));
+    const moving = matches.filter(
+      ({ event, record }) => event.id !== (keptId(record) ?? event.id) || leaving.has(event.id),
+    );
+    for (const { event } of moving) this.events.delete(event.id);
+    const homeless: ScheduledEvent[] = [];
+    for (const { event, record } of moving) {
+      const id = keptId(record);
+      const squatter = id === undefined ? event : this.events.get(id);
+      if (squatter) homeless.push(squatter);
+      if (id !== undefined) this.#enter(event, id);
+    }
+    for (const event of homeless) this.#enter(event, this.#freeId(event, leaving));
+  }
+
+  /** Sorts `records` into the order of the clock file, and after them those of stored schedules by id. */
+  sort(records: EventRecord[]): EventRecord[] {
+    const order = ({ id, spelling = id, stored }: EventRecord) =>
+      (stored === undefined ? (this.events.get(id) ?? this.events.get(spelling))?.order : undefined) ??
+      Number.MAX_SAFE_INTEGER;
+    const compare = (a = '', b = '') => (a < b ? -1 : Number(a > b));
+    return records.sort((a, b) => order(a) - order(b) || compare(a.stored, b.stored) || compare(a.id, b.id));
+  }
+
+  /** The events of a job of the file, or else of a stored schedule. */
+  eventsNamed(target: string): ScheduledEvent[] {
+    const ofFile = this.#fromFile.filter(
+      ({ job, declared }) => job === target || declared.options.formerly?.includes(target),
+    );
+    return ofFile.length > 0 || this.declarations.jobs.has(target) ? ofFile : this.eventsOfStored(target);
+  }
+
+  /** The events of a stored schedule that is in memory, even if a job has its id as a name. */
+  eventsOfStored(id: string): ScheduledEvent[] {
+    return this.#stored.get(id) ?? [];
+  }
+
+  /** What `trigger` runs for a job's name, or the id of a stored schedule or an event. A busy event is first, for its guard. */
+  sourceNamed(target: string): RunSource | undefined {
+    const events = this.eventsNamed(target);
+    return (
+      events.find(({ guard }) => guard.holders > 0) ??
+      events[0] ??
+      this.#looseSource(target) ??
+      this.events.get(target)
+    );
+  }
+
+  guardOf(event: string): Guard | undefined {
+    return this.#sourceWithId(event, event.slice(0, event.lastIndexOf('~')))?.guard;
+  }
+
+  #sourceWithId(event: string, job: string): RunSource | undefined {
+    return this.events.get(event) ?? (event === this.#looseId(job) ? this.#looseSource(job) : undefined);
+  }
+
+  /** The source of a run on record. One whose event is gone can never run, though its guard may still count. */
+  sourceOf({ event, job, stored }: Pick<RunRecord, 'event' | 'job' | 'stored'>): RunSource {
+    const source = this.#sourceWithId(event, job);
+    if (source) return source;
+    const heir = (stored ? this.#stored.get(stored) : this.#fromFile)?.find((other) => other.job === job);
+    const { config } = this.declarations;
+    const key = keyOf({ job, stored });
+    const guard = heir?.guard ?? this.#busy.get(key) ?? new Guard();
+    if (!heir) this.#busy.set(key, guard);
+    return {
+      id: event,
+      job: shownName(job),
+      stored,
+      zone: zoneNamed('UTC'),
+      action() {},
+      args: undefined,
+      rules: config,
+      guard,
+      removed: true,
+    };
+  }
+
+  #enter(event: ScheduledEvent, id: string): void {
+    event.goBy(id);
+    this.events.set(id, event);
+  }
+
+  /** An event that was edited still has the id of its first spelling, which a later event may come with. */
+  #freeId({ job, spelledId }: ScheduledEvent, leaving?: Set<string>): string {
+    let id = spelledId;
+    while (this.events.has(id) || leaving?.has(id)) id = eventId(job, id);
+    return id;
+  }
+
+  #looseId(job: string): string {
+    return eventId(job, `${this.name}\n${job}`);
+  }
+
+  #looseSource(job: string): RunSource | undefined {
+    const { jobs, config } = this.declarations;
+    const named = jobs.get(job);
+    if (named && !this.#loose.has(job)) {
+      const { action, options } = named;
+      const zone = zoneNamed(options.tz ?? config.tz);
+      const rules = rulesOf(config, options);
+      const id = this.#looseId(job);
+      this.#loose.set(job, {
+        id,
+        job,
+        stored: undefined,
+        tz: options.tz ?? config.tz,
+        zone,
+        action,
+        args: options.args,
+        rules,
+        guard: new Guard(),
+        removed: false,
+      });
+    }
+    return this.#loose.get(job);
+  }
+
+  #read(record: ScheduleRecord): DeclaredEvent[] {
+    try {
+      return eventsOf(record, this.declarations);
+    } catch (error) {
+      const message = `The stored schedule ${quote(record.id)} cannot run: ${messageOf(error)}`;
+      this.log.write('error', message, { job: record.job, schedule: record.id });
+      return [];
+    }
+  }
+
+  #replaceStored(id: string, wanted: DeclaredEvent[], difference: Difference): void {
+    this.lacksActions ||= wanted.some(({ origin }) => origin?.lacksAction);
+    const events = this.#replace(this.#stored.get(id) ?? [], wanted, idsOf(this.name, wanted), difference);
+    if (events.length > 0) this.#stored.set(id, events);
+    else this.#stored.delete(id);
+  }
+
+  #replace(
+    old: ScheduledEvent[],
+    wanted: DeclaredEvent[],
+    ids: string[],
+    difference: Difference,
+  ): ScheduledEvent[] {
+    const { config } = this.declarations;
+    const staying = old.length > 0 ? new Set(ids) : undefined;
+    const kept = new Map<string, ScheduledEvent>();
+    for (const event of old) {
+      if (staying?.has(event.spelledId)) {
+        kept.set(event.spelledId, event);
+        continue;
+      }
+      event.removed = true;
+      this.events.delete(event.id);
+      difference.removed.push(event);
+      if (event.guard.holders > 0) this.#busy.set(keyOf(event), event.guard);
+    }
+    const anyBusy = this.#busy.size > 0;
+    const shared = new Map<Origin | undefined, Guard>();
+    for (const [index, { origin }] of kept.size > 0 ? wanted.entries() : []) {
+      const guard = kept.get(ids[index] as string)?.guard;
+      if (origin && guard) shared.set(origin, guard);
+    }
+    const events = wanted.map((declared, index) => {
+      const { origin } = declared;
+      let event = kept.get(ids[index] as string);
+      if (event) {
+        event.redefine(declared, config);
+        difference.kept.push(event);
+      } else {
+        event = new ScheduledEvent(ids[index] as string, declared, config);
+        event.guard =
+          shared.get(origin) ?? (anyBusy ? this.#busy.get(keyOf(event)) : undefined) ?? event.guard;
+        if (origin) shared.set(origin, event.guard);
+        this.#enter(event, this.#freeId(event));
+        difference.added.push(event);
+      }
+      event.order = this.#order++;
+      return event;
+    });
+    if (anyBusy) for (const event of events) this.#busy.delete(keyOf(event));
+    shareLimits(events);
+    return events;
+  }
+}
+
+function keyOf({ job, stored = '' }: { job: string; stored?: string }): string {
+  return `${job}\n${stored}`;
+}

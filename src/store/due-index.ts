@@ -1,0 +1,45 @@
+// Stored schedules as a leader reads them: a few at a time, by what it needs next. There may be millions.
+import type { EventRecord, ScheduleRecord } from './records.js';
+
+/** With no more schedules than this, it is simplest to read them all. */
+export const FEW = 2000;
+
+/** A place in the order of due times. */
+export interface DueMark {
+  next: number;
+  event: string;
+}
+
+export interface Taken {
+  /** Those that have been removed are among them, until a leader has seen that. */
+  schedules: ScheduleRecord[];
+  /** The ids of those that no leader has seen as they are now. */
+  unseen: string[];
+  /** Their events that are not removed. */
+  events: EventRecord[];
+}
+
+export interface DueIndex {
+  /** Whether there are more schedules than `few`. Never in a store of format 1, of which nothing else may be asked. */
+  isMany(few: number): Promise<boolean>;
+  /** The ids of schedules that were set or removed since a leader last saw them, those likely to be due first. */
+  unseen(limit: number): Promise<string[]>;
+  /** Ids in their own order, with those of removed schedules that no leader has seen. */
+  ids(after: string, limit: number): Promise<string[]>;
+  /** The events of stored schedules that are due after `mark` and no later than `until`, earliest first. */
+  due(mark: DueMark, until: number, limit: number): Promise<(DueMark & { job: string; stored: string })[]>;
+  /** The ids of `@reboot` schedules. */
+  atStart(): Promise<string[]>;
+  take(ids: string[]): Promise<Taken>;
+  /** The events that are not removed, and not of a stored schedule. */
+  fileEvents(): Promise<EventRecord[]>;
+  /** Events of the schedules whose id starts with `prefix`, in its order, and their number up to `most`. */
+  list(
+    prefix: string,
+    offset: number,
+    limit: number,
+    most: number,
+  ): Promise<{ events: EventRecord[]; count: number }>;
+  /** What the file said, of all that moves a stored schedule's times, when those on record were worked out. */
+  context(): Promise<string | undefined>;
+}

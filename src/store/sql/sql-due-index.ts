@@ -1,0 +1,122 @@
+import type { DueIndex, DueMark, Taken } from '../due-index.js';
+import type { EventRecord } from '../records.js';
+import type { Batch } from '../store.js';
+import type { Database, Row, Statement } from './database.js';
+import { isCurrent } from './format.js';
+import { EVENT, namesOf, scheduleFromRow, tuple } from './rows.js';
+
+const UNSEEN = 'coalesce(seen, -1) <> revision';
+const LIVE_STORED = 'stored IS NOT NULL AND removed = 0';
+
+export class SqlDueIndex implements DueIndex {
+  constructor(
+    readonly db: Database,
+    readonly clock: string,
+  ) {}
+
+  async isMany(few: number): Promise<boolean> {
+    const sql = 'SELECT id FROM schedules WHERE clock = ? ORDER BY id LIMIT 1 OFFSET ?';
+    return (await isCurrent(this.db)) && (await this.#column(sql, this.clock, few)).length > 0;
+  }
+
+  unseen(limit: number): Promise<string[]> {
+    const from = this.db.by('schedules', 'schedules_unseen');
+    return this.#column(
+      `SELECT id FROM ${from} WHERE clock = ? AND ${UNSEEN} ORDER BY coalesce(guess, 0) LIMIT ?`,
+      this.clock,
+      limit,
+    );
+  }
+
+  ids(after: string, limit: number): Promise<string[]> {
+    return this.#column(
+      'SELECT id FROM schedules WHERE clock = ? AND id > ? ORDER BY id LIMIT ?',
+      this.clock,
+      after,
+      limit,
+    );
+  }
+
+  async due(mark: DueMark, until: number, limit: number): ReturnType<DueIndex['due']> {
+    const rows = await this.#rows(
+      `SELECT next, id, job, stored FROM ${this.db.by('events', 'events_due')}
+       WHERE clock = ? AND ${LIVE_STORED} AND (next, id) > (?, ?) AND next <= ? ORDER BY next, id LIMIT ?`,
+      ...[this.clock, mark.next, mark.event, until, limit],
+    );
+    return rows
+      .map(tuple<[number, string, string, string]>)
+      .map(([next, event, job, stored]) => ({ next, event, job, stored }));
+  }
+
+  atStart(): Promise<string[]> {
+    const from = this.db.by('events', 'events_at_start');
+    return this.#column(
+      `SELECT stored FROM ${from} WHERE clock = ? AND ${LIVE_STORED} AND lower(schedule) LIKE '@reboot%'`,
+      this.clock,
+    );
+  }
+
+  async take(ids: string[]): Promise<Taken> {
+    const { db, clock } = this;
+    if (ids.length === 0) return { schedules: [], unseen: [], events: [] };
+    const list = JSON.stringify([...new Set(ids)].sort().map((id) => [id]));
+    const wanted = (table: string, column: string) =>
+      `FROM (${db.rows(['text'])}) AS wanted ${db.lookUp(table, `clock = ? AND ${column} = c0`)}`;
+    const ofSchedule = wanted(db.by('events', 'events_by_schedule'), db.byBytes('stored'));
+    const [schedules = [], events = []] = await db.read([
+      [
+        `SELECT id, job, definition, changed, CAST(CASE WHEN ${UNSEEN} THEN 1 END AS BIGINT) ${wanted('schedules', 'id')}`,
+        ...[list, clock],
+      ],
+      [`SELECT ${namesOf(EVENT)} ${ofSchedule} WHERE removed = 0`, list, clock],
+    ]);
+    return {
+      schedules: schedules.map(scheduleFromRow),
+      unseen: schedules.flatMap(([id, , , , isUnseen]) => (isUnseen ? (id as string) : [])),
+      events: events.map(EVENT.fromRow),
+    };
+  }
+
+  async fileEvents(): Promise<EventRecord[]> {
+    const sql = `SELECT ${namesOf(EVENT)} FROM ${this.db.by('events', 'events_by_schedule')} WHERE clock = ? AND ${this.db.byBytes('stored')} IS NULL AND removed = 0`;
+    return (await this.#rows(sql, this.clock)).map(EVENT.fromRow);
+  }
+
+  async list(prefix: string, offset: number, limit: number, most: number): ReturnType<DueIndex['list']> {
+    const stored = this.db.byBytes('stored');
+    const from = `FROM ${this.db.by('events', 'events_by_schedule')} WHERE clock = ? AND ${stored} >= ? AND ${stored} < ? AND removed = 0 ORDER BY ${stored}`;
+    const values = [this.clock, prefix, `${prefix}\u{10ffff}`];
+    const [events = [], counts = []] = await this.db.read([
+      [`SELECT ${namesOf(EVENT)} ${from} LIMIT ? OFFSET ?`, ...values, limit, offset],
+      [`SELECT count(*) FROM (SELECT 1 ${from} LIMIT ?) AS found`, ...values, most],
+    ]);
+    return { events: events.map(EVENT.fromRow), count: counts[0]?.[0] as number };
+  }
+
+  async context(): Promise<string | undefined> {
+    return (await this.#column('SELECT context FROM clocks WHERE name = ?', this.clock))[0] ?? undefined;
+  }
+
+  async #rows(...statement: Statement): Promise<Row[]> {
+    return (await this.db.read([statement]))[0] ?? [];
+  }
+
+  async #column(...statement: Statement): Promise<string[]> {
+    return (await this.#rows(...statement)).flat() as string[];
+  }
+}
+
+/** A schedule that an application is writing just now is passed over, so that no tick waits for it. It is seen again later. */
+export function shelving(db: Database, clock: string, { checked, context }: Batch): Statement[] {
+  const statements = checked.flatMap(({ ids, revision }): Statement[] => {
+    const these = `clock = ? AND id IN (SELECT id FROM schedules WHERE clock = ? AND id ${db.inList} AND revision + 0 <= ? ${db.unlessLocked})`;
+    const values = [clock, clock, JSON.stringify(ids), revision];
+    return [
+      [`DELETE FROM schedules WHERE ${these} AND coalesce(definition, '') = ''`, ...values],
+      [`UPDATE schedules SET seen = revision WHERE ${these}`, ...values],
+    ];
+  });
+  if (context !== undefined)
+    statements.push(['UPDATE clocks SET context = ? WHERE name = ?', context, clock]);
+  return statements;
+}

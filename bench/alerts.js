@@ -1,4 +1,4 @@
-// How soon an alert follows a failure, and what a crowd of failures costs.
+// How soon an alert follows a failure, and what many failures cost.
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
@@ -8,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { BIN, duration, end, heading, median, node, row, scratch, target } from './support.js';
 
 const SINGLES = 10;
-const CROWD = 10_000;
+const MANY = 10_000;
 
 /** Runs a clock until `count` alerts have come, and for three seconds more. Gives them, with when each came. */
 async function alertsOf(source, store, count) {
@@ -36,7 +36,7 @@ export async function alerts(postgres) {
     'Store',
     'One failure: median',
     'Worst',
-    `${CROWD.toLocaleString('en')} failures: messages`,
+    `${MANY.toLocaleString('en')} failures: messages`,
     'After',
   ]);
   const stores = { SQLite: async () => 'clock.db', ...(postgres && { PostgreSQL: postgres.database }) };
@@ -49,18 +49,18 @@ export async function alerts(postgres) {
       SINGLES,
     );
     const delays = singles.map(({ arrived, run }) => arrived - Date.parse(run.finished));
-    const crowd = await alertsOf(
-      `for (let n = 0; n < ${CROWD}; n++) every('1 day', 'job' + n, () => { throw new Error(Date.now()); });`,
+    const digests = await alertsOf(
+      `for (let n = 0; n < ${MANY}; n++) every('1 day', 'job' + n, () => { throw new Error(Date.now()); });`,
       await store(),
       1,
     );
-    const after = crowd[0].arrived - Number(/Error: (\d+)/.exec(crowd[0].message)[1]);
+    const after = digests[0].arrived - Number(/Error: (\d+)/.exec(digests[0].message)[1]);
     const worst = singles.length === SINGLES ? Math.max(...delays) : Infinity;
-    row(name, duration(median(delays)), duration(worst), crowd.length, duration(after));
+    row(name, duration(median(delays)), duration(worst), digests.length, duration(after));
     results.push({
       worst,
-      isOneDigest: crowd.length === 1 && crowd[0].count === CROWD,
-      messages: crowd.length,
+      isOneDigest: digests.length === 1 && digests[0].count === MANY,
+      messages: digests.length,
     });
   }
   const worst = Math.max(...results.map((result) => result.worst));

@@ -9,9 +9,10 @@ import { isolate, pgBossCron, rollingDeploy, workers } from './processes.js';
 import { idle, sustained, tenfold, tenThousand, thousand } from './schedulers.js';
 import { largeStart, startUp } from './start-up.js';
 import { storeFaults } from './store-faults.js';
-import { crowd, millionSchedules } from './stored-schedules.js';
+import { millionSchedules, sameSecond } from './stored-schedules.js';
 import { failover, millionRuns } from './stores.js';
 import { node, ROOT } from './support.js';
+import { triggers } from './triggers.js';
 import { watching } from './watching.js';
 
 const script = (name) => () => node([join(ROOT, 'bench', name)], { stdio: 'inherit' }).exited;
@@ -26,7 +27,8 @@ const PARTS = {
   tenfold,
   millionRuns,
   millionSchedules,
-  crowd,
+  sameSecond,
+  triggers,
   failover,
   rollingDeploy,
   isolate,

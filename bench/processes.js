@@ -141,11 +141,11 @@ export async function workers(postgres) {
         CLOCKWORK_STORE: await postgres.database(),
         CLOCKWORK_WORKERS: `redis://127.0.0.1:${port}`,
       });
-      const crew = Array.from({ length: count }, () =>
+      const all = Array.from({ length: count }, () =>
         place.logging(BIN, 'work', 'clock.mjs', `--concurrency=${concurrency}`),
       );
       await sleep(1000 * count);
-      return steady(place, [...crew, place.logging(BIN, 'clock.mjs')]);
+      return steady(place, [...all, place.logging(BIN, 'clock.mjs')]);
     });
   const theirs = () =>
     withRedis(({ port }) => {

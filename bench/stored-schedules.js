@@ -146,7 +146,7 @@ export async function millionSchedules(postgres) {
     target(`${what} within twice that with a thousand`, ratio <= 2, `${ratio.toFixed(2)} times`);
 }
 
-export async function crowd(postgres) {
+export async function sameSecond(postgres) {
   heading('100,000 stored schedules due in the same second', [
     'Store',
     'Started',

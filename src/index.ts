@@ -48,7 +48,7 @@ export type { When } from './time/when.js';
 export { FailedToParse, NoHandlerDefined } from './util/errors.js';
 
 /**
- * Adds one event for each time in `at`, and returns them. They share one overlap guard.
+ * Adds one event for each time in `at`, and returns them. They share one overlap lock.
  *
  * @example every('1 day', 'digest.send', { at: ['08:00', '18:00'] })
  */

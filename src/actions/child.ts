@@ -81,8 +81,8 @@ export async function runCommand(command: Command, run: Run): Promise<void> {
   await lastOutput(closed);
   output.flush();
   for (const stream of streams) stream.unref();
-  const errand = output.tail && command.withOutput?.(run, output.whole, supervisor?.log);
-  if (errand) supervisor?.track(errand);
+  const task = output.tail && command.withOutput?.(run, output.whole, supervisor?.log);
+  if (task) supervisor?.track(task);
   if (status !== 0) throw new CommandFailed(signal ? `killed by ${signal}` : `exited with status ${status}`);
 }
 

@@ -19,7 +19,8 @@ import {
   requestBackfill,
   retryRequest,
 } from './asking/backfills.js';
-import { checkTarget, requestRun } from './asking/requests.js';
+import { requestRun } from './asking/requests.js';
+import { checkTarget } from './asking/targets.js';
 
 /** Which runs `history` gives. */
 export interface HistoryFilter {
@@ -128,8 +129,7 @@ export function clientOf(store: Store, name: string, jobs?: string[]): Client {
     },
     async trigger(job, options = {}) {
       const { args } = readOptions(options, { args: JOB_READERS.args }, 'trigger');
-      const target = await nameInStore(store, readName(job, 'job'));
-      const run = (await store.holder()) && (await requestRun(store, target, args));
+      const run = await requestRun(store, readName(job, 'job'), { args });
       if (run) return entryOf(run);
       throw new Error(`No clock named ${quote(name)} is running, so ${quote(shownName(job))} was not run.`);
     },

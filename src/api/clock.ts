@@ -26,7 +26,7 @@ export class Clock {
     this.#driver = new Driver({ defaults: settings });
   }
 
-  /** Adds one event for each time in `at`, and returns them. They share one overlap guard. */
+  /** Adds one event for each time in `at`, and returns them. They share one overlap lock. */
   every(period: Period, ...rest: EventListArguments): Event[];
   /** Adds an event that is due every `period`, and returns it. */
   every(period: Period, ...rest: EventArguments<EveryOptions>): Event;

@@ -1,4 +1,4 @@
-import type { Engine } from '../clock/engine.js';
+import type { ClockProcess } from '../clock/roles.js';
 import { Declarations, type Surroundings } from '../define/declarations.js';
 import type { Event } from '../define/public-types.js';
 import { createLog } from '../report/logs/logs.js';
@@ -66,15 +66,15 @@ export class Driver {
     const turn = this.#turn.then(async () => {
       const session = await opening;
       this.#time.set(time);
-      const tick = await tickAt(session.engine, time);
+      const tick = await session.process.election.tick(time);
       if (tick || storeKind(storePlace(this.declarations)) === 'postgres') return { session, tick };
       throw await session.held('Stop it first.');
     });
     this.#turn = turn.catch(() => {});
     const { session, tick } = await turn;
     if (!tick) return [];
-    await finish(session.engine, tick);
-    await session.deliverAlerts(true);
+    await finish(session.process, tick);
+    await session.deliverAlerts();
     const started = tick.runs.filter(({ attempt, outcome }) => attempt > 0 && outcome !== 'skipped');
     return [
       ...new Set(started.flatMap(({ source }) => (source instanceof ScheduledEvent ? source.declared : []))),
@@ -96,20 +96,10 @@ export class Driver {
   }
 }
 
-/** One tick at `time`, or nothing when another process holds the clock. It rejects if the store fails. */
-export async function tickAt(engine: Engine, time: number): Promise<Tick | undefined> {
-  do {
-    if ((await engine.refresh(() => time)) === undefined) return undefined;
-  } while (engine.shelving.hasMore && engine.journal.isOpen);
-  const tick = await engine.tick(time);
-  if (engine.journal.isOpen) return tick;
-  throw engine.journal.error;
-}
-
 /** Waits for all that a tick has set going. */
-export async function finish(engine: Engine, tick: Tick): Promise<void> {
+export async function finish({ election, hooks }: ClockProcess, tick: Tick): Promise<void> {
   await Promise.all(tick.asking);
-  await engine.settled(() => tick.runs);
-  await engine.hooks.finished();
-  await engine.prune();
+  await election.settled(tick.runs);
+  await hooks.finished();
+  await election.leader?.parts.pruning.step();
 }

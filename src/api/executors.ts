@@ -7,8 +7,9 @@ import { IN_OWN_PROCESS } from '../run/execution/executor.js';
 import { inThread } from '../run/execution/in-thread.js';
 import type { Callable } from '../run/run-source.js';
 import { UsageError } from '../util/errors.js';
+import type { Service } from '../util/service.js';
 
-export class Executors {
+export class Executors implements Service {
   #pool: Promise<ChildPool> | undefined;
   readonly #inChild: Executor = {
     execute: async (attempt) => (await this.#children()).execute(attempt),
@@ -35,7 +36,7 @@ export class Executors {
     if (this.#isAskedFor) (await this.#children()).warm();
   }
 
-  async close(): Promise<void> {
+  async stop(): Promise<void> {
     (await this.#pool)?.close();
   }
 

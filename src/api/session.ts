@@ -1,161 +1,122 @@
-// What programs call: a clock with its store and its log, and the client that reaches one from outside.
-
-import { drain } from '../clock/drain.js';
-import { Engine, type EngineParts } from '../clock/engine.js';
-import { Loop } from '../clock/loop.js';
+import type { ContextOptions } from '../clock/context.js';
+import { sendsAlerts } from '../clock/context.js';
+import type { ClockProcess } from '../clock/roles.js';
+import { clockRole, processWith, workerRole } from '../clock/roles.js';
 import { nameOf } from '../clock/wording.js';
-import type { Declarations } from '../define/declarations.js';
 import type { Alerter } from '../report/alerts/alerter.js';
-import { TWINS } from '../schedule/wording.js';
 import { MemoryStore } from '../store/memory/memory-store.js';
 import { openStore } from '../store/open.js';
 import { storeKind } from '../store/place.js';
 import { type Store, StoreRefused } from '../store/store.js';
-import { SECOND } from '../time/units.js';
 import type { Log } from '../util/log.js';
+import type { Service } from '../util/service.js';
+import { stopAll } from '../util/service.js';
 import { quote } from '../util/text.js';
-import { within } from '../util/time-source.js';
 import { Executors } from './executors.js';
-import { type Serving, startServing } from './serving.js';
+import { startServing } from './serving.js';
 import { applicationAt, checkApplication } from './startup/application.js';
-import { banner, stateLine } from './startup/greeting.js';
+import { greet } from './startup/greeting.js';
 import { otherClocks } from './startup/other-clocks.js';
 import { storePlace, warningOnPlace } from './startup/state-place.js';
-import type { Crew } from './workers.js';
-
-const MOST_TWINS_NAMED = 10;
-/** How long alerts are waited for: by a clock that stops, and by a command or a tick, which no clock may follow. */
-const ALERT_PATIENCE = { clock: 3 * SECOND, command: 15 * SECOND };
 
 /** Another process holds the clock. */
 class ClockHeld extends Error {
   override name = 'ClockHeld';
 }
 
-/** A clock from the opening of its store to the closing of it. */
+/** A process of a clock, from the opening of its store to the closing of it. */
 export class Session {
-  readonly engine: Engine;
-  readonly loop: Loop;
-  readonly #declarations: Declarations;
-  readonly #isCommand: boolean;
+  readonly process: ClockProcess;
+  readonly #executors: Executors;
+  /** What the role's services need until the last of them has stopped. */
+  readonly #resources: Service[];
+  #role: Service[];
   #alerter: Promise<Alerter> | undefined;
   #warnings: string[] = [];
-  readonly #executors: Executors;
-  #crew: Crew | undefined;
-  #serving: Serving | undefined;
   #stopped: Promise<boolean> | undefined;
   #hurry: () => void = () => {};
 
-  constructor(parts: EngineParts) {
-    this.#declarations = parts.declarations;
-    this.#isCommand = parts.purpose === 'once' || parts.purpose === 'trigger';
-    this.#executors = new Executors(parts.declarations);
-    this.engine = new Engine({ executorFor: this.#executors.for, ...parts });
-    this.loop = new Loop(this.engine);
+  constructor(options: ContextOptions) {
+    this.#executors = new Executors(options.declarations);
+    this.process = processWith({ executorFor: this.#executors.for, ...options });
+    this.#resources = [{ stop: () => options.store.close() }, this.#executors];
+    this.#role = clockRole(this.process, { stop: async () => (await this.#alerter)?.stop() });
   }
 
   /** A running clock whose default store cannot be written goes on in `memory`. Nothing else does. */
-  static async open(parts: Omit<EngineParts, 'store'>, memory = new MemoryStore()): Promise<Session> {
-    const { declarations, purpose = 'clock' } = parts;
+  static async open(options: Omit<ContextOptions, 'store'>, memory = new MemoryStore()): Promise<Session> {
+    const { declarations, role = 'clock' } = options;
     const place = storePlace(declarations);
     let store: Store = memory;
-    const warnings: string[] = [];
+    const warnings: (string | false | undefined)[] = [];
     try {
       if (storeKind(place) !== 'memory') store = await openStore(place, declarations.config.name);
     } catch (error) {
-      const mayForget = purpose === 'clock' && declarations.config.store === undefined;
+      const mayForget = role === 'clock' && declarations.config.store === undefined;
       if (!(error instanceof StoreRefused && error.unwritable && mayForget)) throw error;
       warnings.push(`${error.message} Keeping state in memory, so a restart may repeat or miss runs.`);
     }
-    const session = new Session({ ...parts, store, application: applicationAt(declarations.folder) });
-    const doubt = await session.#closingOnError(() => session.#checkApplication());
-    if (purpose === 'clock')
-      warnings.push(...(await session.#closingOnError(() => otherClocks(declarations, store, true))));
-    session.#warnings = [...warnings, doubt, store.lasts && warningOnPlace(declarations)].filter(
-      (text) => typeof text === 'string',
-    );
-    if (purpose === 'worker') return session;
+    const session = new Session({ ...options, store, application: applicationAt(declarations.folder) });
+    await session.#closingOnError(async () => {
+      const ofApplication = await session.#checkApplication();
+      if (role === 'clock') warnings.push(...(await otherClocks(declarations, store, true)));
+      warnings.push(ofApplication, store.lasts && warningOnPlace(declarations));
+    });
+    session.#warnings = warnings.filter((text) => typeof text === 'string');
+    if (role === 'worker') return session;
     declarations.hooks.onAlertListener = () => void session.#startAlerts();
-    if (session.engine.sendsAlerts) await session.#startAlerts();
+    if (sendsAlerts(session.process)) await session.#startAlerts();
     return session;
   }
 
   get log(): Log {
-    return this.engine.log;
+    return this.process.log;
   }
 
-  /** Starts ticking, or standing by. On PostgreSQL a clock always stands by; elsewhere only if asked to. */
+  /** Whether it has been asked to stop. */
+  get isStopping(): boolean {
+    return this.#stopped !== undefined;
+  }
+
+  /** Starts ticking, working or standing by. On PostgreSQL a clock always stands by; elsewhere only if asked to. */
   async run(standby?: boolean, warnings: string[] = []): Promise<void> {
-    const { engine, log } = this;
+    const { process } = this;
     const url = await this.#closingOnError(async () => {
       this.#executors.check();
-      if (engine.config.workers) this.#crew = new (await import('./workers.js')).Crew(engine);
-      const mayWait = standby || engine.work || storeKind(storePlace(this.#declarations)) === 'postgres';
-      const advice = standby === undefined ? 'Stop it first.' : 'Stop it first, or pass --standby to wait.';
-      if (!(await engine.acquire())) {
-        // Another application may have started at the same moment.
-        await this.#checkApplication();
-        if (!mayWait && !(await this.#isAboutToBeFree())) throw await this.held(advice);
-      }
-      this.#serving = await startServing(this.loop);
-      return this.#serving?.url;
+      if (process.config.workers) await this.#useWorkers();
+      await (process.work ? process.heartbeat.join() : this.#leadOrStandBy(standby));
+      const serving = await startServing(process);
+      if (serving) this.#resources.push({ stop: () => serving.close() });
+      return serving?.url;
     });
-    log.write('info', banner(engine), { banner: true });
-    const twins = engine.registry.twins.slice(0, MOST_TWINS_NAMED).map(({ job }) => `${job}: ${TWINS}`);
-    const tellTheRest = () => {
-      for (const warning of new Set([
-        ...this.#warnings,
-        ...this.#declarations.warnings,
-        ...warnings,
-        ...twins,
-      ]))
-        log.write('warn', warning);
-      if (url) log.write('info', `Serving on ${url}`);
-    };
-    // The line after the banner is about the state, which a standby reads only when it takes over.
-    let isRestTold = !engine.leadership.isHeld;
-    if (isRestTold) tellTheRest();
-    engine.sync.onLoaded = (resumed) => {
-      engine.sync.onLoaded = () => {};
-      log.write('info', stateLine(engine, storePlace(this.#declarations), resumed));
-      if (!isRestTold) tellTheRest();
-      isRestTold = true;
-    };
+    const finishGreeting = greet(
+      process,
+      [...this.#warnings, ...process.declarations.warnings, ...warnings],
+      url,
+    );
     // A clock with workers calls no function itself.
-    if (engine.work || !this.#crew) await this.#executors.warm();
-    await this.loop.start();
-    void this.#crew?.start();
-    if (!isRestTold) tellTheRest();
-    isRestTold = true;
+    if (!process.election.broker) await this.#executors.warm();
+    for (const service of [...this.#role, ...this.#resources]) await service.start?.();
+    finishGreeting();
   }
 
   /** The error that names the process that holds the clock. */
   async held(advice: string): Promise<Error> {
-    const holder = await this.engine.store.holder();
+    const { store, config } = this.process;
+    const holder = await store.holder();
     const who = holder ? nameOf(holder) : 'another process';
-    return new ClockHeld(
-      `The clock ${quote(this.engine.config.name)} is already running, held by ${who}. ${advice}`,
-    );
+    return new ClockHeld(`The clock ${quote(config.name)} is already running, held by ${who}. ${advice}`);
   }
 
   /** Drains the clock and lets go of its store. Tells whether every run ended by itself, and is on record. */
   stop(): Promise<boolean> {
-    this.#stopped ??= (async () => {
-      const impatience = new Promise<void>((resolve) => {
-        this.#hurry = resolve;
-      });
-      const halted = Promise.all([this.loop.halt(), this.#crew?.halt()]);
-      const lastWord = () => this.deliverAlerts(this.#isCommand);
-      const clean = await drain(this.engine, { halted, impatience, lastWord });
-      await this.close();
-      return clean;
-    })();
+    this.#stopped ??= this.#stopAll(this.#role);
     return this.#stopped;
   }
 
   /** Sends the alerts that are owed now, and waits a while for them. */
-  async deliverAlerts(isCommand: boolean): Promise<void> {
-    await (await this.#alerter)?.finish(ALERT_PATIENCE[isCommand ? 'command' : 'clock']);
+  async deliverAlerts(): Promise<void> {
+    await (await this.#alerter)?.finish();
   }
 
   /** Ends the wait for runs of a clock that is stopping. */
@@ -163,20 +124,46 @@ export class Session {
     this.#hurry();
   }
 
-  /** Lets go of everything, for a clock that has no runs to wait for. */
+  /** Lets go of everything, for a process that has begun no run. */
   async close(): Promise<void> {
-    this.#serving?.close();
-    await Promise.all([this.#crew?.close(), this.#executors.close()]);
-    this.#declarations.hooks.onAlertListener = undefined;
+    const { heartbeat, election } = this.process;
     (await this.#alerter)?.close();
-    await this.engine.leadership.release().catch(() => {});
-    await within(this.engine.time, SECOND, this.engine.presence.leave());
-    await this.engine.store.close();
+    await (this.#stopped ?? this.#stopAll([heartbeat, election]));
+  }
+
+  async #stopAll(role: Service[]): Promise<boolean> {
+    const { time, config, declarations } = this.process;
+    const hurry = new Promise<void>((resolve) => {
+      this.#hurry = resolve;
+    });
+    declarations.hooks.onAlertListener = undefined;
+    return stopAll([...this.#resources, ...role], time, config.grace, hurry);
+  }
+
+  async #useWorkers(): Promise<void> {
+    const { process } = this;
+    const { WorkerLink, Worker } = await import('./workers.js');
+    const broker = new WorkerLink(process);
+    this.#resources.push(broker);
+    if (process.work) this.#role = workerRole(process, new Worker(process, broker, process.work));
+    else process.election.broker = broker;
+  }
+
+  async #leadOrStandBy(standby: boolean | undefined): Promise<void> {
+    const { election, declarations } = this.process;
+    if (await election.campaign()) return;
+    // Another application may have started at the same moment.
+    await this.#checkApplication();
+    if (standby || storeKind(storePlace(declarations)) === 'postgres' || (await this.#isAboutToBeFree()))
+      return;
+    throw await this.held(
+      standby === undefined ? 'Stop it first.' : 'Stop it first, or pass --standby to wait.',
+    );
   }
 
   /** A clock that is stopping takes the lease for a moment, to send its last alerts. */
   async #isAboutToBeFree(): Promise<boolean> {
-    const { store } = this.engine;
+    const { store } = this.process;
     const living = await store.register.living();
     const holder = await store.holder();
     if (!holder) return living.some(({ stopping }) => stopping);
@@ -185,13 +172,14 @@ export class Session {
 
   #startAlerts(): Promise<Alerter> {
     this.#alerter ??= import('../report/alerts/alerter.js').then(({ Alerter }) =>
-      new Alerter(this.loop, this.#declarations.surroundings.invocation).start(),
+      new Alerter(this.process, this.process.declarations.surroundings.invocation).start(),
     );
     return this.#alerter;
   }
 
   #checkApplication(): Promise<string | undefined> {
-    return checkApplication(this.#declarations, this.engine.application, this.engine.store);
+    const { declarations, application, store } = this.process;
+    return checkApplication(declarations, application, store);
   }
 
   async #closingOnError<T>(work: () => Promise<T>): Promise<T> {

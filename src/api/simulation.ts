@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import type { DateTime } from 'luxon';
-import { Engine } from '../clock/engine.js';
+import { processWith } from '../clock/roles.js';
 import type { Declarations } from '../define/declarations.js';
 import { createLog } from '../report/logs/logs.js';
 import type { RunSource } from '../run/run-source.js';
@@ -9,7 +9,7 @@ import { MemoryStore } from '../store/memory/memory-store.js';
 import type { Outcome } from '../store/records.js';
 import { NEVER, SECOND } from '../time/units.js';
 import { settableTime } from '../util/time-source.js';
-import { finish, tickAt } from './driver.js';
+import { finish } from './driver.js';
 
 /** A due time of an event. */
 export interface DueRun {
@@ -74,15 +74,15 @@ export async function preview(declarations: Declarations, range: Range): Promise
   return runs;
 }
 
-/** Runs a real engine in memory, jumping from each due time to the next. */
+/** Runs a real clock in memory, jumping from each due time to the next. */
 export async function simulate(
   declarations: Declarations,
   { from, until, job }: Range,
 ): Promise<FinishedRun[]> {
   const time = settableTime();
   const log = createLog({ level: 'silent' });
-  const engine = new Engine({ declarations, store: new MemoryStore(), log, time, backoff: () => 0 });
-  for (const event of engine.registry.events.values()) {
+  const clock = processWith({ declarations, store: new MemoryStore(), log, time, backoff: () => 0 });
+  for (const event of clock.registry.events.values()) {
     event.removed = (job ?? event.job) !== event.job;
     // Jitter would push a run that is due in the range out of it.
     event.delay = 0;
@@ -90,7 +90,7 @@ export async function simulate(
     if (event.rules.ping) event.rules = { ...event.rules, ping: undefined };
   }
   const runs: FinishedRun[] = [];
-  engine.runner.observers.push(({ source, due, open, outcome, attempt }, failure) => {
+  clock.observers.push(({ source, due, open, outcome, attempt }, failure) => {
     if (open) return;
     const error = failure?.error;
     runs.push({
@@ -105,9 +105,9 @@ export async function simulate(
   let refusedSince: number | undefined;
   for (let now = from; now <= until; ) {
     time.set(now);
-    const tick = await tickAt(engine, now);
-    if (tick) await finish(engine, tick);
-    const { earliest, isPolling } = engine.scheduler;
+    const tick = await clock.election.tick(now);
+    if (tick) await finish(clock, tick);
+    const { earliest = NEVER, isPolling } = clock.election.leader?.parts.scheduler ?? {};
     // Still due means that a hook vetoed the tick, which is then tried again as an `if` would be.
     refusedSince = isPolling || earliest <= now ? (refusedSince ?? now) : undefined;
     now = Math.min(
@@ -115,6 +115,6 @@ export async function simulate(
       refusedSince === undefined ? NEVER : nextQuestion(now, refusedSince),
     );
   }
-  await engine.leadership.release();
+  await clock.election.stop();
   return runs;
 }

@@ -1,60 +1,51 @@
-// A session's part in running jobs on workers: as the clock that sends, or as a worker that takes.
+// What a process needs to run jobs on workers, as the clock that sends or as a worker that takes. It is loaded only then.
+
 import { brokerFor } from '../actions/workers/brokers.js';
-import type { Engine } from '../clock/engine.js';
-import { Dispatcher } from '../clock/leader/dispatcher.js';
+import type { Context } from '../clock/context.js';
 import * as say from '../clock/wording.js';
-import { Worker } from '../clock/worker.js';
+import type { WatchedBroker } from '../run/execution/broker.js';
 import { type Broker, DEFAULT_QUEUE } from '../run/execution/broker.js';
 import { MINUTE, SECOND } from '../time/units.js';
 import { UsageError } from '../util/errors.js';
+import type { Service } from '../util/service.js';
 import { within } from '../util/time-source.js';
 
-export class Crew {
-  readonly #broker: Broker;
-  readonly #worker: Worker | undefined;
-  #toldAt = Number.NEGATIVE_INFINITY;
-  #isHalted = false;
+export { Worker } from '../clock/worker.js';
 
-  constructor(readonly engine: Engine) {
-    const { store, registry, runner, peers, time, log, application, work } = engine;
+/** A process's connection to the broker. Trouble with it is told of once a minute. */
+export class WorkerLink implements WatchedBroker, Service {
+  readonly send: Broker['send'];
+  readonly work: Broker['work'];
+  readonly #broker: Broker;
+  #toldAt = Number.NEGATIVE_INFINITY;
+
+  constructor(readonly context: Context) {
+    const { store, declarations, application } = context;
     if (!store.lasts) {
       throw new UsageError(
         'Workers cannot reach a store in memory. Set the store to a postgres:// URL, or on one machine to a file.',
       );
     }
-    this.#broker = brokerFor(registry.declarations, application, (error) => this.#trouble(error));
-    if (work) this.#worker = new Worker(engine, this.#broker, work.queue);
-    else runner.dispatch = new Dispatcher(this.#broker, peers, time, log, (error) => this.#trouble(error));
+    const broker = brokerFor(declarations, application, (error) => this.trouble(error));
+    this.#broker = broker;
+    this.send = broker.send.bind(broker);
+    this.work = broker.work.bind(broker);
   }
 
-  /** A broker that is away is waited for, in the background. */
-  async start(): Promise<void> {
-    const { work, time } = this.engine;
-    if (this.#isHalted) return;
-    try {
-      // Sending nothing makes the connection, which the first run would otherwise wait for.
-      await (work
-        ? this.#worker?.start(work.concurrency)
-        : this.#broker.send(this.engine.config.queue ?? DEFAULT_QUEUE, []));
-    } catch (error) {
-      this.#trouble(error);
-      if (work) time.after(SECOND, () => void this.start());
-    }
+  /** Sending nothing makes the connection, which the first run would otherwise wait for. */
+  start(): void {
+    const { work, config, health } = this.context;
+    if (work || health.phase === 'stopping') return;
+    this.send(config.queue ?? DEFAULT_QUEUE, []).catch((error: unknown) => this.trouble(error));
   }
 
-  async halt(): Promise<void> {
-    this.#isHalted = true;
-    await this.#worker?.stop();
+  stop(): Promise<void> {
+    return within(this.context.time, SECOND, this.#broker.close());
   }
 
-  close(): Promise<void> {
-    this.#isHalted = true;
-    return within(this.engine.time, SECOND, this.#broker.close());
-  }
-
-  #trouble(error: unknown): void {
-    const { time, log } = this.engine;
-    if (this.#isHalted || time.elapsed() - this.#toldAt < MINUTE) return;
+  trouble(error: unknown): void {
+    const { time, log, health } = this.context;
+    if (health.phase === 'stopping' || time.elapsed() - this.#toldAt < MINUTE) return;
     this.#toldAt = time.elapsed();
     say.brokerAway(log, this.#broker.name, error);
   }

@@ -285,7 +285,8 @@ export const COMMANDS: CommandEntry[] = [
   },
   {
     usage: 'downgrade',
-    about: 'take the store back to format 1, for the first release of clockwork',
+    about: 'take the store back to the format of an earlier release',
+    flags: [['--to <format>', 'the format (default: the one that it was upgraded from)']],
     examples: ['downgrade -e production'],
     load: async () => (await import('./commands/downgrade.js')).downgrade,
   },

@@ -1,47 +1,76 @@
 import { failureOf } from '../run/failure.js';
+import type { HookCaller } from '../run/hooks/hook-caller.js';
+import { LONG_STEP } from '../schedule/cursor.js';
+import { GivenUpOn } from '../store/register.js';
+import { LeaseLost } from '../store/store.js';
 import { MINUTE, roughly, SECOND } from '../time/units.js';
-import type { Engine } from './engine.js';
+import type { Log } from '../util/log.js';
+import type { TimeSource } from '../util/time-source.js';
 import * as say from './wording.js';
 
-/** A loop that has not come round for this long is stuck, whatever it last knew. */
-export const STUCK = 15 * SECOND;
+/** A process that has taken no turn for this long is stuck, whatever it last knew. */
+const STUCK = 15 * SECOND;
+const SMALLEST_STEP = 2 * SECOND;
 
-/** Whether the loop comes round, and has its store. An outage is told of once a minute. */
+export interface Problem {
+  /** Fit for anyone to see. */
+  summary: string;
+  /** With the store's own words, which can name hosts and users. */
+  text: string;
+}
+
+/** Whether the process takes its turns, and has its store. An outage is told of once a minute. */
 export class Health {
+  phase: 'starting' | 'running' | 'stopping' = 'starting';
   storeErrors = 0;
   #outage: { message: string; toldAt: number } | undefined;
-  #lastTurn: number;
+  #lastTurn: { now: number; elapsed: number } | undefined;
 
-  constructor(readonly engine: Pick<Engine, 'time' | 'log' | 'hooks'>) {
-    this.#lastTurn = engine.time.elapsed();
+  constructor(
+    readonly time: TimeSource,
+    readonly log: Log,
+    readonly hooks: HookCaller,
+  ) {}
+
+  /** While the store is away, what is wrong with it. */
+  get outage(): string | undefined {
+    return this.#outage && `the store is out of reach: ${this.#outage.message}`;
   }
 
-  get isStoreAway(): boolean {
-    return this.#outage !== undefined;
+  get problem(): Problem | undefined {
+    const plain = (text: string) => ({ summary: text, text });
+    if (this.phase !== 'running') return plain(`the clock is ${this.phase}`);
+    if (this.outage) return { summary: 'the store is out of reach', text: this.outage };
+    const silence = this.time.elapsed() - (this.#lastTurn?.elapsed ?? Number.POSITIVE_INFINITY);
+    return silence > STUCK ? plain(`the clock has not ticked for ${roughly(silence)}`) : undefined;
   }
 
-  get problem(): string | undefined {
-    if (this.#outage) return this.#outage.message;
-    const silence = this.engine.time.elapsed() - this.#lastTurn;
-    return silence > STUCK ? `the clock has not ticked for ${roughly(silence)}` : undefined;
-  }
-
+  /** Notices that the machine's clock was set, or that the process was held up, since the last turn. */
   turned(): void {
-    this.#lastTurn = this.engine.time.elapsed();
+    const turn = { now: this.time.now(), elapsed: this.time.elapsed() };
+    const last = this.#lastTurn ?? turn;
+    this.#lastTurn = turn;
+    const passed = turn.elapsed - last.elapsed;
+    const step = turn.now - last.now - passed;
+    if (step > SMALLEST_STEP) say.jumpedForward(this.log, step);
+    else if (step < -SMALLEST_STEP) say.setBack(this.log, -step, -step < LONG_STEP);
+    else if (passed > STUCK && !this.#outage) say.heldUp(this.log, passed);
   }
 
+  /** To lose the lease, or a place in the register, is no fault of the store's. */
   storeFailed(thrown: unknown): void {
-    const { log, time, hooks } = this.engine;
+    if (thrown instanceof LeaseLost || thrown instanceof GivenUpOn || this.phase === 'stopping') return;
     this.storeErrors++;
-    if (this.#outage && time.elapsed() - this.#outage.toldAt < MINUTE) return;
+    if (this.#outage && this.time.elapsed() - this.#outage.toldAt < MINUTE) return;
     const { error, message } = failureOf(thrown);
-    this.#outage = { message: `the store is out of reach: ${message}`, toldAt: time.elapsed() };
-    say.storeAway(log, thrown, error);
-    hooks.tell('error', error);
+    this.#outage = { message, toldAt: this.time.elapsed() };
+    say.storeAway(this.log, thrown, error);
+    this.hooks.tell('error', error);
   }
 
   storeAnswered(): void {
-    if (this.#outage) say.storeBack(this.engine.log);
+    if (this.phase === 'starting') this.phase = 'running';
+    if (this.#outage) say.storeBack(this.log);
     this.#outage = undefined;
   }
 }

@@ -1,18 +1,25 @@
-import type { RunRecord } from '../store/records.js';
 import {
   type Abilities,
   GivenUpOn,
   type Membership,
   ownerOf,
   type ProcessRecord,
-  processOf,
   type Register,
 } from '../store/register.js';
+import { SECOND } from '../time/units.js';
 import { HOST, identify, SPACE } from '../util/process.js';
-import type { TimeSource } from '../util/time-source.js';
+import type { Service } from '../util/service.js';
+import { type TimeSource, within } from '../util/time-source.js';
 
 /** After a freeze nobody may have given up on this process, so its next sign of life gets this long to say so. */
-const BENEFIT_OF_THE_DOUBT = 500;
+const AFTER_A_FREEZE = 500;
+
+/** The process has not renewed its place in time, so it may begin nothing until it has. */
+export class Lapsed extends Error {
+  constructor() {
+    super('the lease ran out, and has not been renewed yet');
+  }
+}
 
 export interface HeartbeatParts {
   register: Register;
@@ -20,17 +27,17 @@ export interface HeartbeatParts {
   leaseMs: number;
   record: Pick<ProcessRecord, 'role' | 'queue' | 'concurrency'>;
   abilities(): Abilities;
-  /** Others may now take this process for dead, so its runs must end. */
-  lost(why: string): void;
 }
 
 /** This process's place in the register. Its runs are its own for as long as it keeps that, whoever leads. */
-export class Heartbeat {
+export class Heartbeat implements Service {
+  /** Told when others may take this process for dead, so that its runs must end. */
+  onLapse: (why: string) => void = () => {};
   readonly #ids = new Set<string | undefined>();
   readonly #record: ProcessRecord;
   #membership: Membership | undefined;
   #claims = 0;
-  #owner: string | undefined;
+
   /** How many pieces of news there have been, and how many of them the store is known to have. */
   #noted = 0;
   #said = 0;
@@ -46,6 +53,11 @@ export class Heartbeat {
     };
   }
 
+  /** Nothing, before it has joined and once it has been given up on. */
+  get place(): Membership | undefined {
+    return this.#membership;
+  }
+
   get membership(): Membership {
     if (this.#membership) return this.#membership;
     throw new GivenUpOn();
@@ -55,23 +67,13 @@ export class Heartbeat {
     return (this.#membership?.remaining() ?? 0) > 0;
   }
 
-  /** What marks the claims that are being gathered now as this process's. */
-  get owner(): string {
-    this.#owner ??= ownerOf(this.membership.id, this.#claims++);
-    return this.#owner;
-  }
-
-  /** The claims so far are on their way to the store, and later ones need another mark. */
-  nextOwner(): void {
-    this.#owner = undefined;
+  /** The mark of one transaction's claims. */
+  newOwner(): string {
+    return ownerOf(this.membership.id, this.#claims++);
   }
 
   isSelf(process: string | undefined): boolean {
     return this.#ids.has(process);
-  }
-
-  owns(run: RunRecord): boolean {
-    return run.outcome === 'running' && this.isSelf(processOf(run));
   }
 
   /** Joins the register, or joins afresh if it was given up on. Tells whether it is in. */
@@ -91,7 +93,7 @@ export class Heartbeat {
   givenUpOn(membership: Membership | undefined): void {
     if (!membership || membership !== this.#membership) return;
     void this.leave().catch(() => {});
-    this.parts.lost(new GivenUpOn().message);
+    this.onLapse(new GivenUpOn().message);
   }
 
   /** Changes what the register says of this process, at the next `speak`. */
@@ -117,10 +119,20 @@ export class Heartbeat {
     }
   }
 
+  /** Tells the others not to count on this process for any new run. */
+  sayStopping(): Promise<void> {
+    this.note({ stopping: true });
+    return this.speak();
+  }
+
+  stop(): Promise<void> {
+    return within(this.parts.time, SECOND, this.leave());
+  }
+
   async leave(): Promise<void> {
     const membership = this.#membership;
     this.#membership = undefined;
-    this.#owner = undefined;
+
     this.#cancelWatch?.();
     await membership?.leave();
   }
@@ -135,8 +147,8 @@ export class Heartbeat {
     }
     // A timer that is on time finds it only just run out.
     const wasFrozen = left < -100 && !wasOut;
-    if (left <= 0 && !wasFrozen) this.parts.lost('this process could not renew its lease');
-    const wait = left > 0 ? Math.min(left, leaseMs / 5) : BENEFIT_OF_THE_DOUBT;
+    if (left <= 0 && !wasFrozen) this.onLapse('this process could not renew its lease');
+    const wait = left > 0 ? Math.min(left, leaseMs / 5) : AFTER_A_FREEZE;
     this.#cancelWatch = time.after(wait, () => this.#watch(membership, left <= 0), true);
   }
 }

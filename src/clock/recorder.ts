@@ -1,88 +1,91 @@
-import { runId } from '../store/ids.js';
-import { copyOf } from '../store/records.js';
-import { claimOf, GivenUpOn, type Membership, processOf } from '../store/register.js';
-import type { Store } from '../store/store.js';
-import type { TimeSource } from '../util/time-source.js';
+import type { LiveRun } from '../run/live-run.js';
+import type { AttemptRecorder } from '../run/runner.js';
+import { copyOf, keyOf, type RunKey, type RunRecord } from '../store/records.js';
+import { GivenUpOn, processOf } from '../store/register.js';
+import type { Log } from '../util/log.js';
+import { LAST_CHANCE, type Service } from '../util/service.js';
+import { type TimeSource, within } from '../util/time-source.js';
 import type { Heartbeat } from './heartbeat.js';
-import type { Journal } from './leader/journal.js';
+import * as say from './wording.js';
 
-/** Records the outcomes of a process that does not lead: a worker, or a clock that has handed over or lost its lease. */
-export class Reporter {
-  /**
-   * Set only while no write of this process's as the leader can still arrive. Otherwise a claim might land after it
-   * had been found absent, and its run would wait for this process for ever.
-   */
-  isActive = false;
-  #writing: Promise<unknown> = Promise.resolve();
-  #soon = false;
-  /** Whether news of runs is on its way to the store. */
-  isBusy = false;
+/** Writes how this process's attempts have gone. It needs its place in the register for that, and not the lease. */
+export class Recorder implements AttemptRecorder, Service {
+  #queue: RunRecord[] = [];
+  #writes: Promise<unknown> = Promise.resolve();
+  #unwritten = 0;
+  #isFlushDue = false;
 
   constructor(
-    readonly store: Store,
-    readonly journal: Journal,
-    readonly presence: Heartbeat,
+    readonly heartbeat: Heartbeat,
     readonly time: TimeSource,
+    readonly log: Log,
   ) {}
 
-  /** There is something to report. If that fails, the next `flush` tries again and says so. */
-  nudge(): void {
-    if (this.#soon || !this.isActive) return;
-    this.#soon = true;
+  record(run: LiveRun): void {
+    // One that is open may have moved on to its next attempt before this is written.
+    this.#queue.push(run.open ? copyOf(run) : run);
+    this.#unwritten++;
+    this.#flushSoon();
+  }
+
+  lingering(events: string[]): void {
+    this.heartbeat.note({ lingering: events });
+    this.#flushSoon();
+  }
+
+  async cancelled(): Promise<RunKey[]> {
+    return this.heartbeat.isValid ? this.heartbeat.membership.cancelled() : [];
+  }
+
+  /** Writes all that has been recorded so far. What fails is kept for the next call. */
+  flush(): Promise<void> {
+    const write = this.#writes.then(() => this.#write());
+    this.#writes = write.catch(() => {});
+    return write;
+  }
+
+  async stop(): Promise<boolean> {
+    // A write that is on its way may fail, and still leave time for another.
+    if (this.#unwritten > 0) await within(this.time, LAST_CHANCE, this.#writes);
+    if (this.#unwritten > 0) await within(this.time, LAST_CHANCE, this.flush());
+    if (this.#unwritten > 0) say.outcomesLost(this.log);
+    return this.#unwritten === 0;
+  }
+
+  /** A failure here is met again, and told of, by the next turn of the process's loop. */
+  #flushSoon(): void {
+    if (this.#isFlushDue) return;
+    this.#isFlushDue = true;
     this.time.soon(() => {
-      this.#soon = false;
+      this.#isFlushDue = false;
       this.flush().catch(() => {});
     });
   }
 
-  flush(): Promise<void> {
-    const writing = this.#writing.then(() => this.#write());
-    this.#writing = writing.catch(() => {});
-    return writing;
-  }
-
-  /** Stops reporting, and waits for a report that is on its way. */
-  async rest(): Promise<void> {
-    this.isActive = false;
-    await this.#writing;
-  }
-
   async #write(): Promise<void> {
-    if (!this.isActive) return;
-    const { store, journal, presence } = this;
-    const runs = journal.takeUnsaved();
-    this.isBusy = runs.length > 0;
-    let membership: Membership | undefined;
+    const { heartbeat } = this;
+    const { place } = heartbeat;
+    const runs = this.#queue;
+    this.#queue = [];
     try {
-      const news = new Map(
-        runs
-          .filter((run) => presence.isSelf(processOf(run)))
-          .sort((a, b) => claimOf(a) - claimOf(b))
-          .map((run) => [run.id, copyOf(run)]),
-      );
       // First, so that whoever sees an attempt timed out also sees that it has not returned.
-      await presence.speak();
-      if (runs.length === 0) return;
-      // Only what the store has down as this process's. The leader makes the rest again, from its cursors.
-      // What it claimed before it was given up on is the leader's too, who may be starting the next attempt.
-      membership = presence.membership;
-      const { id } = membership;
-      const own = (await store.runs(runs)).filter(
-        (record) => record.outcome === 'running' && processOf(record) === id,
-      );
-      const reports = own.flatMap((record) => {
-        const latest = news.get(runId(record.event, record.due));
-        // A report that had no answer is sent again, and by then this process may have claimed the next attempt.
-        return latest && claimOf(latest) >= claimOf(record) ? { ...latest, owner: record.owner } : [];
-      });
-      if (reports.length > 0) await membership.report(reports);
+      await heartbeat.speak();
+      // What it claimed before it was given up on is the leader's now, who may be starting the next attempt.
+      const own = latestOf(runs).filter((run) => processOf(run) === place?.id);
+      if (own.length > 0) await place?.report(own);
     } catch (error) {
-      if (error instanceof GivenUpOn) return presence.givenUpOn(membership);
-      journal.keepUnsaved(runs);
-      throw error;
-    } finally {
-      this.isBusy = false;
-      journal.host.flushed();
+      if (!(error instanceof GivenUpOn)) {
+        this.#queue = runs.concat(this.#queue);
+        throw error;
+      }
+      heartbeat.givenUpOn(place);
     }
+    this.#unwritten -= runs.length;
   }
+}
+
+/** The last word on each attempt. Only one that is still running is ever followed by another. */
+function latestOf(runs: RunRecord[]): RunRecord[] {
+  if (!runs.some(({ outcome }) => outcome === 'running')) return runs;
+  return [...new Map(runs.map((run) => [`${run.owner} ${keyOf(run)}`, run])).values()];
 }

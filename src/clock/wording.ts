@@ -2,6 +2,7 @@
 
 import { DEFAULT_QUEUE } from '../run/execution/broker.js';
 import type { LiveRun } from '../run/live-run.js';
+import { count } from '../run/wording.js';
 import type { Holder } from '../store/records.js';
 import { roughly } from '../time/units.js';
 import { messageOf } from '../util/errors.js';
@@ -73,10 +74,6 @@ export function leftWaiting(log: Log, runs: number, storeLasts: boolean): void {
   log.write('warn', `${count(runs)} had not started, and ${fate}`);
 }
 
-export function waitingFor(log: Log, runs: number, grace: number): void {
-  log.write('info', `Waiting up to ${roughly(grace)} for ${count(runs)}`);
-}
-
 export function outcomesLost(log: Log): void {
   log.write('error', 'Some outcomes could not be recorded, and will show as interrupted');
 }
@@ -85,8 +82,9 @@ export function leaseKept(log: Log, error: unknown): void {
   log.write('warn', `The lease could not be given up, and will run out: ${messageOf(error)}`);
 }
 
-function count(runs: number): string {
-  return runs === 1 ? '1 run' : `${runs} runs`;
+export function refused(log: Log, error: string, run: LiveRun | undefined): void {
+  if (run) log.write('error', `Failed ${run.id}: ${error}`, { ...run.fields, outcome: 'failed' });
+  else log.write('error', `One change could not be saved: ${error}`);
 }
 
 export function givenUpOn(log: Log, why: string, runs: number): void {

@@ -1,18 +1,22 @@
-// A worker's side: it claims each message in the store before it calls the action, so a second copy starts nothing.
-
-import type { Broker } from '../run/execution/broker.js';
+// A worker's side: it claims each message's attempt in the store before it calls the action, so a second copy starts nothing.
+import type { AttemptListener } from '../run/attempt.js';
+import type { WatchedBroker } from '../run/execution/broker.js';
 import { type Message, sourceFor } from '../run/execution/message.js';
 import { LiveRun } from '../run/live-run.js';
 import type { RunSource } from '../run/run-source.js';
+import { CHECK_IN } from '../run/runner.js';
 import { ActionRegistry } from '../schedule/action-registry.js';
-import { runId } from '../store/ids.js';
-import type { RunRecord } from '../store/records.js';
+import { keyOf, type RunRecord } from '../store/records.js';
 import { GivenUpOn, type Membership } from '../store/register.js';
+import { NEVER, SECOND } from '../time/units.js';
+import { Loop } from '../util/loop.js';
 import { HOST } from '../util/process.js';
-import type { Engine } from './engine.js';
+import { LAST_CHANCE, type Service } from '../util/service.js';
+import { within } from '../util/time-source.js';
+import type { Context } from './context.js';
+import { AFTER_TROUBLE } from './election.js';
 import * as say from './wording.js';
 
-const RETRY_WAIT = 500;
 /** A message for a job that this file lacks goes back on the queue this often. After that the leader sends another. */
 const MOST_PASSES = 20;
 const PASS_DELAY = 250;
@@ -23,102 +27,149 @@ interface Taken {
   done(): void;
 }
 
-export class Worker {
+export class Worker implements Service {
   readonly #actions: ActionRegistry;
-  readonly #going = new Map<LiveRun, () => void>();
+  readonly #checking: Loop;
+  readonly #subscribing: Loop;
+  readonly #claiming: Loop;
   readonly #lacked = new Set<string>();
   #taken: Taken[] = [];
-  #claiming: Promise<void> | undefined;
-  #stopTaking: (() => void) | undefined;
+  #unsubscribe: (() => void) | undefined;
   #isStopping = false;
 
   constructor(
-    readonly engine: Engine,
-    readonly broker: Broker,
-    readonly queue: string,
+    readonly context: Context,
+    readonly broker: WatchedBroker,
+    readonly work: NonNullable<Context['work']>,
   ) {
-    this.#actions = new ActionRegistry(engine.registry.declarations);
-    engine.runner.observers.push((run) => {
-      this.#going.get(run)?.();
-      this.#going.delete(run);
-    });
+    this.#actions = new ActionRegistry(context.declarations);
+    this.#checking = new Loop(context.time, () => this.#checkIn());
+    this.#subscribing = new Loop(context.time, () => this.#subscribe());
+    this.#claiming = new Loop(context.time, () => this.#claimAll());
   }
 
-  async start(concurrency: number): Promise<void> {
-    this.#stopTaking = await this.broker.work(this.queue, concurrency, (message) => this.#take(message));
-    if (this.#isStopping) this.#stopTaking();
+  /** A broker that is away is waited for, in the background. */
+  async start(): Promise<void> {
+    await this.#checking.start();
+    void this.#subscribing.start();
   }
 
   /** Resolves when every attempt that this worker has claimed has started, or been given back. */
   async stop(): Promise<void> {
+    const { health, heartbeat, time } = this.context;
+    health.phase = 'stopping';
     this.#isStopping = true;
-    this.#stopTaking?.();
-    await this.#claiming;
+    this.#unsubscribe?.();
+    void this.#subscribing.stop();
+    await within(
+      time,
+      LAST_CHANCE,
+      Promise.allSettled([heartbeat.sayStopping(), this.#checking.stop(), this.#claiming.start()]),
+    );
+  }
+
+  async #checkIn(): Promise<number> {
+    const { health, heartbeat, runner } = this.context;
+    health.turned();
+    try {
+      await heartbeat.join();
+      await runner.checkIn(({ source }) => source.rules.overlap === 'replace');
+      health.storeAnswered();
+      return CHECK_IN;
+    } catch (error) {
+      health.storeFailed(error);
+      return AFTER_TROUBLE;
+    }
+  }
+
+  async #subscribe(): Promise<number> {
+    const { queue, concurrency } = this.work;
+    try {
+      this.#unsubscribe = await this.broker.work(queue, concurrency, (message) => this.#take(message));
+      if (this.#isStopping) this.#unsubscribe();
+      return NEVER;
+    } catch (error) {
+      this.broker.trouble(error);
+      return SECOND;
+    }
   }
 
   /** Resolves when the attempt has an outcome, or is not this worker's to make. */
   async #take(message: Message): Promise<void> {
-    const { registry, time, log } = this.engine;
+    const { declarations, log } = this.context;
     const callable = this.#actions.find(message);
     if (!callable && !this.#lacked.has(message.job)) {
       this.#lacked.add(message.job);
       say.jobLacked(log, message.job);
     }
     if (!callable || this.#isStopping) return this.#passOn(message);
-    const source = sourceFor(message, callable, registry.declarations);
+    const source = sourceFor(message, callable, declarations);
     await new Promise<void>((done) => {
       this.#taken.push({ message, source, done });
-      this.#claiming ??= new Promise<void>((resolve) => time.soon(resolve)).then(() => this.#claimAll());
+      this.#claiming.wake();
     });
   }
 
   async #passOn(message: Message): Promise<void> {
     const passes = (message.passes ?? 0) + 1;
     if (passes <= MOST_PASSES)
-      await this.broker.send(this.queue, [{ ...message, passes }], PASS_DELAY).catch(() => {});
+      await this.broker.send(this.work.queue, [{ ...message, passes }], PASS_DELAY).catch(() => {});
   }
 
-  async #claimAll(): Promise<void> {
-    const { runner, presence } = this.engine;
-    while (this.#taken.length > 0) {
-      const taken = this.#taken;
-      this.#taken = [];
-      // By the time that the store answers, the process may have been given up on, and have joined afresh.
-      const claimant = presence.isValid ? presence.membership : undefined;
-      const messages = taken.map(({ message }) => message);
-      const records = claimant ? await this.#claim(claimant, messages) : [];
-      const claimed = new Map(records.map((run) => [runId(run.event, run.due), run]));
-      for (const { message, source, done } of taken) {
-        const id = runId(message.event, message.due);
-        const record = claimed.get(id);
-        if (record?.attempt !== message.attempt) {
-          done();
-          continue;
-        }
-        claimed.delete(id);
-        const run = LiveRun.found(source, record);
-        this.#going.set(run, done);
-        // A drain does not wait for ever on a claim, so one that is answered during it is given back.
-        const may = !this.#isStopping && (claimant as Membership).remaining() > 0;
-        if (runner.startClaimed(run, may)) continue;
-        this.#going.delete(run);
+  async #claimAll(): Promise<number> {
+    const { runner, heartbeat } = this.context;
+    const taken = this.#taken;
+    this.#taken = [];
+    // By the time that the store answers, the process may have been given up on, and have joined afresh.
+    const claimant = heartbeat.isValid && taken.length > 0 ? heartbeat.membership : undefined;
+    const records = claimant
+      ? await this.#claim(
+          claimant,
+          taken.map(({ message }) => message),
+        )
+      : [];
+    const claimed = new Map(records.map((record) => [keyOf(record), record]));
+
+    const runs = new Map<LiveRun, () => void>();
+    for (const { message, source, done } of taken) {
+      const record = claimed.get(keyOf(message));
+      if (record?.attempt !== message.attempt) {
         done();
+        continue;
       }
+      claimed.delete(keyOf(message));
+      const run = LiveRun.found(source, record);
+      run.takeOn();
+      runs.set(run, done);
     }
-    this.#claiming = undefined;
+    const listener: AttemptListener = {
+      concluded: (run) => void runs.get(run)?.(),
+      returned: (run) => run.release(),
+    };
+    // A stop does not wait for ever on a claim, so one that is answered during it is given back.
+    runner.prepare(
+      [...runs.keys()],
+      listener,
+      () => !this.#isStopping && (claimant as Membership).remaining() > 0,
+    )();
+    for (const [run, done] of runs) {
+      if (run.phase !== 'claimed') continue;
+      runner.giveBack(run);
+      done();
+    }
+    return NEVER;
   }
 
   /** A claim with no reply may have been made, so it is repeated until the store says, or this process is given up on. */
   async #claim(membership: Membership, messages: Message[]): Promise<RunRecord[]> {
-    const { presence, time } = this.engine;
-    const { owner } = presence;
-    presence.nextOwner();
+    const { heartbeat, time } = this.context;
+    const owner = heartbeat.newOwner();
     for (;;) {
       try {
         return await membership.claim(messages, owner, HOST, time.now());
       } catch (error) {
         if (error instanceof GivenUpOn || membership.remaining() === Number.NEGATIVE_INFINITY) return [];
-        await new Promise<void>((resolve) => time.after(RETRY_WAIT, resolve));
+        await new Promise<void>((resolve) => time.after(AFTER_TROUBLE, resolve));
       }
     }
   }

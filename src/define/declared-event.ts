@@ -88,7 +88,7 @@ export class DeclaredEvent implements Event {
   }
 }
 
-/** Where events came from. Those that one call or one stored schedule made share it, and an overlap guard. */
+/** Where events came from. Those that one call or one stored schedule made share it, and an overlap lock. */
 export interface Origin {
   /** `clock.ts:7`, when it is known. */
   place?: string;

@@ -43,12 +43,12 @@ export function* duesOf(
 
 /** The next 24 hours: when each job starts, and how many events start in the same minute. */
 export async function comingDay(statusQuery: StatusQuery) {
-  const from = floorTo(statusQuery.engine.time.now(), SLOT * MINUTE);
+  const from = floorTo(statusQuery.clock.time.now(), SLOT * MINUTE);
   const due = await statusQuery.dueBefore(from + MINUTES * MINUTE, MOST_EVENTS);
   const { groups, taken } = await groupsOf(statusQuery, due.events, from);
   const perJob = new Map<string, number>();
   const starts = new Uint32Array(MINUTES);
-  for await (const lot of statusQuery.pacer.lots(groups, 50)) {
+  for await (const lot of statusQuery.throttle.lots(groups, 50)) {
     for (const { minutes, jobs, size } of lot) {
       add(starts, minutes, size);
       for (const [job, count] of jobs) perJob.set(job, (perJob.get(job) ?? 0) + count);
@@ -68,11 +68,11 @@ export async function comingDay(statusQuery: StatusQuery) {
 
 async function groupsOf(statusQuery: StatusQuery, events: EventRecord[], from: number) {
   const groups = new Map<string, Group>();
-  const now = Math.max(from, statusQuery.engine.time.now());
+  const now = Math.max(from, statusQuery.clock.time.now());
   let steps = 0;
   let taken = 0;
   for (const event of events) {
-    await statusQuery.pacer.turn();
+    await statusQuery.throttle.turn();
     const { job, text, tz, next, anchor, carried, counted } = event;
     const delay = statusQuery.delayOf(event);
     const key = [text, tz, next, carried ? next : anchor, counted, delay].join('\n');
@@ -87,7 +87,7 @@ async function groupsOf(statusQuery: StatusQuery, events: EventRecord[], from: n
         const minute = minuteOf(due);
         if (minute >= MINUTES || steps > 2 * MOST_STEPS) break;
         if (minute !== group.minutes.at(-1)) group.minutes.push(minute);
-        if (++steps % 100 === 0) await statusQuery.pacer.turn();
+        if (++steps % 100 === 0) await statusQuery.throttle.turn();
       }
       groups.set(key, group);
     }
@@ -99,7 +99,7 @@ async function groupsOf(statusQuery: StatusQuery, events: EventRecord[], from: n
 }
 
 /** A lane for each job, soonest first. If they are too many, those with the fewest events share the last. */
-async function lanesOf({ pacer }: StatusQuery, groups: Group[], perJob: Map<string, number>) {
+async function lanesOf({ throttle }: StatusQuery, groups: Group[], perJob: Map<string, number>) {
   const room = perJob.size > MOST_LANES ? MOST_LANES - 1 : MOST_LANES;
   const largest = new Set(
     [...perJob]
@@ -114,7 +114,7 @@ async function lanesOf({ pacer }: StatusQuery, groups: Group[], perJob: Map<stri
       { events: 0, starts: new Uint32Array(MINUTES) },
     ]),
   );
-  for await (const lot of pacer.lots(groups, 50)) {
+  for await (const lot of throttle.lots(groups, 50)) {
     for (const { minutes, jobs, size } of lot) {
       let others = size;
       for (const [job, lane] of lanes) {

@@ -1,22 +1,28 @@
-import type { Engine } from '../clock/engine.js';
-import type { Loop } from '../clock/loop.js';
+import type { ClockProcess } from '../clock/roles.js';
+import type { Throttle } from '../clock/throttle.js';
+import type { Declarations } from '../define/declarations.js';
+import type { DeclaredEvent } from '../define/declared-event.js';
+import { eventsOf } from '../define/stored-schedule.js';
 import { formerSchedule } from '../schedule/edits/former-schedule.js';
-import type { EventRecord } from '../store/records.js';
+import { ScheduledEvent } from '../schedule/scheduled-event.js';
+import type { EventRecord, ScheduleRecord } from '../store/records.js';
 import type { Schedule } from '../time/schedule.js';
 import { shownName } from '../util/command-secrets.js';
-import { Pacer, shared } from './pace.js';
+import { shared } from './bounds.js';
 import { Verdicts } from './verdicts.js';
 
 /** Of many stored schedules, how many failures and pauses are looked into, and how many are counted. */
 const MOST_NOTABLE = 1000;
 const MOST_COUNTED = 10_000;
+/** Up to this many stored schedules, each is looked into, and is searched by all its words. */
+const MOST_SEARCHED = 2000;
 
 /** What every route knows of the clock's events, read once however many requests want it. */
 export class StatusQuery {
-  readonly engine: Engine;
-  readonly pacer: Pacer;
+  readonly throttle: Throttle;
   readonly verdicts: Verdicts;
-  #events: EventRecord[] = [];
+  /** The stored schedules that have been looked into, as a leader would have them. */
+  #stored = new Map<string, { definition: string | undefined; event: ScheduledEvent | undefined }>();
   #paused = new Set<string | undefined>();
   #isMany = false;
   /** What the last survey gave. */
@@ -24,37 +30,38 @@ export class StatusQuery {
 
   /** Every event, however many there are. */
   readonly events = shared(async () => {
-    await this.pacer.turn();
-    const { store, registry, shelving } = this.engine;
-    // A standby's own events are not live, and it has none for stored schedules.
-    const events = this.isLeading && shelving.isWhole ? this.#ownEvents() : await store.events();
-    const sorted = registry.sort(events);
-    if (shelving.isWhole && this.isLeading) this.#events = sorted;
-    return sorted;
+    await this.throttle.turn();
+    const { store, registry, election } = this.clock;
+    // A standby's own events are not live. A leader's are, and cost nothing to read.
+    if (!election.leader?.isActive) return registry.sort(await store.events());
+    return [
+      ...registry.fileEvents,
+      ...registry.sort((await store.dueIndex.list('', 0, Number.MAX_SAFE_INTEGER, 0)).events),
+    ];
   });
 
   /** The events, once their verdicts and pauses are up to date. Of many stored schedules, only those that stand out. */
   readonly survey = shared(async () => {
-    const { store, shelving } = this.engine;
+    const { store, page } = this.clock;
     const leading = this.isLeading;
     this.#paused = new Set(await store.paused());
-    this.#isMany = leading ? !shelving.isWhole : await store.dueIndex.isMany(shelving.few);
+    this.#isMany = await store.dueIndex.hasMoreThan(Math.min(MOST_SEARCHED, page));
     const events = await (this.#isMany ? this.#notable() : this.events());
     await this.verdicts.catchUp(events, leading);
+    await this.#lookInto(events);
     this.surveyed = events;
     return events;
   });
 
-  constructor(readonly loop: Loop) {
-    this.engine = loop.engine;
-    this.pacer = new Pacer(loop);
-    this.verdicts = new Verdicts(this.engine.store, this.pacer);
-    this.engine.runner.observers.push((run) => this.verdicts.observe(run));
+  constructor(readonly clock: ClockProcess) {
+    this.throttle = clock.throttle;
+    this.verdicts = new Verdicts(this.clock.store, this.throttle);
+    this.clock.observers.push((run) => this.verdicts.observe(run));
   }
 
-  /** The loop keeps its role while the store is away, but the lease runs out all the same. */
+  /** It stays so while the store is away, until the lease runs out. */
   get isLeading(): boolean {
-    return this.loop.role === 'leading' && this.engine.leadership.isHeld;
+    return this.clock.election.leader !== undefined && this.clock.health.phase === 'running';
   }
 
   /**
@@ -67,7 +74,7 @@ export class StatusQuery {
     const counts = { events: events.length, failing: 0, paused: 0, isCut: false };
     const failing: EventRecord[] = [];
     const others: EventRecord[] = [];
-    for await (const lot of this.pacer.lots(events, 1000)) {
+    for await (const lot of this.throttle.lots(events, 1000)) {
       for (const event of lot) {
         const isFailing = this.isFailing(event);
         if (isFailing) counts.failing++;
@@ -79,7 +86,7 @@ export class StatusQuery {
     const found = failing.concat(others);
     const list = (prefix: string, page: number) =>
       this.#isMany
-        ? this.engine.store.dueIndex.list(
+        ? this.clock.store.dueIndex.list(
             prefix,
             Math.max(0, (page - 1) * size - found.length),
             size,
@@ -99,19 +106,20 @@ export class StatusQuery {
     const isListed = new Set(failing.map(({ id }) => id));
     const shown = found.slice((page - 1) * size, page * size);
     shown.push(...stored.events.slice(0, size - shown.length).filter(({ id }) => !isListed.has(id)));
+    await this.#lookInto(shown);
     return { events: shown, counts, found: total, isCut: stored.count === MOST_COUNTED, page, pages };
   }
 
   /** The first `most` events that are not paused and are next due before `until`, soonest first. */
   async dueBefore(until: number, most: number): Promise<{ events: EventRecord[]; hasMore: boolean }> {
-    const { dueIndex } = this.engine.store;
+    const { dueIndex } = this.clock.store;
     let events = await this.survey();
     const soonest = this.#isMany ? await dueIndex.due({ next: -1, event: '' }, until - 1, most + 1) : [];
     if (this.#isMany) events = events.filter(({ stored }) => stored === undefined);
-    for await (const lot of this.pacer.lots([...new Set(soonest.map(({ stored }) => stored))], 200))
+    for await (const lot of this.throttle.lots([...new Set(soonest.map(({ stored }) => stored))], 200))
       events.push(...(await dueIndex.take(lot)).events);
     const due: EventRecord[] = [];
-    for await (const lot of this.pacer.lots(events, 1000))
+    for await (const lot of this.throttle.lots(events, 1000))
       due.push(...lot.filter((event) => event.next < until && !this.isPaused(event)));
     return {
       events: due.sort((a, b) => a.next - b.next).slice(0, most),
@@ -121,15 +129,19 @@ export class StatusQuery {
 
   /** The schedule of an event that this process does not hold, or holds another edit of, is read from its text. */
   scheduleOf(event: EventRecord): Schedule {
-    const { events, declarations } = this.engine.registry;
+    const { events, declarations } = this.clock.registry;
     const own = events.get(event.id);
     const isSame = own?.text === event.text && own.tz === event.tz;
     return isSame ? own.schedule : formerSchedule(event, declarations.folder);
   }
 
-  /** The event's share of its jitter, if this process holds it. */
-  delayOf({ id }: EventRecord): number {
-    return this.engine.registry.events.get(id)?.delay ?? 0;
+  /** The event's share of its jitter. */
+  delayOf(event: EventRecord): number {
+    return this.#ownEvent(event)?.delay ?? 0;
+  }
+
+  argsOf(event: EventRecord): string | undefined {
+    return this.#ownEvent(event)?.args;
   }
 
   /** The name under which the event is paused: its job's, or its stored schedule's. */
@@ -154,25 +166,43 @@ export class StatusQuery {
 
   /** The file's events, and the stored schedules that have failed most lately or are paused by their id. */
   async #notable(): Promise<EventRecord[]> {
-    const { store, registry } = this.engine;
+    const { store, registry } = this.clock;
     const failures = await store.history({ failed: true, limit: MOST_NOTABLE });
     const paused = [...this.#paused].slice(0, MOST_NOTABLE);
     const ids = new Set(
       [...failures.map(({ stored }) => stored), ...paused].filter((id) => id !== undefined),
     );
-    await this.pacer.turn();
+    await this.throttle.turn();
     return registry.sort([
       ...(await store.dueIndex.fileEvents()),
       ...(await store.dueIndex.take([...ids])).events,
     ]);
   }
 
-  /** The last list if it still holds, since a list that is in order costs next to nothing to sort. */
-  #ownEvents(): EventRecord[] {
-    const { events } = this.engine.registry;
-    const holds =
-      this.#events.length === events.size && this.#events.every((one) => events.get(one.id) === one);
-    return holds ? [...this.#events] : [...events.values()];
+  #ownEvent({ id }: EventRecord): ScheduledEvent | undefined {
+    return this.#stored.get(id)?.event ?? this.clock.registry.events.get(id);
+  }
+
+  /** Reads the options of those that are stored, which an event's record does not have. */
+  async #lookInto(events: EventRecord[]): Promise<void> {
+    const { store, declarations } = this.clock;
+    if (this.#stored.size > MOST_COUNTED) this.#stored.clear();
+    for await (const lot of this.throttle.lots(
+      events.filter(({ stored }) => stored !== undefined),
+      100,
+    )) {
+      const records = new Map(
+        (await store.dueIndex.take(lot.map(({ stored }) => stored as string))).schedules.map((record) => [
+          record.id,
+          record,
+        ]),
+      );
+      for (const { id, stored } of lot) {
+        const record = records.get(stored as string);
+        if (!record || this.#stored.get(id)?.definition === record.definition) continue;
+        this.#stored.set(id, { definition: record.definition, event: eventOf(id, record, declarations) });
+      }
+    }
   }
 }
 
@@ -180,4 +210,13 @@ function matches({ job, stored = '', text }: EventRecord, words: string[]): bool
   if (words.length === 0) return true;
   const searched = `${shownName(job)} ${stored} ${text}`.toLowerCase();
   return words.every((word) => searched.includes(word));
+}
+
+/** Nothing, if this process cannot read it. */
+function eventOf(id: string, record: ScheduleRecord, declarations: Declarations): ScheduledEvent | undefined {
+  try {
+    return new ScheduledEvent(id, eventsOf(record, declarations)[0] as DeclaredEvent, declarations.config);
+  } catch {
+    return undefined;
+  }
 }

@@ -1,7 +1,7 @@
 import type { HistoryEntry } from '../define/history-entry.js';
-import { isBehindStuck, isBehindTimeout } from '../run/stuck.js';
+
 import { runId } from '../store/ids.js';
-import type { EventRecord, RunRecord } from '../store/records.js';
+import { type EventRecord, isBehindStuck, type RunRecord } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { NEVER } from '../time/units.js';
 import { shownName, shownOutput } from '../util/command-secrets.js';
@@ -81,7 +81,7 @@ export async function stuckAmong(latest: RunRecord[], store: Store): Promise<Set
   const skipped = latest.filter(isBehindStuck);
   if (skipped.length === 0 || !(await store.holder())) return new Set();
   const going = new Set((await store.openRuns()).map(({ job, stored }) => stored ?? job));
-  const isStill = ({ job, stored, error }: RunRecord) => isBehindTimeout(error) || going.has(stored ?? job);
+  const isStill = ({ job, stored, cause }: RunRecord) => cause === 'past-timeout' || going.has(stored ?? job);
   return new Set(skipped.filter(isStill).map(({ event }) => event));
 }
 

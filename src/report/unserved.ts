@@ -1,11 +1,11 @@
-import type { Engine } from '../clock/engine.js';
+import type { ClockProcess } from '../clock/roles.js';
 import { DEFAULT_QUEUE } from '../run/execution/broker.js';
 import { shownName } from '../util/command-secrets.js';
 
 const MOST_NAMED = 5;
 
 /** The runs that are waiting for a worker, and that no living worker could take. Nothing, if there are none. */
-export async function unservedRuns({ store, registry }: Engine) {
+export async function unservedRuns({ store, registry }: ClockProcess) {
   const workers: { queue: string | undefined; jobs: Set<string>; handler: boolean }[] = [];
   for (const { id, role, stopping, queue } of await store.register.living()) {
     if (role !== 'worker' || stopping) continue;

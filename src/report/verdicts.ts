@@ -1,7 +1,7 @@
+import type { Throttle } from '../clock/throttle.js';
 import type { LiveRun } from '../run/live-run.js';
 import { type EventRecord, FAILURES, type RunRecord } from '../store/records.js';
 import type { Store } from '../store/store.js';
-import type { Pacer } from './pace.js';
 
 /** How many runs back to look for an event's last success. Most are found by the first look. */
 const LOOKS = [4, 100];
@@ -28,7 +28,7 @@ export class Verdicts {
 
   constructor(
     readonly store: Store,
-    readonly pacer: Pacer,
+    readonly throttle: Throttle,
   ) {}
 
   of(event: string): Verdict | undefined {
@@ -43,7 +43,7 @@ export class Verdicts {
 
   /** Reads what this process has not seen for itself, which on a standby is everything. */
   async catchUp(events: EventRecord[], leading: boolean): Promise<void> {
-    for await (const lot of this.pacer.lots(events, 200)) {
+    for await (const lot of this.throttle.lots(events, 200)) {
       const behind = lot.filter(({ id, last = 0 }) => !leading || (this.of(id)?.known ?? -1) < last);
       if (behind.length === 0) continue;
       const lasts = behind.map(({ last = 0 }) => last);
@@ -62,7 +62,7 @@ export class Verdicts {
     // What the observer took in before the first reading says nothing of the runs before it.
     const since = verdict.known === undefined && verdict.succeeded === undefined ? 0 : verdict.due;
     for (const limit of LOOKS) {
-      await this.pacer.turn();
+      await this.throttle.turn();
       const runs = await this.store.history({ event, since, limit });
       for (const run of runs) if (!run.open) this.#take(run);
       if (runs.length < limit || runs.some(({ outcome }) => outcome === 'succeeded')) return;

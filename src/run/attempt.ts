@@ -23,6 +23,14 @@ const VETOED = Symbol('vetoed');
 /** One promise for all, so that pings keep their order while it loads. */
 let pinging: Promise<typeof import('./hooks/ping.js')> | undefined;
 
+/** Whoever has handed an attempt to the runner. */
+export interface AttemptListener {
+  /** It has an outcome. Gives how long the wait for the next attempt is, if this process will make one. */
+  concluded(run: LiveRun, hasReturned: boolean): number | undefined;
+  /** Its action has returned. One that hangs never gets here. */
+  returned(run: LiveRun): void;
+}
+
 /** What an attempt needs from the runner, and what it tells it. */
 export interface AttemptHost {
   readonly time: TimeSource;
@@ -31,7 +39,7 @@ export interface AttemptHost {
   readonly folder: string;
   readonly executorFor: ExecutorFor;
   readonly blocks: BlockWatch;
-  readonly crowd: { readonly isAnnounced: boolean };
+
   /** The run has changed in a way that the store should know. */
   changed(run: LiveRun): void;
   /** Called once, when the outcome is known. */
@@ -60,6 +68,9 @@ export class Attempt implements Supervisor {
   constructor(
     readonly run: LiveRun,
     host: AttemptHost,
+    readonly listener: AttemptListener,
+    /** Its start is in the log already. */
+    readonly isAnnounced: boolean,
   ) {
     this.#host = host;
     this.context = new RunContext(this);
@@ -146,7 +157,7 @@ export class Attempt implements Supervisor {
     const { run } = this;
     if (this.#aborted) return VETOED;
     if (run.doomed) throw run.doomed.thrown;
-    if (!this.#host.crowd.isAnnounced) say.triggering(this.log, run);
+    if (!this.isAnnounced) say.triggering(this.log, run);
     this.#ping('/start');
     const { executorFor, time, blocks } = this.#host;
     const executor = executorFor(run.source);

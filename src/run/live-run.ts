@@ -1,7 +1,7 @@
 // A run's states, and every step between them. The fields are read-only, so no other file can assign to them.
 
 import { runId } from '../store/ids.js';
-import { copyOf, type Outcome, type RunRecord } from '../store/records.js';
+import { type Cause, copyOf, type Outcome, type RunRecord } from '../store/records.js';
 import type { Offer } from '../store/register.js';
 import { iso } from '../time/units.js';
 import type { Fields } from '../util/log.js';
@@ -12,16 +12,16 @@ import type { RunSource } from './run-source.js';
 export type Phase =
   /** Read from the store, and not yet taken up. */
   | 'found'
-  /** For its overlap guard, or for a slot. */
+  /** For its lock, or for a slot. */
   | 'waiting'
   /** Its attempt is being recorded. */
-  | 'starting'
-  | 'going'
-  /** The attempt has an outcome, though its action may not have returned. */
-  | 'lingering'
+  | 'claimed'
+  | 'running'
   /** Another process has its attempt, or a worker is offered it. */
-  | 'away'
-  /** Until its next attempt, or until a process that has its action leads. */
+  | 'remote'
+  /** The attempt has an outcome, though its action may not have returned. */
+  | 'ended'
+  /** Until its next attempt, or until it can be claimed. */
   | 'backoff'
   /** Out of this process's hands. It may still be open in the store, for another. */
   | 'done';
@@ -30,30 +30,27 @@ export type Phase =
 const STEPS = {
   interrupt: { from: ['found'], to: 'found' },
   resume: { from: ['found'], to: 'waiting' },
-  watch: { from: ['found'], to: 'away' },
-  takeOn: { from: ['found'], to: 'starting' },
-  giveUp: { from: ['found', 'waiting'], to: 'done' },
-  close: { from: ['found', 'waiting'], to: 'done' },
-  claim: { from: ['waiting'], to: 'starting' },
-  offer: { from: ['waiting'], to: 'starting' },
-  park: { from: ['waiting'], to: 'backoff' },
-  unclaim: { from: ['starting'], to: 'waiting' },
-  start: { from: ['starting'], to: 'going' },
-  handOff: { from: ['starting'], to: 'away' },
-  hear: { from: ['away'], to: 'away' },
-  comeBack: { from: ['away'], to: 'lingering' },
-  adopt: { from: ['going'], to: 'going' },
-  conclude: { from: ['going'], to: 'lingering' },
-  backOff: { from: ['lingering'], to: 'backoff' },
+  takeOn: { from: ['found'], to: 'claimed' },
+  giveUp: { from: ['found', 'waiting', 'backoff'], to: 'done' },
+  close: { from: ['found', 'waiting', 'backoff'], to: 'done' },
+  claim: { from: ['waiting'], to: 'claimed' },
+  offer: { from: ['waiting'], to: 'claimed' },
+  unclaim: { from: ['claimed'], to: 'waiting' },
+  start: { from: ['claimed'], to: 'running' },
+  follow: { from: ['found', 'claimed', 'remote'], to: 'remote' },
+  comeBack: { from: ['remote'], to: 'ended' },
+  adopt: { from: ['running'], to: 'running' },
+  conclude: { from: ['running'], to: 'ended' },
+  backOff: { from: ['waiting', 'ended'], to: 'backoff' },
   retry: { from: ['backoff'], to: 'waiting' },
-  release: { from: ['waiting', 'starting', 'away', 'lingering', 'backoff', 'done'], to: 'done' },
+  release: { from: ['waiting', 'claimed', 'remote', 'ended', 'backoff', 'done'], to: 'done' },
 } satisfies Record<string, { from: Phase[]; to: Phase }>;
 
 type Writable = { -readonly [field in keyof LiveRun]: LiveRun[field] };
 
 /** What is known of a run when it is made, if it is not a plain one that is on time. */
 export interface Circumstances {
-  /** It is one of several that are caught up, which go in turn. */
+  /** It waits its turn, whatever the overlap rule says: it is one of several that came together, or was waiting already. */
   backlog?: boolean;
   /** What the event's `if` threw, which fails the run without its action being called. */
   doomed?: { thrown: unknown };
@@ -79,6 +76,7 @@ export class LiveRun implements RunRecord {
   readonly started: number | undefined;
   readonly finished: number | undefined;
   readonly error: string | undefined;
+  readonly cause: Cause | undefined;
   readonly stack: string | undefined;
   readonly output: string | undefined;
   readonly host: string = HOST;
@@ -87,8 +85,8 @@ export class LiveRun implements RunRecord {
   readonly offered: number | undefined;
 
   readonly phase: Phase = 'waiting';
-  /** Where it stands with the journal. Once `disowned`, another process has the last word on it. */
-  readonly record: 'none' | 'queued' | 'sent' | 'disowned' = 'none';
+  /** Whether the store has it, or has been sent it. */
+  readonly isOnRecord: boolean = false;
   /** A later run is to take its place, so it gets no further attempt. */
   readonly isReplaced: boolean = false;
   readonly backlog: boolean;
@@ -111,12 +109,15 @@ export class LiveRun implements RunRecord {
 
   /** A run as the store has it. */
   static found(source: RunSource, record: RunRecord): LiveRun {
-    return Object.assign(new LiveRun(source, record.due), copyOf(record), { phase: 'found', record: 'sent' });
+    return Object.assign(new LiveRun(source, record.due), copyOf(record), {
+      phase: 'found',
+      isOnRecord: true,
+    });
   }
 
   /** The attempt that an isolated child is to make. Its clock keeps the record. */
-  static ordered(source: RunSource, { due, attempt }: Offer): LiveRun {
-    return Object.assign(new LiveRun(source, due), { attempt, phase: 'going', outcome: 'running' });
+  static isolated(source: RunSource, { due, attempt }: Offer): LiveRun {
+    return Object.assign(new LiveRun(source, due), { attempt, phase: 'running', outcome: 'running' });
   }
 
   get id(): string {
@@ -127,8 +128,9 @@ export class LiveRun implements RunRecord {
     return { job: this.job, runId: this.id, due: iso(this.due), schedule: this.stored };
   }
 
-  get isDisowned(): boolean {
-    return this.record === 'disowned';
+  /** The key of its overlap lock. A backfill's run has none, so that no scheduled run is skipped for it. */
+  get lock(): string | undefined {
+    return this.asked === undefined ? this.source.lock : undefined;
   }
 
   /** The process that ran its attempt has gone. */
@@ -147,11 +149,6 @@ export class LiveRun implements RunRecord {
     run.host = HOST;
   }
 
-  /** Another process that lives has it. */
-  watch(): void {
-    this.#step('watch');
-  }
-
   /** This worker has claimed its attempt in the store. */
   takeOn(): void {
     this.#step('takeOn');
@@ -165,10 +162,11 @@ export class LiveRun implements RunRecord {
   }
 
   /** It ends without an attempt. */
-  close(outcome: 'skipped' | 'missed', reason: string): this {
+  close(outcome: 'skipped' | 'missed' | 'failed', reason: string, cause?: Cause): this {
     const run = this.#step('close');
     run.outcome = outcome;
     run.error = reason;
+    run.cause = cause;
     run.child = undefined;
     run.open = false;
     return this;
@@ -190,15 +188,13 @@ export class LiveRun implements RunRecord {
     this.#step('offer').offered = this.attempt + 1;
   }
 
-  /** Its turn has come, and this process has no action for it. */
-  park(): void {
-    this.#step('park');
-  }
-
   /** The claim may not have been recorded, and its attempt will not start. */
   unclaim(): void {
     const run = this.#step('unclaim');
-    if (this.offered !== undefined) return;
+    if (this.offered !== undefined) {
+      run.offered = undefined;
+      return;
+    }
     run.outcome = 'pending';
     run.attempt--;
     run.started = undefined;
@@ -209,14 +205,9 @@ export class LiveRun implements RunRecord {
     this.#step('start').started = now;
   }
 
-  /** The offer is on record, and is sent. */
-  handOff(): void {
-    this.#step('handOff');
-  }
-
-  /** The store has news of it from the process that has it. */
-  hear(record: RunRecord): void {
-    Object.assign(this.#step('hear'), copyOf(record));
+  /** Another process has it, or may claim it. `news` is what the store now says. */
+  follow(news?: RunRecord): void {
+    Object.assign(this.#step('follow'), news && copyOf(news));
   }
 
   /** No other process has it any more. With no record it has ended, and been pruned. */
@@ -260,22 +251,13 @@ export class LiveRun implements RunRecord {
   }
 
   /** Its event was edited or renamed while it was in hand. */
-  follow(source: RunSource): void {
+  moveTo(source: RunSource): void {
     Object.assign(this, { source, job: source.job });
   }
 
-  /** The journal has put it in its next transaction. */
-  queue(): void {
-    if (!this.isDisowned) (this as Writable).record = 'queued';
-  }
-
-  /** That transaction has left the journal, so a later change needs another. */
-  send(): void {
-    if (!this.isDisowned) (this as Writable).record = 'sent';
-  }
-
-  disown(): void {
-    (this as Writable).record = 'disowned';
+  /** It has been sent to the store, so a later change is an update. */
+  sent(): void {
+    (this as Writable).isOnRecord = true;
   }
 
   #step(name: keyof typeof STEPS): Writable {

@@ -1,7 +1,6 @@
 import type { Options, Rules } from '../define/options.js';
 import type { Action } from '../define/public-types.js';
 import type { Zone } from '../time/zone.js';
-import { Guard } from './lock.js';
 
 /** What runs are made of: an event, or a named job that is triggered by hand. */
 export interface RunSource {
@@ -17,15 +16,11 @@ export interface RunSource {
   /** JSON text. */
   readonly args: string | undefined;
   readonly rules: Rules;
-  readonly guard: Guard;
+  /** Runs with the same key here do not overlap. */
+  readonly lock: string;
   readonly removed: boolean;
   /** A stored schedule names a job that this file does not have. */
   readonly lacksAction?: boolean;
-}
-
-/** The source of a backfill's run. It has a guard of its own, so that no scheduled run is skipped for it. */
-export function aside(source: RunSource, guard = new Guard()): RunSource {
-  return Object.create(source, { guard: { value: guard } });
 }
 
 /** An event or a named job, as the file declares it. */

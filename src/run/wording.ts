@@ -1,6 +1,7 @@
 // What the log says of runs.
 
 import type { Action } from '../define/public-types.js';
+import type { Cause } from '../store/records.js';
 import { iso, roughly, SECOND } from '../time/units.js';
 import type { Log } from '../util/log.js';
 import { someOf } from '../util/text.js';
@@ -15,6 +16,14 @@ const ENDINGS: Partial<Record<LiveRun['outcome'], string>> = {
 
 /** Actions whose start and success are logged at the debug level only: a crontab's lines that start with "-". */
 export const UNANNOUNCED = new WeakSet<Action>();
+
+export const REPLACED = 'a later run has replaced it';
+
+/** Why a due time was skipped for overlap. */
+export function overlapReason(cause: Cause | undefined): string {
+  const stuck = cause ? ', and is stuck' : '';
+  return `the last run was still going${stuck}${cause === 'past-timeout' ? ': it has not returned since its timeout' : ''}`;
+}
 
 function levelOf({ source }: LiveRun): 'debug' | 'info' {
   return UNANNOUNCED.has(source.action) ? 'debug' : 'info';
@@ -94,4 +103,12 @@ export function parked(log: Log, run: LiveRun): void {
 
 export function notRetried(log: Log, run: LiveRun, why: string): void {
   log.write('warn', `${run.id} will not be tried again: ${why}`, run.fields);
+}
+
+export function waitingFor(log: Log, runs: number, grace: number): void {
+  log.write('info', `Waiting up to ${roughly(grace)} for ${count(runs)}`);
+}
+
+export function count(runs: number): string {
+  return runs === 1 ? '1 run' : `${runs} runs`;
 }

@@ -1,19 +1,16 @@
 import { NEVER } from '../time/units.js';
 import type { ScheduledEvent } from './scheduled-event.js';
 
-/** A running clock starts no more than this many runs of one due time in a go. */
-const LARGEST_PART = 10_000;
-/** It starts a larger crowd this many at a time, which keeps the thread for about a tenth of a second. */
-const PART = 4000;
-
 /** Events by the time they next need the clock, so that a tick costs what is due and not what is defined. */
 export class Agenda {
   readonly #byTime = new Map<number, ScheduledEvent[]>();
   /** A binary heap of the times, earliest first. */
   #times: number[] = [];
   #entries = 0;
-  /** The lists of crowds that are being taken in parts. */
-  readonly #parted = new WeakSet<ScheduledEvent[]>();
+  /** The lists that have filled a page, and have more. */
+  readonly #begun = new WeakSet<ScheduledEvent[]>();
+
+  #isTurnOfBegun = false;
 
   get earliest(): number {
     return this.#times[0] ?? NEVER;
@@ -25,7 +22,7 @@ export class Agenda {
   }
 
   /** How many events are down for the earliest time. */
-  get crowd(): number {
+  get firstCount(): number {
     return this.#byTime.get(this.earliest)?.length ?? 0;
   }
 
@@ -50,26 +47,20 @@ export class Agenda {
   }
 
   /**
-   * Takes the events whose time has come: by that time, then in the order they were defined. `inParts`, it takes only
-   * the next part of a huge crowd, so that what is due a second later need not wait for all of it.
+   * Takes a page of the events whose time has come: by that time, then in the order they were defined. A time that
+   * fills the page then takes turns with later times, so that what is due a second later need not wait for all of it.
    */
-  take(now: number, inParts = false): ScheduledEvent[] {
+  take(now: number, page = Number.POSITIVE_INFINITY): ScheduledEvent[] {
     const due: ScheduledEvent[] = [];
-    const unfinished: number[] = [];
-    while (this.earliest <= now) {
+    const begun: number[] = [];
+    while (this.earliest <= now && due.length < page) {
       const time = this.#pop();
-      const all = this.#byTime.get(time) as ScheduledEvent[];
-      const events = inParts ? this.#partOf(all) : all.sort(byOrder);
-      if (events === all) this.#byTime.delete(time);
-      else unfinished.push(time);
-      this.#entries -= events.length;
-      for (const event of events) {
-        if (event.wake !== time || event.removed) continue;
-        event.wake = undefined;
-        due.push(event);
-      }
+      if (!this.#isTurnOfBegun && this.#begun.has(this.#byTime.get(time) as ScheduledEvent[]))
+        begun.push(time);
+      else this.#fill(due, time, page);
     }
-    for (const time of unfinished) this.#push(time);
+    this.#isTurnOfBegun = begun.length > 0 && due.length === page;
+    for (const time of begun) this.#fill(due, time, page);
     return due;
   }
 
@@ -93,12 +84,23 @@ export class Agenda {
     return entries;
   }
 
-  #partOf(all: ScheduledEvent[]): ScheduledEvent[] {
-    if (this.#parted.has(all)) return all.length > PART ? all.splice(0, PART) : all;
-    if (all.length <= LARGEST_PART) return all.sort(byOrder);
-    this.#parted.add(all);
-    sortByPlaceInStore(all);
-    return all.splice(0, LARGEST_PART);
+  #fill(due: ScheduledEvent[], time: number, page: number): void {
+    const all = this.#byTime.get(time) as ScheduledEvent[];
+    const room = page - due.length;
+    if (!this.#begun.has(all)) all.sort(all.length > room ? byPlaceInStore : byOrder);
+    const events = all.splice(0, room);
+    this.#entries -= events.length;
+    for (const event of events) {
+      if (event.wake !== time || event.removed) continue;
+      event.wake = undefined;
+      due.push(event);
+    }
+    if (all.length === 0) {
+      this.#byTime.delete(time);
+    } else {
+      this.#begun.add(all);
+      this.#push(time);
+    }
   }
 
   #push(time: number): void {
@@ -131,11 +133,8 @@ function byOrder(a: ScheduledEvent, b: ScheduledEvent): number {
   return a.order - b.order;
 }
 
-/** The file's events first. Then by key, so that each part rewrites its own share of the store's pages, and not all of them. */
-function sortByPlaceInStore(events: ScheduledEvent[]): void {
-  const ofFile = events.filter(({ stored }) => stored === undefined).sort(byOrder);
-  const stored = events.filter(({ stored }) => stored !== undefined).sort((a, b) => (a.id < b.id ? -1 : 1));
-  ofFile.concat(stored).forEach((event, index) => {
-    events[index] = event;
-  });
+/** The file's events first. Then by key, so that each page of runs rewrites its own share of the store, and not all of it. */
+function byPlaceInStore(a: ScheduledEvent, b: ScheduledEvent): number {
+  if (a.stored !== undefined && b.stored !== undefined) return a.id < b.id ? -1 : 1;
+  return Number(a.stored !== undefined) - Number(b.stored !== undefined) || byOrder(a, b);
 }

@@ -1,8 +1,8 @@
 import type { Declarations } from '../define/declarations.js';
-import type { DeclaredEvent, Origin } from '../define/declared-event.js';
+import type { DeclaredEvent } from '../define/declared-event.js';
 import { rulesOf } from '../define/options.js';
 import { eventsOf } from '../define/stored-schedule.js';
-import { Guard } from '../run/lock.js';
+
 import type { RunSource } from '../run/run-source.js';
 import { eventId } from '../store/ids.js';
 import type { EventRecord, RunRecord, ScheduleRecord } from '../store/records.js';
@@ -11,7 +11,7 @@ import { shownName } from '../util/command-secrets.js';
 import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
 import { quote } from '../util/text.js';
-import { idsOf, ScheduledEvent, shareLimits } from './scheduled-event.js';
+import { idsOf, linkSiblings, ScheduledEvent } from './scheduled-event.js';
 
 /** How the set of events has changed. */
 export interface Difference {
@@ -19,6 +19,8 @@ export interface Difference {
   removed: ScheduledEvent[];
   /** Still there, though perhaps with other options. */
   kept: ScheduledEvent[];
+  /** The ids of stored schedules that this process cannot read. */
+  unreadable: Set<string>;
 }
 
 /** The events that a clock has: those of its file, and those of the stored schedules that are in memory. */
@@ -32,8 +34,8 @@ export class EventRegistry {
   lacksActions = false;
   /** Named jobs that have been triggered with no event to stand on. */
   readonly #loose = new Map<string, RunSource>();
-  /** The guards of events that have gone in mid-run. A job that is edited, or set again, must not start on top of itself. */
-  readonly #busy = new Map<string, Guard>();
+
+  #hasBooted = false;
   #version = -1;
   #order = 0;
 
@@ -58,8 +60,7 @@ export class EventRegistry {
 
   /** Follows the file and `schedules`. If they are `complete`, any other stored schedule is gone. */
   update(schedules: ScheduleRecord[] = [], complete = false): Difference {
-    const difference: Difference = { added: [], removed: [], kept: [] };
-    for (const [key, { holders }] of this.#busy) if (holders === 0) this.#busy.delete(key);
+    const difference: Difference = { added: [], removed: [], kept: [], unreadable: new Set() };
     if (this.isBehindFile) {
       this.#version = this.declarations.version;
       const { events } = this.declarations;
@@ -70,14 +71,24 @@ export class EventRegistry {
     const gone = new Set(complete ? this.#stored.keys() : []);
     for (const record of schedules) {
       gone.delete(record.id);
-      this.#replaceStored(record.id, record.definition === undefined ? [] : this.#read(record), difference);
+      this.#replaceStored(
+        record.id,
+        record.definition === undefined ? [] : this.#read(record, difference),
+        difference,
+      );
     }
     for (const id of gone) this.#replaceStored(id, [], difference);
     return difference;
   }
 
-  get storedCount(): number {
-    return this.#stored.size;
+  /** Marks the `@reboot` events that the clock starts with. Only its first call counts. */
+  boot(): void {
+    if (!this.#hasBooted) for (const event of this.events.values()) event.isBooted = event.kind === 'reboot';
+    this.#hasBooted = true;
+  }
+
+  get fileEvents(): readonly ScheduledEvent[] {
+    return this.#fromFile;
   }
 
   hasStored(id: string): boolean {
@@ -146,34 +157,30 @@ export class EventRegistry {
     return this.#stored.get(id) ?? [];
   }
 
-  /** What `trigger` runs for a job's name, or the id of a stored schedule or an event. A busy event is first, for its guard. */
-  sourceNamed(target: string): RunSource | undefined {
+  /** What `trigger` runs for a job's name, or the id of a stored schedule or an event. A busy event is first, for its lock. */
+  sourceNamed(target: string, isBusy: (lock: string) => unknown = () => false): RunSource | undefined {
     const events = this.eventsNamed(target);
     return (
-      events.find(({ guard }) => guard.holders > 0) ??
+      events.find(({ lock }) => isBusy(lock)) ??
       events[0] ??
       this.#looseSource(target) ??
       this.events.get(target)
     );
   }
 
-  guardOf(event: string): Guard | undefined {
-    return this.#sourceWithId(event, event.slice(0, event.lastIndexOf('~')))?.guard;
+  lockOf(event: string): string | undefined {
+    return this.#sourceWithId(event, event.slice(0, event.lastIndexOf('~')))?.lock;
   }
 
   #sourceWithId(event: string, job: string): RunSource | undefined {
     return this.events.get(event) ?? (event === this.#looseId(job) ? this.#looseSource(job) : undefined);
   }
 
-  /** The source of a run on record. One whose event is gone can never run, though its guard may still count. */
+  /** The source of a run on record. One whose event is gone can never run, though it may still hold its job's lock. */
   sourceOf({ event, job, stored }: Pick<RunRecord, 'event' | 'job' | 'stored'>): RunSource {
     const source = this.#sourceWithId(event, job);
     if (source) return source;
-    const heir = (stored ? this.#stored.get(stored) : this.#fromFile)?.find((other) => other.job === job);
-    const { config } = this.declarations;
-    const key = keyOf({ job, stored });
-    const guard = heir?.guard ?? this.#busy.get(key) ?? new Guard();
-    if (!heir) this.#busy.set(key, guard);
+    const lock = stored ?? this.#fromFile.find((other) => other.job === job)?.lock ?? event;
     return {
       id: event,
       job: shownName(job),
@@ -181,8 +188,8 @@ export class EventRegistry {
       zone: zoneNamed('UTC'),
       action() {},
       args: undefined,
-      rules: config,
-      guard,
+      rules: this.declarations.config,
+      lock,
       removed: true,
     };
   }
@@ -220,19 +227,20 @@ export class EventRegistry {
         action,
         args: options.args,
         rules,
-        guard: new Guard(),
+        lock: id,
         removed: false,
       });
     }
     return this.#loose.get(job);
   }
 
-  #read(record: ScheduleRecord): DeclaredEvent[] {
+  #read(record: ScheduleRecord, { unreadable }: Difference): DeclaredEvent[] {
     try {
       return eventsOf(record, this.declarations);
     } catch (error) {
       const message = `The stored schedule ${quote(record.id)} cannot run: ${messageOf(error)}`;
       this.log.write('error', message, { job: record.job, schedule: record.id });
+      unreadable.add(record.id);
       return [];
     }
   }
@@ -261,37 +269,22 @@ export class EventRegistry {
       event.removed = true;
       this.events.delete(event.id);
       difference.removed.push(event);
-      if (event.guard.holders > 0) this.#busy.set(keyOf(event), event.guard);
-    }
-    const anyBusy = this.#busy.size > 0;
-    const shared = new Map<Origin | undefined, Guard>();
-    for (const [index, { origin }] of kept.size > 0 ? wanted.entries() : []) {
-      const guard = kept.get(ids[index] as string)?.guard;
-      if (origin && guard) shared.set(origin, guard);
     }
     const events = wanted.map((declared, index) => {
-      const { origin } = declared;
       let event = kept.get(ids[index] as string);
       if (event) {
         event.redefine(declared, config);
         difference.kept.push(event);
       } else {
         event = new ScheduledEvent(ids[index] as string, declared, config);
-        event.guard =
-          shared.get(origin) ?? (anyBusy ? this.#busy.get(keyOf(event)) : undefined) ?? event.guard;
-        if (origin) shared.set(origin, event.guard);
         this.#enter(event, this.#freeId(event));
         difference.added.push(event);
       }
       event.order = this.#order++;
       return event;
     });
-    if (anyBusy) for (const event of events) this.#busy.delete(keyOf(event));
-    shareLimits(events);
+
+    linkSiblings(events);
     return events;
   }
-}
-
-function keyOf({ job, stored = '' }: { job: string; stored?: string }): string {
-  return `${job}\n${stored}`;
 }

@@ -1,7 +1,7 @@
 import type { DeclaredEvent } from '../define/declared-event.js';
 import { type Rules, rulesOf } from '../define/options.js';
 import type { Action } from '../define/public-types.js';
-import { Guard } from '../run/lock.js';
+
 import type { RunSource } from '../run/run-source.js';
 import { eventId } from '../store/ids.js';
 import type { EventRecord } from '../store/records.js';
@@ -16,7 +16,7 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
   rules!: Rules;
   /** How long after each due time it starts. */
   delay = 0;
-  guard = new Guard();
+
   removed = false;
   /** Off the agenda while an async `if` makes up its mind. */
   asking = false;
@@ -26,13 +26,15 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
   wake: number | undefined;
   /** When this process first saw it, which still counts if the store was away at the time. */
   seenAt: number | undefined;
+  /** It is an `@reboot` event that the clock started with. */
+  isBooted = false;
   /** Whether the store had no state for it then. */
   isNew = false;
   /** An edit that has not taken effect, since the old schedule, which is still `schedule`, owes runs. */
   edit: (Edit & { was: EventRecord }) | undefined;
   /** The id that its job, schedule and zone give. Its `id` is the one that it had before any edit. */
   readonly spelledId: string;
-  /** The events of its `at` list or stored schedule, itself among them, if they have a `limit` to share. */
+  /** The events of its `at` list, itself among them. They share a lock, and any `limit`. */
   siblings: ScheduledEvent[] | undefined;
 
   constructor(id: string, declared: DeclaredEvent, defaults: Rules) {
@@ -47,6 +49,14 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
 
   get text(): string {
     return this.schedule.text;
+  }
+
+  get kind(): EventRecord['kind'] {
+    return this.schedule.kind;
+  }
+
+  get lock(): string {
+    return this.stored ?? (this.siblings?.[0] ?? this).id;
   }
 
   get tz(): string | undefined {
@@ -107,12 +117,12 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
   }
 }
 
-/** The times of one `at` list have one `limit` between them. */
-export function shareLimits(events: ScheduledEvent[]): void {
+export function linkSiblings(events: ScheduledEvent[]): void {
   let siblings: ScheduledEvent[] = [];
   for (const event of events) {
-    const { origin } = event.declared;
-    if (!origin || event.declared.schedule.limit === undefined) continue;
+    const { origin, options } = event.declared;
+    event.siblings = undefined;
+    if (!origin || !Array.isArray(options.at)) continue;
     if (siblings[0]?.declared.origin !== origin) siblings = [];
     siblings.push(event);
     event.siblings = siblings;

@@ -1,12 +1,14 @@
 // From events to runs: where each event stands, which is due next, and what to do about those that are behind.
 
+import { MOST_CAUGHT_UP } from '../define/options.js';
+import type { Admission } from '../run/admission.js';
 import { LiveRun } from '../run/live-run.js';
 import type { RunSource } from '../run/run-source.js';
-import type { Runner } from '../run/runner.js';
 import type { EventRecord, PauseRecord, Rename } from '../store/records.js';
 import type { Batch } from '../store/store.js';
 import { backwards } from '../time/schedule.js';
 import { MINUTE, NEVER, SECOND } from '../time/units.js';
+import type { Log } from '../util/log.js';
 import type { TimeSource } from '../util/time-source.js';
 import { Agenda } from './agenda.js';
 import { follow, isOnTime, plan } from './catch-up.js';
@@ -18,8 +20,16 @@ import { isEdited, owedBy, place, takeEffect } from './edits/placing.js';
 import { ScheduledEvent } from './scheduled-event.js';
 import * as say from './wording.js';
 
-/** Fewer runs than this take about a millisecond to make. */
-const CROWD = 500;
+export interface SchedulerParts {
+  admission: Admission;
+  /** Where the events' progress is put on record. */
+  journal: { readonly isOpen: boolean; readonly batch: Batch };
+  time: TimeSource;
+  log: Log;
+  folder: string;
+  /** Under `once`, which is called on the minute and is no clock starting up. */
+  once: boolean;
+}
 
 /** The runs that a tick has made, and the events whose async `if` is still to answer. */
 export interface Tick {
@@ -34,20 +44,13 @@ export class Scheduler {
   readonly #agenda = new Agenda();
   /** Events without `at` whose `if` said no. They are asked again at the next tick. */
   #polling: ScheduledEvent[] = [];
+  /** Events whose edit waits for what the old schedule owes. No page leaves one out, so an edit is recorded as it is found. */
+  #owing: ScheduledEvent[] = [];
   #paused = new Set<string>();
-  /** Goes up at each reset, so that an answer that comes after one is dropped. */
-  #generation = 0;
-  #booted: WeakSet<ScheduledEvent> | undefined;
+
   #lastTick = Number.NEGATIVE_INFINITY;
 
-  constructor(
-    readonly runner: Runner,
-    /** Where the events' progress is put on record. */
-    readonly journal: { readonly isOpen: boolean; readonly batch: Batch },
-    readonly time: TimeSource,
-    /** Under `once`, which is called on the minute and is no clock starting up. */
-    readonly once: boolean,
-  ) {}
+  constructor(readonly parts: SchedulerParts) {}
 
   /** When the next event is due to start. */
   get earliest(): number {
@@ -58,22 +61,14 @@ export class Scheduler {
     return this.#agenda.first;
   }
 
-  /** How long before `earliest` to prepare its runs: no time at all, unless they are a crowd. */
-  get headStart(): number {
-    const { crowd } = this.#agenda;
-    return crowd < CROWD ? 0 : Math.min(30 + crowd / 40, 280 + crowd / 250, 700);
+  /** How many ms before `earliest` to begin on its runs, so that then they need only be committed and started. */
+  get lead(): number {
+    const count = this.#agenda.firstCount;
+    return Math.floor(Math.min(count / 16, 280 + count / 250, 700));
   }
 
   get isPolling(): boolean {
     return this.#polling.length > 0;
-  }
-
-  reset(): void {
-    this.#agenda.drain();
-    this.#polling = [];
-    this.#paused = new Set();
-    this.lifts.clear();
-    this.#generation++;
   }
 
   /** Puts events on the agenda, to go on from where the store has them. `announce` comes before any edit is told of. */
@@ -82,19 +77,21 @@ export class Scheduler {
     const zone = hostZoneName();
     for (const match of matches) {
       const { event, record, is } = match;
-      place(match, now, this.once);
+      place(match, now, this.parts.once);
       event.isNew = is === 'new' || is === 'back';
       event.asking = false;
+      event.wake = undefined;
       event.declared.follow(event);
       if (event.edit && !owesRuns(event, event.edit)) edits.push(this.#takeEffect(event));
       else if (
         event.isNew ||
         (!event.edit && (event.tz === undefined ? zone : undefined) !== record?.hostZone)
       )
-        this.journal.batch.added.push(event);
-      else if (event.next !== record?.next) this.journal.batch.states.push(event);
-      if (is === 'new') say.ifPassed(this.runner.log, event);
+        this.parts.journal.batch.added.push(event);
+      else if (event.next !== record?.next) this.parts.journal.batch.states.push(event);
+      if (is === 'new') say.ifPassed(this.parts.log, event);
       this.#enter(event);
+      if (event.edit) this.#owing.push(event);
     }
     // A time that is new to a list takes the list's count.
     for (const { event } of matches) if (event.siblings) this.#tally(event, 0);
@@ -105,7 +102,7 @@ export class Scheduler {
 
   /** Records what a removed event owed, where its job goes on in other events. */
   merge(record: EventRecord, source: RunSource, now: number): void {
-    const owed = owedBy(record, now, this.runner.folder);
+    const owed = owedBy(record, now, this.parts.folder);
     if (owed && !this.isPaused(source))
       this.#recordStretch(
         source,
@@ -127,13 +124,6 @@ export class Scheduler {
   /** A pause goes with the job to its new name. */
   rename({ job, former }: Rename): void {
     if (this.#paused.delete(former)) this.#paused.add(job);
-  }
-
-  /** Makes the `@reboot` events that the clock starts with due as soon as they are added. */
-  boot(events: Iterable<ScheduledEvent>): void {
-    if (this.#booted || this.once) return;
-    this.#booted = new WeakSet();
-    for (const event of events) if (event.schedule.kind === 'reboot') this.#booted.add(event);
   }
 
   /** Follows edits that left events' schedules as they were, and forgets what is removed. */
@@ -167,11 +157,16 @@ export class Scheduler {
     }
   }
 
-  tick(now: number, inParts = false): Tick {
+  /** Makes the runs of a `page` of the events that are due. */
+  tick(now: number, page: number): Tick {
     const tick: Tick = { runs: [], asking: [] };
     this.#lastTick = now;
     for (const event of this.#polling.splice(0)) if (!event.removed) this.#agenda.put(event);
-    for (const event of this.#agenda.take(now, inParts)) {
+    const owing = this.#owing
+      .splice(0)
+      .filter(({ edit, wake = NEVER, removed }) => edit && wake <= now && !removed);
+    for (const event of owing) event.wake = undefined;
+    for (const event of owing.concat(this.#agenda.take(now, page))) {
       if (event.edit && this.isPaused(event)) this.#skipPaused(event, event.edit.at);
       if (this.isPaused(event) || event.next === NEVER) continue;
       const present = event.edit ? now : now - event.delay;
@@ -181,12 +176,15 @@ export class Scheduler {
     return tick;
   }
 
-  /** Makes the runs of the earliest time before it has come. Events with anything to decide wait for it. */
-  prepare(): void {
+  /** The same for the earliest time, before it has come. Events with anything to decide wait for it. */
+  tickAhead(page: number): void {
     const time = this.earliest;
-    for (const event of this.#agenda.take(time, true)) {
+    for (const event of this.#agenda.take(time, page)) {
       const isPlain =
-        event.guard.holders === 0 && !event.siblings && !this.isPaused(event) && isOnTime(event, event.next);
+        !this.parts.admission.lockOf(event.lock) &&
+        !event.siblings &&
+        !this.isPaused(event) &&
+        isOnTime(event, event.next);
       if (isPlain) this.#runNext(event);
       else this.#agenda.put(event, time);
     }
@@ -203,29 +201,29 @@ export class Scheduler {
 
   /** A run that the overlap rule skips does not count towards a `limit`. */
   #admit(event: ScheduledEvent, run: LiveRun): void {
-    this.runner.admit(run);
+    this.parts.admission.admit(run);
     if (event.schedule.limit !== undefined && run.outcome !== 'skipped') this.#tally(event, 1);
   }
 
   #tally(event: ScheduledEvent, runs: number): void {
     for (const changed of event.tally(runs)) {
-      this.journal.batch.states.push(changed);
+      this.parts.journal.batch.states.push(changed);
       if (changed.next === NEVER) this.#agenda.put(changed);
     }
   }
 
   #catchUp(event: ScheduledEvent, present: number, tick: Tick): void {
-    const decision = decide(event, plan(event, present, this.once ? MINUTE : SECOND), this.time);
+    const decision = decide(event, plan(event, present, this.parts.once ? MINUTE : SECOND), this.parts.time);
     if (!(decision instanceof Promise)) {
       this.#carryOut(event, decision, tick);
       return;
     }
-    const generation = this.#generation;
+
     event.asking = true;
     const answered = decision.then((answer) => {
-      if (generation !== this.#generation) return;
+      if (!this.parts.journal.isOpen) return;
       event.asking = false;
-      if (!event.removed && this.journal.isOpen) this.#carryOut(event, answer, tick);
+      if (!event.removed) this.#carryOut(event, answer, tick);
     });
     tick.asking.push(answered);
   }
@@ -238,9 +236,12 @@ export class Scheduler {
     if (refused && isPolled && !event.edit) this.#polling.push(event);
     else this.#moved(event);
     if (missed) this.#recordStretch(event, missed, 'missed', 'the clock was not running, or was held up');
+    // A line that is long already takes no more than the overlap rule allows.
+    const waiting = this.parts.admission.lockOf(event.lock)?.backlog ?? 0;
+    const backlog = runs.length > 1 && waiting <= MOST_CAUGHT_UP;
     for (const due of runs) {
       const doomed = thrown?.has(due) ? { thrown: thrown.get(due) } : undefined;
-      const run = new LiveRun(event, due, { backlog: runs.length > 1, doomed });
+      const run = new LiveRun(event, due, { backlog, doomed });
       this.#admit(event, run);
       tick.runs.push(run);
     }
@@ -266,7 +267,7 @@ export class Scheduler {
     const [last = next] = backwards(schedule, next, until, anchor);
     event.anchor ??= next;
     event.passOver(until);
-    this.journal.batch.states.push(event);
+    this.parts.journal.batch.states.push(event);
     this.#recordStretch(event, [next, last], 'skipped', 'it was paused');
     if (!event.edit || owesRuns(event, event.edit)) return;
     this.#takeEffect(event)();
@@ -277,10 +278,10 @@ export class Scheduler {
   #takeEffect(event: ScheduledEvent): () => void {
     const was = event.edit?.was as EventRecord;
     const skipped = takeEffect(event);
-    this.journal.batch.added.push(event);
+    this.parts.journal.batch.added.push(event);
     return () => {
-      if (isEdited(event, was)) say.edited(this.runner.log, event, was);
-      say.ifPassed(this.runner.log, event);
+      if (isEdited(event, was)) say.edited(this.parts.log, event, was);
+      say.ifPassed(this.parts.log, event);
       if (skipped)
         this.#recordStretch(event, skipped, 'skipped', 'an edit of its schedule moved it into the past');
     };
@@ -288,8 +289,7 @@ export class Scheduler {
 
   /** What an old schedule owes is not held back by jitter. */
   #enter(event: ScheduledEvent): void {
-    if (!event.edit && this.#booted?.has(event) && event.last !== event.seenAt)
-      event.next = event.seenAt as number;
+    if (!event.edit && event.isBooted && event.last !== event.seenAt) event.next = event.seenAt as number;
     this.#agenda.put(event, event.edit ? event.next : undefined);
   }
 
@@ -300,11 +300,11 @@ export class Scheduler {
     why: string,
   ): void {
     const run = new LiveRun(event, from, { until: until > from ? until : undefined });
-    this.runner.record(run.close(outcome, why));
+    this.parts.admission.record(run.close(outcome, why));
   }
 
   #moved(event: ScheduledEvent): void {
-    this.journal.batch.states.push(event);
+    this.parts.journal.batch.states.push(event);
     this.#agenda.put(event);
   }
 

@@ -4,7 +4,7 @@ import { systemTime } from '../util/time-source.js';
 import { Agenda } from './agenda.js';
 import { follow, plan } from './catch-up.js';
 import { decide } from './condition.js';
-import { idsOf, ScheduledEvent, shareLimits } from './scheduled-event.js';
+import { idsOf, linkSiblings, ScheduledEvent } from './scheduled-event.js';
 
 /** For a visitor that has `gaveUp`, an event whose `if` has refused for this long, or this often, is dropped. */
 const LONGEST_REFUSAL = 3660 * DAY;
@@ -48,7 +48,7 @@ export async function walkTimeline(
     agenda.put(event, event.next);
     return event;
   });
-  shareLimits(walked);
+  linkSiblings(walked);
 
   const refusals = new Map<ScheduledEvent, { since: number; count: number }>();
   while (agenda.earliest <= until && agenda.earliest !== NEVER) {

@@ -1,9 +1,6 @@
 // Stored schedules as a leader reads them: a few at a time, by what it needs next. There may be millions.
 import type { EventRecord, ScheduleRecord } from './records.js';
 
-/** With no more schedules than this, it is simplest to read them all. */
-export const FEW = 2000;
-
 /** A place in the order of due times. */
 export interface DueMark {
   next: number;
@@ -15,20 +12,24 @@ export interface Taken {
   schedules: ScheduleRecord[];
   /** The ids of those that no leader has seen as they are now. */
   unseen: string[];
+  /** The ids of those that a clock reads as it starts. */
+  atStart: string[];
   /** Their events that are not removed. */
   events: EventRecord[];
 }
 
+export const FIRST_DUE: DueMark = { next: -1, event: '' };
+
 export interface DueIndex {
-  /** Whether there are more schedules than `few`. Never in a store of format 1, of which nothing else may be asked. */
-  isMany(few: number): Promise<boolean>;
+  /** Whether there are more schedules than `count`. Never in a store of format 1, of which nothing else may be asked. */
+  hasMoreThan(count: number): Promise<boolean>;
   /** The ids of schedules that were set or removed since a leader last saw them, those likely to be due first. */
   unseen(limit: number): Promise<string[]>;
   /** Ids in their own order, with those of removed schedules that no leader has seen. */
   ids(after: string, limit: number): Promise<string[]>;
   /** The events of stored schedules that are due after `mark` and no later than `until`, earliest first. */
   due(mark: DueMark, until: number, limit: number): Promise<(DueMark & { job: string; stored: string })[]>;
-  /** The ids of `@reboot` schedules. */
+  /** The ids of schedules that have no due time to be found by: those for `@reboot`, and those that could not be read. */
   atStart(): Promise<string[]>;
   take(ids: string[]): Promise<Taken>;
   /** The events that are not removed, and not of a stored schedule. */

@@ -33,7 +33,7 @@ export function newProcessId(): string {
 /**
  * What a request names: a job or a stored schedule, and on a second line any args. A clock that does not
  * know of args then refuses the request, where it would otherwise run the job with the wrong ones. A backfill
- * names nothing, and has its order on the second line.
+ * names nothing, and has its JSON on the second line.
  */
 export function requestText(target: string, args: string | undefined): string {
   return args === undefined ? target : `${target}\n${args}`;

@@ -15,7 +15,7 @@ export function defaultStore(folder: string, name: string): string {
 /** Opens a store, and loads its driver only then. */
 export async function openStore(place: string, name: string): Promise<Store> {
   const kind = storeKind(place);
-  if (kind === 'memory') return new MemoryStore();
+  if (kind === 'memory') return (await import('./sqlite/database.js')).openSqliteInMemory(name);
   if (kind === 'postgres') return (await import('./postgres/database.js')).openPostgres(place, name);
   if (basename(dirname(place)) === DEFAULT_FOLDER) makePrivateFolder(place);
   return (await import('./sqlite/database.js')).openSqlite(place, name);
@@ -23,6 +23,7 @@ export async function openStore(place: string, name: string): Promise<Store> {
 
 /** For reports, which should leave no file behind where no clock has run. */
 export async function openStoreIfThere(place: string, name: string): Promise<Store> {
+  if (storeKind(place) === 'memory') return new MemoryStore();
   if (storeKind(place) !== 'sqlite' || !isAbsent(place)) return openStore(place, name);
   const why = basename(dirname(place)) === DEFAULT_FOLDER && whyUnwritable(place);
   if (!why) return new MemoryStore();

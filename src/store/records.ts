@@ -1,10 +1,14 @@
 // What is remembered: the records of events, runs, holders, stored schedules and pauses.
+import type { Schedule } from '../time/schedule.js';
 
 /** How a run stands or ended. A `missed` record stands for a whole stretch of due times. */
 export type Outcome =
   'pending' | 'running' | 'succeeded' | 'failed' | 'timed-out' | 'interrupted' | 'skipped' | 'missed';
 
 export const FAILURES: readonly Outcome[] = ['failed', 'timed-out', 'interrupted'];
+
+/** It was skipped behind a run that is `stuck`, or that has not returned and is `past-timeout`. */
+export type Cause = 'stuck' | 'past-timeout';
 
 /** What an event carries from an edit until its first due time after it. */
 export interface Carried {
@@ -15,9 +19,6 @@ export interface Carried {
   /** Its local time, if it was a time of day. */
   wall?: number;
 }
-
-/** How the text of a one-off's schedule starts. */
-export const ONE_OFF = 'once at ';
 
 /** How far an event has got. Times are milliseconds since 1970. */
 export interface EventState {
@@ -43,6 +44,8 @@ export interface EventRecord extends EventState {
   readonly job: string;
   /** The schedule as a user would write it. */
   readonly text: string;
+  /** Absent from a record that an older format wrote. */
+  readonly kind?: Schedule['kind'];
   /** The zone's name, unless it is the host's. */
   readonly tz: string | undefined;
   /** The id of the stored schedule that it comes from. */
@@ -79,6 +82,8 @@ export interface RunRecord extends RunKey {
   readonly started: number | undefined;
   readonly finished: number | undefined;
   readonly error: string | undefined;
+  /** What `error` says of a skipped run, where the code has to know it too. */
+  readonly cause?: Cause;
   /** The user's stack frames, or the end of a child's output. */
   readonly stack: string | undefined;
   readonly host: string;
@@ -146,6 +151,7 @@ export function copyOf(run: RunRecord): RunRecord {
     started: run.started,
     finished: run.finished,
     error: run.error,
+    cause: run.cause,
     stack: run.stack,
     host: run.host,
     child: run.child,
@@ -163,6 +169,7 @@ export function copyOfEvent(event: EventRecord): EventRecord {
     id: event.id,
     job: event.job,
     text: event.text,
+    kind: event.kind,
     tz: event.tz,
     stored: event.stored,
     spelling: event.spelling,
@@ -180,4 +187,8 @@ export function copyOfEvent(event: EventRecord): EventRecord {
 
 export function keyOf({ due, event }: RunKey): string {
   return `${due} ${event}`;
+}
+
+export function isBehindStuck({ cause }: RunRecord): boolean {
+  return cause === 'stuck' || cause === 'past-timeout';
 }

@@ -72,11 +72,6 @@ export function processOf({ owner }: RunRecord): string | undefined {
   return owner?.slice(0, owner.indexOf(':'));
 }
 
-/** Of two claims by one process, the later has the greater number. */
-export function claimOf({ owner = '' }: RunRecord): number {
-  return Number.parseInt(owner.slice(owner.indexOf(':') + 1), 36);
-}
-
 /** Whether it leads, or would take over. */
 export function isStayingClock({ role, stopping }: ProcessRecord): boolean {
   return role === 'clock' && !stopping;

@@ -1,4 +1,4 @@
-// The contract that memory, SQLite and PostgreSQL each keep.
+// The contract that every store keeps.
 import { UsageError } from '../util/errors.js';
 import { redact } from '../util/text.js';
 import type { DueIndex } from './due-index.js';
@@ -32,14 +32,19 @@ export interface SetAside extends RunKey {
   asked: number;
 }
 
-/** What others have asked of the clock. A new revision may also mean that a schedule was set: see `DueIndex`. */
+/** A new revision may also mean that a schedule was set, or a request made. */
 export interface Changes {
   revision: number;
   pauses: PauseRecord[];
-  requests: { id: string; target: string }[];
 }
 
-/** All that a tick writes, in one transaction. */
+/** A trigger or a backfill that waits for the leader. `target` is its `requestText`. */
+export interface RequestRecord {
+  id: string;
+  target: string;
+}
+
+/** All that the leader writes in one turn. */
 export interface Batch {
   /** Events that are new, back or edited, or whose host's zone has changed. */
   added: EventRecord[];
@@ -48,7 +53,7 @@ export interface Batch {
   setAside: SetAside[];
   /** New runs. One takes the place of a `missed` record with the same key, and of nothing else. */
   claims: RunRecord[];
-  /** Runs that have moved on. A closed record is never changed. */
+  /** Runs that were waiting, and have been claimed, offered or closed. A closed record is never changed. */
   updates: RunRecord[];
   answers: Answer[];
   /** A pause goes with the job to its new name. */
@@ -57,10 +62,20 @@ export interface Batch {
   recalls: RunKey[];
   /** Stored schedules whose events follow them as they were at `revision`. Those that are removed can go. */
   checked: { ids: string[]; revision: number }[];
-  context: string | undefined;
+  /** Stored schedules that are, or are no longer, to be read when a clock starts. */
+  atStart: { ids: string[]; is: boolean }[];
+  /** See `DueIndex`. The last holds. */
+  context: string[];
   /** Lifted pauses up to this revision are dealt with, and can go. */
-  seen: number | undefined;
+  seen: number[];
 }
+
+/** An item of a batch that was not written. The rest were. */
+export type Refusal =
+  /** The run is on record already. */
+  | { why: 'duplicate'; run: RunRecord }
+  /** The store will not take its content. A run is on record as failed, with `error`. */
+  | { why: 'invalid'; run: RunRecord | undefined; error: string };
 
 export interface HistoryQuery {
   job?: string;
@@ -120,10 +135,10 @@ export interface Lease {
   readonly expires: boolean;
   renew(): Promise<void>;
   /**
-   * Gives the claims that were refused because their run is already on record. Until `notBefore` resolves the
-   * work may be done but must not outlast the process, since a crash after an early claim would lose its run.
+   * Writes the batch in one transaction, unless that is refused. Until `notBefore` resolves the work may be done but
+   * must not outlast the process, since a crash after an early claim would lose its run.
    */
-  commit(batch: Batch, notBefore?: Promise<void>): Promise<RunRecord[]>;
+  commit(batch: Batch, notBefore?: Promise<void>): Promise<Refusal[]>;
   /**
    * Does a small share of the pruning, in proportion to `added` runs, and tells whether that finished it.
    * The latest run of an event that is not removed is kept however old it is, but a stored one-off that is over goes whole.
@@ -149,6 +164,8 @@ export interface Store {
 
   /** The events that are not removed. */
   events(): Promise<EventRecord[]>;
+  /** Those of the file, and of these stored schedules. */
+  eventsFor(stored: string[]): Promise<EventRecord[]>;
   /** Whether an event that is not removed has one of these jobs. Nothing, if there are no events. */
   hasAnyJob(jobs: string[]): Promise<boolean | undefined>;
   /** The removed events that had one of these ids, or spellings. */
@@ -172,12 +189,15 @@ export interface Store {
   putPause(pause: PauseRecord): Promise<void>;
   /** The targets that are paused. */
   paused(): Promise<string[]>;
-  putRequest(id: string, target: string): Promise<void>;
-  answer(request: string): Promise<Answer | undefined>;
-  dropRequest(id: string): Promise<void>;
+  putRequests(requests: RequestRecord[]): Promise<void>;
+  /** Those that have no answer, oldest first. */
+  openRequests(limit: number): Promise<RequestRecord[]>;
+  /** The answers that these requests have. */
+  answers(ids: string[]): Promise<Answer[]>;
+  dropRequests(ids: string[]): Promise<void>;
 
-  /** Takes the whole store back to format 1. Tells whether it had anything to undo. */
-  downgrade(): Promise<boolean>;
+  /** Takes the whole store back to `format`, or to the one that it was upgraded from. Gives that, if it had a later one. */
+  downgrade(format?: number): Promise<number | undefined>;
   close(): Promise<void>;
 }
 
@@ -193,7 +213,8 @@ export function emptyBatch(): Batch {
     renames: [],
     recalls: [],
     checked: [],
-    context: undefined,
-    seen: undefined,
+    atStart: [],
+    context: [],
+    seen: [],
   };
 }

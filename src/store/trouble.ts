@@ -13,6 +13,17 @@ export class StoreTrouble extends Error {
   }
 }
 
+/** The store has refused a write for what is in it, and changed nothing. The same write would fail again. */
+export class BadContent extends StoreTrouble {
+  constructor(
+    message: string,
+    refusal: StoreRefused,
+    readonly isDuplicateKey: boolean,
+  ) {
+    super(message, refusal);
+  }
+}
+
 /** What to tell someone whose command, or whose clock's start, has failed with `error`. */
 export function asRefusal(error: unknown): unknown {
   return error instanceof StoreTrouble ? error.refusal : error;

@@ -10,10 +10,10 @@ const MOST_RUNS = 1000;
 
 /** What `clockwork status --json` prints. */
 export async function status(statusQuery: StatusQuery): Promise<Reply> {
-  const { store, config } = statusQuery.engine;
+  const { store, config } = statusQuery.clock;
   const clock = JSON.stringify(await clockStatus(store, config.name));
   const processes = JSON.stringify(await processesOf(store));
-  const lots = statusQuery.pacer.lots(await statusQuery.events(), 100);
+  const lots = statusQuery.throttle.lots(await statusQuery.events(), 100);
   return jsonList(
     lots,
     (lot) => eventStatuses(store, lot),
@@ -23,7 +23,7 @@ export async function status(statusQuery: StatusQuery): Promise<Reply> {
 }
 
 /** What `clockwork history --json` prints. */
-export async function history({ engine, pacer }: StatusQuery, query: URLSearchParams): Promise<Reply> {
+export async function history({ clock, throttle }: StatusQuery, query: URLSearchParams): Promise<Reply> {
   const readers: Readers<{ job: string; schedule: string; failed: boolean; since: number; limit: number }> = {
     job: readName,
     schedule: readName,
@@ -31,13 +31,13 @@ export async function history({ engine, pacer }: StatusQuery, query: URLSearchPa
       !['false', '0'].includes(oneOf('true', 'false', '1', '0')(value || 'true', name)),
     // The "+" of an offset arrives as a space unless it was escaped.
     since: (value, name) =>
-      parseSince(String(value).replace(/(T\S+) (?=\d)/, '$1+'), name, engine.time.now(), engine.config.tz),
+      parseSince(String(value).replace(/(T\S+) (?=\d)/, '$1+'), name, clock.time.now(), clock.config.tz),
     limit: (value, name) => wholeNumber(1, MOST_RUNS)(numberOf(String(value)), name),
   };
   const filter = readOptions(Object.fromEntries(query), readers, '/api/history');
   const { schedule: stored, limit = 100, ...rest } = filter;
-  await pacer.turn();
-  const job = rest.job && (await nameInStore(engine.store, rest.job));
-  const runs = await engine.store.history({ ...rest, job, stored, limit });
-  return jsonList(pacer.lots(runs, 100), (lot) => lot.map(entryOf));
+  await throttle.turn();
+  const job = rest.job && (await nameInStore(clock.store, rest.job));
+  const runs = await clock.store.history({ ...rest, job, stored, limit });
+  return jsonList(throttle.lots(runs, 100), (lot) => lot.map(entryOf));
 }

@@ -1,6 +1,6 @@
 import { numberOf, wholeNumber } from '../define/options.js';
+import { within } from '../report/bounds.js';
 import { duesOf } from '../report/coming.js';
-import { within } from '../report/pace.js';
 import { processesOf } from '../report/processes.js';
 import { clockStatus, entryOf, stuckAmong } from '../report/status.js';
 import type { StatusQuery } from '../report/status-query.js';
@@ -27,40 +27,40 @@ const PATIENCE = 2000;
 export async function board(statusQuery: StatusQuery, query: URLSearchParams): Promise<Reply> {
   const page = wholeNumber(1)(numberOf(query.get('page') ?? '1'), 'page');
   const list = await within(PATIENCE, listOf(statusQuery, page, query));
-  const { loop, engine } = statusQuery;
+  const { config, work, health, time } = statusQuery.clock;
   const clock = {
-    name: engine.config.name,
-    isWorker: engine.work !== undefined,
-    hasControl: engine.config.httpControl,
-    problem: loop.problem,
+    name: config.name,
+    isWorker: work !== undefined,
+    hasControl: config.httpControl,
+    problem: health.problem?.text,
     host: HOST,
     pid: process.pid,
   };
-  return jsonOf({ now: engine.time.now(), clock, list });
+  return jsonOf({ now: time.now(), clock, list });
 }
 
 async function listOf(statusQuery: StatusQuery, wantedPage: number, query: URLSearchParams) {
-  const { pacer, engine } = statusQuery;
+  const { throttle, clock } = statusQuery;
   const { events, ...place } = await statusQuery.page(query.get('q') ?? '', wantedPage, PAGE_SIZE);
   const rows = [];
   // Few turns, since each may wait while the clock reads a slice of new schedules.
-  for await (const lot of pacer.lots(events, 25)) {
+  for await (const lot of throttle.lots(events, 25)) {
     for (const event of lot) {
       const isChosen = shownId(event.id) === query.get('event');
       rows.push(await rowOf(statusQuery, event, isChosen ? { run: query.get('run') } : undefined));
     }
   }
-  const leader = statusQuery.isLeading ? undefined : await clockStatus(engine.store, engine.config.name);
-  await pacer.turn();
-  const { processes, waiting } = await processesOf(engine.store);
-  const crew = {
+  const leader = statusQuery.isLeading ? undefined : await clockStatus(clock.store, clock.config.name);
+  await throttle.turn();
+  const { processes, waiting } = await processesOf(clock.store);
+  const cluster = {
     processes: processes.slice(0, MOST_PROCESSES),
     others: Math.max(0, processes.length - MOST_PROCESSES),
     running: processes.reduce((sum, { running }) => sum + running, 0),
     waiting,
-    unserved: waiting > 0 ? await unservedRuns(engine) : undefined,
+    unserved: waiting > 0 ? await unservedRuns(clock) : undefined,
   };
-  return { leader, ...place, rows, crew };
+  return { leader, ...place, rows, cluster };
 }
 
 async function rowOf(
@@ -68,7 +68,7 @@ async function rowOf(
   event: EventRecord,
   chosen: { run: string | null } | undefined,
 ) {
-  const { store, registry } = statusQuery.engine;
+  const { store } = statusQuery.clock;
   const { id, job, stored, text, tz } = event;
   const runs = await store.history({ event: id, limit: chosen ? HISTORY_LENGTH : PAST_MARKS });
   const pause = statusQuery.pauseOf(event);
@@ -90,7 +90,7 @@ async function rowOf(
     jitter: statusQuery.delayOf(event),
     detail: chosen && {
       text,
-      args: shownArgs(run?.args ?? registry.events.get(id)?.args),
+      args: shownArgs(run?.args ?? statusQuery.argsOf(event)),
       pause: pause === job ? shownName(job) : pause,
       trigger: triggerOf(statusQuery, event),
       run: run && { ...entryOf(run), ...markOf(run), args: undefined },
@@ -100,16 +100,16 @@ async function rowOf(
 }
 
 /** What "run now" asks for. Only its id tells an event from the others of its job, which may have other args. */
-function triggerOf({ engine }: StatusQuery, { id, job, stored }: EventRecord): string {
+function triggerOf({ clock }: StatusQuery, { id, job, stored }: EventRecord): string {
   if (stored !== undefined) return stored;
-  const hasSiblings = engine.registry.declarations.events.filter((event) => event.job === job).length > 1;
+  const hasSiblings = clock.declarations.events.filter((event) => event.job === job).length > 1;
   return hasSiblings && shownId(id) === id ? id : shownName(job);
 }
 
-async function lastFailure({ engine }: StatusQuery, event: string, runs: RunRecord[]) {
+async function lastFailure({ clock }: StatusQuery, event: string, runs: RunRecord[]) {
   return (
     runs.find(({ outcome }) => FAILURES.includes(outcome)) ??
-    (await engine.store.history({ event, failed: true, limit: 1 }))[0]
+    (await clock.store.history({ event, failed: true, limit: 1 }))[0]
   );
 }
 

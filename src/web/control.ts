@@ -69,7 +69,7 @@ export class Control {
 
   /** The line comes first, so that no crash can leave an action that nobody is known to have asked for. */
   async #logged(request: IncomingMessage, action: string, target: string, act: () => Promise<Reply>) {
-    const { log } = this.statusQuery.engine;
+    const { log } = this.statusQuery.clock;
     const { words, ...sender } = senderOf(request);
     const shown = printable(shownName(target)).slice(0, LONGEST_LOGGED);
     const fields = { action, target: shown, ...sender };

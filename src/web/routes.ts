@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { extname } from 'node:path';
-import type { Loop } from '../clock/loop.js';
+import type { ClockProcess } from '../clock/roles.js';
+import { shared } from '../report/bounds.js';
 import { comingDay } from '../report/coming.js';
 import { Metrics } from '../report/metrics/metrics.js';
-import { shared } from '../report/pace.js';
 import type { StatusQuery } from '../report/status-query.js';
 import { history, status } from './api.js';
 import { board } from './board.js';
@@ -19,7 +19,7 @@ const MOST_WAITING = 32;
 export function routesOf(statusQuery: StatusQuery): Map<string, Route> {
   const metrics = new Metrics(statusQuery);
   return new Map<string, Route>([
-    ['/healthz', () => health(statusQuery.loop)],
+    ['/healthz', () => health(statusQuery.clock)],
     ['/metrics', shared(async () => ({ status: 200, ...(await metrics.scrape()) }))],
     ['/api/status', shared(() => status(statusQuery))],
     ['/api/history', inLine((query) => history(statusQuery, query))],
@@ -30,8 +30,9 @@ export function routesOf(statusQuery: StatusQuery): Map<string, Route> {
 }
 
 /** Anyone may ask, so the store's own words, which can name hosts and users, are left out. */
-function health({ problem, role }: Loop): Reply {
-  return problem === undefined ? plain(200, `ok: ${role}`) : plain(503, problem.replace(/:.*/s, ''));
+function health({ health: { problem }, work, election }: ClockProcess): Reply {
+  if (problem) return plain(503, problem.summary);
+  return plain(200, `ok: ${work ? 'working' : election.leader ? 'leading' : 'standing by'}`);
 }
 
 function pageFile(name: string): [string, Route] {

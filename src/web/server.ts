@@ -4,7 +4,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { AddressInfo } from 'node:net';
 import { Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
-import type { Loop } from '../clock/loop.js';
+import type { ClockProcess } from '../clock/roles.js';
 import { StatusQuery } from '../report/status-query.js';
 import { SECOND } from '../time/units.js';
 import { codeOf, messageOf, UsageError } from '../util/errors.js';
@@ -45,18 +45,18 @@ const MOST_CONNECTIONS = 512;
 
 /** Serves the clock's health, metrics, JSON and status page. Without `controls`, all of it is read-only. */
 export async function serve(
-  loop: Loop,
+  clock: ClockProcess,
   { host, port }: { host: string; port: number },
   controls?: Controls,
 ): Promise<{ url: string; close(): void }> {
-  const { time, log } = loop.engine;
+  const { time, log } = clock;
   const server = createServer(TIMEOUTS).setTimeout(LONGEST_SILENCE);
   server.maxConnections = MOST_CONNECTIONS;
   const name = host.includes(':') ? `[${host}]` : host;
   try {
     await once(server.listen(port, host), 'listening');
   } catch (error) {
-    throw new UsageError(`Cannot serve on ${name}:${port}: ${adviceOn(error)}`);
+    throw new UsageError(`Cannot serve on ${name}:${port}: ${adviceOn(error)}`, { cause: error });
   }
   const bound = server.address() as AddressInfo;
   const guesses = new Guesses(time, (address) =>
@@ -69,7 +69,7 @@ export async function serve(
       `--http-control would let anyone who can reach ${name}:${port} run jobs. Set CLOCKWORK_HTTP_PASSWORD, or give --http a port alone for loopback.`,
     );
   }
-  const statusQuery = new StatusQuery(loop);
+  const statusQuery = new StatusQuery(clock);
   const site = { access, routes: routesOf(statusQuery), control: new Control(statusQuery, controls) };
   server.on('request', async (request, response) => send(response, await answer(request, site)));
   server.on('error', (error) => log.write('warn', `A request was lost: ${messageOf(error)}`));

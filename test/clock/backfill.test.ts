@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
 import { Backfill } from '../../src/clock/backfill/backfill.js';
 import { recordOf } from '../../src/define/stored-schedule.js';
-import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { emptyBatch } from '../../src/store/store.js';
 import { duesFrom } from '../../src/time/calendar/past.js';
 import { forwards } from '../../src/time/schedule.js';
@@ -14,7 +13,7 @@ const RANGE = { from: '2026-01-01 00:00:01', until: '2026-01-01 00:00:06' };
 /** Lets time pass until the backfill is over. */
 async function backfill(clock, order) {
   const ended = Promise.allSettled([
-    new Backfill({ asked: clock.time.wall, target: 'job', ...order }, clock.engine).run(() => true),
+    new Backfill({ asked: clock.time.wall, target: 'job', ...order }, clock.parts).run(() => true),
   ]);
   let outcome: Awaited<typeof ended>[0] | undefined;
   void ended.then(([settled]) => {
@@ -93,7 +92,7 @@ test('it fills a stretch that was missed, whose record stays, and passes over wh
 
 test('two at once run each due time once', async () => {
   const clock = await fakeClock(NOW, (file, self) => file.cron('* * * * * * 2026', 'job', takes(self, '1s')));
-  const other = new Backfill({ asked: clock.time.wall - 1, target: 'job', ...RANGE }, clock.engine).run(
+  const other = new Backfill({ asked: clock.time.wall - 1, target: 'job', ...RANGE }, clock.parts).run(
     () => true,
   );
   await backfill(clock, { ...RANGE, concurrency: 2 });
@@ -105,8 +104,8 @@ test("a run that a crash cuts off is taken up outside the job's overlap rule", a
   const clock = await fakeClock(NOW, (file, self) =>
     file.every('1s', 'job', { retries: 1 }, (job, run) => run.due.year < 2027 && takes(self, '5s')(job, run)),
   );
-  void new Backfill({ asked: clock.time.wall, target: 'job', ...RANGE }, clock.engine).run(() => true);
-  await clock.time.pass('500ms');
+  void new Backfill({ asked: clock.time.wall, target: 'job', ...RANGE }, clock.parts).run(() => true);
+  while (clock.ran.length === 0) await clock.time.pass(10);
   clock.crash();
   await clock.start();
   await clock.time.pass('4s');
@@ -147,7 +146,7 @@ test('missed times stay on record when the first of them were backfilled before 
   await clock.time.pass('1s');
   const [done] = await clock.store.history({ limit: 1 });
   const claims = [1, 2].map((hours) => ({ ...done, due: done.due + hours * 3_600_000, asked: done.due + 1 }));
-  await clock.engine.leadership.lease.commit({ ...emptyBatch(), claims });
+  await clock.parts.lease.commit({ ...emptyBatch(), claims });
   await clock.restartAt('2027-01-15T15:30:00Z');
   await clock.time.pass('1s');
   expect((await clock.history()).slice(1)).toEqual([
@@ -175,15 +174,11 @@ test('paused times stay on record when the first of them was backfilled, and the
 });
 
 test("a stored schedule whose id is its job's name can be backfilled, until it is removed", async () => {
-  const clock = await fakeClock(
-    NOW,
-    (file, self) =>
-      file.job('job', async (job, run) => {
-        await takes(self, '1s')(job, run);
-        await self.store.putSchedules([{ id: 'job', job: 'job', definition: undefined }]);
-      }),
-    new MemoryStore(),
-    { few: 0 },
+  const clock = await fakeClock(NOW, (file, self) =>
+    file.job('job', async (job, run) => {
+      await takes(self, '1s')(job, run);
+      await self.store.putSchedules([{ id: 'job', job: 'job', definition: undefined }]);
+    }),
   );
   await clock.store.putSchedules([recordOf({ id: 'job', job: 'job', cron: '0 0 * * *' })]);
   await clock.time.pass('20s');

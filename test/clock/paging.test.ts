@@ -1,13 +1,13 @@
-// With `few` at 0, even one stored schedule is in memory only while it is due soon.
+// A stored schedule is in memory only while it is due soon.
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { recordOf } from '../../src/define/stored-schedule.js';
-import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { openStore } from '../../src/store/open.js';
 import { iso } from '../../src/time/units.js';
 import { fakeClock, takes, times } from '../support/fake-clock.js';
 import { folder } from '../support/process.js';
+import { newStore } from '../support/store.js';
 import { ticking } from '../support/ticking.js';
 
 const START = '2027-01-05T10:00:00Z';
@@ -15,21 +15,21 @@ const [MINUTE, HOUR] = [60_000, 3_600_000];
 const set = (store, changed, ...schedules) =>
   store.putSchedules(schedules.map((schedule) => ({ ...recordOf({ job: 'a', ...schedule }), changed })));
 
-async function shelved(schedules, file = () => {}) {
-  const store = new MemoryStore();
+async function withStored(schedules, file = () => {}) {
+  const store = newStore();
   await set(store, Date.parse(START), ...schedules);
-  return fakeClock(START, file, store, { few: 0 });
+  return fakeClock(START, file, store);
 }
 
 test('a schedule is in memory only around its due time, and starts on time', async () => {
-  const clock = await shelved([
+  const clock = await withStored([
     { id: 'x', cron: '10 * * * *' },
     { id: 'boot', cron: '@reboot' },
   ]);
   const sizes = [];
   for (const time of ['10:05:00', '10:09:30', '10:11:00']) {
     await clock.time.until(`2027-01-05T${time}Z`);
-    sizes.push(clock.engine.registry.events.size);
+    sizes.push(clock.process.registry.events.size);
   }
   await clock.restartAt('2027-01-05T10:20:00Z');
   expect([sizes, times(clock.began)]).toEqual([
@@ -38,10 +38,12 @@ test('a schedule is in memory only around its due time, and starts on time', asy
   ]);
 });
 
-test('one that is triggered is read first, and keeps its guard for as long as it runs', async () => {
-  const clock = await shelved([{ id: 'x', cron: '5 * * * *' }], (c, self) => c.job('a', takes(self, '6m')));
+test('one that is triggered is read first, and keeps its lock for as long as it runs', async () => {
+  const clock = await withStored([{ id: 'x', cron: '5 * * * *' }], (c, self) =>
+    c.job('a', takes(self, '6m')),
+  );
   await clock.time.pass('20s');
-  await clock.store.putRequest('r', 'x');
+  await clock.store.putRequests([{ id: 'r', target: 'x' }]);
   await clock.time.pass('7m');
   expect((await clock.history()).map((line) => line.split(' ')[1])).toEqual(['succeeded', 'skipped']);
 });
@@ -52,9 +54,9 @@ test('thousands are read a slice at a time, the soonest first, and all run once'
   const later = Array.from({ length: 2500 }, (_, n) => ({ id: `a${n}`, at: '2027-01-05T10:05:00Z' }));
   await set(store, Date.parse(START), ...later, { id: 'z', at: START });
   const clock = await fakeClock(START, () => {}, store);
-  expect([times(clock.began), clock.engine.registry.events.size < 1500]).toEqual([['10:00:00'], true]);
+  expect([times(clock.began), clock.process.registry.events.size < 1500]).toEqual([['10:00:00'], true]);
   await clock.time.pass('1m');
-  expect([clock.engine.registry.events.size, await store.dueIndex.unseen(1)]).toEqual([0, []]);
+  expect([clock.process.registry.events.size, await store.dueIndex.unseen(1)]).toEqual([0, []]);
   await clock.time.pass('5m');
   expect([clock.began.length, new Set(times(clock.began))]).toEqual([
     2501,
@@ -85,9 +87,9 @@ const step = fc.record({
   ),
 });
 
-async function play(steps, few) {
-  const store = new MemoryStore();
-  const clock = ticking(store, { few });
+async function play(steps, page) {
+  const store = newStore();
+  const clock = ticking(store, { page });
   let now = Date.parse(START);
   const file = (tz) => (c) => c.configure({ tz, catchUp: 'all', overlap: 'allow' });
   await clock.start(file('UTC'), now);
@@ -111,14 +113,14 @@ async function play(steps, few) {
     .sort();
 }
 
-test('the same runs are made whether schedules are all in memory or none is', async () => {
+test('the same runs are made whatever the size of a page', async () => {
   const settings = {
     numRuns: Number(process.env.PROPERTY_RUNS ?? 150),
     seed: Number(process.env.PROPERTY_SEED ?? 18),
   };
   await fc.assert(
     fc.asyncProperty(fc.array(step, { minLength: 4, maxLength: 12 }), async (steps) => {
-      expect(await play(steps, 0)).toEqual(await play(steps, 1000));
+      expect(await play(steps, 1)).toEqual(await play(steps, 1000));
     }),
     settings,
   );

@@ -1,7 +1,7 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { systemTime } from '../../src/util/time-source.js';
 import { fakeClock, takes, times } from '../support/fake-clock.js';
+import { newStore } from '../support/store.js';
 
 describe('timers', () => {
   afterEach(() => vi.useRealTimers());
@@ -80,14 +80,14 @@ describe('timers', () => {
   });
 });
 
-describe('a crowd of runs, which is prepared ahead of its time', () => {
-  const crowd = (c) => {
-    for (let n = 0; n < 600; n++) c.cron('*/10 * * * * *', 'crowd');
+describe('a batch of runs, which is prepared ahead of its time', () => {
+  const many = (c) => {
+    for (let n = 0; n < 600; n++) c.cron('*/10 * * * * *', 'many');
   };
 
   test('starts at that time, and each overlap is judged then', async () => {
     const clock = await fakeClock('2026-06-01T00:00:05Z', (c, self) => {
-      crowd(c);
+      many(c);
       c.cron('*/10 * * * * *', 'slow', takes(self, 9999));
     });
     await clock.time.pass('16s');
@@ -97,14 +97,19 @@ describe('a crowd of runs, which is prepared ahead of its time', () => {
 
   test('starts in parts when it is huge, each run once, and what is due a second later does not wait for the end', async () => {
     const started = [];
-    const clock = await fakeClock('2026-06-01T00:00:05Z', (c, { time }) => {
-      for (let n = 0; n < 19_000; n++) {
-        c.cron('10 * * * * *', `crowd${n}`, (job) => {
-          if (started.push(job) % 1000 === 0) time.block(100);
-        });
-      }
-      c.cron('11 * * * * *', 'next', (job) => void started.push(job));
-    });
+    const clock = await fakeClock(
+      '2026-06-01T00:00:05Z',
+      (c, { time }) => {
+        for (let n = 0; n < 19_000; n++) {
+          c.cron('10 * * * * *', `many${n}`, (job) => {
+            if (started.push(job) % 1000 === 0) time.block(100);
+          });
+        }
+        c.cron('11 * * * * *', 'next', (job) => void started.push(job));
+      },
+      undefined,
+      { page: 7000 },
+    );
     await clock.time.pass('10s');
     expect([started.length, new Set(started).size, started.indexOf('next')]).toEqual([
       19_001, 19_001, 14_000,
@@ -112,7 +117,7 @@ describe('a crowd of runs, which is prepared ahead of its time', () => {
   });
 
   test('is not on a lasting record before it, so a crash just then loses nothing', async () => {
-    const store = new MemoryStore();
+    const store = newStore();
     const acquire = store.acquire.bind(store);
     store.acquire = async (holder) => {
       const lease = await acquire(holder);
@@ -121,9 +126,9 @@ describe('a crowd of runs, which is prepared ahead of its time', () => {
         commit: (batch, notBefore) => Promise.resolve(notBefore).then(() => lease.commit(batch)),
       };
     };
-    const clock = await fakeClock('2026-06-01T00:00:05Z', crowd, store);
+    const clock = await fakeClock('2026-06-01T00:00:05Z', many, store);
     await clock.time.pass(4999);
-    expect(clock.engine.runner.runs.size).toBe(600);
+    expect([...clock.parts.admission.runs()].length).toBe(600);
     clock.crash();
     clock.time.block(1);
     await clock.start();

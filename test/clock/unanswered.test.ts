@@ -1,26 +1,28 @@
 // What a process does when the store answers late, or not at all.
 import { expect, test } from 'vitest';
-import { Engine } from '../../src/clock/engine.js';
-import { Reporter } from '../../src/clock/recorder.js';
+import { contextOf } from '../../src/clock/context.js';
 import { Worker } from '../../src/clock/worker.js';
-import { runId } from '../../src/store/ids.js';
-import { ownerOf } from '../../src/store/register.js';
+import { emptyBatch } from '../../src/store/store.js';
 import { fakeClock, takes } from '../support/fake-clock.js';
 
-/** A clock with a run going, whose commits from now on fail after `ms`. */
+/** A clock with a run going, whose next write of an outcome fails after `ms`. */
 async function withSilentStore(ms) {
   const clock = await fakeClock('2027-01-05T10:00:00Z', (file, clock) => {
     file.configure({ grace: '1s' });
     file.every('1h', 'a', takes(clock, '1s'));
   });
-  clock.engine.leadership.lease.commit = () =>
-    new Promise((_resolve, reject) => clock.time.after(ms, () => reject(new Error('no answer'))));
+  const { membership } = clock.process.heartbeat;
+  const { report } = membership;
+  membership.report = () => {
+    membership.report = report;
+    return new Promise((_resolve, reject) => clock.time.after(ms, () => reject(new Error('no answer'))));
+  };
   await clock.time.pass(1100);
   return clock;
 }
 
 test('a clock that stops while its commit hangs records the outcome once that has failed', async () => {
-  const clock = await withSilentStore(5000);
+  const clock = await withSilentStore(2500);
   expect([await clock.stop(), await clock.history()]).toEqual([true, ['10:00:00 succeeded']]);
 });
 
@@ -31,43 +33,47 @@ test('if the commit outlasts the stop, the clock says that outcomes are lost', a
 });
 
 test('a report undoes neither a later attempt, nor a leader that has given up on its process', async () => {
-  const event = 'a~0123456789abcdef';
-  const attempt = (number, outcome) => ({
-    id: runId(event, 0),
-    ...{ event, due: 0, attempt: number, outcome, owner: ownerOf('me', 34 + number) },
+  const clock = await fakeClock('2027-01-05T10:00:00Z', () => {});
+  const { heartbeat, recorder } = clock.process;
+  const owners = [heartbeat.newOwner(), heartbeat.newOwner()];
+  const attempt = (due, number, outcome) => ({
+    ...{ event: 'a~0123456789abcdef', job: 'a', host: 'h', due },
+    ...{ attempt: number, outcome, open: outcome !== 'succeeded', owner: owners[number - 1] },
   });
-  const reported = async (unsaved, id = 'me') => {
-    const reports = [];
-    const store = { runs: async () => [attempt(2, 'running')] };
-    const journal = { takeUnsaved: () => unsaved, host: { flushed() {} } };
-    const membership = { id, report: async (runs) => reports.push(...runs) };
-    const presence = { membership, speak() {}, isSelf: (other) => other === 'me' };
-    await Object.assign(new Reporter(store, journal, presence, undefined), { isActive: true }).flush();
-    return reports.map((run) => `${run.attempt} ${run.outcome}`);
+  await clock.parts.lease.commit({
+    ...emptyBatch(),
+    claims: [0, 1, 2].map((due) => attempt(due, 2, 'running')),
+  });
+  const reported = async (...runs) => {
+    const [before] = await clock.store.runs(runs);
+    for (const run of runs) recorder.record(run);
+    await recorder.flush();
+    const [after] = await clock.store.runs(runs);
+    return after.outcome === before.outcome ? [] : [`${after.attempt} ${after.outcome}`];
   };
-  expect(await reported([attempt(1, 'failed')])).toEqual([]);
-  expect(await reported([attempt(2, 'succeeded'), attempt(1, 'failed')])).toEqual(['2 succeeded']);
-  expect(await reported([attempt(2, 'succeeded')], 'me, joined afresh')).toEqual([]);
+  expect(await reported(attempt(0, 1, 'failed'))).toEqual([]);
+  expect(await reported(attempt(1, 2, 'succeeded'), attempt(1, 1, 'failed'))).toEqual(['2 succeeded']);
+  await heartbeat.leave().then(() => heartbeat.join());
+  expect(await reported(attempt(2, 2, 'succeeded'))).toEqual([]);
 });
 
 test('a worker does not start what it claimed before it was given up on, or told to stop', async () => {
   const clock = await fakeClock('2027-01-05T10:00:00Z', (file) => file.every('1h', 'a'));
-  const { store, time, engine: leader } = clock;
-  const { declarations } = leader.registry;
-  const engine = new Engine({ declarations, store, time, log: leader.log, purpose: 'worker' });
-  await engine.acquire();
+  const { store, time, declarations, log } = clock.process;
+  const context = contextOf({ declarations, store, time, log, role: 'worker' });
   const [record] = await store.history({ limit: 1 });
-  let take: (order) => Promise<void>;
+  let take: (message) => Promise<void>;
   const broker = {
     work(_queue, _concurrency, taker) {
       take = taker;
     },
   };
-  const worker = new Worker(engine, broker, 'default');
-  await worker.start(1);
+  const worker = new Worker(context, broker, { queue: 'default', concurrency: 1 });
+  await worker.start();
+  await time.settle();
   const ranAfter = async (meanwhile) => {
-    engine.presence.membership.claim = async (_orders, owner) => {
-      await meanwhile(engine.presence);
+    context.heartbeat.membership.claim = async (_messages, owner) => {
+      await meanwhile(context.heartbeat);
       return [{ ...record, outcome: 'running', open: true, owner }];
     };
     clock.ran.length = 0;
@@ -75,7 +81,7 @@ test('a worker does not start what it claimed before it was given up on, or told
     return clock.ran.length;
   };
   expect(await ranAfter(() => {})).toBe(1);
-  expect(await ranAfter((presence) => presence.leave().then(() => presence.join()))).toBe(0);
+  expect(await ranAfter((heartbeat) => heartbeat.leave().then(() => heartbeat.join()))).toBe(0);
   expect(await ranAfter(() => void worker.stop())).toBe(0);
 });
 

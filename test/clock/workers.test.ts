@@ -169,7 +169,7 @@ describe.skipIf(!INITDB || !REDIS).each(Object.keys(BROKERS))('on %s', (kind) =>
   });
 
   test.runIf(kind === 'BullMQ')(
-    'replace reaches a worker, and a function that ignores its timeout keeps its guard',
+    'replace reaches a worker, and a function that ignores its timeout keeps its lock',
     async () => {
       const site =
         await deployment(`job('newest', { overlap: 'replace' }, noted((run) => run.args && gate(run)));

@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
-import { Engine } from '../../src/clock/engine.js';
-import { Loop } from '../../src/clock/loop.js';
+import { processWith } from '../../src/clock/roles.js';
 import { Declarations } from '../../src/define/declarations.js';
 import { recordOf } from '../../src/define/stored-schedule.js';
 import { comingDay } from '../../src/report/coming.js';
@@ -8,7 +7,15 @@ import { StatusQuery } from '../../src/report/status-query.js';
 import { fakeClock } from '../support/fake-clock.js';
 
 const START = '2030-01-07T12:00:30Z';
-const dayOf = ({ loop }) => comingDay(new StatusQuery(loop));
+/** The query gives way to ticks, so time has to pass for it. */
+async function dayOf({ process, time }) {
+  let day: Awaited<ReturnType<typeof comingDay>>;
+  void comingDay(new StatusQuery(process)).then((result) => {
+    day = result;
+  });
+  while (!day) await time.pass(1);
+  return day;
+}
 /** The start of each slot in which the lane has a run, as "hh:mm". */
 const slotsOf = ({ from, slot }, { starts }) =>
   starts.flatMap((count, index) => (count ? new Date(from + index * slot).toISOString().slice(11, 16) : []));
@@ -47,9 +54,9 @@ test("a job's stored schedules share a lane, which a standby sees as the leader 
   const day = await dayOf(clock);
   expect(day.lanes).toMatchObject([{ job: 'report', events: 3 }]);
   expect([slotsOf(day, day.lanes[0]), Math.max(...day.starts)]).toEqual([['12:15', '20:15', '04:15'], 3]);
-  const { store, time, log } = clock.engine;
-  const standby = new Loop(new Engine({ declarations: new Declarations(), store, time, log }));
-  expect(await dayOf({ loop: standby })).toEqual(day);
+  const { store, time, log } = clock.process;
+  const standby = processWith({ declarations: new Declarations(), store, time, log });
+  expect(await dayOf({ process: standby, time })).toEqual(day);
 });
 
 test('past 24 jobs the rest share a lane, and past 10,000 events it says that it is cut short', async () => {

@@ -9,13 +9,13 @@ test.each([
   ['exits', 'setImmediate(() => process.exit(3));', []],
   ['exits at once', 'queueMicrotask(() => queueMicrotask(() => process.exit(3)));', ['--log-format=json']],
   ['stops the clock', `process.kill(process.pid, 'SIGTERM');`, []],
-])("no line of a crowd's log is lost when a job %s", async (_, last, flags) => {
+])("no line of a large batch's log is lost when a job %s", async (_, last, flags) => {
   const { stdout } = await clockwork(folder({ 'clock.js': clockFile(last) }), ['clock.js', ...flags]).ended;
   const started = count(stdout, /Triggering job\d+/g);
   expect([started > 0, started % 300, count(stdout, /Finished job\d+/g)]).toEqual([true, 0, started]);
 });
 
-test('every start in a crowd has been logged when a job kills the process', async () => {
+test('every start in a large batch has been logged when a job kills the process', async () => {
   const dir = folder({ 'clock.js': clockFile(`process.kill(process.pid, 'SIGKILL');`) });
   const { stdout } = await clockwork(dir, ['clock.js']).ended;
   expect(count(stdout, /Triggering/g)).toBe(301);

@@ -8,12 +8,10 @@ const failure = failureOf(new Error('no'));
 const STEPS = {
   interrupt: (run) => run.interrupt(),
   resume: (run) => run.resume(),
-  watch: (run) => run.watch(),
+
   takeOn: (run) => run.takeOn(),
   offer: (run) => run.offer(),
-  park: (run) => run.park(),
-  handOff: (run) => run.handOff(),
-  hear: (run) => run.hear(after('claim')),
+  follow: (run) => run.follow(after('claim')),
   comeBack: (run) => run.comeBack(after('claim', 'start', 'conclude')),
   giveUp: (run) => run.giveUp(),
   close: (run) => run.close('skipped', 'why'),
@@ -36,10 +34,10 @@ function after(...steps) {
 const IN_PHASE = {
   found: () => LiveRun.found(source, after('claim', 'start', 'adopt')),
   waiting: () => after(),
-  starting: () => after('claim'),
-  going: () => after('claim', 'start'),
-  away: () => after('offer', 'handOff'),
-  lingering: () => after('claim', 'start', 'adopt', 'conclude'),
+  claimed: () => after('claim'),
+  running: () => after('claim', 'start'),
+  remote: () => after('offer', 'follow'),
+  ended: () => after('claim', 'start', 'adopt', 'conclude'),
   backoff: () => after('claim', 'start', 'conclude', 'backOff'),
   done: () => after('release'),
 };
@@ -49,33 +47,35 @@ const ALLOWED = [
   ['found', 'resume', { phase: 'waiting', backlog: true, child: undefined }],
   ['found', 'giveUp', { phase: 'done', open: false, child: undefined }],
   ['found', 'close', { phase: 'done', outcome: 'skipped', open: false, error: 'why' }],
-  ['found', 'watch', { phase: 'away', outcome: 'running' }],
-  ['found', 'takeOn', { phase: 'starting', attempt: 1 }],
+  ['found', 'follow', { phase: 'remote', outcome: 'running' }],
+  ['found', 'takeOn', { phase: 'claimed', attempt: 1 }],
   ['waiting', 'giveUp', { phase: 'done', open: false }],
-  ['waiting', 'offer', { phase: 'starting', outcome: 'pending', attempt: 0, offered: 1 }],
-  ['waiting', 'park', { phase: 'backoff', outcome: 'pending', attempt: 0 }],
-  ['starting', 'handOff', { phase: 'away' }],
-  ['away', 'hear', { phase: 'away', outcome: 'running', attempt: 1, offered: undefined }],
-  ['away', 'comeBack', { phase: 'lingering', outcome: 'failed', open: true }],
-  ['away', 'release', { phase: 'done', open: true }],
+  ['waiting', 'offer', { phase: 'claimed', outcome: 'pending', attempt: 0, offered: 1 }],
+  ['waiting', 'backOff', { phase: 'backoff', outcome: 'pending', attempt: 0 }],
+  ['claimed', 'follow', { phase: 'remote' }],
+  ['remote', 'follow', { phase: 'remote', outcome: 'running', attempt: 1, offered: undefined }],
+  ['remote', 'comeBack', { phase: 'ended', outcome: 'failed', open: true }],
+  ['remote', 'release', { phase: 'done', open: true }],
   ['waiting', 'close', { phase: 'done', outcome: 'skipped', open: false, attempt: 0 }],
-  ['waiting', 'claim', { phase: 'starting', outcome: 'running', attempt: 1, owner: 'me:0', started: 10 }],
+  ['waiting', 'claim', { phase: 'claimed', outcome: 'running', attempt: 1, owner: 'me:0', started: 10 }],
   ['waiting', 'release', { phase: 'done', outcome: 'pending', open: true }],
   [
-    'starting',
+    'claimed',
     'unclaim',
     { phase: 'waiting', outcome: 'pending', attempt: 0, owner: 'me:0', started: undefined },
   ],
-  ['starting', 'start', { phase: 'going', started: 20 }],
-  ['starting', 'release', { phase: 'done' }],
-  ['going', 'adopt', { phase: 'going', child: '42' }],
+  ['claimed', 'start', { phase: 'running', started: 20 }],
+  ['claimed', 'release', { phase: 'done' }],
+  ['running', 'adopt', { phase: 'running', child: '42' }],
   [
-    'going',
+    'running',
     'conclude',
-    { phase: 'lingering', outcome: 'failed', open: true, finished: 30, error: 'Error: no' },
+    { phase: 'ended', outcome: 'failed', open: true, finished: 30, error: 'Error: no' },
   ],
-  ['lingering', 'backOff', { phase: 'backoff', child: undefined }],
-  ['lingering', 'release', { phase: 'done', outcome: 'failed' }],
+  ['ended', 'backOff', { phase: 'backoff', child: undefined }],
+  ['ended', 'release', { phase: 'done', outcome: 'failed' }],
+  ['backoff', 'giveUp', { phase: 'done', open: false, outcome: 'failed' }],
+  ['backoff', 'close', { phase: 'done', open: false }],
   ['backoff', 'retry', { phase: 'waiting', attempt: 1 }],
   ['backoff', 'release', { phase: 'done', open: true }],
   ['done', 'release', { phase: 'done' }],
@@ -107,14 +107,4 @@ test.each([
   run.start(20);
   run.conclude(outcome, thrown, 30);
   expect([run.outcome, run.open]).toEqual([outcome, open]);
-});
-
-test('its record is queued and sent, until it is disowned for good', () => {
-  const run = after();
-  const records = [run.record];
-  for (const step of ['queue', 'send', 'queue', 'disown', 'queue', 'send']) {
-    run[step]();
-    records.push(run.record);
-  }
-  expect(records).toEqual(['none', 'queued', 'sent', 'queued', 'disowned', 'disowned', 'disowned']);
 });

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { backoff } from '../../src/define/settings.js';
 import { recordOf } from '../../src/define/stored-schedule.js';
-import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { fakeClock, takes, times } from '../support/fake-clock.js';
+import { newStore } from '../support/store.js';
 
 const START = '2026-06-01T10:00:00Z';
 const hang = () => new Promise(() => {});
@@ -23,7 +23,7 @@ describe('overlap', () => {
     expect((await clock.history()).map((line) => line.slice(9))).toEqual(outcomes);
   });
 
-  test('a list of times shares one guard', async () => {
+  test('a list of times shares one lock', async () => {
     const clock = await fakeClock(START, (c) => c.every('1d', 'a', { at: ['10:00', '10:01'] }, hang));
     await clock.time.pass('1m');
     expect(await clock.history()).toEqual(['10:00:00 running', '10:01:00 skipped']);
@@ -55,7 +55,7 @@ describe('timeout', () => {
     expect(await clock.history()).toEqual(['10:00:00 timed-out', '10:01:00 running']);
   });
 
-  test('an action that ignores it keeps its guard, but not its slot', async () => {
+  test('an action that ignores it keeps its lock, but not its slot', async () => {
     const clock = await fakeClock(START, (c, { time }) => {
       c.configure({ concurrency: 1 });
       c.every('1m', 'deaf', { timeout: '5s' }, () => new Promise((resolve) => time.after(90_000, resolve)));
@@ -139,38 +139,35 @@ describe('after a crash', () => {
 });
 
 /** A store whose commits fail while `fault` is set: before they are written, or after. */
-class FlakyStore extends MemoryStore {
-  fault: 'refuses' | 'loses replies' | undefined;
-
-  async acquire(holder) {
-    if (this.fault === 'refuses') throw new Error('disk full');
-    const lease = await super.acquire(holder);
+function flakyStore() {
+  const store = newStore();
+  const acquire = store.acquire.bind(store);
+  store.acquire = async (holder) => {
+    if (store.fault === 'refuses') throw new Error('disk full');
+    const lease = await acquire(holder);
     const commit = async (batch) => {
-      if (this.fault === 'refuses') throw new Error('disk full');
+      if (store.fault === 'refuses') throw new Error('disk full');
       const refused = await lease.commit(batch);
-      if (this.fault === undefined) return refused;
-      this.fault = undefined;
+      if (store.fault === undefined) return refused;
+      store.fault = undefined;
       throw new Error('no reply');
     };
     return { ...lease, commit };
-  }
+  };
+  return store;
 }
 
 describe('when the store fails', () => {
   test('nothing starts, the clock says so, and then it catches up', async () => {
-    const clock = await fakeClock(
-      START,
-      (c, self) => c.every('10s', 'a', takes(self, '3s')),
-      new FlakyStore(),
-    );
+    const clock = await fakeClock(START, (c, self) => c.every('10s', 'a', takes(self, '3s')), flakyStore());
     clock.store.fault = 'refuses';
     await clock.time.pass('35s');
     expect(clock.ran).toHaveLength(1);
-    expect(clock.loop.problem).toMatch(/disk full/);
+    expect(clock.process.health.problem?.text).toMatch(/disk full/);
     expect(clock.logs.filter((line) => line.includes('disk full'))).toHaveLength(1);
     clock.store.fault = undefined;
     await clock.time.pass('4s');
-    expect(clock.loop.problem).toBeUndefined();
+    expect(clock.process.health.problem?.text).toBeUndefined();
     expect(await clock.history()).toEqual([
       '10:00:00 succeeded',
       '10:00:10-10:00:20 missed',
@@ -179,7 +176,7 @@ describe('when the store fails', () => {
   });
 
   test('a claim whose reply is lost still runs, once', async () => {
-    const clock = await fakeClock(START, (c) => c.every('10s', 'a'), new FlakyStore());
+    const clock = await fakeClock(START, (c) => c.every('10s', 'a'), flakyStore());
     clock.store.fault = 'loses replies';
     await clock.time.pass('15s');
     expect(times(clock.ran)).toEqual(['10:00:00', '10:00:10']);
@@ -187,18 +184,14 @@ describe('when the store fails', () => {
   });
 
   test('a run that outlasts the fault is left alone', async () => {
-    const clock = await fakeClock(
-      START,
-      (c, self) => c.every('10s', 'a', takes(self, '25s')),
-      new FlakyStore(),
-    );
+    const clock = await fakeClock(START, (c, self) => c.every('10s', 'a', takes(self, '25s')), flakyStore());
     clock.store.fault = 'loses replies';
     await clock.time.pass('26s');
     expect(await clock.history()).toEqual(['10:00:00 succeeded', '10:00:10 skipped', '10:00:20 skipped']);
   });
 
   test("a new event's first due time is not lost with the first write", async () => {
-    const store = new FlakyStore();
+    const store = flakyStore();
     const clock = await fakeClock(
       START,
       (c) => {

@@ -10,7 +10,7 @@ import { fakeClock, takes, times } from '../support/fake-clock.js';
 const on = (time) => `2027-${time.replace(' ', 'T')}Z`;
 const short = (time) =>
   time === NEVER ? 'never' : (typeof time === 'number' ? iso(time) : time).slice(5, 16).replace('T', ' ');
-const nextOf = ({ engine }) => [...engine.registry.events.values()].map(({ next }) => short(next)).join();
+const nextOf = ({ process }) => [...process.registry.events.values()].map(({ next }) => short(next)).join();
 const every = (period, options) => (file) => file.every(period, 'job', options);
 const nothing = () => {};
 

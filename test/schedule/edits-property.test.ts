@@ -1,7 +1,7 @@
 // For a longer search: PROPERTY_RUNS=20000 PROPERTY_SEED=7 npx vitest run test/schedule --testTimeout 0
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { MemoryStore } from '../../src/store/memory/memory-store.js';
+import { newStore } from '../support/store.js';
 import { ticking } from '../support/ticking.js';
 
 const SETTINGS = {
@@ -66,7 +66,7 @@ function fileOf({ tz, hours, days, cron, hour, minute }, disguise = false) {
 
 /** Plays a story, and gives each reign of a schedule with every record's due time. */
 async function play({ versions, steps }, disguises = false) {
-  const store = new MemoryStore();
+  const store = newStore();
   const clock = ticking(store);
   const reigns = [];
   let now = START;

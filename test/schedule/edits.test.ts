@@ -298,13 +298,13 @@ describe('runs in hand', () => {
     expect(await clock.store.latestRuns([event.id])).toMatchObject([{ outcome: 'succeeded', attempt: 2 }]);
   });
 
-  test('a reload keeps the overlap guard and the retry, across a rename', async () => {
+  test('a reload keeps the overlap lock and the retry, across a rename', async () => {
     const calls = [];
     const clock = await fakeClock(START, (c, self) => {
       c.every('1h', 'slow', takes(self, '1m'));
       c.every('1h', 'flaky', { retries: 1 }, failsOnce(calls));
     });
-    const { declarations } = clock.engine.registry;
+    const { declarations } = clock.process.registry;
     declarations.replaceEvents([
       ...declarations.define('slower', { every: '10s' }, { formerly: ['slow'] }, takes(clock, '1m')),
       ...declarations.define('flaky', { every: '2h' }, { retries: 1 }, failsOnce(calls)),

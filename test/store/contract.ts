@@ -44,7 +44,7 @@ const run = (id, due, more = {}) => ({
 const running = (id, due) => run(id, due, { outcome: 'running', open: true, finished: undefined });
 
 /** What every store must do. `place` gives a function that opens a clock, by name, in one new empty place. */
-export function storeContract(place, { shared }) {
+export function storeContract(place, { shared, hasSchedules = true }) {
   async function leading() {
     const opener = await place();
     const open = async (name = 'clock') => {
@@ -54,7 +54,7 @@ export function storeContract(place, { shared }) {
     };
     const store = await open();
     const lease = await store.acquire(HOLDER, 60_000);
-    const commit = (batch) => lease.commit({ ...emptyBatch(), ...batch });
+    const commit = async (batch) => (await lease.commit({ ...emptyBatch(), ...batch })).map(({ run }) => run);
     const dues = async (query = {}) => (await store.history({ limit: 5000, ...query })).map(({ due }) => due);
     return { store, lease, commit, dues, open };
   }
@@ -76,25 +76,25 @@ export function storeContract(place, { shared }) {
     const retrying = run(B, 1000, { outcome: 'failed', open: true });
     await commit({ added: [event(A)], claims: [missed, failed, retrying, run(A, 3000), run(A, 4000)] });
     await lease.prune({ since: 0, runs: 1, keepsUnalerted: true }, 0);
-    const book = lease.alertStore();
-    expect([await book.unalerted(9), await book.unalerted(1)]).toEqual([[failed, missed], [failed]]);
-    await book.write([failed, missed], new Map());
+    const alerts = lease.alertStore();
+    expect([await alerts.unalerted(9), await alerts.unalerted(1)]).toEqual([[failed, missed], [failed]]);
+    await alerts.write([failed, missed], new Map());
     await lease.prune({ since: 0, runs: 1, keepsUnalerted: true }, 0);
-    expect([await book.unalerted(9), await dues({ event: A })]).toEqual([[], [4000]]);
+    expect([await alerts.unalerted(9), await dues({ event: A })]).toEqual([[], [4000]]);
     await commit({ updates: [{ ...retrying, open: false }] });
-    expect(await book.unalerted(9)).toMatchObject([{ event: B }]);
+    expect(await alerts.unalerted(9)).toMatchObject([{ event: B }]);
   });
 
-  test('the alert book finds successes, keeps notes, and is fenced', async () => {
+  test('the alert store finds successes, keeps notes, and is fenced', async () => {
     const { store, lease, commit } = await leading();
     await commit({ claims: [run(A, 1000), run(A, 2000), run(A, 3000, { outcome: 'failed' }), run(B, 1000)] });
-    const book = lease.alertStore();
+    const alerts = lease.alertStore();
     const asked = Object.entries({ [A]: 1000, [B]: 1001 });
-    expect(await book.successes(asked)).toEqual([run(A, 2000)]);
-    await book.write([], new Map(Object.entries({ [AWKWARD]: 'old', gone: 'x' })));
-    await book.write([], new Map(Object.entries({ [AWKWARD]: AWKWARD, gone: undefined })));
+    expect(await alerts.successes(asked)).toEqual([run(A, 2000)]);
+    await alerts.write([], new Map(Object.entries({ [AWKWARD]: 'old', gone: 'x' })));
+    await alerts.write([], new Map(Object.entries({ [AWKWARD]: AWKWARD, gone: undefined })));
     const next = await store.acquire(HOLDER, 60_000);
-    await expect(book.write([], new Map([['late', 'x']]))).rejects.toThrow(LeaseLost);
+    await expect(alerts.write([], new Map([['late', 'x']]))).rejects.toThrow(LeaseLost);
     expect(await next.alertStore().notes()).toEqual(new Map([[AWKWARD, AWKWARD]]));
   });
 
@@ -133,7 +133,7 @@ export function storeContract(place, { shared }) {
       await store.close();
       second.arrive();
       await expect(second.done).rejects.toThrow();
-      await other.putRequest('id', 'a');
+      await other.putRequests([{ id: 'id', target: 'a' }]);
       expect(await dues(other)).toEqual([1000]);
     },
   );
@@ -220,7 +220,7 @@ export function storeContract(place, { shared }) {
     expect(await store.removed([gone])).toEqual([]);
   });
 
-  test("a crowd's runs are found in every way, before and after they are filed, and are pruned", async () => {
+  test("a large batch's runs are found in every way, before and after they are indexed, and are pruned", async () => {
     const { store, commit, lease, dues } = await leading();
     const ids = Array.from({ length: 600 }, (_, index) => eventId(`job${index % 2}`, String(index)));
     await commit({ added: ids.map((id) => event(id, { stored: id })) });
@@ -260,56 +260,59 @@ export function storeContract(place, { shared }) {
     expect(await dues()).toEqual([9000, 2000]);
   });
 
-  test('a stored one-off goes with its history, once it is over and nothing has touched it since', async () => {
-    const { store, lease, commit } = await leading();
-    const cases = {
-      spent: {},
-      'set lately': { changed: 6000 },
-      'finished lately': { run: { finished: 6000 } },
-      'being retried': { run: { open: true } },
-      'given a new time': { event: { next: 9000 } },
-      'not a one-off': { event: { text: 'every 1 second; limit 1', counted: 1 } },
-      'set after the last look': {},
-    };
-    const record = (id) => ({ id, job: 'a', definition: '{}', changed: cases[id].changed ?? 0 });
-    const ids = Object.keys(cases);
-    await store.putSchedules(ids.map(record));
-    const { revision: seen } = await store.changes(0);
-    await commit({
-      added: ids.map((id) =>
-        event(eventId('a', id), {
-          stored: id,
-          text: 'once at 1970-01-01',
-          next: Infinity,
-          ...cases[id].event,
-        }),
-      ),
-      claims: ids.map((id) => run(eventId('a', id), 1000, { stored: id, ...cases[id].run })),
-      checked: [{ ids, revision: seen }],
-    });
-    await store.putSchedules([{ ...record('set after the last look'), definition: '{"a":1}' }]);
-    while (!(await lease.prune({ since: 5000, runs: 9 }, 0)));
-    const kept = ids.slice(1).sort();
-    const events = await store.events();
-    for (const rows of [events, await store.history({ limit: 9 })])
-      expect(rows.map(({ stored }) => stored).sort()).toEqual(kept);
-    expect((await store.schedules({})).map(({ id }) => id)).toEqual(kept);
-    expect((await store.dueIndex.take(await store.dueIndex.unseen(9))).schedules).toContainEqual(
-      expect.objectContaining({ id: 'spent', definition: undefined }),
-    );
-    expect(events.flatMap(({ counted }) => counted ?? [])).toEqual([1]);
-  });
+  test.runIf(hasSchedules)(
+    'a stored one-off goes with its history, once it is over and nothing has touched it since',
+    async () => {
+      const { store, lease, commit } = await leading();
+      const cases = {
+        spent: {},
+        'set lately': { changed: 6000 },
+        'finished lately': { run: { finished: 6000 } },
+        'being retried': { run: { open: true } },
+        'given a new time': { event: { next: 9000 } },
+        'not a one-off': { event: { text: 'every 1 second; limit 1', counted: 1 } },
+        'set after the last look': {},
+      };
+      const record = (id) => ({ id, job: 'a', definition: '{}', changed: cases[id].changed ?? 0 });
+      const ids = Object.keys(cases);
+      await store.putSchedules(ids.map(record));
+      const { revision: seen } = await store.changes(0);
+      await commit({
+        added: ids.map((id) =>
+          event(eventId('a', id), {
+            stored: id,
+            text: 'once at 1970-01-01',
+            next: Infinity,
+            ...cases[id].event,
+          }),
+        ),
+        claims: ids.map((id) => run(eventId('a', id), 1000, { stored: id, ...cases[id].run })),
+        checked: [{ ids, revision: seen }],
+      });
+      await store.putSchedules([{ ...record('set after the last look'), definition: '{"a":1}' }]);
+      while (!(await lease.prune({ since: 5000, runs: 9 }, 0)));
+      const kept = ids.slice(1).sort();
+      const events = await store.events();
+      for (const rows of [events, await store.history({ limit: 9 })])
+        expect(rows.map(({ stored }) => stored).sort()).toEqual(kept);
+      expect((await store.schedules({})).map(({ id }) => id)).toEqual(kept);
+      expect((await store.dueIndex.take(await store.dueIndex.unseen(9))).schedules).toContainEqual(
+        expect.objectContaining({ id: 'spent', definition: undefined }),
+      );
+      expect(events.flatMap(({ counted }) => counted ?? [])).toEqual([1]);
+    },
+  );
 
   test("a backfill's run takes the place of the one that it sets aside, and both outlast older runs", async () => {
     const { store, lease, commit } = await leading();
-    const dueIndex = eventId('a', 'shelf');
+    const aside = eventId('a', 'aside');
     const failed = [1000, 2000, 3000, 4000].map((due) => run(A, due, { outcome: 'failed' }));
     await commit({ added: [event(A)], claims: failed });
     // The second has been done again since it was read.
     const setAside = [
       [1000, 1002],
       [2000, 7],
-    ].map(([due, finished]) => ({ event: A, due, finished, to: dueIndex, asked: 6000 }));
+    ].map(([due, finished]) => ({ event: A, due, finished, to: aside, asked: 6000 }));
     const refused = await commit({
       setAside,
       claims: [1000, 2000].map((due) => run(A, due, { asked: 6000 })),
@@ -341,7 +344,7 @@ export function storeContract(place, { shared }) {
     expect(await dues({ job: 'a' })).toEqual([700_000, 699_000]);
   });
 
-  test('a schedule is unseen until a leader has checked it as it is', async () => {
+  test.runIf(hasSchedules)('a schedule is unseen until a leader has checked it as it is', async () => {
     const { store, commit } = await leading();
     const { dueIndex } = store;
     const check = async (ids, revision) =>
@@ -358,6 +361,7 @@ export function storeContract(place, { shared }) {
     expect(await dueIndex.take(['1', '2', '3'])).toEqual({
       schedules: [one, two],
       unseen: ['1', '2'],
+      atStart: [],
       events: [],
     });
     expect(await store.changes(first.revision)).toBeUndefined();
@@ -372,13 +376,15 @@ export function storeContract(place, { shared }) {
     expect([await dueIndex.unseen(9), await dueIndex.ids('', 9)]).toEqual([[], ['1']]);
   });
 
-  test("stored schedules' events are found by when they are due", async () => {
+  test.runIf(hasSchedules)("stored schedules' events are found by when they are due", async () => {
     const { store, commit } = await leading();
     const { dueIndex } = store;
     const [c, d] = [eventId('c', ''), eventId('d', '')];
     const boot = event(d, { stored: 'z', next: Infinity, text: '@reboot' });
+    await store.putSchedules([{ id: 'z', job: 'd', definition: '{}' }]);
     await commit({
-      context: 'UTC',
+      atStart: [{ ids: ['z'], is: true }],
+      context: ['UTC'],
       added: [event(A, { stored: 'x' }), event(B, { stored: 'y' }), event(c), boot],
     });
     const [first] = await dueIndex.due({ next: -1, event: '' }, 1000, 1);
@@ -405,21 +411,21 @@ export function storeContract(place, { shared }) {
     expect(await store.paused()).toEqual([]);
     const { pauses, revision } = await store.changes(0);
     expect(pauses).toEqual([{ target: 'a', resumed: 7 }]);
-    await commit({ seen: revision });
+    await commit({ seen: [revision] });
     expect((await store.changes(0)).pauses).toEqual([]);
   });
 
   test('a request is open until it is answered', async () => {
     const { store, commit } = await leading();
-    await store.putRequest('r', 'a');
-    expect((await store.changes(0)).requests).toEqual([{ id: 'r', target: 'a' }]);
-    expect(await store.answer('r')).toBeUndefined();
+    await store.putRequests([{ id: 'r', target: 'a' }]);
+    expect(await store.openRequests(9)).toEqual([{ id: 'r', target: 'a' }]);
+    expect((await store.answers(['r']))[0]).toBeUndefined();
     const answer = { request: 'r', event: A, due: 1001 };
     await commit({ answers: [answer] });
-    expect((await store.changes(0)).requests).toEqual([]);
-    expect(await store.answer('r')).toEqual(answer);
-    await store.dropRequest('r');
-    expect(await store.answer('r')).toBeUndefined();
+    expect(await store.openRequests(9)).toEqual([]);
+    expect((await store.answers(['r']))[0]).toEqual(answer);
+    await store.dropRequests(['r']);
+    expect((await store.answers(['r']))[0]).toBeUndefined();
   });
 
   test('a lease that was replaced or released can do nothing', async () => {
@@ -460,7 +466,7 @@ export function storeContract(place, { shared }) {
     expect(await store.removed([B])).toEqual([edited]);
   });
 
-  test('setting a schedule again moves its time only if it differs', async () => {
+  test.runIf(hasSchedules)('setting a schedule again moves its time only if it differs', async () => {
     const { store } = await leading();
     const times = [];
     for (const [definition, changed] of [

@@ -55,7 +55,7 @@ test.each([
       'runs_by_event (clock event>)',
     ],
   ],
-  ['untold runs', (_, lease) => lease.alertStore().unalerted(9), ['runs_untold (clock)']],
+  ['unalerted runs', (_, lease) => lease.alertStore().unalerted(9), ['runs_untold (clock)']],
   [
     'successes',
     (_, lease) => lease.alertStore().successes([[event, 5]]),

@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { openStore } from '../../src/store/open.js';
 import { emptyBatch } from '../../src/store/store.js';
 import { folder } from '../support/process.js';
@@ -9,7 +10,10 @@ import { storeContract } from './contract.js';
 
 const at = (place) => (name) => openStore(place, name);
 
-describe('memory', () => storeContract(() => at('memory'), { shared: false }));
+describe('memory', () =>
+  storeContract(() => () => new MemoryStore(), { shared: false, hasSchedules: false }));
+
+describe('SQLite in memory', () => storeContract(() => at('memory'), { shared: false }));
 
 describe('SQLite', () => storeContract(() => at(join(folder(), 'state.db')), { shared: true }));
 

@@ -52,7 +52,7 @@ describe.each(['SQLite', ...(INITDB ? ['PostgreSQL'] : [])])('on %s', (kind) => 
 
     expect((await old.stop()).status).toBe(0);
     await next.sees(/Edited weekly[\s\S]*Finished fast/);
-    expect(await formatOf(site)).toBe(2);
+    expect(await formatOf(site)).toBe(3);
     const upgraded = (await site.json('status')).events;
     expect(upgraded[1]).toMatchObject({
       last: before.events.find(({ job }) => job === 'weekly').last,
@@ -63,7 +63,7 @@ describe.each(['SQLite', ...(INITDB ? ['PostgreSQL'] : [])])('on %s', (kind) => 
     await next.stop();
     expect(await released('clock.mjs').ended).toMatchObject({
       status: 2,
-      stderr: expect.stringContaining('version 2'),
+      stderr: expect.stringContaining('version 3'),
     });
 
     expect((await site.start('downgrade', 'clock.mjs').ended).status).toBe(0);

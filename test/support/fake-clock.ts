@@ -1,12 +1,11 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import { onTestFinished } from 'vitest';
-import { drain } from '../../src/clock/drain.js';
-import { Engine } from '../../src/clock/engine.js';
-import { Loop } from '../../src/clock/loop.js';
+import { clockRole, processWith } from '../../src/clock/roles.js';
 import { Declarations } from '../../src/define/declarations.js';
-import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { parseDuration } from '../../src/time/period.js';
 import { iso } from '../../src/time/units.js';
+import { stopAll } from '../../src/util/service.js';
+import { newStore } from './store.js';
 
 const ms = (length) => (typeof length === 'number' ? length : parseDuration(length, 'length', 0));
 
@@ -71,10 +70,10 @@ export class FakeTime {
 }
 
 /**
- * The real loop on fake time. `define` plays the clock file, and is called at each start. An event with no
+ * A real clock on fake time. `define` plays the clock file, and is called at each start. An event with no
  * action of its own notes its due time in `ran`.
  */
-export function fakeClock(start, define, store = new MemoryStore(), parts = {}) {
+export function fakeClock(start, define, store = newStore(), parts = {}) {
   const time = new FakeTime(start);
   const clock = {
     time,
@@ -83,8 +82,11 @@ export function fakeClock(start, define, store = new MemoryStore(), parts = {}) 
     /** When each of those runs began. */
     began: [],
     logs: [],
-    engine: undefined,
-    loop: undefined,
+    process: undefined,
+    /** What its leader owns. */
+    get parts() {
+      return clock.process.election.leader.parts;
+    },
     async start(file = define) {
       const declarations = new Declarations();
       declarations.configure({ tz: 'UTC' });
@@ -94,16 +96,15 @@ export function fakeClock(start, define, store = new MemoryStore(), parts = {}) 
       });
       file(declarations, clock);
       const log = { shows: () => true, write: (_level, message) => clock.logs.push(message) };
-      clock.engine = new Engine({ declarations, store, log, time, ...parts });
-      clock.loop = new Loop(clock.engine);
-      await clock.loop.start();
+      clock.process = processWith({ declarations, store, log, time, ...parts });
+      await clock.process.election.start();
       await time.settle();
       return clock;
     },
     /** Stops as on a signal, letting time pass until that is done. Tells whether no run was cut short. */
     async stop(impatience = new Promise(() => {})) {
       let clean: boolean | undefined;
-      void drain(clock.engine, { halted: clock.loop.halt(), impatience }).then((result) => {
+      void stopAll(clockRole(clock.process), time, clock.process.config.grace, impatience).then((result) => {
         clean = result;
       });
       await time.settle();
@@ -114,6 +115,8 @@ export function fakeClock(start, define, store = new MemoryStore(), parts = {}) 
     crash() {
       time.timers.clear();
       time.queued = [];
+      const id = clock.process?.heartbeat.place?.id;
+      if (id) store.db.forget(id);
     },
     async restartAt(moment, file = define) {
       await clock.stop();

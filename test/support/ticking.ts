@@ -1,27 +1,21 @@
-import { Engine } from '../../src/clock/engine.js';
+import { processWith } from '../../src/clock/roles.js';
 import { Declarations } from '../../src/define/declarations.js';
 import { settableTime } from '../../src/util/time-source.js';
 
-/** Real engines on a real store, one after another, that jump from each due time to the next. */
+/** Real clocks on a real store, one after another, that jump from each due time to the next. */
 export function ticking(store, parts = {}) {
-  let waited = 0;
-  const time = { ...settableTime(), elapsed: () => performance.now() + waited };
-  let engine: Engine | undefined;
+  const time = settableTime();
+  let process: ReturnType<typeof processWith> | undefined;
+  const earliest = () => process.election.leader.parts.scheduler.earliest;
   async function tick(now) {
     time.set(now);
-    await engine.refresh(() => now);
-    while (engine.shelving.hasMore) {
-      // Reading gives way for a while to what is about to be due.
-      waited += 250;
-      await engine.refresh(() => now);
-    }
     // An edit that owed a run may leave the new schedule due too.
     do {
-      const { runs, asking } = await engine.tick(now);
+      const { runs, asking } = await process.election.tick(now);
       await Promise.all(asking);
-      await engine.settled(() => runs);
-    } while (engine.scheduler.earliest <= now);
-    if (!engine.journal.isOpen) throw engine.journal.error;
+      await process.election.settled(runs);
+    } while (earliest() <= now);
+    if (process.election.leader.error) throw process.election.leader.error;
   }
   const clock = {
     ran: [],
@@ -33,17 +27,17 @@ export function ticking(store, parts = {}) {
       declarations.handle((job, run) => clock.ran.push({ job, due: run.due.toMillis() }));
       file(declarations);
       const log = { shows: () => true, write: (_level, message) => clock.logs.push(message) };
-      engine = new Engine({ declarations, store, log, time, ...parts });
+      process = processWith({ declarations, store, log, time, ...parts });
       await tick(now);
     },
     async until(end) {
-      while (engine.scheduler.earliest <= end) await tick(engine.scheduler.earliest);
+      while (earliest() <= end) await tick(earliest());
       await tick(end);
     },
     async stop() {
-      await engine?.stepDown();
-      await engine?.presence.leave();
-      engine = undefined;
+      await process?.election.stop();
+      await process?.heartbeat.leave();
+      process = undefined;
     },
   };
   return clock;

@@ -110,7 +110,7 @@ export async function requestBackfill(
   for (;;) {
     if (!(await hasClock(store))) return undefined;
     const id = randomUUID();
-    await store.putRequest(id, requestText('', JSON.stringify(request)));
+    await store.putRequests([{ id, target: requestText('', JSON.stringify(request)) }]);
     try {
       let heard = { beat: 0, at: Number.POSITIVE_INFINITY };
       while (performance.now() - heard.at < SILENCE) {
@@ -118,7 +118,7 @@ export async function requestBackfill(
         signal?.throwIfAborted();
         // Asked first, so that a clock that stops just after finishing is not taken for one that died.
         const isThere = await hasClock(store);
-        const { error, beat = 0, news: told } = (await store.answer(id)) ?? {};
+        const { error, beat = 0, news: told } = (await store.answers([id]))[0] ?? {};
         const news = told as BackfillNews | undefined;
         if (error)
           throw new UsageError(
@@ -132,7 +132,7 @@ export async function requestBackfill(
         if (!isThere) return undefined;
       }
     } finally {
-      await store.dropRequest(id);
+      await store.dropRequests([id]);
     }
   }
 }

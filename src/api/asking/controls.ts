@@ -1,22 +1,22 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Engine } from '../../clock/engine.js';
+import type { Context } from '../../clock/context.js';
 import { nameInStore } from '../../report/former-names.js';
 import { entryOf } from '../../report/status.js';
 import { SECOND } from '../../time/units.js';
 import type { Controls } from '../../web/control.js';
 import { recordOfRetry, requestBackfill, retryRequest } from './backfills.js';
-import { checkTarget, requestRun } from './requests.js';
+import { requestRun } from './requests.js';
+import { checkTarget } from './targets.js';
 
 /** How long a request waits for its run to end. A run that takes longer goes on without it. */
 const PATIENCE = 5 * SECOND;
 const POLL = 200;
 
 /** What `--http-control` may do. It is what the commands do, so it works from a standby or a worker too. */
-export function controlsOf({ store, registry: { declarations } }: Engine): Controls {
+export function controlsOf({ store, declarations }: Context): Controls {
   return {
     async trigger(job, args) {
-      const target = await nameInStore(store, job, declarations);
-      const run = (await store.holder()) && (await requestRun(store, target, args, PATIENCE));
+      const run = await requestRun(store, job, { args, declarations, patience: PATIENCE });
       return run && { run: entryOf(run), isOver: !run.open };
     },
     async retry(id) {

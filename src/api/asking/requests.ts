@@ -1,37 +1,114 @@
+// The asking side of `trigger`. However many calls are waiting, one loop asks the store about them all.
+
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
+import type { Declarations } from '../../define/declarations.js';
+import { nameInStore } from '../../report/former-names.js';
 import { requestText } from '../../store/ids.js';
-import type { RunRecord } from '../../store/records.js';
+import type { RunKey, RunRecord } from '../../store/records.js';
+import { keyOf } from '../../store/records.js';
 import { isStayingClock, processOf } from '../../store/register.js';
-import type { Store } from '../../store/store.js';
+import type { Answer, Store } from '../../store/store.js';
+import { NEVER } from '../../time/units.js';
 import { shownName } from '../../util/command-secrets.js';
 import { UsageError } from '../../util/errors.js';
-import { quote, suggest } from '../../util/text.js';
+import { Loop } from '../../util/loop.js';
+import { chunks } from '../../util/queue.js';
+import { quote } from '../../util/text.js';
+import type { TimeSource } from '../../util/time-source.js';
+import { systemTime } from '../../util/time-source.js';
 
 const POLL = 50;
+/** A request may have 64 KB of args. */
+const MOST_AT_ONCE = 1000;
 
-/**
- * Asks whoever holds the clock to run `target` now, and waits for the run to end. After `patience` ms it gives
- * the run as it stands. Nothing, if nobody holds the clock.
- */
-export async function requestRun(
-  store: Store,
-  target: string,
-  args?: string,
-  patience = Number.POSITIVE_INFINITY,
-): Promise<RunRecord | undefined> {
-  const id = randomUUID();
-  const deadline = performance.now() + patience;
-  await store.putRequest(id, requestText(target, args));
-  try {
-    for (; ; await sleep(POLL)) {
-      // Asked first, so that a clock that stops just after finishing the run is not taken for one that died.
-      const held = await store.holder();
-      const living = held ? [] : await store.register.living();
-      const answer = await store.answer(id);
-      if (answer?.error) throw new UsageError(answer.error);
-      const [run] = answer ? await store.history({ event: answer.event, due: answer.due, limit: 1 }) : [];
-      if (run && (!run.open || performance.now() > deadline)) return run;
+export interface Asking {
+  args?: string | undefined;
+  /** The clock file, if it is at hand, which knows the names that a job has had. */
+  declarations?: Declarations;
+  /** After this many ms, the run is given as it stands. */
+  patience?: number;
+}
+
+interface Call extends Asking {
+  id: string;
+  job: string;
+  askedAt: number;
+  answer?: Answer | undefined;
+  settle(result: RunRecord | Error | undefined): void;
+}
+
+const ofStore = new WeakMap<Store, Triggers>();
+
+/** Asks whoever holds the clock to run `job` now, and waits for the run to end. Nothing, if nobody holds the clock. */
+export function requestRun(store: Store, job: string, asking: Asking = {}): Promise<RunRecord | undefined> {
+  const triggers = ofStore.get(store) ?? new Triggers(store, systemTime);
+  ofStore.set(store, triggers);
+  return triggers.ask(job, asking);
+}
+
+export class Triggers {
+  readonly #loop: Loop;
+  readonly #sent = new Set<Call>();
+  #unsent: Call[] = [];
+  #count = 0;
+
+  constructor(
+    readonly store: Store,
+    readonly time: TimeSource,
+    readonly prefix: string = randomUUID(),
+  ) {
+    this.#loop = new Loop(time, () => this.#turn());
+  }
+
+  ask(job: string, asking: Asking): Promise<RunRecord | undefined> {
+    // Requests that were written together are served in the order of their ids.
+    const id = `${this.prefix}:${String(this.#count++).padStart(12, '0')}`;
+    return new Promise((resolve, reject) => {
+      const settle: Call['settle'] = (result) => (result instanceof Error ? reject(result) : resolve(result));
+      this.#unsent.push({ ...asking, id, job, askedAt: this.time.elapsed(), settle });
+      if (this.#sent.size === 0) this.#loop.wake();
+    });
+  }
+
+  async #turn(): Promise<number> {
+    const began = this.time.elapsed();
+    for (const calls of chunks(this.#unsent.splice(0), MOST_AT_ONCE))
+      await this.#orFail(calls, () => this.#send(calls));
+    for (const calls of chunks([...this.#sent], MOST_AT_ONCE))
+      await this.#orFail(calls, () => this.#look(calls));
+    if (this.#sent.size === 0) return this.#unsent.length > 0 ? 0 : NEVER;
+    return Math.max(POLL, 2 * (this.time.elapsed() - began));
+  }
+
+  async #send(calls: Call[]): Promise<void> {
+    const { store } = this;
+    if (!(await store.holder())) return this.#end(calls.map((call) => [call, undefined]));
+    const names = new Map<string, string>();
+    for (const { job, declarations } of calls)
+      if (!names.has(job)) names.set(job, await nameInStore(store, job, declarations));
+    for (const call of calls) this.#sent.add(call);
+    await store.putRequests(
+      calls.map(({ id, job, args }) => ({ id, target: requestText(names.get(job) as string, args) })),
+    );
+  }
+
+  async #look(calls: Call[]): Promise<void> {
+    const { store, time } = this;
+    // Asked first, so that a clock that stops just after finishing a run is not taken for one that died.
+    const held = await store.holder();
+    const living = held ? [] : await store.register.living();
+    const unanswered = calls.filter(({ answer }) => !answer);
+    const answers = new Map(
+      (await store.answers(unanswered.map(({ id }) => id))).map((answer) => [answer.request, answer]),
+    );
+    for (const call of unanswered) call.answer = answers.get(call.id);
+    const keys = calls.flatMap(({ answer }) => (answer?.event === undefined ? [] : (answer as RunKey)));
+    const runs = new Map((await store.runs(keys)).map((run) => [keyOf(run), run]));
+    const results = calls.flatMap((call): Result[] => {
+      const { answer, job, askedAt, patience = NEVER } = call;
+      if (answer?.error) return [[call, new UsageError(answer.error)]];
+      const run = answer && runs.get(keyOf(answer as RunKey));
+      if (run && (!run.open || time.elapsed() - askedAt > patience)) return [[call, run]];
       // A clock that is stopping finishes its own runs, and a standby is about to take over the rest.
       if (
         run &&
@@ -39,26 +116,26 @@ export async function requestRun(
           (peer) => isStayingClock(peer) || (run.outcome === 'running' && peer.id === processOf(run)),
         )
       )
-        continue;
+        return [];
       if (answer && (!held || !run))
-        throw new Error(`The clock stopped before ${quote(shownName(target))} had ended. See its history.`);
-      if (!held) return undefined;
-    }
-  } finally {
-    await store.dropRequest(id);
+        return [
+          [call, new Error(`The clock stopped before ${quote(shownName(job))} had ended. See its history.`)],
+        ];
+      return held ? [] : [[call, undefined]];
+    });
+    await this.#end(results);
+  }
+
+  async #orFail(calls: Call[], work: () => Promise<void>): Promise<void> {
+    await work().catch((error: Error) => this.#end(calls.map((call) => [call, error])));
+  }
+
+  /** The requests go first, since a caller that has its answer may close the store. */
+  async #end(results: Result[]): Promise<void> {
+    const ids = results.flatMap(([call]) => (this.#sent.delete(call) ? call.id : []));
+    if (ids.length > 0) await this.store.dropRequests(ids).catch(() => {});
+    for (const [call, result] of results) call.settle(result);
   }
 }
 
-/** Refuses a name that is neither one of `jobs` nor known to the store, and suggests the nearest. */
-export async function checkTarget(store: Store, target: string, jobs: string[]): Promise<void> {
-  if (jobs.includes(target) || (await store.schedules({ id: target })).length > 0) return;
-  const names = new Set([...jobs, ...(await store.paused())]);
-  for (const { job } of await store.events()) names.add(job);
-  for (const { id, job } of await store.schedules({})) names.add(job).add(id);
-  if (names.has(target)) return;
-  const [given = '', ...shown] = [target, ...names].map(shownName);
-  const some = shown.slice(0, 10).map(quote).join(', ');
-  throw new UsageError(
-    `There is no job ${quote(given)}.${suggest(given, shown) || (some && ` There are ${some}.`)}`,
-  );
-}
+type Result = [Call, Parameters<Call['settle']>[0]];

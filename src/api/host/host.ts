@@ -1,6 +1,6 @@
 // A clock that owns its process, under the binary or `run()`: variables, signals and the exit status.
 
-import type { EngineParts } from '../../clock/engine.js';
+import type { ContextOptions } from '../../clock/context.js';
 import type { Declarations } from '../../define/declarations.js';
 import type { Log } from '../../util/log.js';
 import { systemTime } from '../../util/time-source.js';
@@ -14,7 +14,7 @@ export async function host(
   log: Log,
   standby: boolean,
   warnings: string[] = [],
-  work?: EngineParts['work'],
+  work?: ContextOptions['work'],
 ): Promise<Signals> {
   const wait = new StoreWait(log);
   for (;;) {
@@ -26,14 +26,14 @@ export async function host(
         log,
         time: systemTime,
         work,
-        purpose: work ? 'worker' : 'clock',
+        role: work ? 'worker' : 'clock',
       });
       wait.end();
       signals = new Signals(session);
       await session.run(standby, warnings);
     } catch (error) {
       signals?.remove();
-      if (session?.loop.role === 'stopping') throw error;
+      if (session?.isStopping) throw error;
       await wait.after(error);
       continue;
     }

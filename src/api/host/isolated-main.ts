@@ -53,8 +53,8 @@ async function execute(order: Message, log: Log): Promise<void> {
   }
   controller = new AbortController();
   const source = sourceFor(order, callable, declarations);
-  const run = LiveRun.ordered(source, order);
-  const errands: Promise<unknown>[] = [];
+  const run = LiveRun.isolated(source, order);
+  const tasks: Promise<unknown>[] = [];
   const context = new RunContext({
     run,
     log,
@@ -62,12 +62,12 @@ async function execute(order: Message, log: Log): Promise<void> {
     folder: declarations.folder,
     adopt() {},
     print: (print) => send({ print }),
-    track: (errand) => void errands.push(errand),
+    track: (task) => void tasks.push(task),
   });
   try {
     await inThread.execute({ run, context, arounds: declarations.hooks.arounds });
   } finally {
-    await Promise.all(errands);
+    await Promise.all(tasks);
   }
 }
 

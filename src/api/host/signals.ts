@@ -76,13 +76,13 @@ export class Signals {
   }
 
   #exited(): void {
-    const { log, engine } = this.#session;
-    if (engine.runner.going === 0) return;
+    const { log, runner } = this.#session.process;
+    if (runner.attempts.size === 0) return;
     log.write('error', 'process.exit() was called during a run, which will be recorded as interrupted');
   }
 
   #stray(thrown: unknown, consequence: string): void {
-    const { log, hooks } = this.#session.engine;
+    const { log, hooks } = this.#session.process;
     const failure = failureOf(thrown);
     logFailure(log, failure);
     log.write('error', consequence);

@@ -1,13 +1,41 @@
-// The first two lines of a clock's log.
-import type { Engine } from '../../clock/engine.js';
-import { HORIZON } from '../../clock/leader/pager.js';
+import type { Context } from '../../clock/context.js';
+import type { Leader } from '../../clock/leader/leader.js';
+import type { ClockProcess } from '../../clock/roles.js';
+import { TWINS } from '../../schedule/wording.js';
 import { storeKind } from '../../store/place.js';
 import { iso, NEVER, roughly, SECOND } from '../../time/units.js';
 import { quote, shownPath } from '../../util/text.js';
+import { storePlace } from './state-place.js';
 
 const MOST_NAMES = 50;
 
-export function banner({ registry, work, config }: Engine): string {
+const MOST_TWINS_NAMED = 10;
+
+/**
+ * Writes the banner, then a line on the state, then the warnings. A standby reads the state only when it takes over.
+ * Gives the function that writes the warnings if they are still held back.
+ */
+export function greet(process: ClockProcess, warnings: string[], url: string | undefined): () => void {
+  const { log, registry, election } = process;
+  log.write('info', banner(process), { banner: true });
+  const twins = registry.twins.slice(0, MOST_TWINS_NAMED).map(({ job }) => `${job}: ${TWINS}`);
+  let isFinished = false;
+  const finish = () => {
+    if (isFinished) return;
+    isFinished = true;
+    for (const warning of new Set([...warnings, ...twins])) log.write('warn', warning);
+    if (url) log.write('info', `Serving on ${url}`);
+  };
+  if (!election.leader) finish();
+  election.onLoaded = (leader, resumed) => {
+    election.onLoaded = () => {};
+    log.write('info', stateLine(leader, resumed));
+    finish();
+  };
+  return finish;
+}
+
+function banner({ registry, work, config }: Context): string {
   if (work)
     return `Starting a worker of the clock ${quote(config.name)}, for the queue ${quote(work.queue)}, ${work.concurrency} at a time`;
   const { events } = registry.declarations;
@@ -17,11 +45,8 @@ export function banner({ registry, work, config }: Engine): string {
 }
 
 /** Whether the clock goes on from stored state, and what runs next. */
-export function stateLine(
-  { store, scheduler, shelving, time }: Engine,
-  place: string,
-  resumed: boolean,
-): string {
+function stateLine({ parts: { store, scheduler, declarations, time } }: Leader, resumed: boolean): string {
+  const place = storePlace(declarations);
   const kind = store.lasts ? storeKind(place) : 'memory';
   const where = {
     memory: 'memory',
@@ -29,8 +54,7 @@ export function stateLine(
     sqlite: shownPath(place),
   }[kind];
   const state = resumed ? `Resumed the state in ${where}` : `Starting with new state in ${where}`;
-  const { earliest, first } = scheduler;
-  if (!shelving.isWhole && earliest > time.now() + HORIZON) return `${state}. Nothing is due within a minute`;
+  const { earliest = NEVER, first } = scheduler ?? {};
   if (earliest === NEVER || !first) return `${state}. Nothing is scheduled`;
   const wait = earliest - time.now();
   return `${state}. Next is ${first.job}, ${wait < SECOND ? 'now' : `at ${iso(earliest)} (in ${roughly(wait)})`}`;

@@ -5,14 +5,14 @@ import {
   requestBackfill,
   retryRequest,
 } from '../../api/asking/backfills.js';
-import { checkTarget } from '../../api/asking/requests.js';
+import { checkTarget } from '../../api/asking/targets.js';
 import type { Flags } from '../../api/host/flags.js';
 import { Signals } from '../../api/host/signals.js';
 import { Session } from '../../api/session.js';
 import { storePlace } from '../../api/startup/state-place.js';
-import { Backfill } from '../../clock/backfill/backfill.js';
+import { Backfill, dryRunOf } from '../../clock/backfill/backfill.js';
 import type { BackfillNews, BackfillRequest, BackfillResult } from '../../clock/backfill/request.js';
-import { Engine } from '../../clock/engine.js';
+import { contextOf } from '../../clock/context.js';
 import { numberOf } from '../../define/options.js';
 import { nameInStore } from '../../report/former-names.js';
 import { entryOf } from '../../report/status.js';
@@ -56,13 +56,11 @@ export async function backfill(
       if (isLoaded) await checkTarget(store, target, declarations.jobNames);
       const request = { ...asked, target } as BackfillRequest;
       if (!dryRun) return report(shownName(target), await carryOut(request, clock, store), flags);
-      const engine = new Engine({ declarations, store, log, time: systemTime, purpose: 'trigger' });
-      const news = isLoaded
-        ? await new Backfill(request, engine).run(() => true)
-        : await carryOut(request, clock, store);
+      const context = contextOf({ declarations, store, log, time: systemTime, role: 'trigger' });
+      const news = isLoaded ? await dryRunOf(request, context) : await carryOut(request, clock, store);
       const [schedule] = await store.schedules({ id: target });
       const tz =
-        engine.registry.eventsNamed(target)[0]?.tz ??
+        context.registry.eventsNamed(target)[0]?.tz ??
         JSON.parse(schedule?.definition ?? '{}').tz ??
         declarations.tz;
       const { due = [], total = 0 } = news?.result ?? {};
@@ -151,22 +149,21 @@ async function runHere(
       `The clock ${quote(declarations.config.name)} is not running. Name the clock file to run this here.`,
     );
   }
-  const session = await Session.open({ declarations, log, time: systemTime, purpose: 'trigger' });
-  const { engine, loop } = session;
-  if (!(await engine.acquire())) return void (await session.close());
+  const session = await Session.open({ declarations, log, time: systemTime, role: 'trigger' });
+  const { election, store } = session.process;
+  if (!(await election.campaign())) return void (await session.close());
   const signals = new Signals(session);
   void signals.asked.then(() => stop.abort());
-  loop.ticks = false;
+
   let lookedAt = performance.now();
   try {
-    await loop.start();
-    if (!engine.journal.isOpen) throw engine.journal.error;
-    return await new Backfill(request, engine).run(async ({ result }) => {
+    const { parts } = await election.lead();
+    return await new Backfill(request, parts).run(async ({ result }) => {
       onProgress(result);
       if (performance.now() - lookedAt < SECOND) return !stop.signal.aborted;
       lookedAt = performance.now();
       // A clock that is standing by has a schedule to keep, so it is given the lease, and the rest of the backfill.
-      return !stop.signal.aborted && !(await isClockWaiting(engine.store));
+      return !stop.signal.aborted && !(await isClockWaiting(store));
     });
   } finally {
     await signals.status();

@@ -1,15 +1,18 @@
 import type { Flags } from '../../api/host/flags.js';
+import { numberOf, wholeNumber } from '../../define/options.js';
+import { FORMAT } from '../../store/migrations/index.js';
 import { loadClock, withStore } from '../clock-file.js';
 import { print, reserveStdout } from '../print.js';
 
-export async function downgrade(file: string, flags: Flags): Promise<number> {
+export async function downgrade(file: string, flags: Flags & { to?: string }): Promise<number> {
   reserveStdout();
+  const wanted = flags.to === undefined ? undefined : wholeNumber(1, FORMAT - 1)(numberOf(flags.to), '--to');
   const { declarations } = await loadClock(file, flags);
-  const changed = await withStore(declarations, 'reads', (_, store) => store.downgrade());
+  const format = await withStore(declarations, 'reads', (_, store) => store.downgrade(wanted));
   print(
-    changed
-      ? 'The store is back in format 1. The next clock of this release will upgrade it again.'
-      : 'There is no store of a later format than 1 here.',
+    format
+      ? `The store is back in format ${format}. The next clock of this release will upgrade it again.`
+      : `There is no store of a later format than ${wanted ?? 1} here.`,
   );
   return 0;
 }

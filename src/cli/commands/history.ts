@@ -1,4 +1,4 @@
-import { checkTarget } from '../../api/asking/requests.js';
+import { checkTarget } from '../../api/asking/targets.js';
 import type { Client, HistoryFilter } from '../../api/client.js';
 import type { Flags } from '../../api/host/flags.js';
 import { numberOf, wholeNumber } from '../../define/options.js';

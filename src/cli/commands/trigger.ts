@@ -1,4 +1,5 @@
-import { checkTarget, requestRun } from '../../api/asking/requests.js';
+import { requestRun } from '../../api/asking/requests.js';
+import { checkTarget } from '../../api/asking/targets.js';
 import type { Flags } from '../../api/host/flags.js';
 import { Signals } from '../../api/host/signals.js';
 import { Session } from '../../api/session.js';
@@ -42,15 +43,15 @@ interface Triggered {
 }
 
 async function withFile({ declarations, log }: Reached, given: string, args?: string): Promise<Triggered> {
-  const session = await Session.open({ declarations, log, time: systemTime, purpose: 'trigger' });
-  const { store } = session.engine;
+  const session = await Session.open({ declarations, log, time: systemTime, role: 'trigger' });
+  const { store, election } = session.process;
   try {
     const job = await nameInStore(store, given, declarations);
     await checkTarget(store, job, declarations.jobNames);
     // The clock that holds the store may stop before it hears the request.
-    while (!(await session.engine.acquire())) {
+    while (!(await election.campaign())) {
       const holder = await store.holder();
-      const run = await requestRun(store, job, args);
+      const run = await requestRun(store, given, { args, declarations });
       if (run) return { run, holder };
     }
     for (const line of await otherClocks(declarations, store)) console.error(line);
@@ -64,7 +65,7 @@ async function withFile({ declarations, log }: Reached, given: string, args?: st
 function withoutFile({ declarations }: Reached, given: string, args?: string): Promise<Triggered> {
   return withStore(declarations, 'writes', async (_, store) => {
     const holder = await store.holder();
-    if (holder) return { holder, run: await requestRun(store, await nameInStore(store, given), args) };
+    if (holder) return { holder, run: await requestRun(store, given, { args }) };
     throw new Error(
       `The clock ${quote(declarations.config.name)} is not running, so ${quote(shownName(given))} was not run. Name the clock file to run it here.`,
     );
@@ -72,18 +73,14 @@ function withoutFile({ declarations }: Reached, given: string, args?: string): P
 }
 
 async function runHere(session: Session, job: string, args?: string): Promise<RunRecord | undefined> {
-  const { engine, loop } = session;
+  const { election } = session.process;
   const signals = new Signals(session);
-  loop.ticks = false;
-  await loop.start();
-  if (!engine.journal.isOpen) throw engine.journal.error;
-  await engine.sync.fetch([job], systemTime.now);
-  const run = engine.sync.trigger(job, systemTime.now(), args);
+  const run = await (await election.lead()).trigger({ target: job, args });
   if (!run)
     throw new UsageError(
       `${quote(shownName(job))} has no action to run. Name one with job(), or give a stored schedule's id.`,
     );
-  await Promise.race([engine.settled(() => engine.runner.runs.keys()), signals.asked]);
+  await Promise.race([election.settled(), signals.asked]);
   const status = await signals.status();
   return status === 0 || run.outcome !== 'succeeded' ? run : undefined;
 }

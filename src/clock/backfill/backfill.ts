@@ -1,37 +1,35 @@
-// Feeds a backfill's runs to the runner a few at a time, and follows them through the store, wherever they execute.
-import { LiveRun } from '../../run/live-run.js';
-import { aside } from '../../run/run-source.js';
-import type { Runner } from '../../run/runner.js';
-import { eventId, runId } from '../../store/ids.js';
-import { FAILURES, type RunRecord } from '../../store/records.js';
-import { within } from '../../util/time-source.js';
-import type { Journal } from '../leader/journal.js';
-import { type PlannedRun, type PlanningParts, plannedRuns, recordsOf, turn } from './planned-runs.js';
-import type { BackfillNews, BackfillRequest, BackfillResult } from './request.js';
+// Feeds a backfill's runs to admission a few at a time, and follows them through the store, wherever they execute.
 
-const MOST_FAILURES_NAMED = 20;
+import type { Admission } from '../../run/admission.js';
+import { LiveRun } from '../../run/live-run.js';
+import { eventId } from '../../store/ids.js';
+import type { RunKey, RunRecord } from '../../store/records.js';
+import { within } from '../../util/time-source.js';
+import type { Context } from '../context.js';
+import type { Journal } from '../leader/journal.js';
+import { type PlannedRun, type PlanningParts, plannedRuns, recordsOf } from './planned-runs.js';
+import type { BackfillNews, BackfillRequest } from './request.js';
+import { Tally } from './tally.js';
+
 const LONGEST_SILENCE = 500;
 
-export interface BackfillParts extends PlanningParts {
-  runner: Runner;
+export interface BackfillParts extends PlanningParts, Pick<Context, 'observers' | 'log'> {
+  admission: Admission;
   journal: Journal;
+  /** Resolves when what the journal has is on record. */
+  flush(): Promise<void>;
 }
 
 export class Backfill {
-  readonly #result: BackfillResult = {
-    total: 0,
-    succeeded: 0,
-    failed: 0,
-    skipped: 0,
-    passedOver: 0,
-    failures: [],
-  };
+  readonly #tally: Tally;
   #wake: () => void = () => {};
 
   constructor(
     readonly request: BackfillRequest,
     readonly parts: BackfillParts,
-  ) {}
+  ) {
+    this.#tally = new Tally(request);
+  }
 
   /**
    * Goes on until it is over, this process stops leading, or `tell`, which hears how it stands at least twice a second,
@@ -39,27 +37,26 @@ export class Backfill {
    */
   async run(tell: (news: BackfillNews) => boolean | Promise<boolean>): Promise<BackfillNews> {
     const { request, parts } = this;
+    if (request.dryRun) return dryRunOf(request, parts);
     const planned = await plannedRuns(request, parts);
     const [first] = planned;
     const run = request.run && first && { event: first.event, due: first.due };
-    this.#result.total = planned.length;
-    const left = planned.filter(({ record }) => !this.#isSettled(record));
-    if (request.dryRun) this.#result.due = left.splice(0).map(({ due }) => new Date(due).toISOString());
+    const left = this.#tally.leftOf(planned);
     const observer = (ended: LiveRun) => ended.asked !== undefined && this.#wake();
-    parts.runner.observers.push(observer);
+    parts.observers.push(observer);
     try {
       const isOver = await this.#seeThrough(left.reverse(), () =>
-        tell({ result: this.#result, isOver: false }),
+        tell({ result: this.#tally.result, isOver: false }),
       );
-      return { result: this.#result, isOver, run };
+      return { result: this.#tally.result, isOver, run };
     } finally {
-      parts.runner.observers.splice(parts.runner.observers.indexOf(observer), 1);
+      parts.observers.splice(parts.observers.indexOf(observer), 1);
     }
   }
 
   /** `left` has the oldest last. */
   async #seeThrough(left: PlannedRun[], isWanted: () => boolean | Promise<boolean>): Promise<boolean> {
-    const { store, registry, journal, time } = this.parts;
+    const { store, registry, journal, time, throttle, flush } = this.parts;
     // One place is left for scheduled runs.
     const width = Math.max(
       1,
@@ -74,7 +71,7 @@ export class Backfill {
       const woken = new Promise<void>((resolve) => {
         this.#wake = resolve;
       });
-      await journal.flush();
+      await flush();
       if (left.length > 0 && (await asStored()) !== atFirst) return false;
       const coming = left.slice(-width).reverse();
       const records = await recordsOf(store, [...going, ...coming]);
@@ -90,52 +87,49 @@ export class Backfill {
       }
       const isFull = going.length >= width || (left.length === 0 && going.length > 0);
       if (isFull) await within(time, LONGEST_SILENCE, woken);
-      await turn(time);
+      await throttle.turn();
     }
     return true;
   }
 
   /** Tells whether there is a run to wait for. */
   #start(run: PlannedRun, record: RunRecord | undefined): boolean {
-    const { runner, journal } = this.parts;
+    const { admission, journal } = this.parts;
     const { source, event, due, args, doomed } = run;
     const { asked } = this.request;
-    if (this.#isSettled(record)) return false;
+    if (this.#tally.isSettled(record)) return false;
     if (record?.open) return true;
     // The clock, or another backfill, may have made it since the store was read.
-    for (const other of runner.runs.keys())
-      if (other.due === due && other.event === event && other.open) return true;
+    if (this.#isInHand(run)) return true;
     if (record) {
       const to = eventId(record.job, `${event}\n${asked}`);
       journal.batch.setAside.push({ event, due, finished: record.finished, to, asked });
     }
-    runner.admit(new LiveRun(aside(source), due, { args, doomed, asked }));
+    admission.admit(new LiveRun(source, due, { args, doomed, asked }));
     return true;
   }
 
   /** Tells whether the run is still going. */
   #follow({ event, due }: PlannedRun, record: RunRecord | undefined): boolean {
     if (record?.open) return true;
-    if (record) this.#count(record);
-    else if ([...this.parts.runner.runs.keys()].some((run) => run.due === due && run.event === event))
-      return true;
-    else if (this.parts.journal.isOpen) this.#result.passedOver++;
+    if (record) this.#tally.count(record);
+    else if (this.#isInHand({ event, due })) return true;
+    else if (this.parts.journal.isOpen) this.#tally.result.passedOver++;
     return !this.parts.journal.isOpen && !record;
   }
 
-  /** Whether its record leaves nothing to do. If so, it is counted. */
-  #isSettled(record: RunRecord | undefined): boolean {
-    if (!record || (record.open && record.asked !== undefined)) return false;
-    if (record.asked === this.request.asked) this.#count(record);
-    else if (record.open || (record.outcome === 'succeeded' && !this.request.again))
-      this.#result.passedOver++;
-    else return false;
-    return true;
+  #isInHand({ event, due }: RunKey): boolean {
+    for (const run of this.parts.admission.runs()) if (run.due === due && run.event === event) return true;
+    return false;
   }
+}
 
-  #count({ outcome, event, due }: RunRecord): void {
-    const result = this.#result;
-    if (!FAILURES.includes(outcome)) result[outcome === 'succeeded' ? 'succeeded' : 'skipped']++;
-    else if (++result.failed <= MOST_FAILURES_NAMED) result.failures.push(runId(event, due));
-  }
+/** Lists the due times that would run. It only reads. */
+export async function dryRunOf(request: BackfillRequest, parts: PlanningParts): Promise<BackfillNews> {
+  const tally = new Tally(request);
+  const left = tally.leftOf(await plannedRuns(request, parts));
+  return {
+    result: { ...tally.result, due: left.map(({ due }) => new Date(due).toISOString()) },
+    isOver: true,
+  };
 }

@@ -6,7 +6,6 @@ import { decide } from '../../schedule/condition.js';
 import { matchEvents } from '../../schedule/edits/matching.js';
 import { EventRegistry } from '../../schedule/event-registry.js';
 import type { ScheduledEvent } from '../../schedule/scheduled-event.js';
-import { FEW } from '../../store/due-index.js';
 import { runId } from '../../store/ids.js';
 import { keyOf, type RunKey, type RunRecord } from '../../store/records.js';
 import type { Store } from '../../store/store.js';
@@ -16,18 +15,15 @@ import { iso, NEVER } from '../../time/units.js';
 import { shownName } from '../../util/command-secrets.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
-import type { TimeSource } from '../../util/time-source.js';
+import type { Context } from '../context.js';
+
 import type { BackfillRequest } from './request.js';
 
 const MOST_RUNS = 100_000;
 /** How much is read, or asked of `if`, before the clock gets a turn. */
 const LOT = 500;
 
-export interface PlanningParts {
-  store: Store;
-  registry: EventRegistry;
-  time: TimeSource;
-}
+export type PlanningParts = Pick<Context, 'store' | 'registry' | 'time' | 'throttle'>;
 
 /** A run to make, unless its record says that there is no need. */
 export interface PlannedRun extends RunKey {
@@ -40,11 +36,9 @@ export interface PlannedRun extends RunKey {
 /** Oldest first. */
 export async function plannedRuns(request: BackfillRequest, parts: PlanningParts): Promise<PlannedRun[]> {
   const planned = request.run ? [await retried(request.run, parts)] : await inRange(request, parts);
-  for (let from = 0; from < planned.length; from += LOT) {
-    const lot = planned.slice(from, from + LOT);
+  for await (const lot of parts.throttle.lots(planned, LOT)) {
     const records = await recordsOf(parts.store, lot);
     for (const [index, run] of lot.entries()) run.record = records[index] ?? run.record;
-    await turn(parts.time);
   }
   return planned;
 }
@@ -53,10 +47,6 @@ export async function plannedRuns(request: BackfillRequest, parts: PlanningParts
 export async function recordsOf(store: Store, keys: RunKey[]): Promise<(RunRecord | undefined)[]> {
   const found = new Map((await store.runs(keys)).map((run) => [keyOf(run), run]));
   return keys.map((key) => found.get(keyOf(key)));
-}
-
-export function turn(time: TimeSource): Promise<void> {
-  return new Promise((resolve) => time.soon(resolve));
 }
 
 async function retried(key: RunKey, parts: PlanningParts): Promise<PlannedRun> {
@@ -122,18 +112,22 @@ async function inRange(
         throw new UsageError(`${name} has over 100,000 due times in that range. Backfill it in parts.`);
       dues.push(due);
     }
-    planned = planned.concat(await accepted(event, dues, parts.time));
+    planned = planned.concat(await accepted(event, dues, parts));
   }
   planned.sort((a, b) => a.due - b.due);
   if (planned[0]) await addFormerSuccesses(planned, events, parts.store);
   return planned;
 }
 
-async function accepted(source: ScheduledEvent, dues: number[], time: TimeSource): Promise<PlannedRun[]> {
+async function accepted(
+  source: ScheduledEvent,
+  dues: number[],
+  { time, throttle }: PlanningParts,
+): Promise<PlannedRun[]> {
   if (!source.declared.options.if) return dues.map((due) => ({ source, event: source.id, due }));
   const planned: PlannedRun[] = [];
-  for (let from = 0; from < dues.length; from += LOT) {
-    const { runs, thrown } = await decide(source, askAbout(dues.slice(from, from + LOT)), time);
+  for await (const lot of throttle.lots(dues, LOT)) {
+    const { runs, thrown } = await decide(source, askAbout(lot), time);
     for (const due of runs) {
       planned.push({
         source,
@@ -142,7 +136,6 @@ async function accepted(source: ScheduledEvent, dues: number[], time: TimeSource
         doomed: thrown?.has(due) ? { thrown: thrown.get(due) } : undefined,
       });
     }
-    await turn(time);
   }
   return planned;
 }
@@ -186,10 +179,7 @@ async function eventsNamed(
   // This process does not keep their schedule.
   const own = new EventRegistry(registry.declarations, registry.name, registry.log);
   own.update(await store.schedules({ id: target }));
-  const { dueIndex } = store;
-  const all = (await dueIndex.isMany(FEW))
-    ? [...(await dueIndex.fileEvents()), ...(await dueIndex.take([target])).events]
-    : await store.events();
+  const all = await store.eventsFor([target]);
   const records = all.filter(({ stored }) => (stored ?? target) === target);
   const { matches } = await matchEvents(own, own.events.values(), records, store, time.now());
   for (const { event, record } of matches)

@@ -8,9 +8,9 @@ const TELL_EVERY = 200;
  * Does a backfill that another process has asked for, and answers again and again with how it stands. It stops when the
  * request is dropped. After any trouble it falls silent, and the other process asks again.
  */
-export async function serveBackfill(request: string, order: string, parts: BackfillParts): Promise<void> {
+export async function serveBackfill(request: string, text: string, parts: BackfillParts): Promise<void> {
   const { store, journal, time } = parts;
-  let beat = 0;
+  let beat = 1;
   let toldAt = Number.NEGATIVE_INFINITY;
   const tell = (news?: BackfillNews) => {
     toldAt = time.elapsed();
@@ -24,15 +24,15 @@ export async function serveBackfill(request: string, order: string, parts: Backf
   };
   keepBeating();
   try {
-    const news = await new Backfill(JSON.parse(order), parts).run(async (latest) => {
+    const news = await new Backfill(JSON.parse(text), parts).run(async (latest) => {
       stopBeating();
       if (time.elapsed() - toldAt >= TELL_EVERY) tell(latest);
-      return (await store.answer(request)) !== undefined;
+      return (await store.answers([request])).length > 0;
     });
     tell(news);
   } catch (error) {
     if (error instanceof UsageError) journal.batch.answers.push({ request, error: error.message });
-    else parts.runner.log.write('warn', `A backfill was cut short: ${messageOf(error)}`);
+    else parts.log.write('warn', `A backfill was cut short: ${messageOf(error)}`);
   } finally {
     stopBeating();
   }

@@ -1,9 +1,9 @@
 // The leader's side of workers: it sends each offered attempt, and sends it again if the broker seems to have lost it.
 
-import { type Broker, DEFAULT_QUEUE } from '../../run/execution/broker.js';
+import { DEFAULT_QUEUE, type WatchedBroker } from '../../run/execution/broker.js';
 import { messageFor } from '../../run/execution/message.js';
 import type { LiveRun } from '../../run/live-run.js';
-import type { Dispatch } from '../../run/runner-parts.js';
+
 import { processOf } from '../../store/register.js';
 import { MINUTE, SECOND } from '../../time/units.js';
 import type { Log } from '../../util/log.js';
@@ -34,7 +34,7 @@ interface Progress {
   reached: number;
 }
 
-export class Dispatcher implements Dispatch {
+export class Dispatcher {
   readonly #deliveries = new Map<LiveRun, Delivery>();
   readonly #progress = new Map<string, Progress>();
   readonly #toldAt = new Map<string, number>();
@@ -42,11 +42,10 @@ export class Dispatcher implements Dispatch {
   #failedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
-    readonly broker: Broker,
+    readonly broker: WatchedBroker,
     readonly peers: Peers,
     readonly time: TimeSource,
     readonly log: Log,
-    readonly trouble: (error: unknown) => void,
   ) {}
 
   send(run: LiveRun): void {
@@ -61,11 +60,12 @@ export class Dispatcher implements Dispatch {
     this.#post(run, delivery);
   }
 
-  review(away: Iterable<LiveRun>): void {
+  /** Call it after each reading of the remote runs. */
+  review(remote: Iterable<LiveRun>): void {
     const now = this.time.elapsed();
     this.#noteClaims(now);
     const busy = new Map<string | undefined, number>();
-    for (const run of away)
+    for (const run of remote)
       if (run.outcome === 'running') busy.set(processOf(run), (busy.get(processOf(run)) ?? 0) + 1);
     const workers = new Map<string, Peer[]>();
     const unserved = new Map<string, LiveRun[]>();
@@ -93,7 +93,7 @@ export class Dispatcher implements Dispatch {
 
   #noteClaims(now: number): void {
     for (const [run, delivery] of this.#deliveries) {
-      if (run.phase === 'away' && run.offered === delivery.attempt) continue;
+      if (run.phase === 'remote' && run.offered === delivery.attempt) continue;
       this.#deliveries.delete(run);
       if (run.attempt < delivery.attempt) continue;
       const { reached = 0 } = this.#progress.get(queueOf(run)) ?? {};
@@ -132,7 +132,7 @@ export class Dispatcher implements Dispatch {
       Object.assign(delivery, { isSending: false, sentAt: failure ? undefined : now });
     if (!failure) return;
     this.#failedAt = now;
-    this.trouble(failure);
+    this.broker.trouble(failure);
   }
 
   #isTimeToTell(subject: string): boolean {

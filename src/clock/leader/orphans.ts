@@ -1,6 +1,7 @@
+import type { Admission } from '../../run/admission.js';
 import { KILL_DELAY } from '../../run/attempt.js';
 import type { LiveRun } from '../../run/live-run.js';
-import type { Runner } from '../../run/runner.js';
+import type { Log } from '../../util/log.js';
 import { HOST, isAlive, pidOf, signalGroup } from '../../util/process.js';
 import * as say from '../wording.js';
 
@@ -17,7 +18,8 @@ export class Orphans {
   readonly #watched = new Map<string, Orphan>();
 
   constructor(
-    readonly runner: Runner,
+    readonly admission: Admission,
+    readonly log: Log,
     readonly ended: (run: LiveRun) => void,
   ) {}
 
@@ -26,8 +28,8 @@ export class Orphans {
     const { child } = run;
     if (this.#watched.has(run.id)) return true;
     if (!child || run.host !== HOST || !isAlive(child)) return false;
-    this.#watched.set(run.id, { run, child, letGo: this.runner.occupy(run.source.guard) });
-    say.orphanFound(this.runner.log, run, pidOf(child));
+    this.#watched.set(run.id, { run, child, letGo: this.admission.hold(run.lock ?? run.id) });
+    say.orphanFound(this.log, run, pidOf(child));
     return true;
   }
 
@@ -35,13 +37,13 @@ export class Orphans {
     for (const [id, orphan] of this.#watched) {
       const { run, child } = orphan;
       const { timeout = Number.POSITIVE_INFINITY, overlap } = run.source.rules;
-      if (overlap === 'replace' && run.source.guard.waiting?.some((other) => !other.backlog)) run.replace();
+      if (overlap === 'replace' && this.admission.lockOf(run.lock ?? run.id)?.onTime) run.replace();
       if (!isAlive(child)) {
         this.#watched.delete(id);
         orphan.letGo();
         this.ended(run);
       } else if (run.isReplaced || now - (run.started ?? now) > timeout) {
-        if (orphan.told === undefined && !run.isReplaced) say.endingOrphan(this.runner.log, run, timeout);
+        if (orphan.told === undefined && !run.isReplaced) say.endingOrphan(this.log, run, timeout);
         orphan.told ??= now;
         signalGroup(pidOf(child), now - orphan.told < KILL_DELAY ? 'SIGTERM' : 'SIGKILL');
       }

@@ -1,26 +1,21 @@
 import type { RunSource } from '../../run/run-source.js';
 import type { LivingProcess, Register } from '../../store/register.js';
-import type { Heartbeat } from '../heartbeat.js';
 
 export interface Peer extends LivingProcess {
   jobs: Set<string>;
   handler: boolean;
 }
 
-/** The other processes of the clock, as the leader last saw them. */
+/** The processes of the clock, the leader's own among them, as it last saw them. */
 export class Peers {
   living = new Map<string | undefined, Peer>();
 
-  constructor(
-    readonly register: Register,
-    readonly presence: Heartbeat,
-  ) {}
+  constructor(readonly register: Register) {}
 
   /** Gives up on the dead. After this, no run can change whose owner is not among the living. */
   async sweep(): Promise<void> {
     const living = new Map<string | undefined, Peer>();
     for (const process of await this.register.sweep()) {
-      if (this.presence.isSelf(process.id)) continue;
       const known = this.living.get(process.id);
       const abilities = known ?? (await this.register.abilities(process.id));
       living.set(process.id, {

@@ -1,78 +1,123 @@
-// The leader's eye on runs that other processes have: those of workers, and of a clock that led before it.
+// The leader's eye on runs that it did not start: those of workers, and of whoever led before it.
+import type { Admission } from '../../run/admission.js';
 import { LiveRun } from '../../run/live-run.js';
-import type { Runner } from '../../run/runner.js';
-import { holdupOf } from '../../run/stuck.js';
-import type { EventRegistry } from '../../schedule/event-registry.js';
 import { keyOf, type RunRecord } from '../../store/records.js';
 import { processOf } from '../../store/register.js';
-import type { Store } from '../../store/store.js';
+import type { Context } from '../context.js';
+import type { Dispatcher } from './dispatcher.js';
+import type { Journal } from './journal.js';
 import type { Peers } from './peers.js';
+import type { Recovery } from './recovery.js';
 
-export interface ElsewhereParts {
-  store: Store;
-  runner: Runner;
-  registry: EventRegistry;
+export interface RemoteRunsParts extends Pick<Context, 'store' | 'registry' | 'heartbeat' | 'observers'> {
+  admission: Admission;
+  journal: Journal;
   peers: Peers;
-  /** Takes up a run whose owner has died. */
-  abandoned(run: LiveRun): void;
+  recovery: Recovery;
+  dispatcher: Dispatcher | undefined;
 }
 
-/** Such a run holds its overlap guard and its slot here, until the store shows that its attempt has ended. */
-export class Elsewhere {
-  /** Guards that are held for actions which have timed out in another process, and have not returned. */
+/** Such a run holds its lock and its slot here, until the store shows that its attempt has ended. */
+export class RemoteRuns {
+  readonly runs = new Set<LiveRun>();
+  /** Locks that are held for actions which have timed out, and have not returned. */
   readonly #lingering = new Map<string, () => void>();
 
-  constructor(readonly parts: ElsewhereParts) {}
+  constructor(readonly parts: RemoteRunsParts) {}
 
   get isWatching(): boolean {
+    const { living } = this.parts.peers;
     return (
-      this.parts.runner.away.size > 0 ||
+      this.runs.size > 0 ||
       this.#lingering.size > 0 ||
-      [...this.parts.peers.living.values()].some(({ lingering }) => lingering?.length)
+      [...living.values()].some(({ lingering }) => lingering?.length)
     );
   }
 
-  /** Whether another process has the run, or may take it at any moment. */
-  has(record: RunRecord): boolean {
-    return (
-      record.open &&
-      (record.offered !== undefined || (record.outcome === 'running' && this.#isOwnerAlive(record)))
-    );
-  }
-
-  /** Every open run. One that is running and that no other process `has` will not change any more. */
-  openRuns(): Promise<RunRecord[]> {
+  /** Every open run. One that is running, and whose owner is not among the peers, will not change any more. */
+  readOpen(): Promise<RunRecord[]> {
     return this.#read(() => this.parts.store.openRuns());
   }
 
-  /** Reads how the runs that are away stand. `isCurrent` tells whether this process still leads. */
-  async look(isCurrent: () => boolean): Promise<void> {
-    const { store, runner } = this.parts;
-    const runs = [...runner.away];
-    const found = await this.#read(async () => (runs.length > 0 ? store.runs(runs) : []));
-    if (!isCurrent()) return;
-    const records = new Map(found.map((record) => [keyOf(record), record]));
-    this.holdForLingering();
-    for (const run of runs) {
-      if (run.phase !== 'away') continue;
-      const record = records.get(keyOf(run));
-      if (record && (this.has(record) || this.#lingers(record))) runner.heard(run, record);
-      else if (record?.outcome === 'running') this.#takeBack(run, record);
-      else runner.cameBack(run, record);
+  /** Takes over the runs that were open when this leader began. */
+  takeOver(open: RunRecord[]): void {
+    const { admission, registry, recovery } = this.parts;
+    const runs = open.map((record) => LiveRun.found(registry.sourceOf(record), record));
+    const abandoned = runs.filter((run) => !this.#isInOtherHands(run));
+    this.#holdForLingering();
+    for (const run of runs.filter((each) => this.#isInOtherHands(each))) {
+      admission.adopt(run);
+      this.follow(run);
     }
+    // Only now, when every lock that another process holds is known.
+    for (const run of abandoned) recovery.takeUp(run);
   }
 
-  holdForLingering(): void {
-    const { runner, registry, peers } = this.parts;
+  /** Watches a run that is on record as another's, and sends it to a worker if it is offered. */
+  follow(run: LiveRun): void {
+    this.runs.add(run);
+    this.#hear(run);
+    if (run.offered !== undefined) this.parts.dispatcher?.send(run);
+  }
+
+  /** Reads how they stand. */
+  async look(): Promise<void> {
+    const { store, journal, dispatcher } = this.parts;
+    const runs = [...this.runs];
+    const found = await this.#read(async () => (runs.length > 0 ? store.runs(runs) : []));
+    if (!journal.isOpen) return;
+    const records = new Map(found.map((record) => [keyOf(record), record]));
+    this.#holdForLingering();
+    for (const run of runs) {
+      const record = records.get(keyOf(run));
+      if (record && (this.#isInOtherHands(record) || this.#lingers(record))) this.#hear(run, record);
+      else if (record?.outcome === 'running') this.#takeBack(run, record);
+      else this.#cameBack(run, record);
+    }
+    dispatcher?.review(this.runs);
+  }
+
+  #hear(run: LiveRun, news?: RunRecord): void {
+    const { journal, dispatcher } = this.parts;
+    run.follow(news);
+    if (run.offered !== undefined && (run.source.removed || !dispatcher)) journal.batch.recalls.push(run);
+  }
+
+  /** Its attempt has ended, or its offer was taken back. */
+  #cameBack(run: LiveRun, record: RunRecord | undefined): void {
+    const { admission, observers, heartbeat } = this.parts;
+    const expected = run.offered ?? run.attempt;
+    this.runs.delete(run);
+    run.comeBack(record);
+    const wasMade = record !== undefined && record.attempt >= expected && record.outcome !== 'pending';
+    // This process's own runner has told of its own attempts.
+    if (wasMade && !heartbeat.isSelf(processOf(run)))
+      for (const observer of observers) observer(run, undefined);
+    admission.concluded(run, true, wasMade ? undefined : 0);
+    admission.returned(run);
+  }
+
+  /** Its owner has died. */
+  #takeBack(run: LiveRun, record: RunRecord): void {
+    const { admission, recovery } = this.parts;
+    // Held meanwhile, since its child may have outlived its owner.
+    const letGo = admission.hold(run.lock ?? run.id);
+    const found = LiveRun.found(run.source, record);
+    if (run.isReplaced) found.replace();
+    this.runs.delete(run);
+    admission.release(run);
+    recovery.takeUp(found);
+    letGo();
+  }
+
+  #holdForLingering(): void {
+    const { admission, registry, peers } = this.parts;
     const ended = new Set(this.#lingering.keys());
     for (const { id, lingering = [] } of peers.living.values()) {
       for (const event of lingering) {
         const key = `${id} ${event}`;
-        if (ended.delete(key) || this.#lingering.has(key)) continue;
-        const guard = registry.guardOf(event);
-        if (!guard) continue;
-        this.#lingering.set(key, runner.occupy(guard));
-        holdupOf(guard).lingers = true;
+        const lock = ended.delete(key) || this.#lingering.has(key) ? undefined : registry.lockOf(event);
+        if (lock !== undefined) this.#lingering.set(key, admission.hold(lock, true));
       }
     }
     for (const key of ended) {
@@ -92,31 +137,25 @@ export class Elsewhere {
       await this.parts.peers.sweep();
       const { size } = gone;
       for (const record of records)
-        if (record.outcome === 'running' && !this.#isOwnerAlive(record)) gone.add(processOf(record));
+        if (record.outcome === 'running' && !this.#ownerOf(record)) gone.add(processOf(record));
       if (gone.size === size) return records;
     }
   }
 
-  #takeBack(run: LiveRun, record: RunRecord): void {
-    const { runner, abandoned } = this.parts;
-    // Held meanwhile, since its child may have outlived its owner.
-    const letGo = runner.occupy(run.source.guard);
-    const found = LiveRun.found(run.source, record);
-    if (run.isReplaced) found.replace();
-    runner.forget(run);
-    abandoned(found);
-    letGo();
-  }
-
-  #isOwnerAlive(record: RunRecord): boolean {
-    return this.parts.peers.living.has(processOf(record));
+  /** Whether a living process has the run, or may claim it at any moment. */
+  #isInOtherHands(record: RunRecord): boolean {
+    return (
+      record.open &&
+      (record.offered !== undefined || (record.outcome === 'running' && this.#ownerOf(record) !== undefined))
+    );
   }
 
   /** A retry waits for the attempt before it to return. */
   #lingers(record: RunRecord): boolean {
-    return (
-      record.open &&
-      (this.parts.peers.living.get(processOf(record))?.lingering?.includes(record.event) ?? false)
-    );
+    return record.open && (this.#ownerOf(record)?.lingering?.includes(record.event) ?? false);
+  }
+
+  #ownerOf(record: RunRecord) {
+    return this.parts.peers.living.get(processOf(record));
   }
 }

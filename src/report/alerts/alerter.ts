@@ -1,12 +1,12 @@
 // Tells people when a job needs them. It works beside the loop, on a timer of its own, so no tick waits for it.
 
 import { hash } from 'node:crypto';
-import type { Engine } from '../../clock/engine.js';
-import type { Loop } from '../../clock/loop.js';
+import type { ClockProcess } from '../../clock/roles.js';
 import { isStayingClock } from '../../store/register.js';
 import { type Lease, LeaseLost } from '../../store/store.js';
 import { MINUTE, SECOND } from '../../time/units.js';
 import { messageOf } from '../../util/errors.js';
+import type { Service } from '../../util/service.js';
 import { within } from '../../util/time-source.js';
 import { AlertBuilder } from './alert-builder.js';
 import { Debounce } from './debounce.js';
@@ -19,8 +19,10 @@ import type { Origin } from './wording.js';
 const IDLE = 500;
 const BUSY = 250;
 
-export class Alerter {
-  readonly engine: Engine;
+/** How long alerts are waited for: by a clock that stops, and by a command or a tick, which no clock may follow. */
+const PATIENCE = { clock: 3 * SECOND, command: 15 * SECOND };
+
+export class Alerter implements Service {
   readonly #origin: Origin;
   readonly #outbox: Outbox;
   readonly #outage: Outage;
@@ -36,12 +38,11 @@ export class Alerter {
   #warnedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
-    readonly loop: Loop,
+    readonly clock: ClockProcess,
     invocation?: Origin['invocation'],
     sender: Sender = send,
   ) {
-    this.engine = loop.engine;
-    const { config, hooks, runner, time, log } = this.engine;
+    const { config, hooks, observers, time, log } = this.clock;
     this.#origin = { name: config.name, invocation };
     this.#outage = new Outage(this.#origin);
     const destinations = config.notify.map(
@@ -64,7 +65,7 @@ export class Alerter {
       this.#moved();
       if (this.#cancelTimer) this.#lookIn(0);
     });
-    runner.observers.push(({ outcome }) => {
+    observers.push(({ outcome }) => {
       this.#hasNews ||= outcome !== 'succeeded' || Boolean(this.#builder?.builder.incidents.all.size);
     });
   }
@@ -75,8 +76,8 @@ export class Alerter {
   }
 
   /** Tells all that there is to tell at once, and waits up to `patience` for it to be delivered. */
-  async finish(patience: number): Promise<void> {
-    const { time } = this.engine;
+  async finish(patience = PATIENCE.command): Promise<void> {
+    const { time } = this.clock;
     const deliver = async () => {
       await this.#lookNow(true);
       await new Promise<void>((resolve) => {
@@ -89,8 +90,13 @@ export class Alerter {
     if (this.#hasNews) await within(time, SECOND, this.#lookNow(false));
   }
 
+  async stop(): Promise<void> {
+    await this.finish(PATIENCE[this.clock.role === 'clock' ? 'clock' : 'command']);
+    this.close();
+  }
+
   close(): void {
-    const { log, store } = this.engine;
+    const { log, store } = this.clock;
     const { size } = this.#outbox;
     if (size > 0 && !this.#isClosed) {
       const fate = store.lasts ? 'The next clock will deliver what the store has' : 'The store is in memory';
@@ -106,16 +112,16 @@ export class Alerter {
    * for the look: a receiver that is down must not hold up a clock that is starting.
    */
   async #lookNow(isLast: boolean): Promise<void> {
-    const { engine } = this;
-    if (engine.leadership.isHeld || this.loop.health.isStoreAway) return this.#look(isLast);
+    const { election, health, role, store } = this.clock;
+    if (election.leader || health.outage) return this.#look(isLast);
     this.#cancelTimer?.();
     this.#cancelTimer = undefined;
     // A command may be over before its first look, and no clock may follow it.
-    if (engine.purpose === 'clock' && !this.#mayOwe) return;
-    const living = await engine.store.register.living();
-    if (!living.some(isStayingClock)) await engine.borrowLease();
-    await this.#look(isLast);
-    await engine.leadership.release();
+    if (role === 'clock' && !this.#mayOwe) return;
+    const living = await store.register.living();
+    await (living.some(isStayingClock)
+      ? this.#look(isLast)
+      : election.borrow((lease) => this.#look(isLast, lease)));
   }
 
   get #mayOwe(): boolean {
@@ -130,15 +136,15 @@ export class Alerter {
       await this.#look(false);
       if (timer === this.#cancelTimer) this.#lookIn(this.#builder?.builder.incidents.owing ? BUSY : IDLE);
     };
-    this.#cancelTimer = this.engine.time.after(ms, look, true);
+    this.#cancelTimer = this.clock.time.after(ms, look, true);
   }
 
-  #look(isLast: boolean): Promise<void> {
+  #look(isLast: boolean, borrowed?: Lease): Promise<void> {
     this.#looking = this.#looking.then(async () => {
       if (this.#isClosed) return;
       this.#lookAtStore(isLast);
       try {
-        await this.#lookAtRuns(isLast);
+        await this.#lookAtRuns(isLast, borrowed);
       } catch (error) {
         // Nobody knows what was written, so the next look reads it all again.
         this.#builder = undefined;
@@ -150,27 +156,23 @@ export class Alerter {
   }
 
   #lookAtStore(isLast: boolean): void {
-    const { health } = this.loop;
-    const alert = this.#outage.look(
-      health.isStoreAway ? health.problem : undefined,
-      this.engine.time.now(),
-      isLast,
-    );
+    const alert = this.#outage.look(this.clock.health.outage, this.clock.time.now(), isLast);
     if (alert) this.#outbox.addLoose(alert);
   }
 
-  async #lookAtRuns(isLast: boolean): Promise<void> {
-    const { leadership, time } = this.engine;
+  async #lookAtRuns(isLast: boolean, borrowed: Lease | undefined): Promise<void> {
+    const { election, health, time } = this.clock;
+    const lease = borrowed ?? election.leader?.term.lease;
     // With the store away no other clock can lead either, so what is in hand is still delivered from here.
-    if (this.loop.health.isStoreAway) return;
-    if (!leadership.isHeld) {
+    if (health.outage) return;
+    if (!lease) {
       this.#hasNews = this.#mayOwe;
       this.#builder = undefined;
       this.#outbox.handOver();
       return;
     }
     this.#hasNews = false;
-    const builder = await this.#builderUnder(leadership.lease);
+    const builder = await this.#builderUnder(lease);
     await builder.saveDeliveries();
     let isRead = await builder.read();
     while (isLast && !isRead) isRead = await builder.read();
@@ -183,14 +185,14 @@ export class Alerter {
 
   async #builderUnder(lease: Lease): Promise<AlertBuilder> {
     if (this.#builder?.lease === lease) return this.#builder.builder;
-    const builder = new AlertBuilder(this.engine, lease.alertStore(), this.#outbox, this.#origin);
+    const builder = new AlertBuilder(this.clock, lease.alertStore(), this.#outbox, this.#origin);
     await builder.open();
     this.#builder = { lease, builder };
     return builder;
   }
 
   #complain(error: unknown): void {
-    const { time, log } = this.engine;
+    const { time, log } = this.clock;
     if (error instanceof LeaseLost || this.#isClosed || time.elapsed() - this.#warnedAt < MINUTE) return;
     this.#warnedAt = time.elapsed();
     log.write('warn', `Alerts are held up, and will be tried again: ${messageOf(error)}`);

@@ -5,8 +5,8 @@ export const FEW = 5;
 
 const BURST = 20;
 const REFILL = MINUTE;
-/** How long news waits for more, since the last piece came and at most: for a few, and for a crowd. */
-const GATHERING = { few: { quiet: 250, most: 750 }, crowd: { quiet: SECOND, most: 30 * SECOND } };
+/** How long news waits for more, since the last piece came and at most: for a few, and for a many. */
+const GATHERING = { few: { quiet: 250, most: 750 }, many: { quiet: SECOND, most: 30 * SECOND } };
 
 /** Says when to turn news into alerts: soon, but after what belongs with it has come, and not too often. */
 export class Debounce {
@@ -23,7 +23,7 @@ export class Debounce {
     this.#first ??= elapsed;
     this.#arrivals = arrivals;
     if (this.#rested - elapsed > (BURST - 1) * REFILL) return false;
-    const { quiet, most } = owing > FEW ? GATHERING.crowd : GATHERING.few;
+    const { quiet, most } = owing > FEW ? GATHERING.many : GATHERING.few;
     return elapsed - this.#latest >= quiet || elapsed - this.#first >= most;
   }
 

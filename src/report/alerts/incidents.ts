@@ -1,7 +1,6 @@
 // What is news. A job that keeps failing is told of once, then rarely, and once more when it recovers.
 
-import { isBehindStuck } from '../../run/stuck.js';
-import { FAILURES, type RunKey, type RunRecord } from '../../store/records.js';
+import { FAILURES, isBehindStuck, type RunKey, type RunRecord } from '../../store/records.js';
 import { DAY, HOUR } from '../../time/units.js';
 import { shownName } from '../../util/command-secrets.js';
 
@@ -18,13 +17,23 @@ export interface News {
   kind: Trouble | 'recovered';
   run: Pick<
     RunRecord,
-    'event' | 'due' | 'job' | 'stored' | 'until' | 'outcome' | 'attempt' | 'finished' | 'error' | 'host'
+    | 'event'
+    | 'due'
+    | 'job'
+    | 'stored'
+    | 'until'
+    | 'outcome'
+    | 'attempt'
+    | 'finished'
+    | 'error'
+    | 'cause'
+    | 'host'
   >;
   /** How many runs have failed in this spell, and when it began. */
   failures: number;
   since: number;
   isReminder: boolean;
-  /** Its place among all news. Noting how far that has been sent spares rewriting a crowd's incidents. */
+  /** Its place among all news. Noting how far that has been sent spares rewriting thousands of incidents. */
   serial: number;
 }
 
@@ -160,7 +169,19 @@ export class Incidents {
   #owe(key: string, incident: Incident, kind: News['kind'], record: RunRecord, isReminder: boolean): void {
     const { event, due, job, stored, until, outcome, attempt, finished, host } = record;
     const error = record.error?.slice(0, LONGEST_ERROR).toWellFormed();
-    const run = { event, due, job: shownName(job), stored, until, outcome, attempt, finished, error, host };
+    const run = {
+      event,
+      due,
+      job: shownName(job),
+      stored,
+      until,
+      outcome,
+      attempt,
+      finished,
+      error,
+      cause: record.cause,
+      host,
+    };
     const { failures, since } = incident;
     incident.owed = incident.owed.filter((news) => news.kind !== kind);
     incident.owed.push({ kind, run, failures, since, isReminder, serial: ++this.arrivals });

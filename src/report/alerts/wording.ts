@@ -2,7 +2,7 @@
 import { hash } from 'node:crypto';
 import { stripVTControlCharacters } from 'node:util';
 import type { Alert } from '../../define/alert.js';
-import { isBehindTimeout } from '../../run/stuck.js';
+
 import { runId } from '../../store/ids.js';
 import type { RunRecord } from '../../store/records.js';
 import { iso, roughly } from '../../time/units.js';
@@ -44,15 +44,15 @@ export function alertOf(origin: Origin, news: News, run: RunRecord): Alert {
   return { ...alert(origin, kind, [identityOf(news)], lines), job: entry.job, run: entry };
 }
 
-/** One alert for a crowd of the same kind. */
-export function digestOf(origin: Origin, crowd: News[]): Alert {
-  const { kind } = crowd[0] as News;
-  const count = crowd.length;
+/** One alert for a batch of the same kind. */
+export function digestOf(origin: Origin, batch: News[]): Alert {
+  const { kind } = batch[0] as News;
+  const count = batch.length;
   const more = count - MOST_LISTED;
   const lines = [
     `${count.toLocaleString('en')} jobs ${VERBS[kind]} ${whereOf(origin, HOST)}`,
     '',
-    ...crowd
+    ...batch
       .slice(0, MOST_LISTED)
       .map(({ run }) =>
         shortened(`${jobLabel(run.job, run.stored)}${run.error ? `: ${run.error}` : ''}`, 150),
@@ -60,8 +60,8 @@ export function digestOf(origin: Origin, crowd: News[]): Alert {
     ...(more > 0 ? [`and ${more.toLocaleString('en')} more`] : []),
     ...(kind === 'recovered' ? [] : command(origin, 'See them', ...DIGEST_COMMANDS[kind])),
   ];
-  const jobs = [...new Set(crowd.map(({ run }) => run.job))].slice(0, MOST_NAMED);
-  return { ...alert(origin, kind, crowd.map(identityOf), lines), count, jobs };
+  const jobs = [...new Set(batch.map(({ run }) => run.job))].slice(0, MOST_NAMED);
+  return { ...alert(origin, kind, batch.map(identityOf), lines), count, jobs };
 }
 
 const DIGEST_COMMANDS = {
@@ -122,9 +122,10 @@ function detailsOf({ kind, run, failures, since }: News): string[] {
     return [`The run due ${iso(run.due)} succeeded${failures > 0 ? `, after ${spell}` : ''}.`];
   if (kind === 'missed') return [`${due}: ${run.error}.`];
   if (kind === 'stuck') {
-    const [why, fix] = isBehindTimeout(run.error)
-      ? ['has not returned since its timeout', 'With isolate: true, a timeout kills it.']
-      : ['has not ended', 'The option timeout limits how long a run may take.'];
+    const [why, fix] =
+      run.cause === 'past-timeout'
+        ? ['has not returned since its timeout', 'With isolate: true, a timeout kills it.']
+        : ['has not ended', 'The option timeout limits how long a run may take.'];
     return [`Its due times keep being skipped, the last at ${iso(run.due)}, behind a run that ${why}.`, fix];
   }
   const notes = [due, run.attempt > 1 && `${run.attempt} attempts`, failures > 1 && spell];

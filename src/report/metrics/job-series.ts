@@ -38,7 +38,7 @@ export class JobSeries {
 
   labelOf({ job, stored }: { job: string; stored: string | undefined }): string {
     if (stored === undefined) return shownName(job);
-    const { events, jobs, version } = this.statusQuery.engine.registry.declarations;
+    const { events, jobs, version } = this.statusQuery.clock.declarations;
     if (version !== this.#version) {
       this.#version = version;
       this.#fileJobs = new Set(events.map((event) => event.job));
@@ -54,11 +54,11 @@ export class JobSeries {
 
   /** Only the leader gives gauges, so that no alert is raised from a standby's stale idea of a job. */
   async text(): Promise<Buffer[]> {
-    const { isLeading, engine } = this.statusQuery;
+    const { isLeading, clock } = this.statusQuery;
     const standings = await this.#standings();
     const jobs = [...standings.keys()];
-    const clock = `clock="${escaped(engine.config.name)}"`;
-    const labels = (job: string) => `${clock},job_name="${escaped(job)}"`;
+    const own = `clock="${escaped(clock.config.name)}"`;
+    const labels = (job: string) => `${own},job_name="${escaped(job)}"`;
     const parts = await this.#family(
       'runs_total',
       'counter',
@@ -87,7 +87,7 @@ export class JobSeries {
     samples: (job: string) => string[],
   ) {
     const parts = [Buffer.from(`\n# HELP clockwork_${name} ${help}\n# TYPE clockwork_${name} ${type}\n`)];
-    for await (const lot of this.statusQuery.pacer.lots(jobs, 250)) {
+    for await (const lot of this.statusQuery.throttle.lots(jobs, 250)) {
       const lines = lot.flatMap(samples).map((sample) => `clockwork_${name}${sample}\n`);
       parts.push(Buffer.from(lines.join('')));
     }
@@ -95,25 +95,23 @@ export class JobSeries {
   }
 
   async #standings(): Promise<Map<string, Standing>> {
-    const { engine, pacer } = this.statusQuery;
+    const { clock, throttle } = this.statusQuery;
     const standings = new Map<string, Standing>();
     const of = (label: string): Standing => {
       const standing = standings.get(label) ?? { failing: 0, paused: 0 };
       standings.set(label, standing);
       return standing;
     };
-    const { events } = engine.registry;
-    const onShelf = engine.shelving.isWhole
-      ? []
-      : this.statusQuery.surveyed.filter(({ id }) => !events.has(id));
-    for await (const lot of pacer.lots([...events.values(), ...onShelf], 500)) {
+    const { events } = clock.registry;
+    const pagedOut = this.statusQuery.surveyed.filter(({ id }) => !events.has(id));
+    for await (const lot of throttle.lots([...events.values(), ...pagedOut], 500)) {
       for (const event of lot) this.#add(of(this.labelOf(event)), event);
     }
-    for (const run of engine.runner.runs.keys()) {
+    for (const run of clock.election.leader?.parts.admission.runs() ?? []) {
       const standing = of(this.labelOf(run));
       standing.unfinished = Math.min(standing.unfinished ?? NEVER, run.asked ?? run.due);
     }
-    for (const label of engine.registry.declarations.jobs.keys()) of(label);
+    for (const label of clock.declarations.jobs.keys()) of(label);
     for (const label of this.#counts.keys()) of(label);
     return standings;
   }

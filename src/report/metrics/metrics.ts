@@ -1,7 +1,7 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { LiveRun } from '../../run/live-run.js';
 import { SECOND } from '../../time/units.js';
-import { within } from '../pace.js';
+import { within } from '../bounds.js';
 import type { StatusQuery } from '../status-query.js';
 import { isOver } from '../verdicts.js';
 import { JobSeries } from './job-series.js';
@@ -31,28 +31,30 @@ export class Metrics {
   });
 
   constructor(readonly statusQuery: StatusQuery) {
-    const { loop, engine } = statusQuery;
+    const { clock } = statusQuery;
     this.#jobs = new JobSeries(statusQuery);
-    this.#registry.setDefaultLabels({ clock: engine.config.name });
-    this.#reading(Gauge, 'clockwork_healthy', 'Whether /healthz answers 200.', () => !loop.problem);
+    this.#registry.setDefaultLabels({ clock: clock.config.name });
+    this.#reading(Gauge, 'clockwork_healthy', 'Whether /healthz answers 200.', () => !clock.health.problem);
     this.#reading(
       Gauge,
       'clockwork_leader',
       'Whether this process leads the clock.',
       () => statusQuery.isLeading,
     );
-    this.#reading(Gauge, 'clockwork_running', 'Attempts that are going.', () => engine.runner.going);
+    this.#reading(Gauge, 'clockwork_running', 'Attempts that are going.', () => clock.runner.attempts.size);
     this.#reading(
       Gauge,
       'clockwork_waiting_for_worker',
       'Runs that the leader has offered, and that no worker has taken yet.',
-      () => [...engine.runner.away].filter(({ offered }) => offered !== undefined).length,
+      () =>
+        [...(clock.election.leader?.parts.remote.runs ?? [])].filter(({ offered }) => offered !== undefined)
+          .length,
     );
     this.#reading(
       Counter,
       'clockwork_store_errors_total',
       'Times that the store failed.',
-      () => loop.health.storeErrors,
+      () => clock.health.storeErrors,
     );
     this.#reading(Gauge, 'process_resident_memory_bytes', 'Memory in use.', () => process.memoryUsage.rss());
     this.#reading(
@@ -61,15 +63,15 @@ export class Metrics {
       'When it started.',
       () => performance.timeOrigin / SECOND,
     );
-    engine.runner.observers.push((run) => this.#observe(run));
+    clock.observers.push((run) => this.#observe(run));
   }
 
   /** It answers with the store away too, from what was last known: that is when it is needed most. */
   async scrape(): Promise<{ type: string; body: Buffer[] }> {
-    const { loop, pacer, isLeading, survey } = this.statusQuery;
-    if (isLeading && !loop.problem) await within(PATIENCE, survey());
+    const { clock, throttle, isLeading, survey } = this.statusQuery;
+    if (isLeading && !clock.health.problem) await within(PATIENCE, survey());
     const jobs = await this.#jobs.text();
-    await pacer.turn();
+    await throttle.turn();
     const body = [Buffer.from(await this.#registry.metrics()), ...jobs];
     return { type: this.#registry.contentType, body };
   }
@@ -97,7 +99,7 @@ export class Metrics {
     this.#duration.observe({ job_name: timed }, (finished - started) / SECOND);
     // A backfill or a retry is meant to start long after its due time.
     if (run.attempt > 1 || run.asked !== undefined) return;
-    const jitter = this.statusQuery.engine.registry.events.get(run.event)?.delay ?? 0;
+    const jitter = this.statusQuery.clock.registry.events.get(run.event)?.delay ?? 0;
     this.#lateness.observe(Math.max(0, started - run.due - jitter) / SECOND);
   }
 }

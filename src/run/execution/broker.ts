@@ -11,6 +11,11 @@ export interface Broker {
   close(): Promise<void>;
 }
 
+/** With somewhere to tell of its failures. */
+export interface WatchedBroker extends Pick<Broker, 'send' | 'work'> {
+  trouble(error: unknown): void;
+}
+
 export interface BrokerParts {
   url: string;
   /** Where to look for the user's packages. */

@@ -5,7 +5,7 @@ import { type Rules, rulesOf } from '../../define/options.js';
 import type { Offer } from '../../store/register.js';
 import { zoneNamed } from '../../time/zone.js';
 import type { LiveRun } from '../live-run.js';
-import { Guard } from '../lock.js';
+
 import type { Callable, RunSource } from '../run-source.js';
 
 export interface Message extends Offer {
@@ -57,7 +57,7 @@ export function sourceFor(
     zone: zoneNamed(tz),
     action,
     rules,
-    guard: new Guard(),
+    lock: id,
     removed: false,
   };
 }

@@ -1,4 +1,5 @@
-import { MemoryShelf, type ShelvedSchedule } from '../memory-shelf.js';
+import { UsageError } from '../../util/errors.js';
+import type { DueIndex } from '../due-index.js';
 import {
   copyOf,
   copyOfEvent,
@@ -7,7 +8,6 @@ import {
   FAILURES,
   type Holder,
   newestFirst,
-  ONE_OFF,
   type PauseRecord,
   type Rename,
   type RunKey,
@@ -21,6 +21,8 @@ import {
   type HistoryQuery,
   type Lease,
   LeaseLost,
+  type Refusal,
+  type RequestRecord,
   type Retention,
   type SetAside,
   type Store,
@@ -34,7 +36,10 @@ const FEWEST_RUNS_EACH = 3;
 
 type Revised<T> = T & { revision: number };
 
-/** A store that lasts as long as its process. */
+/**
+ * The store of a clock that was given none, which must work where SQLite is not installed. No application can reach
+ * it, so it has no stored schedules.
+ */
 export class MemoryStore implements Store {
   readonly lasts = false;
   readonly register = new MemoryRegister((run) => {
@@ -46,10 +51,19 @@ export class MemoryStore implements Store {
   #removed = new Map<string, EventRecord>();
   /** Each event's runs, oldest first. */
   #runs = new Map<string, RunRecord[]>();
-  #schedules = new Map<string, ShelvedSchedule>();
-  readonly dueIndex = new MemoryShelf(this.#schedules, this.#events);
+  readonly dueIndex: DueIndex = {
+    hasMoreThan: async () => false,
+    unseen: async () => [],
+    ids: async () => [],
+    due: async () => [],
+    atStart: async () => [],
+    take: async () => ({ schedules: [], unseen: [], atStart: [], events: [] }),
+    fileEvents: () => this.events(),
+    list: async () => ({ events: [], count: 0 }),
+    context: async () => undefined,
+  };
   #pauses = new Map<string, Revised<PauseRecord>>();
-  #requests = new Map<string, Revised<{ target: string; answer?: Answer }>>();
+  #requests = new Map<string, RequestRecord & { answer?: Answer }>();
   #alertStore: MemoryAlertStore | undefined;
   #revision = 0;
   #epoch = 0;
@@ -66,11 +80,7 @@ export class MemoryStore implements Store {
     return {
       expires: false,
       renew: () => fenced(() => {}),
-      commit: (batch) =>
-        fenced(() => {
-          this.dueIndex.commit(batch);
-          return this.#commit(batch);
-        }),
+      commit: (batch) => fenced(() => this.#commit(batch)),
       prune: (retention) => fenced(() => this.#prune(retention)),
       alertStore: () => {
         this.#alertStore ??= new MemoryAlertStore(this.#runs);
@@ -98,6 +108,10 @@ export class MemoryStore implements Store {
 
   async events(): Promise<EventRecord[]> {
     return Array.from(this.#events.values(), (event) => ({ ...event }));
+  }
+
+  eventsFor(): Promise<EventRecord[]> {
+    return this.events();
   }
 
   async hasAnyJob(jobs: string[]): Promise<boolean | undefined> {
@@ -146,31 +160,18 @@ export class MemoryStore implements Store {
 
   async changes(since: number): Promise<Changes | undefined> {
     if (since === this.#revision) return undefined;
-    const changed = <T>(rows: Map<string, Revised<T>>) => [...rows].filter(([, row]) => row.revision > since);
-    return {
-      revision: this.#revision,
-      pauses: changed(this.#pauses).map(([target, { resumed }]) => ({ target, resumed })),
-      requests: changed(this.#requests).flatMap(([id, { target, answer }]) => (answer ? [] : { id, target })),
-    };
+    const pauses = [...this.#pauses.values()].filter(({ revision }) => revision > since);
+    return { revision: this.#revision, pauses: pauses.map(({ target, resumed }) => ({ target, resumed })) };
   }
 
-  async putSchedules(schedules: ScheduleRecord[]): Promise<void> {
-    const revision = ++this.#revision;
-    for (const schedule of schedules) {
-      const old = this.#schedules.get(schedule.id);
-      const isSame = old?.job === schedule.job && old.definition === schedule.definition;
-      if (!isSame)
-        this.#schedules.set(schedule.id, { ...schedule, guess: old ? 0 : schedule.guess, revision });
-    }
+  async putSchedules(): Promise<void> {
+    throw new UsageError(
+      'A store in memory has no stored schedules. Give the clock a file or a postgres:// URL.',
+    );
   }
 
-  async schedules(filter: { job?: string; id?: string }): Promise<ScheduleRecord[]> {
-    return [...this.#schedules.values()]
-      .filter(
-        ({ id, job, definition }) => definition && (filter.id ?? id) === id && (filter.job ?? job) === job,
-      )
-      .map(({ id, job, definition, changed }) => ({ id, job, definition, changed }))
-      .sort((a, b) => (a.id < b.id ? -1 : 1));
+  async schedules(): Promise<ScheduleRecord[]> {
+    return [];
   }
 
   async putPause(pause: PauseRecord): Promise<void> {
@@ -182,25 +183,30 @@ export class MemoryStore implements Store {
     return [...this.#pauses.values()].flatMap(({ target, resumed }) => (resumed === undefined ? target : []));
   }
 
-  async putRequest(id: string, target: string): Promise<void> {
-    this.#requests.set(id, { target, revision: ++this.#revision });
+  async putRequests(requests: RequestRecord[]): Promise<void> {
+    for (const request of requests) this.#requests.set(request.id, { ...request });
+    this.#revision++;
   }
 
-  async answer(request: string): Promise<Answer | undefined> {
-    return this.#requests.get(request)?.answer;
+  async openRequests(limit: number): Promise<RequestRecord[]> {
+    return [...this.#requests.values()].filter(({ answer }) => !answer).slice(0, limit);
   }
 
-  async dropRequest(id: string): Promise<void> {
-    this.#requests.delete(id);
+  async answers(ids: string[]): Promise<Answer[]> {
+    return ids.flatMap((id) => this.#requests.get(id)?.answer ?? []);
   }
 
-  async downgrade(): Promise<boolean> {
-    return false;
+  async dropRequests(ids: string[]): Promise<void> {
+    for (const id of ids) this.#requests.delete(id);
+  }
+
+  async downgrade(): Promise<undefined> {
+    return undefined;
   }
 
   async close(): Promise<void> {}
 
-  #commit({ added, removed, states, setAside, claims, updates, answers, renames, seen }: Batch): RunRecord[] {
+  #commit({ added, removed, states, setAside, claims, updates, answers, renames, seen }: Batch): Refusal[] {
     for (const id of removed) {
       const event = this.#events.get(id);
       if (event) this.#removed.set(id, event);
@@ -219,10 +225,11 @@ export class MemoryStore implements Store {
       const request = this.#requests.get(answer.request);
       if (request) request.answer = answer;
     }
-    if (seen !== undefined) {
-      for (const [id, row] of this.#pauses) if (row.resumed && row.revision <= seen) this.#pauses.delete(id);
+    for (const revision of seen) {
+      for (const [id, row] of this.#pauses)
+        if (row.resumed && row.revision <= revision) this.#pauses.delete(id);
     }
-    return refused;
+    return refused.map((run) => ({ why: 'duplicate', run }));
   }
 
   #setAside({ event, due, finished, to, asked }: SetAside): void {
@@ -257,7 +264,7 @@ export class MemoryStore implements Store {
 
   #saveRun(run: RunRecord, givesWay: (recorded: RunRecord) => boolean, mayAdd = true): boolean {
     let runs = this.#runs.get(run.event);
-    if (!mayAdd && !runs?.some(({ due }) => due === run.due)) return false;
+    if (!mayAdd && !runs?.findLast(({ due }) => due === run.due)) return false;
     if (!runs) {
       runs = [];
       this.#runs.set(run.event, runs);
@@ -273,13 +280,13 @@ export class MemoryStore implements Store {
   }
 
   #prune({ since, runs: wanted, keepsUnalerted }: Retention): boolean {
-    // The book has copies of its own.
+    // The alert store has copies of its own.
     if (keepsUnalerted) this.#alertStore ??= new MemoryAlertStore(this.#runs);
     const most = Math.min(wanted, Math.max(FEWEST_RUNS_EACH, Math.floor(MOST_RUNS / this.#runs.size)));
     for (const [event, runs] of this.#runs) {
       while (runs.length > most && !runs[0]?.open && runs[0]?.asked === undefined) runs.shift();
       if (runs.length <= most && (runs[0] as RunRecord).due >= since) continue;
-      if (this.#dropIfSpent(event, runs, since)) continue;
+
       const latest = this.#events.has(event) ? runs.at(-1) : undefined;
       const oldest = runs.length - most;
       const kept = runs.filter(
@@ -294,22 +301,6 @@ export class MemoryStore implements Store {
     }
     for (const [id, { through }] of this.#removed) if (through < since) this.#removed.delete(id);
     return true;
-  }
-
-  #dropIfSpent(id: string, runs: RunRecord[], since: number): boolean {
-    const { text, next, stored = '' } = this.#events.get(id) ?? {};
-    const schedule = this.#schedules.get(stored);
-    if (!schedule || !text?.startsWith(ONE_OFF) || Number.isFinite(next)) return false;
-    if (!schedule.seen || (schedule.changed ?? 0) >= since) return false;
-    if (runs.some(({ open, due, finished = due }) => open || Math.max(due, finished) >= since)) return false;
-    this.#schedules.set(stored, {
-      ...schedule,
-      definition: undefined,
-      seen: undefined,
-      revision: ++this.#revision,
-    });
-    this.#events.delete(id);
-    return this.#runs.delete(id);
   }
 
   #select(lists: Iterable<RunRecord[]>, wanted: (run: RunRecord) => boolean, limit: number): RunRecord[] {

@@ -3,21 +3,13 @@ import { codeOf, messageOf } from '../../util/errors.js';
 import { FORMAT } from '../migrations/index.js';
 import type { Holder } from '../records.js';
 import { GivenUpOn } from '../register.js';
-import {
-  type ColumnType,
-  type Database,
-  DuplicateKey,
-  type Fence,
-  type Row,
-  type SignOfLife,
-  type Statement,
-} from '../sql/database.js';
+import type { ColumnType, Database, Fence, Row, SignOfLife, Statement } from '../sql/database.js';
 import { SqlStore } from '../sql/sql-store.js';
 import { LeaseLost, type Store, StoreRefused } from '../store.js';
 import { asRefusal } from '../trouble.js';
 import { Connections, LIMIT, leaseLimit } from './connections.js';
 import { Heartbeat, NOW, SERVER } from './heartbeat.js';
-import { migrateDown, migrateUp, versionOf } from './migrate.js';
+import { migrate, versionOf } from './migrate.js';
 import { troubleOf } from './trouble.js';
 import { Unreadable } from './url.js';
 
@@ -29,7 +21,7 @@ const HUNG_UP = `coalesce((
   SELECT bool_and(server = ${SERVER} AND backend IS NOT NULL AND NOT EXISTS (SELECT FROM pg_stat_get_activity(backend::int)))
   FROM processes WHERE clock = clocks.name AND processes.session = clocks.session
 ), false)`;
-const UNIQUE_VIOLATION = '23505';
+
 const DIVISION_BY_ZERO = '22012';
 
 export async function openPostgres(url: string, clock: string): Promise<Store> {
@@ -42,7 +34,7 @@ export async function openPostgres(url: string, clock: string): Promise<Store> {
   }
   const database = new PostgresDatabase(connections, clock);
   try {
-    if ((await database.format()) === 0) await database.migrate('up');
+    if ((await database.format()) === 0) await database.migrate(FORMAT);
   } catch (error) {
     connections.close();
     throw asRefusal(error);
@@ -102,9 +94,7 @@ class PostgresDatabase implements Database {
     } catch (error) {
       if (codeOf(error) === DIVISION_BY_ZERO)
         throw typeof fence === 'object' ? new GivenUpOn() : new LeaseLost();
-      throw codeOf(error) === UNIQUE_VIOLATION
-        ? new DuplicateKey()
-        : await troubleOf(this.connections, error);
+      throw await troubleOf(this.connections, error);
     }
   }
 
@@ -173,9 +163,9 @@ class PostgresDatabase implements Database {
     return this.#format;
   }
 
-  async migrate(direction: 'up' | 'down'): Promise<void> {
+  async migrate(format: number): Promise<void> {
     this.#format = 0;
-    await (direction === 'up' ? migrateUp : migrateDown)(this.connections).catch(this.#explain);
+    await migrate(this.connections, format).catch(this.#explain);
   }
 
   async close(): Promise<void> {

@@ -1,6 +1,6 @@
 import { codeOf } from '../../util/errors.js';
-import { withoutChanges } from '../migrations/002-changes.js';
-import { MIGRATIONS, tooNew } from '../migrations/index.js';
+
+import { scriptsBetween, tooNew } from '../migrations/index.js';
 import { type Connections, LIMIT, SCHEMA } from './connections.js';
 import { Unfit } from './url.js';
 
@@ -23,9 +23,17 @@ export async function versionOf(connections: Connections): Promise<number> {
   }
 }
 
-export async function migrateUp(connections: Connections): Promise<void> {
-  let version = await versionOf(connections);
-  for (const migration of MIGRATIONS.slice(version)) {
+export async function migrate(connections: Connections, format: number): Promise<void> {
+  const version = await versionOf(connections);
+  const scripts = scriptsBetween(version, format, DIALECT);
+  await (version <= format
+    ? migrateUp(connections, scripts, version)
+    : migrateDown(connections, scripts, format));
+}
+
+async function migrateUp(connections: Connections, scripts: string[], from: number): Promise<void> {
+  let version = from;
+  for (const script of scripts) {
     try {
       await connections.transaction(
         [
@@ -36,7 +44,7 @@ export async function migrateUp(connections: Connections): Promise<void> {
           ],
           ['CREATE TABLE IF NOT EXISTS migrations (version BIGINT PRIMARY KEY)'],
           ['INSERT INTO migrations VALUES (?)', ++version],
-          [migration(DIALECT)],
+          [script],
         ],
         MIGRATION_LIMIT,
       );
@@ -47,12 +55,12 @@ export async function migrateUp(connections: Connections): Promise<void> {
   }
 }
 
-export async function migrateDown(connections: Connections): Promise<void> {
+async function migrateDown(connections: Connections, scripts: string[], format: number): Promise<void> {
   await connections.transaction(
     [
       ['SELECT pg_advisory_xact_lock(?)', MIGRATION_LOCK],
-      [withoutChanges(DIALECT)],
-      ['DELETE FROM migrations WHERE version > 1'],
+      [scripts.join(';\n')],
+      ['DELETE FROM migrations WHERE version > ?', format],
     ],
     MIGRATION_LIMIT,
   );

@@ -2,6 +2,7 @@ import type { RunRecord } from '../records.js';
 import type { AlertStore } from '../store.js';
 import type { Database, Statement } from './database.js';
 import { namesOf, RUN } from './rows.js';
+import { unindexedDues } from './unindexed.js';
 
 /** The condition of the index runs_untold. `told` holds `finished`, so a run that is done again is unalerted again. */
 export const UNALERTED = `open = 0 AND outcome <> 'succeeded' AND coalesce(told, -1) <> coalesce(finished, 0)`;
@@ -23,16 +24,26 @@ export function sqlAlertStore(db: Database, clock: string, epoch: number): Alert
     },
 
     async successes(asked) {
-      const sql = `WITH latest AS MATERIALIZED (
+      const newest = (index: string, condition: string, ...values: string[]): Statement => [
+        `WITH latest AS MATERIALIZED (
           SELECT c0 AS id, (
-            SELECT due FROM ${db.by('runs', 'runs_by_event')}
-            WHERE clock = ? AND event = c0 AND open = 0 AND due >= c1 AND outcome = 'succeeded'
-            ORDER BY due DESC LIMIT 1
+            SELECT due FROM ${db.by('runs', index)}
+            WHERE ${condition} AND clock = ? AND event = c0 AND outcome = 'succeeded' ORDER BY due DESC LIMIT 1
           ) AS time FROM (${db.rows(['text', 'bigint'])}) AS input
-        ) SELECT ${namesOf(RUN)} FROM latest CROSS JOIN runs WHERE clock = ? AND due = time AND event = id`;
-      return (await select(sql, clock, JSON.stringify(asked), clock)).map(RUN.fromRow);
+        ) SELECT ${namesOf(RUN)} FROM latest CROSS JOIN runs WHERE clock = ? AND due = time AND event = id`,
+        ...[...values, clock, JSON.stringify(asked), clock],
+      ];
+      const dues = await unindexedDues(db, clock);
+      const recent = dues
+        ? [newest('runs_unfiled', `open = 2 AND due ${db.inList} AND due + 0 >= c1`, dues)]
+        : [];
+      const rows = await db.read([newest('runs_by_event', 'open = 0 AND due >= c1'), ...recent]);
+      const found = rows
+        .flat()
+        .map(RUN.fromRow)
+        .sort((a, b) => a.due - b.due);
+      return [...new Map(found.map((run) => [run.event, run])).values()];
     },
-
     async notes() {
       return new Map(
         (await select('SELECT id, note FROM alerts WHERE clock = ?', clock)) as [string, string][],

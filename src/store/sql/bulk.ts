@@ -1,5 +1,6 @@
-// Writes many rows in few statements. Most of the cost is in taking each value out of JSON, and in a crowd of runs
-// most values are the same, so those are given once.
+// Writes many rows in few statements. Most of the cost is in taking each value out of JSON, and among runs
+// that are due together most values are the same, so those are given once.
+import { BadContent } from '../trouble.js';
 import type { ColumnType, Database, Statement, Value } from './database.js';
 import { namesOf, type Shape } from './rows.js';
 
@@ -10,7 +11,7 @@ const WORTH_IT = 20;
 
 /**
  * Changes are written as upserts, which always go by the primary key. An UPDATE joined to its input is left
- * to a planner that, on a young table, can make it quadratic. `condition` sees the columns as `c0`, `c1`…
+ * to a planner that, on a young table, can make it quadratic. `condition` sees `own_clock`, `c0`, `c1`…
  */
 export function inserts<T>(
   db: Database,
@@ -19,28 +20,29 @@ export function inserts<T>(
   shape: Omit<Shape<T>, 'fromRow'>,
   records: T[],
   conflict = '',
-  condition?: string,
+  condition = 'true',
 ): Statement[] {
   const statements: Statement[] = [];
   const types = Object.values(shape.columns);
   for (let from = 0; from < records.length; from += ROWS_AT_ONCE) {
     const rows = records.slice(from, from + ROWS_AT_ONCE).map(shape.toRow);
     const [first = []] = rows;
-    const mayShare = rows.length >= WORTH_IT && condition === undefined;
+    const mayShare = rows.length >= WORTH_IT;
     const varying = [...types.keys()].filter(
       (column) => !mayShare || rows.some((row) => row[column] !== first[column]),
     );
     const shared = [...types.keys()].filter((column) => !varying.includes(column));
-    const columns = types.map((type, column) =>
-      shared.includes(column) ? `CAST(? AS ${type})` : `c${varying.indexOf(column)}`,
+    const columns = types.map(
+      (type, column) =>
+        `${shared.includes(column) ? `CAST(? AS ${type})` : `c${varying.indexOf(column)}`} AS c${column}`,
     );
     statements.push([
-      `INSERT INTO ${table} (clock, ${namesOf(shape)})
-       SELECT own.name, ${columns.join(', ')}
-       FROM (SELECT CAST(? AS TEXT) AS name) AS own, (${db.rows(varying.map((column) => types[column] as ColumnType))}) AS input
-       WHERE ${condition ?? 'true'} ${conflict}`,
-      ...shared.map((column) => sqlValue(first[column])),
+      `INSERT INTO ${table} (clock, ${namesOf(shape)}) SELECT input.* FROM (
+        SELECT CAST(? AS TEXT) AS own_clock, ${columns.join(', ')}
+        FROM (${db.rows(varying.map((column) => types[column] as ColumnType))}) AS varying_columns
+      ) AS input WHERE ${condition} ${conflict}`,
       clock,
+      ...shared.map((column) => sqlValue(first[column])),
       JSON.stringify(shared.length === 0 ? rows : rows.map((row) => varying.map((column) => row[column]))),
     ]);
   }
@@ -73,4 +75,23 @@ export function stretches<T>(
 /** As JSON would have it, with NULL for what is absent or NEVER. */
 export function sqlValue(value: unknown): Value {
   return value === undefined || value === Number.POSITIVE_INFINITY ? null : (value as Value);
+}
+
+/**
+ * Writes `items` together or, if the store refuses their content, in halves, down to the one that is at fault. So one
+ * bad item never holds up the rest.
+ */
+export async function writeOrSplit<T>(
+  items: T[],
+  write: (items: T[]) => Promise<void>,
+  refused: (item: T, error: Error) => Promise<void>,
+): Promise<void> {
+  try {
+    await write(items);
+  } catch (error) {
+    if (!(error instanceof BadContent)) throw error;
+    if (items.length <= 1) return refused(items[0] as T, error);
+    await writeOrSplit(items.slice(0, items.length >> 1), write, refused);
+    await writeOrSplit(items.slice(items.length >> 1), write, refused);
+  }
 }

@@ -6,9 +6,6 @@ export type Row = Value[];
 export type Statement = [sql: string, ...values: Value[]];
 export type ColumnType = 'text' | 'bigint';
 
-/** A write met a row with the same key, and changed nothing. */
-export class DuplicateKey extends Error {}
-
 /** What a write depends on: that this is still the clock's epoch, or that this process is still in the register. */
 export type Fence = number | { process: string };
 
@@ -26,11 +23,13 @@ export interface SignOfLife {
 export interface Database {
   /** Whether the clock is held by a lease that runs out, rather than by the operating system. */
   readonly expires: boolean;
+  /** Whether it is gone when the process ends. */
+  readonly isInMemory?: boolean;
   /** Gives each statement's rows. */
   read(statements: Statement[]): Promise<Row[][]>;
   /**
    * All or nothing, and committed once `notBefore` has resolved. If its `fence` no longer holds, it rejects
-   * with LeaseLost or GivenUpOn.
+   * with LeaseLost or GivenUpOn, and if the store refuses its content, with BadContent.
    */
   write(statements: Statement[], fence?: Fence, notBefore?: Promise<void>): Promise<void>;
   /** A SELECT of columns `c0`, `c1`… from the `?` that holds a JSON list of rows. */
@@ -41,7 +40,7 @@ export interface Database {
   lookUp(table: string, key: string): string;
   /** A text column that is in no key, to be compared by its bytes as a key is. */
   byBytes(column: string): string;
-  /** Whether a crowd's runs are indexed by event later, in bulk: see `Unfiled`. */
+  /** Whether runs that are due together are indexed by event later, in bulk: see `unindexed.ts`. */
   readonly indexesLate: boolean;
   /** The rest of a condition on a column: that it is in the `?` that holds a JSON list of strings. */
   readonly inList: string;
@@ -64,8 +63,7 @@ export interface Database {
   forget(id: string): void;
   /** The format that the store is in now. Opening leaves an older one as it is. */
   format(): Promise<number>;
-  /** Takes the store to this release's format, or back to format 1. */
-  migrate(direction: 'up' | 'down'): Promise<void>;
+  migrate(format: number): Promise<void>;
   /** Gives a share of the unused space back to the system, and tells whether that finished it. */
   shrink?(): Promise<boolean>;
   close(): Promise<void>;

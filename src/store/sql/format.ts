@@ -1,26 +1,46 @@
-// A store of format 1 is read as it is, since a clock of that format may be running on it.
-import { GAINED_COLUMNS } from '../migrations/002-changes.js';
+// A store of an older format is read as it is, since a clock of that format may be running on it.
+import { GAINED_COLUMNS as IN_2 } from '../migrations/002-changes.js';
+import { GAINED_COLUMNS as IN_3 } from '../migrations/003-fields.js';
 import { FORMAT } from '../migrations/index.js';
+import type { RunRecord } from '../records.js';
 import type { Database } from './database.js';
 
-const GAINED = new Set(Object.values(GAINED_COLUMNS).flatMap(Object.keys));
+/** The format that first had each column. */
+const SINCE = new Map(
+  [IN_2, IN_3].flatMap((tables, index) =>
+    Object.values(tables).flatMap((columns) =>
+      Object.keys(columns).map((name) => [name, index + 2] as const),
+    ),
+  ),
+);
 
-/** Whether the store has this release's tables and columns. Ask before reading a table that format 1 lacks. */
-export async function isCurrent(db: Database): Promise<boolean> {
-  return (await db.format()) === FORMAT;
+/** Ask before using a table or an index that an older format lacks. */
+export async function hasFormat(db: Database, format: number): Promise<boolean> {
+  return (await db.format()) >= format;
 }
 
-/** Migrates the store unless a clock of format 1 is running. Tells whether the store is current. */
-export async function upgradeIfFree(db: Database): Promise<boolean> {
-  if (await isCurrent(db)) return true;
-  if (!(await db.holder())) await db.migrate('up');
-  return isCurrent(db);
+/** Migrates a store that is older than `needed`, unless a clock of its format is running. Tells whether it will do. */
+export async function upgradeIfFree(db: Database, needed = FORMAT): Promise<boolean> {
+  if (await hasFormat(db, needed)) return true;
+  if (!(await db.holder())) await db.migrate(FORMAT);
+  return hasFormat(db, needed);
 }
 
 /** The columns to select, with NULL for those that the store does not have yet. */
 export async function selectable(db: Database, { columns }: { columns: object }): Promise<string> {
-  const current = await isCurrent(db);
+  const format = await db.format();
   return Object.keys(columns)
-    .map((name) => (current || !GAINED.has(name) ? name : 'NULL'))
+    .map((name) => ((SINCE.get(name) ?? 1) <= format ? name : 'NULL'))
     .join(', ');
+}
+
+// Formats 1 and 2 had only text for what follows. It is read here, for the rows that they wrote, and nowhere else.
+
+/** A condition on a row of `events`. */
+export const IS_ONE_OFF = `coalesce(events.kind = 'once', events.schedule LIKE 'once at %')`;
+
+export function causeInOlderFormat(outcome: string, error: string | undefined): RunRecord['cause'] {
+  if (outcome !== 'skipped' || !error?.startsWith('the last run was still going, and is stuck'))
+    return undefined;
+  return error.endsWith('since its timeout') ? 'past-timeout' : 'stuck';
 }

@@ -3,7 +3,7 @@ import { type EventIdRange, eventIdRanges } from '../ids.js';
 import { FAILURES, newestFirst, type Rename, type RunKey, type RunRecord } from '../records.js';
 import type { HistoryQuery } from '../store.js';
 import type { Database, Statement, Value } from './database.js';
-import { isCurrent, selectable } from './format.js';
+import { hasFormat, selectable } from './format.js';
 import { RUN, tuple } from './rows.js';
 import { unindexedDues } from './unindexed.js';
 
@@ -41,7 +41,7 @@ function rangesOf(job: string, all: Rename[]): JobRange[] {
 }
 
 export async function renames(db: Database, clock: string): Promise<Rename[]> {
-  if (!(await isCurrent(db))) return [];
+  if (!(await hasFormat(db, 2))) return [];
   const [rows = []] = await db.read([['SELECT job, former, time FROM renames WHERE clock = ?', clock]]);
   return rows.map(tuple<[string, string, number]>).map(([job, former, time]) => ({ job, former, time }));
 }
@@ -123,11 +123,11 @@ export async function latestRuns(db: Database, clock: string, events: string[]):
      ) SELECT ${columns} FROM latest CROSS JOIN runs WHERE clock = ? AND due = time AND event = id`,
     ...[...values, clock, JSON.stringify(events.map((id) => [id])), clock],
   ];
-  const inCrowds =
+  const recent =
     unindexed === undefined
       ? []
       : [newest(`${db.by('runs', 'runs_unfiled')} WHERE open = 2 AND due ${db.inList}`, unindexed)];
-  const closed = (await db.read([newest('runs WHERE open = 0'), ...inCrowds])).flat();
+  const closed = (await db.read([newest('runs WHERE open = 0'), ...recent])).flat();
   const latest = new Map<string, RunRecord>();
   for (const run of [...open, ...closed.map(RUN.fromRow)]) {
     if (run.due >= (latest.get(run.event)?.due ?? 0)) latest.set(run.event, run);

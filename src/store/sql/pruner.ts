@@ -3,18 +3,20 @@ import { oldestUnalerted, UNALERTED } from './alert-store.js';
 import type { Database, Statement } from './database.js';
 import { tuple } from './rows.js';
 import { deletionsOfSpent } from './spent.js';
+import { indexSome } from './unindexed.js';
 
 const EVENTS_PER_STEP = 50;
-/** One-offs are spent in crowds, so where there are some a step goes further. */
+/** One-offs are spent many at a time, so where there are some a step goes further. */
 const EVENTS_AMONG_SPENT = 2000;
 const RUNS_PER_EVENT = 200;
 const SWEEP_EVERY = 60_000;
 
-/** Goes round a clock's events, a few at each step, and deletes their oldest closed runs. */
+/** Goes round a clock's events, a few at each step: indexes their latest runs, and deletes their oldest. */
 export class Pruner {
   /** For events with backfilled runs: the `since` of their last visit. */
   readonly #sweptAt = new Map<string, number>();
   #after = '';
+  #indexedUpTo: string | undefined;
   #foundSpent = false;
   #lapIsClean = true;
 
@@ -26,6 +28,7 @@ export class Pruner {
   /** Tells whether this step ended a lap that left nothing to prune. */
   async step(epoch: number, { since, runs, keepsUnalerted }: Retention, added: number): Promise<boolean> {
     const { db, clock } = this;
+    this.#indexedUpTo = await indexSome(db, clock, epoch, this.#indexedUpTo ?? '', added);
     const closed = `FROM ${db.by('runs', 'runs_by_event')} WHERE clock = ? AND open = 0`;
     // Comes back to each event well before it has gained more runs than one visit deletes.
     const count =
@@ -87,7 +90,7 @@ export class Pruner {
     this.#after = lapEnded ? '' : ((visited.at(-1)?.[0] as string | undefined) ?? this.#after);
     const finished = lapEnded && this.#lapIsClean;
     if (lapEnded) this.#lapIsClean = true;
-    return finished;
+    return finished && this.#indexedUpTo === undefined;
   }
 
   async #forgottenEvents(since: number): Promise<Statement[]> {

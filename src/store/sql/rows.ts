@@ -1,6 +1,7 @@
 import { NEVER } from '../../time/units.js';
-import type { EventRecord, EventState, Outcome, RunRecord, ScheduleRecord } from '../records.js';
+import type { Cause, EventRecord, EventState, Outcome, RunRecord, ScheduleRecord } from '../records.js';
 import type { ColumnType, Row } from './database.js';
+import { causeInOlderFormat } from './format.js';
 
 /** How one kind of record goes to and from a table's columns. */
 export interface Shape<T> {
@@ -68,6 +69,7 @@ export const EVENT: Shape<EventRecord> = {
     stored: 'text',
     spelling: 'text',
     host_zone: 'text',
+    kind: 'text',
     removed: 'bigint',
   },
   toRow: (event) => [
@@ -78,13 +80,14 @@ export const EVENT: Shape<EventRecord> = {
     event.stored,
     event.spelling,
     event.hostZone,
+    event.kind,
     0,
   ],
   fromRow(row) {
-    const [job, text, tz, stored, spelling, hostZone] = tuple<
-      [string, string, string, string, string, string]
-    >(row.slice(-7));
-    // Written out, since adding six fields to an object that is already made is slow for a large clock.
+    const [job, text, tz, stored, spelling, hostZone, kind] = tuple<
+      [string, string, string, string, string, string, EventRecord['kind']]
+    >(row.slice(-8));
+    // Written out, since adding fields to an object that is already made is slow for a large clock.
     const { id, through, anchor, last, next, since, used, carried, counted } = STATE.fromRow(row);
     return {
       id,
@@ -102,6 +105,7 @@ export const EVENT: Shape<EventRecord> = {
       stored,
       spelling,
       hostZone,
+      kind,
     };
   },
 };
@@ -149,6 +153,7 @@ export const RUN: Shape<RunRecord> = {
     args: 'text',
     output: 'text',
     asked: 'bigint',
+    cause: 'text',
   },
   toRow: (r) => [
     ...claimRow(r),
@@ -160,13 +165,15 @@ export const RUN: Shape<RunRecord> = {
     r.args,
     storable(r.output),
     r.asked,
+    r.cause,
   ],
   fromRow(row) {
     const [due, event, job, stored, outcome, open, attempt, started, host, owner, offered] =
       tuple<[number, string, string, string, Outcome, number, number, number, string, string, number]>(row);
-    const [until, finished, error, stack, child, args, output, asked] = tuple<
-      [number, number, string, string, string, string, string, number]
-    >(row.slice(-8));
+    const [until, finished, error, stack, child, args, output, asked, known] = tuple<
+      [number, number, string, string, string, string, string, number, Cause?]
+    >(row.slice(-9));
+    const cause = known ?? causeInOlderFormat(outcome, error);
     const claim = {
       due,
       event,
@@ -180,14 +187,54 @@ export const RUN: Shape<RunRecord> = {
       owner,
       offered,
     };
-    return Object.assign(claim, { until, finished, error, stack, child, args, output, asked });
+    return Object.assign(claim, { until, finished, error, stack, child, args, output, asked, cause });
   },
+};
+
+/** What the owner of an attempt may change. The first three columns say which attempt it is. */
+export const REPORT: Omit<Shape<RunRecord>, 'fromRow'> = {
+  columns: {
+    due: 'bigint',
+    event: 'text',
+    owner: 'text',
+    job: 'text',
+    host: 'text',
+    outcome: 'text',
+    open: 'bigint',
+    attempt: 'bigint',
+    started: 'bigint',
+    finished: 'bigint',
+    error: 'text',
+    stack: 'text',
+    child: 'text',
+    output: 'text',
+  },
+  toRow: (r) => [
+    r.due,
+    r.event,
+    r.owner,
+    r.job,
+    r.host,
+    r.outcome,
+    r.open ? 1 : 0,
+    r.attempt,
+    r.started,
+    r.finished,
+    storable(r.error),
+    storable(r.stack),
+    r.child,
+    storable(r.output),
+  ],
 };
 
 /** PostgreSQL refuses a NUL or half a surrogate pair, and would fail the whole tick for one. */
 function storable(text: string | undefined): string | undefined {
   return text?.toWellFormed().replaceAll('\0', '\uFFFD');
 }
+
+export const SCHEDULE = {
+  columns: { id: 'text', job: 'text', definition: 'text', changed: 'bigint' },
+} as const;
 
 export function scheduleFromRow(row: Row): ScheduleRecord {
   const [id, job, definition, changed] = tuple<[string, string, string, number]>(row);

@@ -1,5 +1,5 @@
-import { ONE_OFF } from '../records.js';
 import type { Database, Statement } from './database.js';
+import { IS_ONE_OFF } from './format.js';
 
 /**
  * Of `events`, finds those of stored one-offs that were over before `since`, and gives the statements that delete them with
@@ -17,7 +17,7 @@ export async function deletionsOfSpent(
     [
       `SELECT events.id, events.stored FROM (${db.rows(['text'])}) AS input
        ${db.lookUp('events', 'events.clock = ? AND events.id = c0')}
-       WHERE events.stored IS NOT NULL AND events.next IS NULL AND events.schedule LIKE '${ONE_OFF}%'
+       WHERE events.stored IS NOT NULL AND events.next IS NULL AND ${IS_ONE_OFF}
          AND NOT EXISTS (SELECT 1 FROM ${db.by('runs', 'runs_by_event')} WHERE clock = ? AND event = c0 AND open = 0 AND finished >= ?)
          AND c0 NOT IN (SELECT event FROM ${db.by('runs', 'runs_open')} WHERE clock = ? AND open = 1)`,
       JSON.stringify(events.map((id) => [id])),

@@ -2,11 +2,13 @@ import type { DueIndex, DueMark, Taken } from '../due-index.js';
 import type { EventRecord } from '../records.js';
 import type { Batch } from '../store.js';
 import type { Database, Row, Statement } from './database.js';
-import { isCurrent } from './format.js';
-import { EVENT, namesOf, scheduleFromRow, tuple } from './rows.js';
+import { hasFormat, selectable } from './format.js';
+import { EVENT, SCHEDULE, scheduleFromRow, tuple } from './rows.js';
 
 const UNSEEN = 'coalesce(seen, -1) <> revision';
 const LIVE_STORED = 'stored IS NOT NULL AND removed = 0';
+
+const TAKEN = { columns: { at_start: 'bigint', ...SCHEDULE.columns } };
 
 export class SqlDueIndex implements DueIndex {
   constructor(
@@ -14,9 +16,9 @@ export class SqlDueIndex implements DueIndex {
     readonly clock: string,
   ) {}
 
-  async isMany(few: number): Promise<boolean> {
+  async hasMoreThan(count: number): Promise<boolean> {
     const sql = 'SELECT id FROM schedules WHERE clock = ? ORDER BY id LIMIT 1 OFFSET ?';
-    return (await isCurrent(this.db)) && (await this.#column(sql, this.clock, few)).length > 0;
+    return (await hasFormat(this.db, 2)) && (await this.#column(sql, this.clock, count)).length > 0;
   }
 
   unseen(limit: number): Promise<string[]> {
@@ -49,37 +51,40 @@ export class SqlDueIndex implements DueIndex {
   }
 
   atStart(): Promise<string[]> {
-    const from = this.db.by('events', 'events_at_start');
-    return this.#column(
-      `SELECT stored FROM ${from} WHERE clock = ? AND ${LIVE_STORED} AND lower(schedule) LIKE '@reboot%'`,
-      this.clock,
-    );
+    const from = this.db.by('schedules', 'schedules_at_start');
+    return this.#column(`SELECT id FROM ${from} WHERE clock = ? AND at_start = 1`, this.clock);
   }
 
   async take(ids: string[]): Promise<Taken> {
     const { db, clock } = this;
-    if (ids.length === 0) return { schedules: [], unseen: [], events: [] };
+    if (ids.length === 0) return { schedules: [], unseen: [], atStart: [], events: [] };
     const list = JSON.stringify([...new Set(ids)].sort().map((id) => [id]));
     const wanted = (table: string, column: string) =>
       `FROM (${db.rows(['text'])}) AS wanted ${db.lookUp(table, `clock = ? AND ${column} = c0`)}`;
     const ofSchedule = wanted(db.by('events', 'events_by_schedule'), db.byBytes('stored'));
     const [schedules = [], events = []] = await db.read([
       [
-        `SELECT id, job, definition, changed, CAST(CASE WHEN ${UNSEEN} THEN 1 END AS BIGINT) ${wanted('schedules', 'id')}`,
+        `SELECT CAST(CASE WHEN ${UNSEEN} THEN 1 END AS BIGINT), ${await selectable(db, TAKEN)} ${wanted('schedules', 'id')}`,
         ...[list, clock],
       ],
-      [`SELECT ${namesOf(EVENT)} ${ofSchedule} WHERE removed = 0`, list, clock],
+      [`SELECT ${await selectable(this.db, EVENT)} ${ofSchedule} WHERE removed = 0`, list, clock],
     ]);
     return {
-      schedules: schedules.map(scheduleFromRow),
-      unseen: schedules.flatMap(([id, , , , isUnseen]) => (isUnseen ? (id as string) : [])),
+      schedules: schedules.map((row) => scheduleFromRow(row.slice(2))),
+      unseen: schedules.flatMap(([isUnseen, , id]) => (isUnseen ? (id as string) : [])),
+      atStart: schedules.flatMap(([, isAtStart, id]) => (isAtStart ? (id as string) : [])),
       events: events.map(EVENT.fromRow),
     };
   }
 
   async fileEvents(): Promise<EventRecord[]> {
-    const sql = `SELECT ${namesOf(EVENT)} FROM ${this.db.by('events', 'events_by_schedule')} WHERE clock = ? AND ${this.db.byBytes('stored')} IS NULL AND removed = 0`;
-    return (await this.#rows(sql, this.clock)).map(EVENT.fromRow);
+    const columns = await selectable(this.db, EVENT);
+    const packed = this.db.packed?.(columns);
+    const sql = `SELECT ${packed ?? columns} FROM ${this.db.by('events', 'events_by_schedule')}
+      WHERE clock = ? AND ${this.db.byBytes('stored')} IS NULL AND removed = 0`;
+    return (await this.#rows(sql, this.clock)).map((row) =>
+      EVENT.fromRow(packed ? JSON.parse(row[0] as string) : row),
+    );
   }
 
   async list(prefix: string, offset: number, limit: number, most: number): ReturnType<DueIndex['list']> {
@@ -87,7 +92,7 @@ export class SqlDueIndex implements DueIndex {
     const from = `FROM ${this.db.by('events', 'events_by_schedule')} WHERE clock = ? AND ${stored} >= ? AND ${stored} < ? AND removed = 0 ORDER BY ${stored}`;
     const values = [this.clock, prefix, `${prefix}\u{10ffff}`];
     const [events = [], counts = []] = await this.db.read([
-      [`SELECT ${namesOf(EVENT)} ${from} LIMIT ? OFFSET ?`, ...values, limit, offset],
+      [`SELECT ${await selectable(this.db, EVENT)} ${from} LIMIT ? OFFSET ?`, ...values, limit, offset],
       [`SELECT count(*) FROM (SELECT 1 ${from} LIMIT ?) AS found`, ...values, most],
     ]);
     return { events: events.map(EVENT.fromRow), count: counts[0]?.[0] as number };
@@ -107,7 +112,11 @@ export class SqlDueIndex implements DueIndex {
 }
 
 /** A schedule that an application is writing just now is passed over, so that no tick waits for it. It is seen again later. */
-export function shelving(db: Database, clock: string, { checked, context }: Batch): Statement[] {
+export function markSchedules(
+  db: Database,
+  clock: string,
+  { checked, atStart, context }: Batch,
+): Statement[] {
   const statements = checked.flatMap(({ ids, revision }): Statement[] => {
     const these = `clock = ? AND id IN (SELECT id FROM schedules WHERE clock = ? AND id ${db.inList} AND revision + 0 <= ? ${db.unlessLocked})`;
     const values = [clock, clock, JSON.stringify(ids), revision];
@@ -116,7 +125,10 @@ export function shelving(db: Database, clock: string, { checked, context }: Batc
       [`UPDATE schedules SET seen = revision WHERE ${these}`, ...values],
     ];
   });
-  if (context !== undefined)
-    statements.push(['UPDATE clocks SET context = ? WHERE name = ?', context, clock]);
+  for (const { ids, is } of atStart) {
+    const sql = `UPDATE schedules SET at_start = ? WHERE clock = ? AND id ${db.inList}`;
+    statements.push([sql, is ? 1 : null, clock, JSON.stringify(ids)]);
+  }
+  for (const text of context) statements.push(['UPDATE clocks SET context = ? WHERE name = ?', text, clock]);
   return statements;
 }

@@ -4,12 +4,14 @@ import { keyOf, type RunKey, type RunRecord } from '../records.js';
 import type { Abilities, LivingProcess, Membership, Offer, ProcessRecord, Register } from '../register.js';
 import { inserts, overwrite } from './bulk.js';
 import type { Database, Row, SignOfLife, Statement } from './database.js';
-import { isCurrent, upgradeIfFree } from './format.js';
+import { hasFormat, upgradeIfFree } from './format.js';
 import { runsByKey } from './history.js';
-import { RUN, tuple } from './rows.js';
+import { report } from './report.js';
+import { tuple } from './rows.js';
+import { deferring } from './unindexed.js';
 
 /** Lets an upsert change a run, and never add one. The input's first columns are its key. */
-const IS_ON_RECORD = '(SELECT open FROM runs WHERE clock = own.name AND due = c0 AND event = c1) = 1';
+const IS_ON_RECORD = '(SELECT open FROM runs WHERE clock = own_clock AND due = c0 AND event = c1) = 1';
 
 export class SqlRegister implements Register {
   constructor(
@@ -20,7 +22,7 @@ export class SqlRegister implements Register {
 
   async join(record: ProcessRecord, abilities: Abilities, leaseMs: number): Promise<Membership | undefined> {
     const { db, clock } = this;
-    if (!(await upgradeIfFree(db))) return undefined;
+    if (!(await upgradeIfFree(db, 2))) return undefined;
     const id = this.newId();
     const sql = 'INSERT INTO processes (clock, id, record, jobs) VALUES (?, ?, ?, ?)';
     const life = await db.enrol(
@@ -59,7 +61,7 @@ export class SqlRegister implements Register {
   }
 
   async #listed(): Promise<{ process: LivingProcess; isDead: boolean }[]> {
-    if (!(await isCurrent(this.db))) return [];
+    if (!(await hasFormat(this.db, 2))) return [];
     const [lifeless, ...values] = await this.db.lifeless();
     const sql = `SELECT id, record, CAST(CASE WHEN ${lifeless} THEN 1 ELSE 0 END AS BIGINT) FROM processes WHERE clock = ? ORDER BY id`;
     const [rows = []] = await this.db.read([[sql, ...values, this.clock]]);
@@ -71,6 +73,7 @@ export class SqlRegister implements Register {
 }
 
 class SqlMembership implements Membership {
+  readonly #defers: (run: RunRecord) => boolean;
   #said = 0;
 
   constructor(
@@ -78,7 +81,9 @@ class SqlMembership implements Membership {
     readonly clock: string,
     readonly id: string,
     readonly life: SignOfLife,
-  ) {}
+  ) {
+    this.#defers = deferring(db);
+  }
 
   remaining(): number {
     return this.life.remaining();
@@ -93,8 +98,7 @@ class SqlMembership implements Membership {
   }
 
   report(runs: RunRecord[]): Promise<void> {
-    const conflict = `${overwrite(RUN, ['due', 'event'])} WHERE runs.outcome = 'running' AND runs.owner = excluded.owner`;
-    return this.#write(inserts(this.db, this.clock, 'runs', RUN, runs, conflict, IS_ON_RECORD));
+    return report(this.db, this.clock, this.id, runs, this.#defers);
   }
 
   async claim(offers: Offer[], owner: string, host: string, now: number): Promise<RunRecord[]> {

@@ -7,24 +7,22 @@ import type {
   RunRecord,
   ScheduleRecord,
 } from '../records.js';
-import type { Answer, Changes, HistoryQuery, Lease, Store } from '../store.js';
+import type { Answer, Changes, HistoryQuery, Lease, RequestRecord, Store } from '../store.js';
 import { sqlAlertStore } from './alert-store.js';
 import { commit } from './commit.js';
 import type { Database, Row, Statement } from './database.js';
-import { isCurrent, selectable, upgradeIfFree } from './format.js';
+import { hasFormat, selectable, upgradeIfFree } from './format.js';
 import { history, latestRuns, openRuns, renames, runsByKey } from './history.js';
 import { Pruner } from './pruner.js';
-import { EVENT, scheduleFromRow, tuple } from './rows.js';
+import { EVENT, SCHEDULE, scheduleFromRow, tuple } from './rows.js';
 import { SqlDueIndex } from './sql-due-index.js';
 import { SqlRegister } from './sql-register.js';
-import { Filer } from './unindexed.js';
 
 const REVISION = 'SELECT revision FROM revisions WHERE clock = ?';
-const SCHEDULE = { columns: { id: 'text', job: 'text', definition: 'text', changed: 'bigint' } } as const;
 
 /** The store on SQLite and on PostgreSQL: the SQL that they share. */
 export class SqlStore implements Store {
-  readonly lasts = true;
+  readonly lasts: boolean;
   readonly register: SqlRegister;
   readonly dueIndex: SqlDueIndex;
 
@@ -32,6 +30,7 @@ export class SqlStore implements Store {
     readonly db: Database,
     readonly clock: string,
   ) {
+    this.lasts = !db.isInMemory;
     this.register = new SqlRegister(db, clock);
     this.dueIndex = new SqlDueIndex(db, clock);
   }
@@ -42,15 +41,12 @@ export class SqlStore implements Store {
     const epoch = await db.acquire(holder, leaseMs);
     if (epoch === undefined) return undefined;
     const pruner = new Pruner(db, clock);
-    const filer = new Filer(db, clock);
+
     return {
       expires: db.expires,
       renew: () => db.renew(epoch, leaseMs),
-      commit: (batch, notBefore) => commit(db, clock, epoch, batch, filer.choose(batch), notBefore),
-      async prune(retention, added) {
-        const isFiled = await filer.step(epoch);
-        return (await pruner.step(epoch, retention, added)) && isFiled;
-      },
+      commit: (batch, notBefore) => commit(db, clock, epoch, batch, notBefore),
+      prune: (retention, added) => pruner.step(epoch, retention, added),
       alertStore: () => sqlAlertStore(db, clock, epoch),
       release: () => db.release(epoch),
     };
@@ -75,6 +71,14 @@ export class SqlStore implements Store {
     const sql = `SELECT ${packed ?? columns} FROM events WHERE clock = ? AND removed = 0 ORDER BY id`;
     const rows = await this.#select(sql, this.clock);
     return rows.map((row) => EVENT.fromRow(packed ? JSON.parse(row[0] as string) : row));
+  }
+
+  async eventsFor(stored: string[]): Promise<EventRecord[]> {
+    if (!(await hasFormat(this.db, 2)))
+      return (await this.events()).filter(
+        (event) => stored.includes(event.stored as string) || !event.stored,
+      );
+    return [...(await this.dueIndex.fileEvents()), ...(await this.dueIndex.take(stored)).events];
   }
 
   async hasAnyJob(jobs: string[]): Promise<boolean | undefined> {
@@ -103,7 +107,9 @@ export class SqlStore implements Store {
     );
     if (!any) return [];
     const list = JSON.stringify(ids);
-    const respelled = (await isCurrent(db)) ? [among(db.by('events', 'events_by_spelling'), 'spelling')] : [];
+    const respelled = (await hasFormat(db, 2))
+      ? [among(db.by('events', 'events_by_spelling'), 'spelling')]
+      : [];
     return (await db.read([among('events', 'id'), ...respelled])).flat().map(EVENT.fromRow);
   }
 
@@ -130,26 +136,17 @@ export class SqlStore implements Store {
   async changes(since: number): Promise<Changes | undefined> {
     const revision = ((await this.#select(REVISION, this.clock))[0]?.[0] ?? 0) as number;
     if (revision === since) return undefined;
-    const changed = (select: string, rest = ''): Statement => [
-      `${select} WHERE clock = ? AND revision > ? AND revision <= ? ${rest}`,
-      this.clock,
-      since,
-      revision,
-    ];
-    const [pauses = [], requests = []] = await this.db.read([
-      changed('SELECT target, resumed FROM pauses'),
-      changed('SELECT id, target FROM requests', 'AND answer IS NULL ORDER BY revision'),
-    ]);
+    const sql = 'SELECT target, resumed FROM pauses WHERE clock = ? AND revision > ? AND revision <= ?';
+    const pauses = await this.#select(sql, this.clock, since, revision);
     return {
       revision,
       pauses: pauses.map(tuple<[string, number]>).map(([target, resumed]) => ({ target, resumed })),
-      requests: requests.map(tuple<[string, string]>).map(([id, target]) => ({ id, target })),
     };
   }
 
   async putSchedules(schedules: ScheduleRecord[]): Promise<void> {
     const { db, clock } = this;
-    const current = await upgradeIfFree(db);
+    const current = await hasFormat(db, 2);
     const columns = Object.entries({ ...SCHEDULE.columns, guess: 'bigint' } as const).slice(
       0,
       current ? undefined : 3,
@@ -200,34 +197,49 @@ export class SqlStore implements Store {
     return rows.flat() as string[];
   }
 
-  putRequest(id: string, target: string): Promise<void> {
-    const sql = `INSERT INTO requests (clock, id, target, revision) VALUES (?, ?, ?, (${REVISION}))`;
-    return this.#revise([sql, this.clock, id, target, this.clock]);
-  }
-
-  async answer(request: string): Promise<Answer | undefined> {
-    const [row] = await this.#select(
-      'SELECT answer FROM requests WHERE clock = ? AND id = ?',
+  putRequests(requests: RequestRecord[]): Promise<void> {
+    const sql = `INSERT INTO requests (clock, revision, id, target)
+      SELECT ?, (${REVISION}), input.* FROM (${this.db.rows(['text', 'text'])}) AS input`;
+    return this.#revise([
+      sql,
       this.clock,
-      request,
+      this.clock,
+      JSON.stringify(requests.map(({ id, target }) => [id, target])),
+    ]);
+  }
+
+  async openRequests(limit: number): Promise<RequestRecord[]> {
+    const sql = `SELECT id, target FROM ${this.db.by('requests', 'requests_open')}
+      WHERE clock = ? AND answer IS NULL ORDER BY revision, id LIMIT ?`;
+    const rows = await this.#select(sql, this.clock, limit);
+    return rows.map(tuple<[string, string]>).map(([id, target]) => ({ id, target }));
+  }
+
+  async answers(ids: string[]): Promise<Answer[]> {
+    const sql = `SELECT answer FROM requests WHERE clock = ? AND id ${this.db.inList} AND answer IS NOT NULL`;
+    return (await this.#select(sql, this.clock, JSON.stringify(ids))).map(([answer]) =>
+      JSON.parse(answer as string),
     );
-    return row?.[0] ? JSON.parse(row[0] as string) : undefined;
   }
 
-  dropRequest(id: string): Promise<void> {
-    return this.db.write([['DELETE FROM requests WHERE clock = ? AND id = ?', this.clock, id]]);
+  dropRequests(ids: string[]): Promise<void> {
+    return this.db.write([
+      [`DELETE FROM requests WHERE clock = ? AND id ${this.db.inList}`, this.clock, JSON.stringify(ids)],
+    ]);
   }
 
-  async downgrade(): Promise<boolean> {
-    if (!(await isCurrent(this.db))) return false;
-    const names = await this.#select('SELECT name FROM clocks');
-    for (const [name] of names) {
+  async downgrade(wanted?: number): Promise<number | undefined> {
+    const present = await this.db.format();
+    const [[before] = []] = present > 2 ? await this.#select('SELECT from_format FROM upgrade') : [[1]];
+    const format = wanted ?? (before as number);
+    if (format >= present) return undefined;
+    for (const [name] of await this.#select('SELECT name FROM clocks')) {
       const [process] = await new SqlRegister(this.db, name as string).sweep();
       if (process)
         throw new Error(`The store is in use by pid ${process.pid} on ${process.host}. Stop that first.`);
     }
-    await this.db.migrate('down');
-    return true;
+    await this.db.migrate(format);
+    return format;
   }
 
   close(): Promise<void> {

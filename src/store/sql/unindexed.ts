@@ -1,26 +1,34 @@
-// The index of runs by event has a page for each event, so ten thousand events that run each second would rewrite ten
-// thousand pages each second. A crowd's successes are therefore closed as `open = 2`, which that index leaves out, and
-// are filed later, a few events at a time. Until then they are found by their due times, of which there are few.
+// On SQLite the index of runs by event has a page for each event, so ten thousand events that run each second would
+// rewrite ten thousand pages each second. Past its first few, a due time's successes are therefore closed as `open = 2`,
+// which that index leaves out, and are indexed later, an event at a time. Until then they are found by their due times.
 import type { RunRecord } from '../records.js';
-import type { Batch } from '../store.js';
+
 import type { Database, Statement } from './database.js';
-import { isCurrent } from './format.js';
+import { hasFormat } from './format.js';
 
 export const UNINDEXED = 2;
-/** Runs that are due together in this number are a crowd. */
-const CROWD = 500;
-/** While crowds keep coming, each event is filed once for this many of its runs. */
+/** How many of a due time's successes a process indexes at once. */
+const INDEXED_AT_ONCE = 100;
+/** While they keep coming, each event is visited once for this many of its runs. */
 const RUNS_AT_A_VISIT = 60;
-/** Otherwise this many runs are filed at a step. */
-const RUNS_AT_A_STEP = 3000;
-const MOST_DUES = 2 * RUNS_AT_A_VISIT;
+const FEWEST_AT_A_STEP = 1000;
+const MOST_DUES = 1000;
 
-/** Whether to leave this run unindexed, and with it all of `count` that are alike. */
-export type Unfiling = (run: RunRecord, count: number) => boolean;
+/** Gives the test for whether a run, the next that a process reports, is to be indexed later. */
+export function deferring(db: Database): (run: RunRecord) => boolean {
+  const counts = new Map<number, number>();
+  return ({ outcome, due, asked }) => {
+    if (!db.indexesLate || outcome !== 'succeeded' || asked !== undefined) return false;
+    const count = (counts.get(due) ?? 0) + 1;
+    if (counts.size > MOST_DUES) counts.clear();
+    counts.set(due, count);
+    return count > INDEXED_AT_ONCE;
+  };
+}
 
-/** The due times that have runs to be filed, as a JSON list for `inList`. Nothing, if there are none. */
+/** The due times that have runs to be indexed, as a JSON list for `inList`. Nothing, if there are none. */
 export async function unindexedDues(db: Database, clock: string): Promise<string | undefined> {
-  if (!db.indexesLate || !(await isCurrent(db))) return undefined;
+  if (!db.indexesLate || !(await hasFormat(db, 2))) return undefined;
   const next = (after: string) =>
     `(SELECT min(due) FROM ${db.by('runs', 'runs_unfiled')} WHERE clock = ? AND open = 2 AND due > ${after})`;
   const sql = `WITH RECURSIVE dues (time) AS (SELECT ${next('-1')} UNION ALL SELECT ${next('time')} FROM dues WHERE time IS NOT NULL)
@@ -29,68 +37,32 @@ export async function unindexedDues(db: Database, clock: string): Promise<string
   return rows.length === 0 ? undefined : JSON.stringify(rows.flat());
 }
 
-/** Chooses what a leader's commits leave unindexed, and files it. */
-export class Filer {
-  /** The due times of the latest crowds. */
-  readonly #crowds = new Set<number>();
-  #after = '';
-  #left = 0;
-  #idleSteps = 0;
-  /** An earlier leader may have left some. */
-  #mayHaveAny = true;
-
-  constructor(
-    readonly db: Database,
-    readonly clock: string,
-  ) {}
-
-  /** Gives the test for which of the batch's updates to leave unindexed. */
-  choose({ claims }: Batch): Unfiling {
-    const [first] = claims;
-    if (this.db.indexesLate && first && claims[CROWD - 1]?.due === first.due) {
-      this.#crowds.add(first.due);
-      for (const due of this.#crowds) if (this.#crowds.size > MOST_DUES) this.#crowds.delete(due);
-    }
-    return (run, count) => {
-      if (run.outcome !== 'succeeded' || !this.#crowds.has(run.due) || run.asked !== undefined) return false;
-      this.#left += count;
-      this.#mayHaveAny = true;
-      return true;
-    };
-  }
-
-  /** Files a share in proportion to what has been left since the last step. Tells whether none is left. */
-  async step(epoch: number): Promise<boolean> {
-    const { db, clock } = this;
-    const left = this.#left;
-    this.#left = 0;
-    this.#idleSteps = left > 0 ? 0 : this.#idleSteps + 1;
-    if (!this.#mayHaveAny) return true;
-    // Between one crowd and the next, there is nothing to gain by filing.
-    if (left === 0 && this.#idleSteps < 4) return false;
-    this.#mayHaveAny = false;
-    const dues = await unindexedDues(db, clock).finally(() => {
-      this.#mayHaveAny = true;
-    });
-    if (dues === undefined) {
-      this.#mayHaveAny = this.#left > 0;
-      return !this.#mayHaveAny;
-    }
-    const events = Math.ceil(left > 0 ? left / RUNS_AT_A_VISIT : RUNS_AT_A_STEP / dues.split(',').length);
-    const these = db.by('runs', 'runs_unfiled');
-    const [[[bound] = []] = []] = await db.read([
-      [
-        `SELECT min((SELECT event FROM ${these} WHERE clock = ? AND open = 2 AND due = c0 AND event > ? ORDER BY event LIMIT 1 OFFSET ?))
-         FROM (SELECT value AS c0 FROM json_each(?))`,
-        ...[clock, this.#after, events - 1, dues],
-      ],
-    ]);
-    const filing: Statement = [
-      `UPDATE ${these} SET open = 0 WHERE clock = ? AND open = 2 AND due ${db.inList} AND event > ? AND event <= ?`,
-      ...[clock, dues, this.#after, bound ?? '\u{10ffff}'],
-    ];
-    await db.write([filing], epoch);
-    this.#after = (bound as string | null) ?? '';
-    return false;
-  }
+/**
+ * Indexes the runs of some events past `after`, in proportion to the `added` runs. Gives the event to go on from, or
+ * nothing if there was none to index.
+ */
+export async function indexSome(
+  db: Database,
+  clock: string,
+  epoch: number,
+  after: string,
+  added: number,
+): Promise<string | undefined> {
+  const dues = await unindexedDues(db, clock);
+  if (dues === undefined) return undefined;
+  const events = Math.ceil(Math.max(added / RUNS_AT_A_VISIT, FEWEST_AT_A_STEP / dues.split(',').length));
+  const these = db.by('runs', 'runs_unfiled');
+  const [[[bound] = []] = []] = await db.read([
+    [
+      `SELECT min((SELECT event FROM ${these} WHERE clock = ? AND open = 2 AND due = c0 AND event > ? ORDER BY event LIMIT 1 OFFSET ?))
+      FROM (SELECT value AS c0 FROM json_each(?))`,
+      ...[clock, after, events - 1, dues],
+    ],
+  ]);
+  const indexing: Statement = [
+    `UPDATE ${these} SET open = 0 WHERE clock = ? AND open = 2 AND due ${db.inList} AND event > ? AND event <= ?`,
+    ...[clock, dues, after, bound ?? '\u{10ffff}'],
+  ];
+  await db.write([indexing], epoch);
+  return (bound as string | null) ?? '';
 }

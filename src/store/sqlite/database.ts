@@ -1,35 +1,37 @@
 import { realpathSync, rmSync } from 'node:fs';
 import type Libsql from 'libsql';
-import { messageOf } from '../../util/errors.js';
+import { codeOf, messageOf } from '../../util/errors.js';
 import { FORMAT } from '../migrations/index.js';
 import type { Holder } from '../records.js';
 import { GivenUpOn } from '../register.js';
-import {
-  type ColumnType,
-  type Database,
-  DuplicateKey,
-  type Fence,
-  type Row,
-  type SignOfLife,
-  type Statement,
-} from '../sql/database.js';
+import type { ColumnType, Database, Fence, Row, SignOfLife, Statement } from '../sql/database.js';
 import { SqlStore } from '../sql/sql-store.js';
 import { LeaseLost, type Store, StoreRefused } from '../store.js';
-import { StoreTrouble } from '../trouble.js';
-import { type Connection, scalar, unlessBusy } from './driver.js';
+import { BadContent, StoreTrouble } from '../trouble.js';
+import { type Connection, connectTo, requireDriver, scalar, unlessBusy } from './driver.js';
 import { checkIfLarge, migrate, openFile, refusal, versionOf } from './file.js';
-import { type FileLock, fileLock } from './lock.js';
-import type { Mode, Transactions } from './transactions.js';
+import { type FileLock, fileLock, privateLock } from './lock.js';
+import { type Mode, Transactions } from './transactions.js';
 
 /** The fewest is SQLite's own default. */
 const FEWEST_LOG_PAGES = 1000;
 const MOST_LOG_PAGES = 100_000;
 const MOST_PREPARED = 500;
+const IN_MEMORY = ':memory:';
+const BAD_CONTENT = /^SQLITE_(CONSTRAINT|TOOBIG|MISMATCH)/;
 /** How many unused pages are given back at a time. */
 const PAGES_FREED = 2000;
 
 export async function openSqlite(path: string, clock: string): Promise<Store> {
   return new SqlStore(new SqliteDatabase(await openFile(path), realpathSync(path), clock), clock);
+}
+
+/** The same SQL with no file, for what need not last. */
+export function openSqliteInMemory(clock: string): Store {
+  requireDriver(IN_MEMORY);
+  const db = connectTo(IN_MEMORY);
+  migrate(db, IN_MEMORY, FORMAT);
+  return new SqlStore(new SqliteDatabase(new Transactions(db), IN_MEMORY, clock), clock);
 }
 
 class SqliteDatabase implements Database {
@@ -38,11 +40,14 @@ class SqliteDatabase implements Database {
   readonly seeksLists = true;
   readonly indexesLate = true;
   readonly unlessLocked = '';
+  readonly isInMemory: boolean;
   readonly db: Connection;
   readonly #prepared = new Map<string, Libsql.Statement>();
   readonly #lock: FileLock;
   /** One for each process of ours in the register: it lives for as long as the system holds its lock. */
   readonly #lives = new Map<string, FileLock>();
+  /** Settles when a commit that awaits its time is over. */
+  #held: Promise<unknown> | undefined;
   #format = 0;
   #checked = false;
   #isShrinking = false;
@@ -55,7 +60,8 @@ class SqliteDatabase implements Database {
     readonly clock: string,
   ) {
     this.db = transactions.db;
-    this.#lock = fileLock(`${path}-${encodeURIComponent(clock)}.lock`, transactions.guard);
+    this.isInMemory = path === IN_MEMORY;
+    this.#lock = this.#lockNamed(encodeURIComponent(clock));
   }
 
   rows(types: ColumnType[]): string {
@@ -92,13 +98,19 @@ class SqliteDatabase implements Database {
       this.#checkpointAt(notBefore ? 0 : Math.min(Math.max(4 * rows, FEWEST_LOG_PAGES), MOST_LOG_PAGES));
     };
     if (!notBefore) return this.#transaction('IMMEDIATE', work);
-    return this.#inTurn(() => this.transactions.runAt(work, notBefore));
+    return this.#inTurn(() => {
+      const committed = this.transactions.runAt(work, notBefore).finally(() => {
+        this.#held = undefined;
+      });
+      this.#held = committed.catch(() => {});
+      return committed;
+    });
   }
 
   // The lock is taken, and asked about, only inside a write transaction. So whoever finds it taken also finds
   // its holder on record, and never the pid of an earlier one.
   async acquire(holder: Holder): Promise<number | undefined> {
-    if (!this.#checked) checkIfLarge(this.db, this.path);
+    if (!this.#checked && !this.isInMemory) checkIfLarge(this.db, this.path);
     this.#checked = true;
     const mine = this.#lock.mine;
     try {
@@ -166,7 +178,7 @@ class SqliteDatabase implements Database {
   forget(id: string): void {
     this.#lives.get(id)?.release();
     this.#lives.delete(id);
-    rmSync(this.#lockOf(id).path, { force: true });
+    if (!this.isInMemory) rmSync(this.#lockOf(id).path, { force: true });
   }
 
   async format(): Promise<number> {
@@ -175,9 +187,9 @@ class SqliteDatabase implements Database {
     return this.#format;
   }
 
-  migrate(direction: 'up' | 'down'): Promise<void> {
+  migrate(format: number): Promise<void> {
     this.#format = 0;
-    return this.#transaction('IMMEDIATE', () => migrate(this.db, this.path, direction));
+    return this.#transaction('IMMEDIATE', () => migrate(this.db, this.path, format));
   }
 
   async shrink(): Promise<boolean> {
@@ -208,7 +220,11 @@ class SqliteDatabase implements Database {
   }
 
   #lockOf(process: string): FileLock {
-    return fileLock(`${this.path}-process.${encodeURIComponent(process)}.lock`, this.transactions.guard);
+    return this.#lockNamed(`process.${encodeURIComponent(process)}`);
+  }
+
+  #lockNamed(name: string): FileLock {
+    return this.isInMemory ? privateLock() : fileLock(`${this.path}-${name}.lock`, this.transactions.guard);
   }
 
   #processes(): string[] {
@@ -224,12 +240,15 @@ class SqliteDatabase implements Database {
   }
 
   async #inTurn<T>(begin: () => T | Promise<T>): Promise<T> {
+    while (this.#held) await this.#held;
     try {
       return await unlessBusy(begin);
     } catch (error) {
       if (error instanceof LeaseLost || error instanceof GivenUpOn || error instanceof StoreRefused)
         throw error;
-      if (/UNIQUE constraint/.test(messageOf(error))) throw new DuplicateKey();
+      const code = codeOf(error) ?? '';
+      if (BAD_CONTENT.test(code))
+        throw new BadContent(messageOf(error), refusal(this.path, error), /PRIMARYKEY|UNIQUE/.test(code));
       throw this.db.open ? new StoreTrouble(messageOf(error), refusal(this.path, error)) : error;
     }
   }

@@ -2,8 +2,8 @@ import { accessSync, constants, existsSync, realpathSync, statSync } from 'node:
 import { dirname } from 'node:path';
 import { messageOf } from '../../util/errors.js';
 import { makeFolderOf, unusable } from '../folder.js';
-import { withoutChanges } from '../migrations/002-changes.js';
-import { MIGRATIONS, tooNew } from '../migrations/index.js';
+
+import { FORMAT, scriptsBetween, tooNew } from '../migrations/index.js';
 import { StoreRefused } from '../store.js';
 import { StoreAway } from '../trouble.js';
 import { type Connection, connectTo, isBusy, requireDriver, scalar, unlessBusy } from './driver.js';
@@ -39,7 +39,7 @@ export async function openFile(path: string): Promise<Transactions> {
       if (version === 0) db.exec('PRAGMA auto_vacuum = INCREMENTAL');
       db.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 268435456');
       // Either way the log is read, and so has an index to guard.
-      if (version === 0) unguarded.run('IMMEDIATE', () => migrate(db, path, 'up'));
+      if (version === 0) unguarded.run('IMMEDIATE', () => migrate(db, path, FORMAT));
       else scalar(db, 'PRAGMA user_version');
       return new Transactions(db, Guard.of(db, realpathSync(path)));
     });
@@ -76,13 +76,9 @@ export function versionOf(db: Connection, path: string): number {
 }
 
 /** Call it in a write transaction. */
-export function migrate(db: Connection, path: string, direction: 'up' | 'down'): void {
-  const version = versionOf(db, path);
-  if (direction === 'up') for (const migration of MIGRATIONS.slice(version)) db.exec(migration(DIALECT));
-  else if (version > 1) db.exec(withoutChanges(DIALECT));
-  db.exec(
-    `PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${direction === 'up' ? MIGRATIONS.length : 1}`,
-  );
+export function migrate(db: Connection, path: string, format: number): void {
+  for (const script of scriptsBetween(versionOf(db, path), format, DIALECT)) db.exec(script);
+  db.exec(`PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${format}`);
 }
 
 function check(db: Connection, path: string): void {

@@ -25,6 +25,23 @@ export function fileLock(path: string, guard: Guard | undefined): FileLock {
   return guard ? new DescriptorLock(path, guard) : new TransactionLock(path);
 }
 
+/** For a database that no other process can reach. */
+export function privateLock(): FileLock {
+  const lock = {
+    path: '',
+    mine: false,
+    take() {
+      lock.mine = true;
+      return true;
+    },
+    isTaken: () => lock.mine,
+    release() {
+      lock.mine = false;
+    },
+  };
+  return lock;
+}
+
 /** A lock on the file, and a mark on the database that stands for it even if a job tidies the file away. */
 class DescriptorLock implements FileLock {
   readonly #mark: Range;

@@ -18,11 +18,11 @@ export function healthOf(board, lost) {
     return { outcome: 'failed', headline: 'The clock is not well', note };
   }
   if (!list) return { outcome: 'pending', headline: 'Reading the store…', note: `${nameOf(clock)} is well` };
-  const { leader, counts, crew, rows } = list;
+  const { leader, counts, cluster, rows } = list;
   const standing = leader && `${nameOf(clock)} is ${clock.isWorker ? 'a worker' : 'standing by'}`;
   if (leader && !leader.running) return { outcome: 'missed', headline: 'No clock leads', note: standing };
-  if (crew.unserved) {
-    const { runs, jobs, otherJobs, command } = crew.unserved;
+  if (cluster.unserved) {
+    const { runs, jobs, otherJobs, command } = cluster.unserved;
     return {
       outcome: 'missed',
       headline: `${counted(runs, 'run')} ${runs === 1 ? 'is' : 'are'} waiting with no worker`,
@@ -46,7 +46,7 @@ export function banner({ outcome, headline, note, command }) {
   ];
 }
 
-export function tally({ counts: { events, failing, paused, isCut }, crew: { running, waiting } }) {
+export function tally({ counts: { events, failing, paused, isCut }, cluster: { running, waiting } }) {
   const counts = {
     Events: isCut ? `${events.toLocaleString()}+` : events,
     Running: running,

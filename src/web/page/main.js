@@ -77,7 +77,7 @@ function render() {
   show(part('counts'), tally(shown.list));
   show(part('events'), rows(shown, view, act));
   show(part('pages'), pager(shown.list));
-  show(part('processes'), processList(shown.list.crew, shown.clock));
+  show(part('processes'), processList(shown.list.cluster, shown.clock));
 }
 
 /** Takes an action one step on: `step` is its name, and then "confirm" or "cancel". */

@@ -75,9 +75,7 @@ describe('a receiver', () => {
     clock.time.set('2030-06-08T13:00:00Z');
     await clock.time.pass('2s');
     expect(clock.logs.join('\n')).toMatch(/Gave up on delivering an alert: a failed/);
-    expect([...(await clock.engine.leadership.lease.alertStore().notes()).keys()].join()).not.toContain(
-      'letter',
-    );
+    expect([...(await clock.parts.lease.alertStore().notes()).keys()].join()).not.toContain('letter');
   });
 });
 

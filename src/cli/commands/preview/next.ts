@@ -1,4 +1,4 @@
-import { checkTarget } from '../../../api/asking/requests.js';
+import { checkTarget } from '../../../api/asking/targets.js';
 import type { Flags } from '../../../api/host/flags.js';
 import { readCount } from '../../../api/upcoming.js';
 import { numberOf } from '../../../define/options.js';

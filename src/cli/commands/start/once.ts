@@ -1,4 +1,3 @@
-import { tickAt } from '../../../api/driver.js';
 import type { Flags } from '../../../api/host/flags.js';
 import { Signals } from '../../../api/host/signals.js';
 import { Session } from '../../../api/session.js';
@@ -10,25 +9,24 @@ import { loadClock } from '../../clock-file.js';
 export async function once(file: string, flags: Flags): Promise<number> {
   const { declarations, log, warnings } = await loadClock(file, flags, 'once');
   for (const warning of warnings) log.write('warn', warning);
-  const session = await Session.open({ declarations, log, time: systemTime, purpose: 'once' });
-  const { engine, loop } = session;
-  for (const line of await otherClocks(declarations, engine.store, true)) log.write('warn', line);
+  const session = await Session.open({ declarations, log, time: systemTime, role: 'once' });
+  const { election, store, observers, health } = session.process;
+  for (const line of await otherClocks(declarations, store, true)) log.write('warn', line);
   const signals = new Signals(session);
   let failed = false;
-  engine.runner.observers.push(({ open, outcome }) => {
+  observers.push(({ open, outcome }) => {
     failed ||= !open && FAILURES.includes(outcome);
   });
 
   const work = async (): Promise<boolean> => {
-    const tick = await tickAt(engine, systemTime.now());
+    const tick = await election.tick(systemTime.now());
     if (!tick)
       throw await session.held('If that is the last "once", it is still going; nothing was run this time.');
-    loop.ticks = false;
-    await loop.start();
+    await election.start();
     await Promise.all(tick.asking);
-    await engine.settled(() => engine.runner.runs.keys());
-    while (!(await engine.prune()));
-    return loop.health.storeErrors === 0;
+    await election.settled();
+    while ((await election.leader?.parts.pruning.step()) === false);
+    return health.storeErrors === 0;
   };
   try {
     const finished = await Promise.race([work(), signals.asked]);

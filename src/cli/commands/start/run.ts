@@ -1,7 +1,7 @@
 import { ambient } from '../../../api/ambient.js';
 import type { Flags } from '../../../api/host/flags.js';
 import { host } from '../../../api/host/host.js';
-import type { EngineParts } from '../../../clock/engine.js';
+import type { ContextOptions } from '../../../clock/context.js';
 import { isCrontab } from '../../../load/project.js';
 import { type ClockFile, loadClock } from '../../clock-file.js';
 
@@ -17,7 +17,7 @@ export async function run(file: string, flags: Flags & { watch?: boolean }): Pro
 }
 
 /** Hosts a clock, or with `work` one of its workers, and gives the exit status. */
-export async function runUntilStopped(clock: ClockFile, work?: EngineParts['work']): Promise<number> {
+export async function runUntilStopped(clock: ClockFile, work?: ContextOptions['work']): Promise<number> {
   const { declarations, log, standby, warnings, watch } = clock;
   watch?.();
   const hosting = host(declarations, log, standby, warnings, work);

@@ -1,0 +1,18 @@
+import type { Store } from '../../store/store.js';
+import { shownName } from '../../util/command-secrets.js';
+import { UsageError } from '../../util/errors.js';
+import { quote, suggest } from '../../util/text.js';
+
+/** Refuses a name that is neither one of `jobs` nor known to the store, and suggests the nearest. */
+export async function checkTarget(store: Store, target: string, jobs: string[]): Promise<void> {
+  if (jobs.includes(target) || (await store.schedules({ id: target })).length > 0) return;
+  const names = new Set([...jobs, ...(await store.paused())]);
+  for (const { job } of await store.events()) names.add(job);
+  for (const { id, job } of await store.schedules({})) names.add(job).add(id);
+  if (names.has(target)) return;
+  const [given = '', ...shown] = [target, ...names].map(shownName);
+  const some = shown.slice(0, 10).map(quote).join(', ');
+  throw new UsageError(
+    `There is no job ${quote(given)}.${suggest(given, shown) || (some && ` There are ${some}.`)}`,
+  );
+}

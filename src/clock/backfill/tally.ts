@@ -1,0 +1,42 @@
+import { runId } from '../../store/ids.js';
+import type { RunRecord } from '../../store/records.js';
+import { FAILURES } from '../../store/records.js';
+import type { PlannedRun } from './planned-runs.js';
+import type { BackfillRequest, BackfillResult } from './request.js';
+
+const MOST_FAILURES_NAMED = 20;
+
+/** Counts a backfill's runs by their records. */
+export class Tally {
+  readonly result: BackfillResult = {
+    total: 0,
+    succeeded: 0,
+    failed: 0,
+    skipped: 0,
+    passedOver: 0,
+    failures: [],
+  };
+
+  constructor(readonly request: BackfillRequest) {}
+
+  /** Counts those that need nothing more, and gives the rest. */
+  leftOf(planned: PlannedRun[]): PlannedRun[] {
+    this.result.total = planned.length;
+    return planned.filter(({ record }) => !this.isSettled(record));
+  }
+
+  /** Whether its record leaves nothing to do. If so, it is counted. */
+  isSettled(record: RunRecord | undefined): boolean {
+    if (!record || (record.open && record.asked !== undefined)) return false;
+    if (record.asked === this.request.asked) this.count(record);
+    else if (record.open || (record.outcome === 'succeeded' && !this.request.again)) this.result.passedOver++;
+    else return false;
+    return true;
+  }
+
+  count({ outcome, event, due }: RunRecord): void {
+    const result = this.result;
+    if (!FAILURES.includes(outcome)) result[outcome === 'succeeded' ? 'succeeded' : 'skipped']++;
+    else if (++result.failed <= MOST_FAILURES_NAMED) result.failures.push(runId(event, due));
+  }
+}

@@ -1,0 +1,112 @@
+// What every process of a clock has, whatever its role.
+import type { Declarations } from '../define/declarations.js';
+import { backoff, type Config } from '../define/settings.js';
+import type { ExecutorFor } from '../run/execution/executor.js';
+import { inThread } from '../run/execution/in-thread.js';
+import { HookCaller } from '../run/hooks/hook-caller.js';
+import { type Observer, Runner } from '../run/runner.js';
+import { EventRegistry } from '../schedule/event-registry.js';
+import type { Abilities, ProcessRecord } from '../store/register.js';
+import type { Store } from '../store/store.js';
+import type { Log } from '../util/log.js';
+import type { TimeSource } from '../util/time-source.js';
+import { Health } from './health.js';
+import { Heartbeat } from './heartbeat.js';
+import { Recorder } from './recorder.js';
+import { Throttle } from './throttle.js';
+import * as say from './wording.js';
+
+/** How many runs are made, claimed and started at a time. A full page keeps the thread for a tenth of a second or two. */
+const PAGE = 10_000;
+
+export interface ContextOptions {
+  declarations: Declarations;
+  store: Store;
+  log: Log;
+  time: TimeSource;
+  /** `once` starts new events on the minute; `trigger` runs only what is asked for by hand; a `worker` never leads. */
+  role?: ProcessRecord['role'];
+  /** For a worker: what it takes, and how many at once. */
+  work?: { queue: string; concurrency: number };
+  /** The name of the project that the clock belongs to. */
+  application?: string;
+  /** Default: every attempt executes in this thread. */
+  executorFor?: ExecutorFor;
+  page?: number;
+  /** How long to wait after the attempt with this number has failed. */
+  backoff?: (attempt: number) => number;
+}
+
+export interface Context extends Readonly<ContextOptions> {
+  readonly role: ProcessRecord['role'];
+  readonly page: number;
+  readonly backoff: (attempt: number) => number;
+  readonly config: Config;
+  readonly registry: EventRegistry;
+  readonly hooks: HookCaller;
+  readonly observers: Observer[];
+  readonly health: Health;
+  readonly throttle: Throttle;
+  readonly heartbeat: Heartbeat;
+  readonly recorder: Recorder;
+  readonly runner: Runner;
+}
+
+export function contextOf(options: ContextOptions): Context {
+  const { declarations, store, log, time, work, role = 'clock', executorFor = () => inThread } = options;
+  const { config, folder } = declarations;
+  const registry = new EventRegistry(declarations, config.name, log);
+  registry.update();
+  const hooks = new HookCaller(declarations.hooks, log);
+  const observers: Observer[] = [];
+  const abilities = () => abilitiesOf(declarations, role);
+  const heartbeat = new Heartbeat({
+    register: store.register,
+    time,
+    leaseMs: config.lease,
+    record: { role, ...work },
+    abilities,
+  });
+  const recorder = new Recorder(heartbeat, time, log);
+  const runner = new Runner({
+    time,
+    log,
+    hooks,
+    observers,
+    recorder,
+    executorFor,
+    folder,
+    grace: config.grace,
+  });
+  heartbeat.onLapse = (why) => {
+    const going = [...runner.attempts.values()].filter(({ isAbortable }) => isAbortable).length;
+    if (going > 0) say.givenUpOn(log, why, going);
+    runner.abortAll(why);
+  };
+  return {
+    ...options,
+    role,
+    page: options.page ?? PAGE,
+    backoff: options.backoff ?? backoff,
+    config,
+    registry,
+    hooks,
+    observers,
+    heartbeat,
+    recorder,
+    runner,
+    health: new Health(time, log, hooks),
+    throttle: new Throttle(time),
+  };
+}
+
+export function sendsAlerts({ config, hooks }: Pick<Context, 'config' | 'hooks'>): boolean {
+  return config.notify.length > 0 || hooks.has('alert');
+}
+
+/** Another clock asks only about stored schedules, and those can name only what `job()` or `handler()` gives. */
+function abilitiesOf({ jobs, events, handler }: Declarations, role: Context['role']): Abilities {
+  const all = [...jobs, ...(role === 'worker' ? events.map((event) => [event.job, event] as const) : [])];
+  const names = new Set(all.flatMap(([job, { options }]) => [job, ...(options.formerly ?? [])]));
+  return { jobs: [...names], handler: handler !== undefined };
+}

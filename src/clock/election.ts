@@ -1,0 +1,209 @@
+// Asks for the lease until it has it. Then it holds a `Leader`, and when that fails it asks again.
+import type { WatchedBroker } from '../run/execution/broker.js';
+import type { LiveRun } from '../run/live-run.js';
+import { CHECK_IN } from '../run/runner.js';
+import type { Tick } from '../schedule/scheduler.js';
+import type { Holder } from '../store/records.js';
+import { type Lease, LeaseLost } from '../store/store.js';
+import { NEVER, SECOND } from '../time/units.js';
+import { Loop } from '../util/loop.js';
+import { HOST, identify } from '../util/process.js';
+import { LAST_CHANCE, type Service } from '../util/service.js';
+import { within } from '../util/time-source.js';
+import type { Context } from './context.js';
+import { Lapsed } from './heartbeat.js';
+import { Leader } from './leader/leader.js';
+import * as say from './wording.js';
+
+/** How long a process waits, in ms, before it tries a store that has failed. */
+export const AFTER_TROUBLE = 500;
+
+export class Election implements Service {
+  /** The one answer to "does this process lead?". */
+  leader: Leader | undefined;
+  /** With workers, what carries their attempts to them. */
+  broker: WatchedBroker | undefined;
+  /** Told when a leader has read the store, and whether that had any state. */
+  onLoaded: (leader: Leader, resumed: boolean) => void = () => {};
+  readonly #loop: Loop;
+  /** The last leader, until a new epoch has voided any write of its that is still on its way. */
+  #former: Leader | undefined;
+  #isStarted = false;
+  #isInTrouble = false;
+  #isStandingBy = false;
+  #knownHolder = '';
+
+  constructor(readonly context: Context) {
+    this.#loop = new Loop(context.time, () => this.#turn());
+  }
+
+  /** Resolves after the first turn of a leader, or of a standby. */
+  start(): Promise<void> {
+    this.#isStarted = true;
+    return this.#loop.start();
+  }
+
+  /** Starts a command that has won the lease. It rejects if the store fails before the leader has read it. */
+  async lead(): Promise<Leader> {
+    const { leader } = this;
+    await this.start();
+    if (leader?.isActive) return leader;
+    throw leader?.error ?? new LeaseLost();
+  }
+
+  /** Takes the lease, or takes it afresh, unless another process holds it. */
+  async campaign(): Promise<Leader | undefined> {
+    const { heartbeat, store, time, config } = this.context;
+    // Leaders share the events, so the last must have finished its turn.
+    await (this.leader ?? this.#former)?.halt(new LeaseLost());
+    if (!(await heartbeat.join())) return undefined;
+    // A leader would give up on its own process, and so on runs that are going here.
+    if (!heartbeat.isValid && (await store.holder()) && !this.leader) return undefined;
+    if (!heartbeat.isValid) throw new Lapsed();
+
+    const askedAt = time.elapsed();
+    const lease = await store.acquire(this.#holder, config.lease);
+    this.#depose(lease ? undefined : 'another clock has taken over');
+    this.#giveBack();
+    if (lease && this.#isStopping) await lease.release();
+    else if (lease) this.leader = this.#leaderUnder(lease, askedAt);
+    return this.leader;
+  }
+
+  /** One tick at `now`, or nothing when another process holds the clock. It rejects if the store fails. */
+  async tick(now: number): Promise<Tick | undefined> {
+    const leader = this.#working ?? (await this.campaign());
+    if (!leader) await this.context.runner.checkIn();
+    return leader?.tick(now);
+  }
+
+  /** Waits until `runs`, or all, are over for now, and that is on record. */
+  async settled(runs?: LiveRun[]): Promise<void> {
+    const { runner, recorder, health } = this.context;
+    const { leader } = this;
+    await leader?.settled(runs);
+    if (!leader?.isActive) await runner.idle();
+    await recorder.flush().catch((error: unknown) => health.storeFailed(error));
+  }
+
+  /** Lets a process that has stepped down hold the lease for one last task, if it is free. */
+  async borrow(task: (lease: Lease | undefined) => Promise<void>): Promise<void> {
+    const { store, config } = this.context;
+    const lease = await store.acquire(this.#holder, config.lease);
+    await task(lease).finally(() => lease?.release());
+  }
+
+  /** Gives up the schedule at once and for good. The runs that are going here stay this process's. */
+  async stop(): Promise<boolean> {
+    const { health, heartbeat, time, log } = this.context;
+    health.phase = 'stopping';
+    await within(time, 2 * SECOND, Promise.all([this.leader?.stop(), this.#loop.stop()]));
+    this.#depose();
+    const stepDown = async () => {
+      await heartbeat.sayStopping().finally(() => this.#former?.term.lease.release());
+      this.#giveBack();
+    };
+    await within(
+      time,
+      LAST_CHANCE,
+      stepDown().catch((error: unknown) => say.leaseKept(log, error)),
+    );
+    if (!this.#former?.parts.claimer.unstarted.length) return true;
+    say.outcomesLost(log);
+    return false;
+  }
+
+  async #turn(): Promise<number> {
+    const { health, log, role } = this.context;
+    if (this.#isInTrouble) {
+      this.#isInTrouble = false;
+      return AFTER_TROUBLE;
+    }
+    health.turned();
+    try {
+      const leader = this.#working ?? (await this.campaign());
+      if (this.#isStopping) return NEVER;
+      if (!leader) return await this.#standBy();
+      if (this.#isStandingBy) say.takingOver(log);
+      this.#isStandingBy = false;
+      this.#knownHolder = '';
+      await leader.start(role === 'clock' ? 'ticking' : 'serving');
+      return NEVER;
+    } catch (error) {
+      health.storeFailed(error);
+      return AFTER_TROUBLE;
+    }
+  }
+
+  async #standBy(): Promise<number> {
+    const { store, registry, runner, health, log } = this.context;
+    await runner.checkIn();
+    const holder = await store.holder();
+    this.#isStandingBy = true;
+    health.storeAnswered();
+    if (holder && JSON.stringify(holder) !== this.#knownHolder) {
+      this.#knownHolder = JSON.stringify(holder);
+      say.standingBy(log, holder, holder.events !== registry.digest);
+    }
+    return CHECK_IN;
+  }
+
+  #leaderUnder(lease: Lease, askedAt: number): Leader {
+    const wake = () => this.#isStarted && this.#loop.wake();
+    const leader: Leader = new Leader(this.context, {
+      lease,
+      askedAt,
+      broker: this.broker,
+      loaded: (resumed) => this.onLoaded(leader, resumed),
+      failed: (error) => {
+        this.context.health.storeFailed(error);
+        this.#isInTrouble = this.#isStarted && !(error instanceof LeaseLost);
+        wake();
+      },
+      expired: () => {
+        const wasWorking = this.#working;
+        this.#depose('the lease could not be renewed');
+        if (wasWorking) wake();
+      },
+    });
+    return leader;
+  }
+
+  /** `why` is given when the lease was lost, and not taken afresh or given up. */
+  #depose(why?: string): void {
+    if (!this.leader) return;
+    void this.leader.dispose();
+    this.#former = this.leader;
+    this.leader = undefined;
+    this.#isStandingBy ||= why !== undefined;
+    if (why) say.noLongerLeading(this.context.log, why);
+  }
+
+  /** Call it only in a later epoch. Otherwise a claim might land after it was given back, and wait for this process for ever. */
+  #giveBack(): void {
+    for (const run of this.#former?.parts.claimer.unstarted ?? []) this.context.runner.giveBack(run);
+    this.#former = undefined;
+  }
+
+  /** The leader, unless it has failed. */
+  get #working(): Leader | undefined {
+    return this.leader?.error === undefined ? this.leader : undefined;
+  }
+
+  get #isStopping(): boolean {
+    return this.context.health.phase === 'stopping';
+  }
+
+  get #holder(): Holder {
+    const { registry, role, application } = this.context;
+    const command = role === 'clock' ? undefined : role;
+    return {
+      host: HOST,
+      pid: process.pid,
+      process: identify(process.pid) ?? '',
+      events: registry.digest,
+      command,
+      application,
+    };
+  }
+}

@@ -1,0 +1,119 @@
+// The leader's one write: it claims a page of the runs whose turn has come, commits, and only then starts them.
+import type { Admission } from '../../run/admission.js';
+import type { LiveRun } from '../../run/live-run.js';
+import * as tell from '../../run/wording.js';
+import type { Scheduler } from '../../schedule/scheduler.js';
+import type { Lease, Refusal } from '../../store/store.js';
+import { SECOND } from '../../time/units.js';
+import type { Context } from '../context.js';
+import { Lapsed } from '../heartbeat.js';
+import * as say from '../wording.js';
+import type { Journal } from './journal.js';
+import type { Peers } from './peers.js';
+import type { Pruning } from './pruning.js';
+import type { RemoteRuns } from './remote-runs.js';
+
+/** How often a run that waits for a standby's action looks whether its schedule is still there. */
+const PARKED = 5 * SECOND;
+
+export interface ClaimerParts
+  extends Pick<
+    Context,
+    'time' | 'log' | 'role' | 'page' | 'heartbeat' | 'recorder' | 'runner' | 'observers'
+  > {
+  lease: Lease;
+  journal: Journal;
+  admission: Admission;
+  scheduler: Scheduler | undefined;
+  remote: RemoteRuns;
+  peers: Peers;
+  pruning: Pruning;
+  hasWorkers: boolean;
+}
+
+export class Claimer {
+  readonly #parked = new WeakSet<LiveRun>();
+  #claims: LiveRun[] = [];
+
+  constructor(readonly parts: ClaimerParts) {}
+
+  /** This process's claims that may be on record, and have not started. */
+  get unstarted(): LiveRun[] {
+    return this.#claims.filter(({ phase }) => phase === 'claimed');
+  }
+
+  /** Nothing of it lasts, or starts, until `notBefore` has resolved. */
+  async commit(notBefore?: Promise<void>): Promise<void> {
+    const { lease, journal, admission, recorder, runner, heartbeat, remote, pruning } = this.parts;
+    const runs = journal.isOpen ? this.#claimPage() : [];
+    const batch = journal.take();
+    if (batch) this.#claims = runs.filter(({ offered }) => offered === undefined);
+    // An attempt's outcome goes on record before the claim that it has made way for.
+    await recorder.flush();
+    if (!batch) return notBefore;
+    const prepare = () => runner.prepare(this.unstarted, admission, () => heartbeat.isValid);
+    const start = prepare();
+    const refusals = await lease.commit(batch, notBefore);
+    if (notBefore) await notBefore;
+    if (!journal.isOpen) return;
+
+    pruning.added += batch.claims.length;
+    for (const refusal of refusals) this.#refused(refusal);
+    for (const run of runs) if (run.offered !== undefined && run.phase === 'claimed') remote.follow(run);
+    (refusals.length === 0 ? start : prepare())();
+    if (this.unstarted.length > 0) throw new Lapsed();
+    this.#claims = [];
+  }
+
+  #claimPage(): LiveRun[] {
+    const { admission, journal, heartbeat, time, page, hasWorkers } = this.parts;
+    const runs: LiveRun[] = [];
+    if (!admission.canTake) return runs;
+    const [owner, now] = [heartbeat.newOwner(), time.now()];
+    while (runs.length < page) {
+      const run = admission.take();
+      if (!run) break;
+      const able = run.source.lacksAction ? this.#whoHas(run) : 'worker';
+      if (able === 'clock' || (!able && this.#parked.has(run))) {
+        this.#park(run);
+        continue;
+      }
+      // One that must fail, for want of an action or of an answer from `if`, does so here.
+      if (hasWorkers && able && !run.doomed) run.offer();
+      else run.claim(now, owner);
+      journal.save(run);
+      runs.push(run);
+    }
+    return runs;
+  }
+
+  /** Which other process has the action that this one lacks, if any. */
+  #whoHas({ source }: LiveRun): 'worker' | 'clock' | undefined {
+    const { peers, role, hasWorkers } = this.parts;
+    if (hasWorkers && peers.able('worker', source).length > 0) return 'worker';
+    return role === 'clock' && peers.able('clock', source).length > 0 ? 'clock' : undefined;
+  }
+
+  #park(run: LiveRun): void {
+    if (!this.#parked.has(run)) tell.parked(this.parts.log, run);
+    this.#parked.add(run);
+    this.parts.admission.postpone(run, PARKED);
+  }
+
+  #refused(refusal: Refusal): void {
+    const { journal, admission, scheduler, observers, log } = this.parts;
+    const run = refusal.run as LiveRun | undefined;
+    if (refusal.why === 'invalid') say.refused(log, refusal.error, run);
+    if (!run) return;
+    journal.forget(run);
+    if (refusal.why === 'duplicate') {
+      tell.passedOver(log, run);
+      scheduler?.recordRest(run);
+    } else if (run.phase !== 'done') {
+      if (run.phase === 'claimed') run.unclaim();
+      run.close('failed', refusal.error);
+      for (const observer of observers) observer(run, undefined);
+    }
+    admission.release(run);
+  }
+}

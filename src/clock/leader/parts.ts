@@ -1,0 +1,66 @@
+// Puts together what a leader owns. Each part is given only those above it.
+import { Admission } from '../../run/admission.js';
+import type { WatchedBroker } from '../../run/execution/broker.js';
+import type { LiveRun } from '../../run/live-run.js';
+import { Scheduler } from '../../schedule/scheduler.js';
+import type { Lease } from '../../store/store.js';
+import type { Loop } from '../../util/loop.js';
+import type { Context } from '../context.js';
+import { Claimer } from './claimer.js';
+import { Dispatcher } from './dispatcher.js';
+import { Journal } from './journal.js';
+import { Pager } from './pager.js';
+import { Peers } from './peers.js';
+import { Pruning } from './pruning.js';
+import { Recovery } from './recovery.js';
+import { RemoteRuns } from './remote-runs.js';
+import { Requests } from './requests.js';
+import { Sync } from './sync.js';
+import { Ticker } from './ticker.js';
+
+export type LeaderParts = ReturnType<typeof leaderParts>;
+
+export function leaderParts(context: Context, lease: Lease, broker: WatchedBroker | undefined, loop: Loop) {
+  const { store, runner, config, declarations, role, time, log } = context;
+  const wake = () => loop.wake();
+  const journal = new Journal(wake);
+  const abort = (run: LiveRun, why: string) => {
+    if (run.phase === 'remote' || run.offered !== undefined) journal.batch.recalls.push(run);
+    if (run.offered === undefined) runner.cancel([run], why);
+  };
+  const admission = new Admission({
+    ...context,
+    concurrency: config.concurrency,
+    save: (run) => journal.save(run),
+    abort,
+    wake,
+  });
+  const shared = { ...context, lease, journal, admission };
+
+  const scheduler =
+    role === 'trigger'
+      ? undefined
+      : new Scheduler({ ...shared, folder: declarations.folder, once: role === 'once' });
+  const pager = scheduler && new Pager({ ...shared, scheduler });
+  const sync = new Sync({ ...shared, scheduler, pager });
+
+  const peers = new Peers(store.register);
+  const dispatcher = broker && new Dispatcher(broker, peers, time, log);
+  const recovery = new Recovery(shared);
+  const remote = new RemoteRuns({ ...shared, peers, recovery, dispatcher });
+
+  const pruning = new Pruning(context, lease);
+  const claimer = new Claimer({
+    ...shared,
+    scheduler,
+    remote,
+    peers,
+    pruning,
+    hasWorkers: broker !== undefined,
+  });
+  const ticker = scheduler && new Ticker({ ...shared, scheduler, claimer });
+  // A turn writes all that was in the journal when it began.
+  const flush = () => loop.start();
+  const requests = new Requests({ ...shared, flush });
+  return { ...shared, scheduler, pager, sync, recovery, remote, pruning, claimer, ticker, requests, flush };
+}

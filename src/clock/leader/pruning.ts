@@ -1,0 +1,64 @@
+import type { Lease } from '../../store/store.js';
+import { MINUTE, NEVER } from '../../time/units.js';
+import { Loop } from '../../util/loop.js';
+import type { Service } from '../../util/service.js';
+import { type Context, sendsAlerts } from '../context.js';
+import * as say from '../wording.js';
+
+const REST = 10 * MINUTE;
+
+/** Keeps history within the setting `keep`, a step at a time. */
+export class Pruning implements Service {
+  /** How many runs have been recorded since the last step. */
+  added = 0;
+  readonly #loop: Loop;
+  #restsUntil = 0;
+
+  constructor(
+    readonly context: Pick<Context, 'config' | 'time' | 'log' | 'hooks' | 'throttle' | 'recorder'>,
+    readonly lease: Lease,
+  ) {
+    this.#loop = new Loop(context.time, () =>
+      context.throttle
+        .turn()
+        .then(() => this.step())
+        .then(() => NEVER),
+    );
+  }
+
+  /** Has a step follow in the background, if one is called for. */
+  wake(): void {
+    if (this.#isCalledFor) this.#loop.wake();
+  }
+
+  /** Tells whether there is no more to do. */
+  async step(): Promise<boolean> {
+    const { config, time, log, recorder } = this.context;
+    const { added } = this;
+    if (!this.#isCalledFor) return true;
+    this.added = 0;
+    try {
+      await recorder.flush();
+      const retention = {
+        since: time.now() - config.keep.for,
+        runs: config.keep.runs,
+        keepsUnalerted: sendsAlerts(this.context),
+      };
+      const isDone = await this.lease.prune(retention, added);
+      this.#restsUntil = isDone ? time.elapsed() + Math.min(REST, config.keep.for) : 0;
+      return isDone;
+    } catch (error) {
+      say.notPruned(log, error);
+      return true;
+    }
+  }
+
+  /** A step that is on its way is fenced, so nothing waits for it. */
+  stop(): void {
+    void this.#loop.stop();
+  }
+
+  get #isCalledFor(): boolean {
+    return this.added > 0 || this.context.time.elapsed() >= this.#restsUntil;
+  }
+}

@@ -1,0 +1,48 @@
+import type { Admission } from '../../run/admission.js';
+import type { LiveRun } from '../../run/live-run.js';
+import { notRetried } from '../../run/wording.js';
+import type { Context } from '../context.js';
+import * as say from '../wording.js';
+import type { Journal } from './journal.js';
+import { Orphans } from './orphans.js';
+
+export interface RecoveryParts extends Pick<Context, 'time' | 'log' | 'role' | 'observers'> {
+  admission: Admission;
+  journal: Journal;
+}
+
+/** Takes up an open run that no process has: after a crash, a takeover, or a spell without the store. */
+export class Recovery {
+  readonly orphans: Orphans;
+
+  constructor(readonly parts: RecoveryParts) {
+    this.orphans = new Orphans(parts.admission, parts.log, (run) => this.#resume(run));
+  }
+
+  takeUp(run: LiveRun): void {
+    const { journal, log, observers } = this.parts;
+    if (run.outcome === 'running') {
+      run.interrupt();
+      journal.save(run);
+      say.interrupted(log, run);
+      for (const observer of observers) observer(run, undefined);
+    }
+    if (!this.orphans.watch(run)) this.#resume(run);
+  }
+
+  #resume(run: LiveRun): void {
+    const { admission, journal, log, time, role } = this.parts;
+    const { removed, rules } = run.source;
+    if (run.outcome !== 'pending' && (removed || run.isReplaced || run.attempt > rules.retries)) {
+      if (removed && run.outcome !== 'interrupted') notRetried(log, run, 'its event was removed');
+      run.giveUp();
+      journal.save(run);
+    } else if (run.attempt === 0 && time.now() - (run.asked ?? run.due) > rules.catchUpWithin) {
+      admission.record(run.close('missed', 'it was still waiting when catchUpWithin ran out'));
+    } else if (role !== 'trigger' || run.asked !== undefined) {
+      // A process that leads only to serve a command leaves the rest for the next clock.
+      run.resume();
+      admission.admit(run);
+    }
+  }
+}

@@ -1,0 +1,137 @@
+// The statements of a leader's batch.
+import type { EventState, Rename, RunKey, RunRecord } from '../records.js';
+import type { Answer, Batch, SetAside } from '../store.js';
+import { inserts, overwrite, sqlValue, stretches } from './bulk.js';
+import type { Database, Statement } from './database.js';
+import { CLAIM, EVENT, RUN, STATE } from './rows.js';
+import { markSchedules } from './sql-due-index.js';
+
+const RUN_KEY = 'clock = ? AND due = ? AND event = ?';
+
+/** `missed` are records that give way to the batch's claims. */
+export function statementsOf(db: Database, clock: string, batch: Batch, missed: RunKey[] = []): Statement[] {
+  return [
+    ...batch.setAside.map((run) => setAside(clock, run)),
+    ...missed.map(({ due, event }): Statement => [`DELETE FROM runs WHERE ${RUN_KEY}`, clock, due, event]),
+    ...removeEvents(db, clock, batch.removed),
+    ...inserts(db, clock, 'events', EVENT, batch.added, overwrite(EVENT, ['id'])),
+    ...moveCursors(db, clock, batch.states),
+    ...addRuns(db, clock, batch.claims),
+    ...inserts(
+      db,
+      clock,
+      'runs',
+      RUN,
+      batch.updates,
+      `${overwrite(RUN, ['due', 'event'])} WHERE runs.open = 1`,
+    ),
+    ...batch.recalls.map((run) => recall(clock, run)),
+    ...batch.renames.flatMap((each) => rename(clock, each)),
+    ...answerRequests(db, clock, batch.answers),
+    ...markSchedules(db, clock, batch),
+    ...batch.seen.map(
+      (revision): Statement => [
+        'DELETE FROM pauses WHERE clock = ? AND resumed IS NOT NULL AND revision <= ?',
+        clock,
+        revision,
+      ],
+    ),
+  ];
+}
+
+function setAside(clock: string, { event, due, finished = 0, to, asked }: SetAside): Statement {
+  const sql = `UPDATE runs SET event = ?, asked = ?, open = 0 WHERE ${RUN_KEY} AND open <> 1 AND coalesce(finished, 0) = ?`;
+  return [sql, to, asked, clock, due, event, finished];
+}
+
+function removeEvents(db: Database, clock: string, ids: string[]): Statement[] {
+  if (ids.length === 0) return [];
+  return [[`UPDATE events SET removed = 1 WHERE clock = ? AND id ${db.inList}`, clock, JSON.stringify(ids)]];
+}
+
+function moveCursors(db: Database, clock: string, states: EventState[]): Statement[] {
+  // One statement may not change a row twice.
+  const { long, rest } = stretches([...new Set(states)], haveSameState);
+  const changes = Object.keys(STATE.columns)
+    .slice(1)
+    .map((name) => `${name} = ?`);
+  return [
+    ...long.map(
+      (events): Statement => [
+        `UPDATE events SET ${changes.join(', ')} WHERE clock = ? AND id ${db.inList}`,
+        ...STATE.toRow(events[0]).slice(1).map(sqlValue),
+        clock,
+        JSON.stringify(events.map(({ id }) => id)),
+      ],
+    ),
+    ...inserts(db, clock, 'events', STATE, rest, overwrite(STATE, ['id'])),
+  ];
+}
+
+function haveSameState(a: EventState, b: EventState): boolean {
+  return (
+    a.through === b.through &&
+    a.next === b.next &&
+    a.anchor === b.anchor &&
+    a.last === b.last &&
+    a.since === b.since &&
+    a.counted === b.counted &&
+    a.used === b.used &&
+    a.carried === b.carried
+  );
+}
+
+function addRuns(db: Database, clock: string, runs: RunRecord[]): Statement[] {
+  // Rows in any order but the key's would each land on a page that has left the cache.
+  const bare = runs.filter(isBare).sort((a, b) => a.due - b.due || (a.event < b.event ? -1 : 1));
+  return [
+    ...inserts(db, clock, 'runs', CLAIM, bare),
+    ...inserts(
+      db,
+      clock,
+      'runs',
+      RUN,
+      runs.filter((run) => !isBare(run)),
+    ),
+  ];
+}
+
+function isBare(run: RunRecord): boolean {
+  return (
+    run.open && run.error === undefined && run.child === undefined && (run.args ?? run.asked) === undefined
+  );
+}
+
+function recall(clock: string, { due, event }: RunKey): Statement {
+  const sql = `UPDATE runs SET offered = NULL, cancel = CASE WHEN outcome = 'running' THEN attempt END
+    WHERE ${RUN_KEY} AND open = 1`;
+  return [sql, clock, due, event];
+}
+
+function rename(clock: string, { job, former, time }: Rename): Statement[] {
+  return [
+    [
+      `INSERT INTO renames (clock, job, former, time) VALUES (?, ?, ?, ?)
+      ON CONFLICT (clock, job, former) DO UPDATE SET time = excluded.time`,
+      ...[clock, job, former, time],
+    ],
+    [
+      `INSERT INTO pauses (clock, target, resumed, revision)
+      SELECT clock, ?, resumed, revision FROM pauses WHERE clock = ? AND target = ? ON CONFLICT DO NOTHING`,
+      ...[job, clock, former],
+    ],
+    ['DELETE FROM pauses WHERE clock = ? AND target = ?', clock, former],
+  ];
+}
+
+const ANSWER = {
+  columns: { id: 'text', answer: 'text', target: 'text', revision: 'bigint' } as const,
+  toRow: (answer: Answer) => [answer.request, JSON.stringify(answer), '', 0],
+};
+
+function answerRequests(db: Database, clock: string, answers: Answer[]): Statement[] {
+  const latest = [...new Map(answers.map((answer) => [answer.request, answer])).values()];
+  const conflict = 'ON CONFLICT (clock, id) DO UPDATE SET answer = excluded.answer';
+  const isStillAsked = '(SELECT 1 FROM requests WHERE clock = own_clock AND id = c0) = 1';
+  return inserts(db, clock, 'requests', ANSWER, latest, conflict, isStillAsked);
+}

@@ -1,0 +1,61 @@
+// Writes what the owner of an attempt has to say of it. This is the one way that an outcome reaches the store.
+import type { RunRecord } from '../records.js';
+import { inserts, overwrite, stretches, writeOrSplit } from './bulk.js';
+import type { Database, Statement } from './database.js';
+import { REPORT } from './rows.js';
+import { UNINDEXED } from './unindexed.js';
+
+const CHANGE = `${overwrite(REPORT, ['due', 'event']).replace('job = excluded.job, ', '')}
+  WHERE runs.outcome = 'running' AND runs.owner = excluded.owner`;
+/** Lets the upsert change a run, and never add one. */
+const IS_OWN = '(SELECT owner FROM runs WHERE clock = own_clock AND due = c0 AND event = c1) = c2';
+
+/** `defers` tells of each run in turn whether it is to be indexed later. */
+export function report(
+  db: Database,
+  clock: string,
+  process: string,
+  runs: RunRecord[],
+  defers: (run: RunRecord) => boolean,
+): Promise<void> {
+  const write = (some: RunRecord[]) => {
+    const [now, later]: [RunRecord[], RunRecord[]] = [[], []];
+    for (const run of some) (defers(run) ? later : now).push(run);
+    return db.write([...statementsOf(db, clock, now), ...statementsOf(db, clock, later, UNINDEXED)], {
+      process,
+    });
+  };
+  return writeOrSplit(
+    runs,
+    write,
+    ({ event, due, job, host, owner, outcome, open, attempt, started, finished }, { message }) => {
+      const error = `the store refused its record: ${message}`;
+      const least = { event, due, job, host, owner, outcome, open, attempt, started, finished, error };
+      return writeOrSplit([least as RunRecord], write, async () => {});
+    },
+  );
+}
+
+function statementsOf(db: Database, clock: string, runs: RunRecord[], closedAs = 0): Statement[] {
+  const { long, rest } = db.seeksLists ? stretches(runs, haveSameSuccess) : { long: [], rest: runs };
+  const change = closedAs === 0 ? CHANGE : CHANGE.replace('excluded.open', String(closedAs));
+  return [
+    ...long.map((alike): Statement => {
+      const [{ due, started = null, finished = null, owner = null }] = alike;
+      return [
+        `UPDATE runs SET outcome = 'succeeded', open = ?, started = ?, finished = ?, child = NULL
+        WHERE clock = ? AND due = ? AND event ${db.inList} AND outcome = 'running' AND owner = ?`,
+        ...[closedAs, started, finished, clock, due, JSON.stringify(alike.map(({ event }) => event)), owner],
+      ];
+    }),
+    ...inserts(db, clock, 'runs', REPORT, rest, change, IS_OWN),
+  ];
+}
+
+/** A first attempt that has succeeded in silence differs from its claim only in its outcome and its times. */
+function haveSameSuccess(a: RunRecord, b: RunRecord): boolean {
+  const isPlain = (run: RunRecord) =>
+    run.outcome === 'succeeded' && run.attempt === 1 && run.output === undefined;
+  const isSameClaim = a.due === b.due && a.owner === b.owner;
+  return isSameClaim && a.started === b.started && a.finished === b.finished && isPlain(a) && isPlain(b);
+}

@@ -1,6 +1,12 @@
 // Holds what the actions saw against the history and the alerts. It gives a line for each broken promise.
-import { time, unaccounted } from './due-times.js';
+import { auditBackfills } from './model/backfills.js';
+import { auditDueTimes } from './model/due-times.js';
+import { noticeOf, time } from './model/notice.js';
+import { auditOneOffs, termOf } from './model/one-offs.js';
+import { auditPauses } from './model/pauses.js';
+import { auditTriggers } from './model/triggers.js';
 import { JOBS } from './world/clock-file.js';
+import type { Run } from './world/ledger.js';
 import type { Start, World } from './world/world.js';
 
 /** After a stall, a process waits this long to hear whether it has been given up on. */
@@ -10,17 +16,16 @@ const nameOf = ({ subject, due, attempt, member, at }: Start) =>
   `${subject} due ${time(due)}, attempt ${attempt}, on ${member.name} at ${time(at)}`;
 
 export function audit(world: World, from: number, until: number): string[] {
-  const records = world.server
-    .select('SELECT * FROM history ORDER BY due')
-    .map(([event, due, job, stored, last, outcome, open, attempt, error]) => {
-      const subject = stored ?? (job === 'renamed' ? 'edited' : job);
-      return { event, due, job, stored, subject, last: last ?? due, outcome, open, attempt, error };
-    });
+  const records = world.server.ledger.runs;
   const { starts } = world;
+  const notice = noticeOf(world);
+  // A trigger's due time only names its run.
+  const isEarly = ({ latestReading, due, args }: Start) => latestReading < due && args?.trigger === undefined;
   return [
-    ...twice(starts),
-    ...starts.flatMap((start) => (start.latestReading < start.due ? `early: ${nameOf(start)}` : [])),
-    ...starts.flatMap((start) => (start.onRecord < start.attempt ? `unrecorded: ${nameOf(start)}` : [])),
+    ...twice(world),
+    ...starts.flatMap((start) => (isEarly(start) ? `early: ${nameOf(start)}` : [])),
+    ...starts.flatMap((start) => (start.claim ? [] : `unrecorded: ${nameOf(start)}`)),
+    ...overLimit(world),
     ...overlaps(starts),
     ...records.flatMap(({ subject, due, open, outcome }) =>
       due <= until && (open || outcome === 'running' || outcome === 'pending')
@@ -28,25 +33,50 @@ export function audit(world: World, from: number, until: number): string[] {
         : [],
     ),
     ...untrue(starts, records),
-    ...unaccounted(world, records, from, until),
+    ...auditDueTimes(world, notice, from, until),
+    ...auditOneOffs(world, notice, until),
+    ...auditTriggers(world, notice),
+    ...auditPauses(world, notice),
+    ...auditBackfills(world, notice),
     ...unalerted(world, records, until),
   ];
 }
 
-/** By subject, not by event, so that an edit that gives a job a new event cannot hide a second run. */
-function twice(starts: Start[]): string[] {
+/**
+ * By subject, not by event, so that an edit that gives a job a new event cannot hide a second run. A trigger goes by
+ * its number, and a backfill's run by its record, of which the model allows one for each due time.
+ */
+function twice({ starts, application }: World): string[] {
   const seen = new Set();
+  const whichRun = ({ subject, due, args, run }: Start) => {
+    if (run?.backfill !== undefined) return `${due} ${run.opened.order}`;
+    const versions = application.oneOffs.get(subject);
+    return args?.trigger ?? (run && versions ? `${due} ${termOf(run, versions)}` : due);
+  };
   return starts.flatMap((start) => {
-    const { job, subject, due, attempt } = start;
-    const isAgain = seen.size === seen.add(`${subject} ${due} ${attempt}`).size;
+    const { job, subject, attempt } = start;
+    const isAgain = seen.size === seen.add(`${subject} ${whichRun(start)} ${attempt}`).size;
     return isAgain || attempt > 1 + (JOBS[job].options.retries ?? 0) ? `twice: ${nameOf(start)}` : [];
   });
+}
+
+/** An attempt counts towards `concurrency` from its claim until it has an outcome, in whatever process. */
+function overLimit(world: World): string[] {
+  const limit = world.plan.concurrency;
+  return world.server.ledger.runs.flatMap(({ subject, due, claims }) =>
+    claims.flatMap(({ going, at }) => {
+      if (going === limit) world.saw('every place taken');
+      return going > limit
+        ? `over the limit: ${subject} due ${time(due)} was claimed at ${time(at)}, as one of ${going}`
+        : [];
+    }),
+  );
 }
 
 function overlaps(starts: Start[]): string[] {
   const going = new Map<string, Start[]>();
   return starts
-    .filter(({ job }) => JOBS[job].options.overlap !== 'allow')
+    .filter(({ job, run }) => JOBS[job].options.overlap !== 'allow' && run?.backfill === undefined)
     .sort((a, b) => a.at - b.at)
     .flatMap((start) => {
       const others = (going.get(start.subject) ?? []).filter(
@@ -55,7 +85,10 @@ function overlaps(starts: Start[]): string[] {
       going.set(start.subject, [...others, start]);
       return others
         .filter((other) => !isBeyondReach(other, start.at) && !isBeyondReach(start, start.at))
-        .map((other) => `overlap: ${nameOf(start)}, beside ${nameOf(other)}`);
+        .map(
+          (other) =>
+            `overlap: ${nameOf(start)}, beside ${nameOf(other)}${other.job === start.job ? '' : ', under another job'}`,
+        );
     });
 }
 
@@ -70,25 +103,20 @@ function isBeyondReach({ member, at, toldAt }: Start, moment: number): boolean {
 }
 
 /** A success on record happened, and a success is on record unless its process died or fell silent first. */
-function untrue(starts: Start[], records): string[] {
-  const key = ({ event, due }) => `${event} ${due}`;
+function untrue(starts: Start[], records: Run[]): string[] {
+  const isOnRecord = ({ run, attempt }: Start) => run?.outcome === 'succeeded' && run.attempt === attempt;
   const successes = new Set(
-    starts.flatMap((start) => (start.succeeded ? `${key(start)} ${start.attempt}` : [])),
-  );
-  const recorded = new Set(
-    records.flatMap((run) => (run.outcome === 'succeeded' ? `${key(run)} ${run.attempt}` : [])),
+    starts.flatMap((start) => (start.succeeded && isOnRecord(start) ? start.run : [])),
   );
   const isVouchedFor = ({ member: { endedCleanly, session, thread }, at }: Start) =>
     endedCleanly && !session.lapses.some(([from, until]) => from <= thread.endedAt && until >= at);
   return [
-    ...[...recorded].flatMap((run) => (successes.has(run) ? [] : `untrue: ${run} is on record as a success`)),
+    ...records
+      .filter((run) => run.outcome === 'succeeded' && !successes.has(run))
+      .map(({ subject, due }) => `untrue: ${subject} due ${time(due)} is on record as a success`),
     ...starts
       .filter((start) => start.succeeded && start.toldAt === undefined && isVouchedFor(start))
-      .flatMap((start) =>
-        recorded.has(`${key(start)} ${start.attempt}`)
-          ? []
-          : `untrue: ${nameOf(start)} succeeded, off the record`,
-      ),
+      .flatMap((start) => (isOnRecord(start) ? [] : `untrue: ${nameOf(start)} succeeded, off the record`)),
   ];
 }
 
@@ -101,14 +129,14 @@ function unalerted({ receiver: { alerts }, letters }: World, records, until: num
     ),
   );
   const KINDS = { failed: 'failed', 'timed-out': 'failed', interrupted: 'interrupted', missed: 'missed' };
-  const owed = records.flatMap(({ outcome, job, stored, due, open }) => {
+  const owed = records.flatMap(({ outcome, job, stored, due, open, backfill }) => {
     const kind = KINDS[outcome];
     const isOwed =
       kind && !open && due <= until && !told.has(`${kind} ${job}`) && !told.has(`${kind} ${stored}`);
-    return isOwed ? `untold: ${stored ?? job} ${kind}` : [];
+    return isOwed ? `unalerted: ${stored ?? job} ${kind}${backfill ? ' in a backfill' : ''}` : [];
   });
   return [
     ...new Set<string>(owed),
-    ...[...letters].flatMap((id) => (ids.has(id) ? [] : `untold: the alert ${id}`)),
+    ...[...letters].flatMap((id) => (ids.has(id) ? [] : `unalerted: the alert ${id}`)),
   ];
 }

@@ -1,5 +1,5 @@
 // All that can befall a world. A fault calls `struck` when it happens, which for some is at a later message.
-import { cronOf, edit } from './world/clock-file.js';
+import { edit } from './world/clock-file.js';
 import type { Member } from './world/member.js';
 import type { World } from './world/world.js';
 
@@ -59,22 +59,6 @@ export function deploy(world: World, version): void {
   }
 }
 
-function setSchedule(world: World): void {
-  const { chance, plan } = world;
-  const id = `schedule${chance.between(1, 3)}`;
-  const beats = chance.pick([2, 3, 5, 10, 30, undefined]);
-  world.set(id, beats && { period: beats * plan.beat }, { cron: cronOf(beats, plan.beat) });
-}
-
-/** It may be new, or take the place of one that has run or has yet to. Its time may have passed, or be hours away. */
-function setOneOff(world: World): void {
-  const { chance, timeline } = world;
-  const id = `one-off${chance.between(1, 12)}`;
-  const ahead = chance.pick([-chance.span(1, 60_000), chance.span(1, 20_000), chance.span(1000, 7_200_000)]);
-  const at = Math.floor((timeline.now + ahead) / 1000) * 1000;
-  world.set(id, chance.odds(0.8) ? { at } : undefined, { at: new Date(at).toISOString() });
-}
-
 /** Each fault, with how often it comes. */
 export const FAULTS: Record<string, [weight: number, Fault]> = {
   crash: [4, aimed((_world, victim) => victim.kill())],
@@ -117,8 +101,6 @@ export const FAULTS: Record<string, [weight: number, Fault]> = {
     1,
     (world, _victim, struck) => world.versions.length > 1 && atOnce(rollBack)(world, _victim, struck),
   ],
-  'stored schedule': [3, atOnce(setSchedule)],
-  'one-off': [4, atOnce(setOneOff)],
 };
 
 function rollBack(world: World): void {

@@ -1,8 +1,11 @@
 // The life of one world: a calm start, a storm of faults, a calm end, and the audit.
 import { hash } from 'node:crypto';
 import { setImmediate as turn } from 'node:timers/promises';
+import { ACTS, flood, watchOneOffs } from './acts.js';
 import { audit } from './audit.js';
 import { BROKER_FAULTS, deploy, FAULTS, SHORT_STEP } from './faults.js';
+import { knownAs } from './known.js';
+import { lendTime } from './world/application.js';
 import { World } from './world/world.js';
 
 /** How long a world that is left in peace may take to finish what it has begun. */
@@ -10,13 +13,24 @@ const PATIENCE = 900_000;
 
 export async function simulate(seed: number, print?: (line: string) => void) {
   const world = new World(seed, print);
+  const giveBack = lendTime(world.timeline);
+  try {
+    return await live(world);
+  } finally {
+    giveBack();
+  }
+}
+
+async function live(world: World) {
   const { timeline } = world;
+  watchOneOffs(world);
   const began = timeline.now;
   await timeline.pass(1000);
   const from = timeline.now;
   const faults = await storm(world);
   const until = await calm(world);
   const findings = [...world.findings, ...audit(world, from, until)];
+  for (const finding of findings) if (knownAs(finding)) world.trace(`KNOWN ${finding}`);
   const story = world.starts.map(({ member, event, due, attempt, at }) => [
     member.name,
     event,
@@ -28,7 +42,10 @@ export async function simulate(seed: number, print?: (line: string) => void) {
   await turn();
   return {
     faults,
-    findings,
+    seen: world.seen,
+    findings: findings.filter((finding) => !knownAs(finding)),
+    /** The known faults that showed. */
+    known: [...new Set(findings.flatMap((finding) => knownAs(finding) ?? []))],
     starts: story.length,
     alerts: world.receiver.alerts.length,
     lasted: timeline.now - began,
@@ -40,46 +57,58 @@ export async function simulate(seed: number, print?: (line: string) => void) {
 /** Each world has only some kinds of fault, since one kind can hide what another would show. */
 async function storm(world: World): Promise<Record<string, number>> {
   const { chance, timeline, plan } = world;
-  const all = Object.entries({ ...FAULTS, ...(plan.workers > 0 && BROKER_FAULTS) });
+  const all = Object.entries({ ...FAULTS, ...ACTS, ...(plan.workers > 0 && BROKER_FAULTS) });
   const kinds = all.filter(([kind]) => kind === 'one-off' || chance.odds(kind.includes('step') ? 0.3 : 0.6));
   const total = kinds.reduce((sum, [, [weight]]) => sum + weight, 0);
   const [count, longestPause] = plan.beat > 1000 ? [40, 120_000] : [200, chance.pick([1000, 3000, 6000])];
   const tally = {};
   for (let left = count; left > 0; left--) {
     await timeline.pass(chance.span(5, longestPause));
-    // Users go on setting schedules for a while in a blackout.
+    // The application goes on for a while in a blackout.
     if (world.living.length === 0 && chance.odds(0.2))
       await timeline.pass(Math.max(0, world.machines[0].offUntil - timeline.now));
+    if (plan.hasFlood && left === count / 2) flood(world);
     let draw = chance.unit() * total;
     const [kind, [, fault]] = kinds.find(([, [weight]]) => {
       draw -= weight;
       return draw < 0;
     });
     const victim = (chance.odds(0.5) && world.leader) || chance.pick(world.living);
-    if (!victim && kind !== 'one-off' && kind !== 'stored schedule') continue;
-    fault(world, victim, (whom = victim) => {
+    const struck = (whom = victim) => {
       tally[kind] = (tally[kind] ?? 0) + 1;
-      world.trace(`FAULT ${kind} (${whom?.name})`);
-    });
+      world.trace(kind in ACTS ? `ACT ${kind}` : `FAULT ${kind} (${whom?.name})`);
+    };
+    if (kind in ACTS) {
+      struck();
+      fault(world);
+    } else if (victim) fault(world, victim, struck);
   }
   return tally;
 }
 
 /** Ends the faults, waits for the world to catch up, and stops it. Gives the time up to which all must be in order. */
 async function calm(world: World): Promise<number> {
-  const { timeline, server, plan } = world;
+  const { timeline, server, plan, application, requests } = world;
   world.trace('CALM');
+  world.isCalm = true;
+  world.ambushes.length = 0;
   for (const fates of [world.blocks, world.broker.fates, ...world.members.map(({ link }) => link.fates)])
     fates.length = 0;
   await timeline.pass(Math.max(0, world.machines[0].offUntil - timeline.now));
   for (const machine of world.machines) if (machine.offset !== 0) world.step(machine, 0);
   deploy(world, world.versions.at(-1));
-  const until = timeline.now + SHORT_STEP;
   const isTrue = (sql, ...values) => server.select(sql, ...values).length > 0;
   const waitFor = async (condition: () => boolean) => {
     const deadline = timeline.now + PATIENCE;
     while (!condition() && timeline.now < deadline) await timeline.pass(plan.beat / 2);
   };
+  await waitFor(() => application.isIdle);
+  for (const { target } of application.pauses) application.resume(target);
+  await waitFor(() => application.isIdle && requests.isIdle);
+  const isRead = () => !isTrue('SELECT 1 FROM schedules WHERE coalesce(seen, -1) <> revision');
+  await waitFor(isRead);
+  if (!isRead()) world.findings.push('hung: some schedules were never read');
+  const until = timeline.now + SHORT_STEP;
   const pulses = () =>
     world.starts.filter(({ job, at, due }) => job === 'pulse' && at > until && due > until);
   const owed = `SELECT 1 FROM events WHERE removed = 0 AND next <= ?

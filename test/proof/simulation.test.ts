@@ -1,13 +1,40 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
+import { ACTS, CHANGES, STATES } from './acts.js';
 import { simulate } from './simulate.js';
 
 const seeds = (first, length) => Array.from({ length }, (_, index) => first + index);
+const SEEDS = seeds(1, 24);
 
 describe('every promise holds', () => {
-  test.for(seeds(1, 24))('in the world of seed %i', async (seed) => {
-    const { findings, starts, faults } = await simulate(seed);
+  const worlds = new Map<number, Awaited<ReturnType<typeof simulate>>>();
+  const worldOf = async (seed) => worlds.get(seed) ?? worlds.set(seed, await simulate(seed)).get(seed);
+
+  test.for(SEEDS)('in the world of seed %i', async (seed) => {
+    const { findings, starts, faults } = await worldOf(seed);
     expect(findings).toEqual([]);
     expect(Math.min(starts, Object.keys(faults).length)).toBeGreaterThan(3);
+  });
+
+  test('and those worlds had every act, and every situation that the audit has a rule for', async () => {
+    const happened = new Set();
+    for (const seed of SEEDS) {
+      const { faults, seen } = await worldOf(seed);
+      for (const what of Object.keys({ ...faults, ...seen })) happened.add(what);
+    }
+    const wanted = [
+      ...Object.keys(ACTS),
+      ...CHANGES.flatMap((change) => STATES.map((state) => `one-off ${change} when ${state}`)),
+      'next run set by its own job',
+      'more due together than a page',
+      'every place taken',
+      'over 1,000 triggers at once',
+      'triggers waiting together',
+      'due time in a pause',
+      'one-off due in a pause',
+      'backfill asked for again',
+      'schedule edited during its backfill',
+    ];
+    expect(wanted.filter((what) => !happened.has(what))).toEqual([]);
   });
 });
 
@@ -97,7 +124,7 @@ describe('the audit fails', () => {
     })));
 
   test('when an alert that could not be sent is dropped', () =>
-    expectFinding(/^untold/, 'util/post', ({ inTime }) => ({
+    expectFinding(/^unalerted/, 'util/post', ({ inTime }) => ({
       inTime: (...given) => inTime(...given).catch(() => {}),
     })));
 });

@@ -1,4 +1,3 @@
-import type { Broker } from '../../../src/run/execution/broker.js';
 import type { Chance } from './chance.js';
 import { Mishap } from './link.js';
 import type { Thread } from './thread.js';
@@ -17,9 +16,8 @@ export class Broker {
     readonly chance: Chance,
   ) {}
 
-  brokerFor(thread: Thread): Broker {
+  brokerFor(thread: Thread) {
     return {
-      name: 'the simulated broker',
       send: (_queue, orders, delay = 0) =>
         new Promise((resolve, reject) => {
           if (thread.elapsed() < this.downUntil)
@@ -33,7 +31,7 @@ export class Broker {
         this.#hand();
         return () => void this.#takers.delete(taker);
       },
-      close: async () => {},
+      trouble() {},
     };
   }
 

@@ -1,5 +1,4 @@
 // The clock file of a world, in each of its versions. Every action writes down when it starts and ends.
-import { Declarations } from '../../../src/define/declarations.js';
 import type { Chance } from './chance.js';
 import { CLOCK } from './database.js';
 import type { Member } from './member.js';
@@ -7,6 +6,7 @@ import type { Member } from './member.js';
 /** Jobs that no edit touches. Each is due every `beats`, takes up to `takes` ms, and fails with the odds `fails`. */
 export const STEADY = {
   pulse: { beats: 1, options: { overlap: 'allow' } },
+  light: { beats: 2, options: { overlap: 'allow' } },
   backlog: { beats: 3, takes: 400, options: { catchUp: 'all', catchUpWithin: '20s' } },
   slow: { beats: 2, takes: 5000, options: { catchUp: 'skip', jitter: '1s' } },
   waits: { beats: 3, takes: 5000, options: { overlap: 'wait' } },
@@ -15,11 +15,18 @@ export const STEADY = {
   deaf: { beats: 3, takes: 4000, isDeaf: true, options: { timeout: '500ms', retries: 1 } },
 };
 
-/** Jobs whose schedules are edited, and the job of the stored schedules. */
+/** Jobs whose schedules are edited, and those that only the application runs. */
 const OTHERS = {
   edited: { takes: 3000, fails: 0.1, options: { retries: 1 } },
   counted: { takes: 1000, options: {} },
   stored: { takes: 2500, fails: 0.15, options: {} },
+  report: { takes: 2500, fails: 0.15, options: {} },
+  remind: { takes: 2500, fails: 0.35, options: { retries: 1 } },
+  expire: { takes: 2500, fails: 0.35, options: { retries: 1 } },
+  /** It sets its own next run, and then works on. */
+  chain: { takes: 4000, options: {} },
+  serial: { takes: 100, options: {} },
+  quick: { takes: 20, options: { overlap: 'allow' } },
 };
 
 export const JOBS = { ...STEADY, ...OTHERS };
@@ -41,10 +48,10 @@ export function cronOf(beats: number, beat: number): string {
   return beat === 1000 ? `*/${beats} * * * * *` : `*/${beats} * * * *`;
 }
 
-export function clockFile(member: Member): Declarations {
+/** Makes the calls of the file on `file`, which has the product's `configure`, `cron`, `every` and `job`. */
+export function clockFile(member: Member, file): void {
   const { world, version } = member;
   const { beat, lease, concurrency, keep, jobs } = world.plan;
-  const file = new Declarations();
   file.configure({
     name: CLOCK,
     tz: 'UTC',
@@ -60,8 +67,8 @@ export function clockFile(member: Member): Declarations {
   const options = { ...JOBS.edited.options, tz: version.tz, formerly };
   file.cron(cronOf(version.cron, beat), name, options, action(member, 'edited'));
   file.every(`${version.every * beat}ms`, 'counted', { tz: version.tz }, action(member, 'counted'));
-  file.job('stored', action(member, 'stored'));
-  return file;
+  for (const job of ['stored', 'report', 'remind', 'expire', 'chain', 'serial', 'quick'])
+    file.job(job, JOBS[job].options, action(member, job));
 }
 
 function action(member: Member, job: string) {
@@ -70,6 +77,10 @@ function action(member: Member, job: string) {
   const { takes, fails = 0, isDeaf } = JOBS[job];
   return (_job, run) => {
     const start = world.started(member, job, run);
+    if (job === 'chain' && run.args?.left > 0 && !world.isCalm) {
+      world.saw('next run set by its own job');
+      world.chain(start.subject, run.args.left - 1);
+    }
     const block = world.blocks.shift();
     if (block) {
       block.struck(member);
@@ -85,7 +96,8 @@ function action(member: Member, job: string) {
         if (error) reject(error);
         else resolve();
       };
-      const cancel = thread.after(chance.span(takes / 20, takes), () =>
+      // In the calm it is quick, so that a clock with few places can catch up.
+      const cancel = thread.after(world.isCalm ? takes / 20 : chance.span(takes / 20, takes), () =>
         end(chance.odds(fails) ? PLANNED : undefined),
       );
       run.signal.addEventListener('abort', () => {

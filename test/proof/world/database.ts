@@ -1,19 +1,21 @@
 // A database that behaves as PostgreSQL does for clockwork. The product's own SQL runs on SQLite, in memory.
 import { FORMAT, MIGRATIONS } from '../../../src/store/migrations/index.js';
 import { GivenUpOn } from '../../../src/store/register.js';
-import { type Database, DuplicateKey, type Statement } from '../../../src/store/sql/database.js';
+import type { Database, Statement } from '../../../src/store/sql/database.js';
 import { connectTo } from '../../../src/store/sqlite/driver.js';
 import { LeaseLost } from '../../../src/store/store.js';
+import { BadContent } from '../../../src/store/trouble.js';
+import { COLUMNS, Ledger, type Moment } from './ledger.js';
 import type { Link } from './link.js';
 
 export const CLOCK = 'world';
 const LIMIT = 5000;
 /** Stands for the ids of the processes whose sign of life has run out when the statement arrives. */
 const LAPSED = '\0lapsed';
-const TABLES = /\b(?:clocks|runs|events|schedules|revisions|pauses|requests|renames|alerts|processes)\b/g;
 
 /** One connection serves every world in turn, since the driver frees a closed one only much later. */
 let sqlite: ReturnType<typeof connectTo>;
+let tableNames: string[];
 const prepared = new Map();
 
 function emptied() {
@@ -21,21 +23,22 @@ function emptied() {
     sqlite = connectTo(':memory:');
     for (const migration of MIGRATIONS)
       sqlite.exec(migration({ key: 'TEXT NOT NULL', clustered: 'WITHOUT ROWID' }));
-    // The audit needs what has been pruned.
-    const columns = 'event, due, job, stored, until, outcome, open, attempt, error';
-    sqlite.exec(`CREATE TABLE pruned (${columns});
-      CREATE VIEW history AS SELECT ${columns} FROM runs UNION ALL SELECT * FROM pruned;
-      CREATE TRIGGER keep AFTER DELETE ON runs BEGIN INSERT INTO pruned VALUES (${columns.replace(/\w+/g, 'old.$&')}); END`);
+    tableNames = sqlite.prepare("SELECT name FROM sqlite_master WHERE type = 'table'").raw().all([]).flat();
+    const note = (change: string, values: string, columns = COLUMNS) =>
+      `CREATE TRIGGER note_${change} AFTER ${change} ON runs BEGIN INSERT INTO noted (was, ${columns}) VALUES (${values}); END;`;
+    const row = COLUMNS.replace(/\w+/g, 'new.$&');
+    sqlite.exec(`CREATE TABLE noted (was, ${COLUMNS});
+      ${note('INSERT', `NULL, ${row}`)} ${note('UPDATE', `old.event, ${row}`)} ${note('DELETE', 'old.event, old.due', 'due')}`);
   }
-  const tables = sqlite.prepare("SELECT name FROM sqlite_master WHERE type = 'table'").raw().all([]).flat();
-  for (const table of [...tables, 'pruned']) sqlite.exec(`DELETE FROM ${table}`);
+  for (const table of [...tableNames, 'noted']) sqlite.exec(`DELETE FROM ${table}`);
   sqlite.exec(`INSERT INTO clocks (name, epoch) VALUES ('${CLOCK}', 0)`);
 }
 
 function prepare(sql: string, reads: boolean) {
   if (!prepared.has(sql)) {
     const statement = reads ? sqlite.prepare(sql).raw() : sqlite.prepare(sql);
-    prepared.set(sql, { statement, tables: [...new Set(sql.match(TABLES))] });
+    const words = new Set(sql.match(/\w+/g));
+    prepared.set(sql, { statement, tables: tableNames.filter((name) => words.has(name)) });
   }
   return prepared.get(sql);
 }
@@ -46,7 +49,10 @@ export class Server {
   /** When the sign of life of each process in the register runs out. */
   readonly lives = new Map<string, number>();
   /** Told of each transaction, with the tables that it changed. */
-  onWrite: (session: Session, tables: Set<string>) => void = () => {};
+  readonly observers: ((session: Session | undefined, tables: Set<string>) => void)[] = [];
+  readonly ledger = new Ledger();
+  /** How often a holder of the lease has read. */
+  leaderReads = 0;
   /** Most reads are polls, which get the same answer until a table of theirs is written. */
   readonly #answers = new Map<string, { values: string; rows: unknown[][]; at: number }>();
   readonly #writtenAt = new Map<string, number>();
@@ -67,6 +73,11 @@ export class Server {
     return expires > this.timeline.now && (this.isPooled || session.isConnected);
   }
 
+  /** That of the latest transaction. */
+  get moment(): Moment {
+    return { at: this.timeline.now, order: this.#writes };
+  }
+
   select(...[sql, ...given]: Statement) {
     const { statement, tables } = prepare(sql, true);
     const bound = this.#bind(given);
@@ -79,7 +90,7 @@ export class Server {
     return rows;
   }
 
-  transact(session: Session, statements: Statement[]): void {
+  transact(session: Session | undefined, statements: Statement[]): void {
     const changed = new Set<string>();
     const isSeveral = statements.length > 1;
     if (isSeveral) prepare('BEGIN', false).statement.run([]);
@@ -90,7 +101,7 @@ export class Server {
       }
     } catch (error) {
       if (isSeveral) sqlite.exec('ROLLBACK');
-      throw /UNIQUE constraint/.test(error.message) ? new DuplicateKey() : error;
+      throw /UNIQUE constraint/.test(error.message) ? new BadContent(error.message, error, true) : error;
     }
     if (isSeveral) prepare('COMMIT', false).statement.run([]);
     this.#writes++;
@@ -99,7 +110,11 @@ export class Server {
       const listed = this.select('SELECT id FROM processes').flat();
       for (const id of this.lives.keys()) if (!listed.includes(id)) this.lives.delete(id);
     }
-    this.onWrite(session, changed);
+    if (changed.has('runs')) {
+      this.ledger.commit(this.select('SELECT * FROM noted ORDER BY rowid'), this.moment, session?.askedAt);
+      prepare('DELETE FROM noted', false).statement.run([]);
+    }
+    for (const observer of this.observers) observer(session, changed);
   }
 
   #bind(values) {
@@ -150,7 +165,12 @@ export class Session implements Database {
   }
 
   read(statements) {
-    return this.link.ask(() => statements.map((statement) => this.server.select(...statement)), LIMIT, false);
+    const { server } = this;
+    const work = () => {
+      if (server.lease.session === this) server.leaderReads++;
+      return statements.map((statement) => server.select(...statement));
+    };
+    return this.link.ask(work, LIMIT, false);
   }
 
   async write(statements, fence?, notBefore?) {

@@ -1,16 +1,17 @@
 // One process of a world: the product's own parts, joined as a `Session` joins them.
 
-import { drain } from '../../../src/clock/drain.js';
-import { Engine } from '../../../src/clock/engine.js';
-import { Dispatcher } from '../../../src/clock/leader/dispatcher.js';
-import { Loop } from '../../../src/clock/loop.js';
+import { setImmediate as turn } from 'node:timers/promises';
+import { Lapsed } from '../../../src/clock/heartbeat.js';
+import { type ClockProcess, clockRole, processWith, workerRole } from '../../../src/clock/roles.js';
 import { Worker } from '../../../src/clock/worker.js';
+import { Declarations } from '../../../src/define/declarations.js';
 import { Alerter } from '../../../src/report/alerts/alerter.js';
 import { DEFAULT_QUEUE } from '../../../src/run/execution/broker.js';
 import { GivenUpOn } from '../../../src/store/register.js';
 import { SqlRegister } from '../../../src/store/sql/sql-register.js';
 import { SqlStore } from '../../../src/store/sql/sql-store.js';
 import { LeaseLost } from '../../../src/store/store.js';
+import { type Service, stopAll } from '../../../src/util/service.js';
 import { clockFile } from './clock-file.js';
 import { CLOCK, Session } from './database.js';
 import { Link, Mishap } from './link.js';
@@ -46,9 +47,8 @@ export class Member {
   isStopping = false;
   /** It stopped by itself, and said that every outcome was on record. */
   endedCleanly = false;
-  readonly #loop: Loop;
-  readonly #worker: Worker | undefined;
-  readonly #alerter: Alerter | undefined;
+  readonly #process: ClockProcess;
+  readonly #role: Service[];
 
   constructor(
     readonly world: World,
@@ -62,7 +62,8 @@ export class Member {
     this.thread = time;
     this.link = new Link(time, world.chance, world.server);
     this.session = new Session(world.server, this.link, self);
-    const declarations = clockFile(this);
+    const declarations = new Declarations();
+    clockFile(this, declarations);
     const register = new Register(this.session, CLOCK, self);
     const store = Object.assign(new SqlStore(this.session, CLOCK), { register });
     const log = {
@@ -70,23 +71,24 @@ export class Member {
       write: (_level, message) => world.trace(`${this.name}: ${message}`),
     };
     const work = machine.role === 'worker' ? WORK : undefined;
-    const engine = new Engine({
+    const process = processWith({
       declarations,
       store,
       log,
       time,
-      purpose: machine.role,
+      role: machine.role,
       work,
-      few: world.plan.few,
+      page: world.plan.page,
     });
-    this.#loop = new Loop(engine);
+    this.#process = process;
     this.#watchForBugs();
+    this.#waitForImports(store);
     const broker = world.broker.brokerFor(time);
-    if (work) this.#worker = new Worker(engine, broker, work.queue);
-    else this.#alerter = new Alerter(this.#loop, undefined, (_to, alert) => this.#deliver(alert)).start();
-    if (!work && world.plan.workers > 0)
-      engine.runner.dispatch = new Dispatcher(broker, engine.peers, time, log, () => {});
-    void this.#loop.start().then(() => this.#worker?.start(WORK.concurrency));
+    if (world.plan.workers > 0) process.election.broker = broker;
+    this.#role = work
+      ? workerRole(process, new Worker(process, broker, work))
+      : clockRole(process, new Alerter(process, undefined, (_to, alert) => this.#deliver(alert)));
+    for (const service of this.#role) void service.start?.();
   }
 
   kill(): void {
@@ -99,12 +101,12 @@ export class Member {
     if (this.isStopping) return;
     this.isStopping = true;
     this.thread.soon(async () => {
-      const { engine } = this.#loop;
-      const halted = Promise.all([this.#loop.halt(), this.#worker?.stop()]);
-      const lastWord = async () => this.#alerter?.finish(3000);
-      this.endedCleanly = await drain(engine, { halted, impatience: new Promise(() => {}), lastWord });
-      this.#alerter?.close();
-      await engine.leadership.release().catch(() => {});
+      this.endedCleanly = await stopAll(
+        this.#role,
+        this.thread,
+        this.#process.config.grace,
+        new Promise(() => {}),
+      );
       this.kill();
     });
   }
@@ -118,14 +120,28 @@ export class Member {
     );
   }
 
-  /** The loop takes any error for an outage, and recovers. That must not hide a mistake in the product. */
+  /**
+   * A leader imports the code for backfills as it takes up a request, just after it has looked for free due times. An import
+   * takes real time, so the world waits for one of its own, which is behind the leader's.
+   */
+  #waitForImports(store: SqlStore): void {
+    const { requests, timeline } = this.world;
+    const runs = store.runs.bind(store);
+    const load = () => import('../../../src/clock/backfill/serve.js').then(() => turn());
+    store.runs = async (keys) => {
+      const found = await runs(keys);
+      if (requests.backfills.length > 0) timeline.hold(new Promise(process.nextTick).then(load));
+      return found;
+    };
+  }
+
+  /** A process takes any error for an outage, and recovers. That must not hide a mistake in the product. */
   #watchForBugs(): void {
-    const { health } = this.#loop;
+    const { health } = this.#process;
     const storeFailed = health.storeFailed.bind(health);
     health.storeFailed = (error: Error) => {
-      const isCaused = [Mishap, LeaseLost, GivenUpOn].some((kind) => error instanceof kind);
-      if (!isCaused && !error.message.startsWith('the lease ran out'))
-        this.world.findings.push(`error: ${this.name} met ${error.stack}`);
+      const isCaused = [Mishap, LeaseLost, GivenUpOn, Lapsed].some((kind) => error instanceof kind);
+      if (!isCaused) this.world.met(this, error);
       storeFailed(error);
     };
   }

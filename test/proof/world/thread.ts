@@ -1,8 +1,7 @@
-import type { TimeSource } from '../../../src/util/time-source.js';
 import type { Timeline } from './timeline.js';
 
-/** The event loop of one process, which can be blocked, frozen and killed. */
-export class Thread implements TimeSource {
+/** The event loop of one process, which can be blocked, frozen and killed. It is the product's source of time. */
+export class Thread {
   endedAt = Number.POSITIVE_INFINITY;
   /** An action that blocks moves its own process ahead to here, and the rest of the world catches up. */
   blockedUntil = 0;

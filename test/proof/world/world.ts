@@ -1,14 +1,13 @@
 // Some clocks and workers, their database, their broker and their users, all decided by one seed.
-import { recordOf } from '../../../src/define/stored-schedule.js';
-import { RunContext } from '../../../src/run/run-context.js';
-import { SqlStore } from '../../../src/store/sql/sql-store.js';
+import { Application } from './application.js';
 import { Broker } from './broker.js';
 import { Chance } from './chance.js';
 import { FIRST_VERSION, STEADY } from './clock-file.js';
-import { CLOCK, Server, Session } from './database.js';
-import { Link } from './link.js';
+import { Server, type Session } from './database.js';
+import type { Run } from './ledger.js';
 import { Member } from './member.js';
-import { Thread } from './thread.js';
+import { Requests } from './requests.js';
+import type { Thread } from './thread.js';
 import { Timeline } from './timeline.js';
 
 const START = Date.parse('2027-01-05T10:00:00Z');
@@ -22,13 +21,15 @@ export interface Start {
   event: string;
   due: number;
   attempt: number;
+  args?: { version?: number; trigger?: number };
   at: number;
   until?: number;
   /** When its signal was aborted. */
   toldAt?: number;
   succeeded?: boolean;
-  /** How many attempts the store knew of as it began. */
-  onRecord: number;
+  /** Its run and its claim, if the store had them as it began. */
+  run?: Run;
+  claim?: Run['claims'][number];
   /** The latest time that any leader's machine had shown by then. */
   latestReading: number;
 }
@@ -41,9 +42,11 @@ function planOf(chance: Chance) {
     lease: isSlow ? 15_000 : chance.pick([1000, 2000, 2000, 5000]),
     clocks: chance.between(1, isSlow ? 2 : 3),
     workers: chance.pick([0, 0, 1, 2]),
-    concurrency: chance.pick([undefined, undefined, 5]),
-    /** How many stored schedules may all stay in memory. */
-    few: chance.pick([0, 5, undefined]),
+    concurrency: chance.pick([undefined, undefined, undefined, 1, 2, 5]),
+    /** How much due work is taken at a time. */
+    page: chance.pick([1, 3, 10, undefined]),
+
+    hasFlood: chance.odds(0.12),
     keep: chance.pick([2, 1000]),
     jobs: Object.keys(STEADY).filter((job) => job === 'pulse' || chance.odds(0.5)),
   };
@@ -55,6 +58,8 @@ export class World {
   readonly timeline: Timeline;
   readonly server: Server;
   readonly broker: Broker;
+  readonly application: Application;
+  readonly requests = new Requests(this);
   readonly receiver = { downUntil: 0, alerts: [] };
   readonly machines: { name: string; role: string; offset: number; member?: Member; offUntil: number }[];
   /** Every process that there has been. */
@@ -63,19 +68,24 @@ export class World {
   readonly versions = [FIRST_VERSION];
   /** The next actions to start block their threads for this long. */
   readonly blocks: { ms: number; struck: (whom: Member) => void }[] = [];
+  /** The next one-off to reach each of these states is changed in it. */
+  readonly ambushes: string[] = [];
+  /** The faults are over. */
+  isCalm = false;
 
   readonly starts: Start[] = [];
   /** Each change of a machine's clock. */
   readonly steps: { at: number; offset: number }[] = [];
   /** Each time that a leader wrote under another version than the last: when it asked for its lease, and when it wrote. */
   readonly reigns: { version; asked: number; wrote: number }[] = [];
-  /** What users have set, by id: `when` is nothing for a removal. It was in the store by `landed`. */
-  readonly settings = new Map<string, { when; sent: number; landed: number }[]>();
+  /** Each spell in which more changed schedules were waiting for a leader than it reads at a time. */
+  readonly backlogs: { from: number; until: number }[] = [];
   /** The id of every alert that has been in the store. */
   readonly letters = new Set<string>();
   readonly findings: string[] = [];
+  /** How often each situation that the audit has a rule for came about. */
+  readonly seen: Record<string, number> = {};
   readonly #leaders = new Set<Thread>();
-  #user: SqlStore;
 
   constructor(
     readonly seed: number,
@@ -87,14 +97,13 @@ export class World {
     this.timeline = new Timeline(START + chance.between(0, 60_000));
     this.trace(`seed ${seed}: ${JSON.stringify(this.plan)}`);
     this.server = new Server(this.timeline, chance.pick([1, 3, 20]), chance.odds(0.3));
-    this.server.onWrite = (session, tables) => this.#written(session, tables);
+    this.server.observers.push((session, tables) => session && this.#written(session, tables));
     this.broker = new Broker(this.timeline, chance);
     const machines = (role, length) =>
       Array.from({ length }, (_, index) => ({ name: `${role}${index}`, role, offset: 0, offUntil: 0 }));
     this.machines = [...machines('clock', this.plan.clocks), ...machines('worker', this.plan.workers)];
     for (const machine of this.machines) this.launch(machine);
-    const link = new Link(new Thread(this.timeline, { offset: 0 }), chance, { downUntil: 0, slowest: 1 });
-    this.#user = new SqlStore(new Session(this.server, link), CLOCK);
+    this.application = new Application(this);
   }
 
   get isTraced(): boolean {
@@ -135,35 +144,54 @@ export class World {
     this.steps.push({ at: this.timeline.now, offset });
   }
 
-  /** Sets a stored schedule, as `schedules.set` does, or with no `when` removes it. */
-  set(id: string, when, definition): void {
-    const sent = this.timeline.now;
-    const settings = this.settings.get(id) ?? [];
-    this.settings.set(id, [...settings, { when, sent, landed: sent + 2 }]);
-    const record = when ? recordOf({ id, job: 'stored', ...definition }) : { id, job: 'stored' };
-    void this.#user.putSchedules([{ ...record, changed: sent }]);
+  saw(situation: string): void {
+    this.seen[situation] = (this.seen[situation] ?? 0) + 1;
   }
 
-  started(member: Member, job: string, context): Start {
-    const { event, due, stored, attempt } = RunContext.supervisorOf(context).run;
-    const sql = 'SELECT attempt FROM runs WHERE clock = ? AND due = ? AND event = ?';
-    const [[onRecord = 0] = []] = this.server.select(sql, CLOCK, due, event);
+  /** A process has met an error that no fault explains. In case a trigger is the cause, those that wait are withdrawn. */
+  met({ name }: Member, error: Error): void {
+    const waiting = this.requests.withdraw();
+    this.findings.push(
+      `error: ${name}, with ${waiting} triggers waiting, met ${error.constructor.name}: ${error.stack}`,
+    );
+  }
+
+  /** Sets a one-off whose job sets it again, `left` more times. */
+  chain(id: string, left: number): void {
+    const at = () => Math.ceil(this.timeline.now / 1000) * 1000 + 1000;
+    this.application.setOneOffs(() => [{ id, job: 'chain', in: '1s', at: at(), args: { left } }]);
+  }
+
+  started(member: Member, job: string, { id, due: dateTime, attempt, args }): Start {
+    const [event, due] = [id.slice(0, id.lastIndexOf('@')), dateTime.toMillis()];
+    const run = this.server.ledger.find(event, due);
+    const claim = run?.attempt >= attempt ? run.claims.findLast((one) => one.attempt === attempt) : undefined;
     const latestReading = Math.max(...[...this.#leaders].map((thread) => thread.latestReading));
     const at = member.thread.elapsed();
-    const start = { member, job, subject: stored ?? job, event, due, attempt, at, onRecord, latestReading };
+    const subject = run?.stored ?? job;
+    const start = { member, job, subject, event, due, attempt, args, at, run, claim, latestReading };
     this.starts.push(start);
     return start;
   }
 
+  #noteBacklog(): void {
+    const sql = 'SELECT 1 FROM schedules WHERE coalesce(seen, -1) <> revision LIMIT 1 OFFSET ?';
+    const isBehind = this.server.select(sql, Math.min(this.plan.page ?? 500, 500)).length > 0;
+    const open = this.backlogs.find(({ until }) => until === Infinity);
+    if (isBehind && !open) this.backlogs.push({ from: this.timeline.now, until: Infinity });
+    if (open && !isBehind) open.until = this.timeline.now;
+  }
+
   #written(session: Session, tables: Set<string>): void {
     if (session === this.server.lease.session) this.#leaders.add(session.link.thread);
+    if (tables.has('schedules')) this.#noteBacklog();
     if (tables.has('alerts')) {
       for (const [id] of this.server.select("SELECT id FROM alerts WHERE id LIKE 'letter %'"))
         this.letters.add(id.slice('letter '.length));
     }
     if (!tables.has('events')) return;
-    const { version } = this.members.findLast((member) => member.session === session);
-    if (version !== this.reigns.at(-1)?.version)
+    const version = this.members.findLast((member) => member.session === session)?.version;
+    if (version && version !== this.reigns.at(-1)?.version)
       this.reigns.push({ version, asked: session.askedAt, wrote: this.timeline.now });
   }
 }

@@ -1,0 +1,86 @@
+// Every run that the store has ever had, with when each change to it was committed. The audit needs what has been pruned.
+
+/** A place in the store's history. `order` counts transactions, so it tells apart those of one millisecond. */
+export interface Moment {
+  at: number;
+  order: number;
+}
+
+export interface Run {
+  event: string;
+  due: number;
+  /** The last due time of a stretch, or else `due`. */
+  last: number;
+  job: string;
+  stored?: string;
+  /** The job, or the stored schedule. */
+  subject: string;
+  outcome: string;
+  open: boolean;
+  attempt: number;
+  isOffered: boolean;
+  error?: string;
+  /** The number of the trigger that made it. */
+  trigger?: number;
+  /** The `asked` of the backfill that made it. */
+  backfill?: number;
+  opened: Moment & { job: string; leaderSince: number };
+  closed?: Moment;
+  /** `going` is how many attempts were on record as running once it was committed. */
+  claims: (Moment & { attempt: number; wasOffered: boolean; going: number })[];
+}
+
+/** What `Ledger.commit` takes of each changed row, after the event that it had before. */
+export const COLUMNS = 'event, due, job, stored, until, outcome, open, attempt, offered, error, args, asked';
+
+export const isScheduled = ({ trigger, backfill }: Partial<Run>) => (trigger ?? backfill) === undefined;
+
+export class Ledger {
+  readonly runs: Run[] = [];
+  /** Told of each run that a transaction has changed. */
+  onChange: (run: Run) => void = () => {};
+  readonly #inStore = new Map<string, Run>();
+  readonly #running = new Set<Run>();
+
+  find(event: string, due: number): Run | undefined {
+    return this.#inStore.get(`${due} ${event}`);
+  }
+
+  /** Takes in one transaction. A row that was deleted has no `event`. */
+  commit(rows, moment: Moment, leaderSince: number): void {
+    const claims = [];
+    const changed = new Set<Run>();
+    for (const row of rows) {
+      const [was, event, due, job, stored, until, outcome, open, attempt, offered, error, args, asked] = row;
+      let run = this.find(was, due);
+      this.#inStore.delete(`${due} ${was}`);
+      this.#running.delete(run);
+      if (event === null) continue;
+      if (!run) {
+        run = {
+          event,
+          due,
+          stored: stored ?? undefined,
+          subject: stored ?? (job === 'renamed' ? 'edited' : job),
+          trigger: JSON.parse(args)?.trigger,
+          backfill: asked ?? undefined,
+          opened: { ...moment, job, leaderSince },
+          claims: [],
+        } as Run;
+        this.runs.push(run);
+      }
+      if (outcome === 'running' && (run.outcome !== 'running' || run.attempt !== attempt)) {
+        claims.push({ ...moment, attempt, wasOffered: run.isOffered });
+        run.claims.push(claims.at(-1));
+      }
+      const state = { outcome, open: open === 1, attempt, isOffered: offered !== null, error };
+      Object.assign(run, state, { job, last: until ?? due });
+      run.closed = run.open ? undefined : (run.closed ?? moment);
+      this.#inStore.set(`${due} ${event}`, run);
+      if (outcome === 'running') this.#running.add(run);
+      changed.add(run);
+    }
+    for (const claim of claims) claim.going = this.#running.size;
+    for (const run of changed) this.onChange(run);
+  }
+}

@@ -1,137 +1,158 @@
-// Each test asks the released build and this one the same thing. This one may offer more, and nothing less.
-import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+// What a user can write and type. Each test asks the releases and this build the same thing.
 import { expect, test } from 'vitest';
-import { clockwork, folder, launch, NODE, ROOT } from '../support/process.js';
-import { released, releasedClockwork } from '../support/release.js';
+import { folder, launch, NODE, ROOT } from '../support/process.js';
+import { expectKept, project } from '../support/surface.js';
 
-const ENTRIES = ['', '/queues', '/testing', '/globals'];
-
-async function expectKept(ask, least) {
-  const [before, now] = await Promise.all([ask(releasedClockwork, 'before'), ask(clockwork, 'now')]);
-  expect(new Set(before).size).toBeGreaterThanOrEqual(least);
-  expect([...new Set(before)].filter((item) => !now.includes(item))).toEqual([]);
+/** The lines that `code` prints, in a project where a build is the package `clockwork`. */
+async function printedBy(code, { root }) {
+  const cwd = project({ clockwork: root }, { 'list.js': code });
+  const { status, stdout, stderr } = await launch(NODE, ['list.js'], { cwd }).ended;
+  expect(status, stderr).toBe(0);
+  return stdout.trim().split('\n');
 }
 
-/** A project that has the two builds as the packages `before` and `now`. */
-function project(files = {}) {
-  const dir = folder({ 'package.json': '{ "type": "module" }', ...files });
-  mkdirSync(join(dir, 'node_modules'));
-  symlinkSync(released(), join(dir, 'node_modules/before'));
-  symlinkSync(ROOT, join(dir, 'node_modules/now'));
-  symlinkSync(join(ROOT, 'node_modules/@types'), join(dir, 'node_modules/@types'));
-  return dir;
-}
+test('exports, and the methods of a clock and a client', async () => {
+  const code = `import { createRequire } from 'node:module';
+    import { Clock, connect } from 'clockwork';
+    const require = createRequire(import.meta.url);
+    function list(label, object) {
+      for (let at = object; at && at !== Object.prototype; at = Object.getPrototypeOf(at))
+        for (const name of Object.getOwnPropertyNames(at)) console.log(label, name, typeof object[name]);
+    }
+    for (const entry of ['', '/queues', '/testing', '/globals']) {
+      list('import' + entry, await import('clockwork' + entry));
+      list('require' + entry, require('clockwork' + entry));
+    }
+    console.log(require('clockwork/package.json').name);
+    list('Clock', new Clock());
+    const client = await connect('clock.db');
+    list('client', client);
+    list('client.schedules', client.schedules);
+    await client.close();`;
+  await expectKept((build) => printedBy(code, build), { '0.1': 70, '0.2': 80 });
+});
 
-/** "path: type" for every field of a JSON value. */
-function fieldsOf(value, path) {
-  if (Array.isArray(value)) return value.flatMap((item) => fieldsOf(item, `${path}[]`));
-  if (typeof value !== 'object' || value === null)
-    return [`${path}: ${value === null ? 'null' : typeof value}`];
-  return Object.entries(value).flatMap(([key, item]) => fieldsOf(item, `${path}.${key}`));
-}
-
-test('exports', async () => {
-  const dir = project({
-    'list.js': `for (const entry of ${JSON.stringify(ENTRIES)})
-      for (const [name, value] of Object.entries(await import(process.argv[2] + entry))) console.log(entry, name, typeof value);`,
-  });
+test('the globals of a clock file', async () => {
+  const file = `import * as api from 'clockwork';
+    for (const name in api) if (globalThis[name] === api[name]) console.log('global', name);
+    api.every('1h', 'a', () => {});`;
   await expectKept(
-    async (_, build) => (await launch(NODE, ['list.js', build], { cwd: dir }).ended).stdout.split('\n'),
-    24,
+    async ({ clockwork }) =>
+      (await clockwork(folder({ 'clock.mjs': file }), ['check', 'clock.mjs']).ended).output.match(
+        /^global .*/gm,
+      ),
+    { '0.1': 13, '0.2': 17 },
   );
 });
 
-test('types', async () => {
-  const exported = (entry) =>
-    [
-      ...readFileSync(join(released(), `dist${entry || '/index'}.d.ts`), 'utf8').matchAll(
-        /^export (type )?\{(.+?)\}/gm,
-      ),
-    ]
-      .flatMap(([, all, names]) => names.split(',').map((name) => `${all ?? ''}${name.trim()}`))
-      .flatMap((name) => /^type (\w+)/.exec(name)?.[1] ?? []);
-  // What a program gets must still have all that it had. What it gives must still be taken.
-  const GOT = /^(Client|Event|EventStatus|HistoryEntry|Run|Status|QueueMessage|DueRun|FinishedRun|Outcome)$/;
-  const checks = ENTRIES.slice(0, 3).flatMap((entry) => {
-    const [before, now] = [`import('before${entry}')`, `import('now${entry}')`];
-    return [
-      `fits<Public<typeof ${now}>, Public<typeof ${before}>>();`,
-      ...exported(entry).map((name) => {
-        if (GOT.test(name)) return `fits<${now}.${name}, ${before}.${name}>();`;
-        return name === 'Hooks'
-          ? `fits<${before}.Hooks, Pick<${now}.Hooks, keyof ${before}.Hooks>>();`
-          : `fits<${before}.${name}, ${now}.${name}>();`;
-      }),
-    ];
-  });
-  expect(checks.length).toBeGreaterThan(30);
-  const compilerOptions = {
-    strict: true,
-    module: 'nodenext',
-    types: ['node'],
-    noEmit: true,
-    skipLibCheck: true,
-  };
-  const dir = project({
-    'tsconfig.json': JSON.stringify({ compilerOptions }),
-    'checks.ts': `declare function fits<Given extends Wanted, Wanted>(): void;
-      type Members<T> = { [K in keyof T]: T[K] };
-      type Public<M> = { [K in keyof M]: M[K] extends new (...args: infer A) => infer I ? new (...args: A) => Members<I> : M[K] };
-      ${checks.join('\n')}`,
-  });
-  const { status, output } = await launch(join(ROOT, 'node_modules/.bin/tsc'), [], { cwd: dir }).ended;
-  expect([status, output]).toEqual([0, '']);
+/** Values of every setting and option. Nothing is started, so no address is ever reached. */
+const VALUES = {
+  tz: ['Europe/Berlin', 'UTC+2'],
+  overlap: ['skip', 'wait', 'allow', 'replace'],
+  catchUp: ['latest', 'all', 'skip'],
+  catchUpWithin: ['1h'],
+  timeout: ['250ms', 30],
+  retries: [0, 3],
+  jitter: ['0s', '1m'],
+  isolate: [true, false],
+  queue: ['reports'],
+  args: [{ account: 1 }],
+  formerly: ['old', ['older', 'oldest']],
+  ping: ['http://127.0.0.1/ping'],
+  at: ['01:30', ['08:00', '18:00']],
+  skipFirstRun: [true],
+  on: ['Mon-Fri', 15, 'last business day'],
+  except: ['weekends', ['2099-12-25']],
+  shift: ['next', 'previous'],
+  startAt: ['2099-01-01'],
+  endAt: ['2099-12-31'],
+  limit: [3],
+  sleepTimeout: ['1s'],
+  concurrency: [4],
+  grace: ['0s', '1m'],
+  store: ['memory', 'clock.db', 'postgres://127.0.0.1/app'],
+  name: ['billing'],
+  lease: ['10s'],
+  keep: [{ for: '7d' }, { runs: 10 }],
+  http: [9090, '127.0.0.1:9090'],
+  httpControl: [true],
+  workers: ['redis://127.0.0.1', 'postgres://127.0.0.1/app'],
+  notify: ['http://127.0.0.1/hook', ['slack+http://127.0.0.1/hook', 'smtp://127.0.0.1?to=ops@example.com']],
+};
+
+test('settings, options and hooks', async () => {
+  const file = `import { configure, connect, on } from 'clockwork';
+    const client = await connect('schedules.db');
+    const action = () => {};
+    let count = 0;
+    const places = {
+      configure,
+      every: (options) => every('1 day', 'job' + count++, options, action),
+      cron: (options) => cron('0 1 * * *', 'job' + count++, options, action),
+      at: (options) => at('2099-06-01 09:00', 'job' + count++, options, action),
+      job: (options) => job('job' + count++, options, action),
+      set: (options) => client.schedules.set({ id: 'a', job: 'a', every: '1 day', ...options }),
+    };
+    async function attempt(label, call) {
+      try {
+        await call();
+        console.log('takes', label);
+      } catch {}
+    }
+    const values = { ...${JSON.stringify(VALUES)}, if: [() => true], logger: [console] };
+    for (const [place, call] of Object.entries(places))
+      for (const [name, list] of Object.entries(values))
+        for (const [index, given] of list.entries()) {
+          // A former name belongs to one job, and a shift needs days to move from.
+          const value = name === 'formerly' ? JSON.parse(JSON.stringify(given).replaceAll('old', place)) : given;
+          const options = { [name]: value, ...(name === 'shift' && { except: 'weekends' }) };
+          await attempt(place + ' ' + name + '[' + index + ']', () => call(options));
+        }
+    for (const hook of ['beforeTick', 'afterTick', 'beforeRun', 'afterRun', 'error', 'alert', 'shutdown'])
+      await attempt('on ' + hook, () => on(hook, action));
+    await client.close();
+    // The settings are only to be read, and never used.
+    throw new Error('All were tried');`;
+  await expectKept(
+    async ({ clockwork }) => {
+      const { output } = await clockwork(folder({ 'clock.mjs': file }), ['check', 'clock.mjs']).ended;
+      expect(output).toContain('All were tried');
+      return output.match(/^takes .*/gm);
+    },
+    { '0.1': 102, '0.2': 191 },
+  );
+});
+
+test('variables', async () => {
+  const names =
+    `STORE NAME TZ GRACE CONCURRENCY CATCH_UP HTTP HTTP_CONTROL WORKERS NOTIFY LOG_FORMAT LOG_LEVEL
+    STANDBY SYSTEM`.match(/\w+/g);
+  const dir = folder({ 'clock.mjs': `every('1h', 'a', () => {});` });
+  // A variable is known by its being refused, by name, for a value that none takes.
+  await expectKept(
+    async ({ clockwork }) => {
+      const read = [];
+      for (const name of names) {
+        const env = { [`CLOCKWORK_${name}`]: 'no://such/value' };
+        const { status, stderr } = await clockwork(dir, ['check', 'clock.mjs'], { env }).ended;
+        if (status === 2 && stderr.includes(`CLOCKWORK_${name}`)) read.push(name);
+      }
+      return read;
+    },
+    { '0.2': names.length },
+  );
 });
 
 test('commands and flags', async () => {
-  const commands = 'run once check next status history trigger pause resume start stop restart'.split(' ');
-  await expectKept(async (binary) => {
-    const flags = [];
-    for (const command of [...commands, 'schedule add', 'schedule list', 'schedule remove']) {
-      const { stdout } = await binary(ROOT, [...command.split(' '), '--help']).ended;
-      for (const [, names, value] of stdout.matchAll(/^ {2}((?:-\w, )?--[\w-]+)( <)?/gm)) {
-        flags.push(...names.split(', ').map((name) => `${command} ${name}${value ?? ''}`));
-      }
-    }
-    return flags;
-  }, 180);
-});
-
-test('JSON fields, routes and metrics', async () => {
-  await expectKept(async (binary) => {
-    const dir = folder({
-      'clock.mjs': `job('report', () => {});
-        every('1 day', 'fine', { tz: 'UTC' }, () => {});
-        every('1 day', 'broken', () => { throw new Error('no'); });
-        cron('0 0 1 1 *', 'later', () => {});`,
-    });
-    const found = [];
-    const ask = async (command, ...rest) => {
-      const { stdout } = await binary(dir, [...command.split(' '), 'clock.mjs', ...rest, '--json']).ended;
-      found.push(...fieldsOf(JSON.parse(stdout), command));
-    };
-    await ask('schedule add', 'report', '--every=1d', '--id=one', '--args={"n":1}');
-    const clock = binary(dir, ['clock.mjs', '--http=0', '--log-format=json']);
-    await clock.sees(/Finished report/);
-    await ask('trigger', 'fine');
-    await ask('pause', 'later');
-    for (const command of ['check', 'next', 'status', 'history', 'schedule list']) await ask(command);
-    const [, url] = /Serving on (http:[^" ]*?)\/?[" ]/.exec(clock.output);
-    for (const path of ['/', '/healthz', '/metrics', '/api/status', '/api/history']) {
-      const response = await fetch(url + path);
-      const text = await response.text();
-      found.push(`${path} ${response.status} ${response.headers.get('content-type')}`);
-      if (path.startsWith('/api')) found.push(...fieldsOf(JSON.parse(text), path));
-      if (path !== '/metrics') continue;
-      found.push(...text.match(/^# TYPE .*/gm));
-      for (const [, name, labels] of text.matchAll(/^(\w+)\{(.*)\}/gm))
-        found.push(`${name} ${labels.match(/\w+(?==")/g)}`);
-    }
-    await ask('resume', 'later');
-    await ask('schedule remove', 'one');
-    const { output } = await clock.stop();
-    for (const line of output.trim().split('\n')) found.push(...fieldsOf(JSON.parse(line), 'log'));
+  async function listed(clockwork, words) {
+    const { stdout } = await clockwork(ROOT, [...words, '--help']).ended;
+    const found = [words.join(' ')];
+    for (const [, names, value = ''] of stdout.matchAll(/^ {2}((?:-\w, )?--[\w-]+)( <)?/gm))
+      found.push(...names.split(', ').map((name) => `${words.join(' ')} ${name}${value}`));
+    const commands = /^Commands:\n((?: .*\n)+)/m.exec(stdout)?.[1] ?? '';
+    for (const [, command] of commands.matchAll(/^ {2}(?!help\b)(\w+)/gm))
+      found.push(...(await listed(clockwork, [...words, command])));
     return found;
-  }, 150);
+  }
+  await expectKept(({ clockwork }) => listed(clockwork, []), { '0.1': 269, '0.2': 424 });
 });

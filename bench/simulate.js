@@ -18,7 +18,7 @@ for (const name of ['faults', 'seed']) {
 
 const number = (value) => Math.round(value).toLocaleString('en');
 const kinds = {};
-const known = {};
+
 const total = { faults: 0, starts: 0, alerts: 0, lasted: 0, failed: 0 };
 let seed = Number(flags.seed);
 process.on('exit', (status) => status > 0 && total.failed === 0 && console.error(`That was seed ${seed}.`));
@@ -28,7 +28,7 @@ do {
     kinds[kind] = (kinds[kind] ?? 0) + count;
     total.faults += count;
   }
-  for (const fault of world.known) known[fault] = [...(known[fault] ?? []), seed];
+
   for (const figure of ['starts', 'alerts', 'lasted']) total[figure] += world[figure];
   if (world.findings.length > 0) {
     total.failed++;
@@ -47,11 +47,10 @@ console.log(
   `Seeds ${flags.seed} to ${seed - 1}: ${number(total.lasted / 60_000)} simulated minutes, ${number(total.starts)} starts ` +
     `and ${number(total.alerts)} alerts, in ${number((user + system) / 1e6)} s of CPU.`,
 );
-for (const [fault, seeds] of Object.entries(known))
-  console.log(`Known, in ${seeds.length} of them, first in seed ${seeds[0]}: ${fault}.`);
+
 console.log(
   total.failed > 0
     ? `${total.failed} of them failed. Replay one with: npm run simulate -- --seed N --trace`
-    : `The audit found nothing${Object.keys(known).length > 0 ? ' else' : ''}.`,
+    : 'The audit found nothing.',
 );
 process.exitCode = total.failed > 0 ? 1 : 0;

@@ -6,6 +6,7 @@ import { type GivenSchedule, recordOf, type StoredSchedule, scheduleOf } from '.
 import { nameInStore } from '../report/former-names.js';
 import { processesOf } from '../report/processes.js';
 import { clockStatus, entryOf, eventStatuses, type HistoryEntry, type Status } from '../report/status.js';
+import { NEWEST_FOR_CLIENTS } from '../store/migrations/index.js';
 import { openStore } from '../store/open.js';
 import { storeKind } from '../store/place.js';
 import type { Store } from '../store/store.js';
@@ -20,7 +21,7 @@ import {
   retryRequest,
 } from './asking/backfills.js';
 import { requestRun } from './asking/requests.js';
-import { checkTarget } from './asking/targets.js';
+import { checkTarget, isPausedAlone, warnIfMisnamed } from './asking/targets.js';
 
 /** Which runs `history` gives. */
 export interface HistoryFilter {
@@ -82,7 +83,7 @@ const HISTORY_READERS = {
 export async function connect(store: string | undefined, options: { name?: string } = {}): Promise<Client> {
   const { name } = configOf(readOptions(options, { name: readName }, 'connect'));
   const place = storeKind(store) === 'sqlite' ? resolve(store as string) : (store as string);
-  return clientOf(await openStore(place, name), name);
+  return clientOf(await openStore(place, name, NEWEST_FOR_CLIENTS), name);
 }
 
 /** `jobs` are the names in the clock file, if it is at hand. */
@@ -93,6 +94,7 @@ export function clientOf(store: Store, name: string, jobs?: string[]): Client {
     if (jobs || (await store.history({ limit: 1 })).length > 0) await checkTarget(store, job, jobs ?? []);
     return job;
   };
+  let nameCheck: Promise<void> | undefined;
   return {
     schedules: {
       async set(given) {
@@ -102,17 +104,17 @@ export function clientOf(store: Store, name: string, jobs?: string[]): Client {
           changed,
         }));
         await store.putSchedules([...new Map(records.map((record) => [record.id, record])).values()]);
+        nameCheck ??= warnIfMisnamed(store, name).catch(() => {});
+        await nameCheck;
       },
       async list(filter = {}) {
         return (await store.schedules(readOptions(filter, { job: readName }, 'list'))).map(scheduleOf);
       },
       async remove(id) {
-        const [record] = await store.schedules({ id: readName(id, 'id') });
-        if (!record) return false;
-        await store.putSchedules([{ ...record, definition: undefined }]);
-        // An id that is also its job's name shares the job's pause.
-        if (id !== record.job) await store.putPause({ target: id, resumed: Date.now() });
-        return true;
+        const [removed] = await store.removeSchedules([readName(id, 'id')], Date.now());
+        if (removed && (await isPausedAlone(store, removed, jobs)))
+          await store.putPause({ target: removed.id, resumed: Date.now() });
+        return removed !== undefined;
       },
     },
     async history(filter = {}) {

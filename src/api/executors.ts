@@ -7,10 +7,16 @@ import { IN_OWN_PROCESS } from '../run/execution/executor.js';
 import { inThread } from '../run/execution/in-thread.js';
 import type { Callable } from '../run/run-source.js';
 import { UsageError } from '../util/errors.js';
+import { lazy } from '../util/lazy.js';
 import type { Service } from '../util/service.js';
 
 export class Executors implements Service {
-  #pool: Promise<ChildPool> | undefined;
+  #pool: ChildPool | undefined;
+  readonly #children = lazy(async () => {
+    const { ChildPool } = await import('../actions/isolate/pool.js');
+    this.#pool = new ChildPool(this.declarations.surroundings);
+    return this.#pool;
+  });
   readonly #inChild: Executor = {
     execute: async (attempt) => (await this.#children()).execute(attempt),
   };
@@ -36,8 +42,8 @@ export class Executors implements Service {
     if (this.#isAskedFor) (await this.#children()).warm();
   }
 
-  async stop(): Promise<void> {
-    (await this.#pool)?.close();
+  stop(): void {
+    this.#pool?.close();
   }
 
   get #isAskedFor(): boolean {
@@ -45,12 +51,5 @@ export class Executors implements Service {
     const asks = ({ options, action }: Callable) =>
       (options.isolate ?? config.isolate) && !IN_OWN_PROCESS.has(action);
     return events.some(asks) || [...jobs.values()].some(asks);
-  }
-
-  #children(): Promise<ChildPool> {
-    this.#pool ??= import('../actions/isolate/pool.js').then(
-      ({ ChildPool }) => new ChildPool(this.declarations.surroundings),
-    );
-    return this.#pool;
   }
 }

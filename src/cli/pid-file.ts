@@ -33,7 +33,7 @@ export function writePidFile(
   const details = JSON.stringify({
     store: storeMark(declarations),
     flags: Object.fromEntries(safe),
-    notifies: notify?.some(Boolean),
+    notifies: Boolean(notify?.some(Boolean) ?? declarations.surroundings.overrides?.notify),
     hasWorkers: flags.workers !== undefined,
   });
   try {

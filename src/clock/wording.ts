@@ -7,7 +7,7 @@ import type { Holder } from '../store/records.js';
 import { roughly } from '../time/units.js';
 import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
-import { someOf } from '../util/text.js';
+import { quote, someOf } from '../util/text.js';
 
 export function nameOf({ pid, host, command }: Holder): string {
   return `pid ${pid} on ${host}${command ? ` (a "clockwork ${command}")` : ''}`;
@@ -92,9 +92,13 @@ export function givenUpOn(log: Log, why: string, runs: number): void {
 }
 
 export function jobLacked(log: Log, job: string): void {
-  log.write('warn', `This worker's file has no job ${job}, so its runs are left for a worker that has it`, {
-    job,
-  });
+  log.write(
+    'warn',
+    `This worker's file has no job ${job}, or not that event of it, so its runs are left for a worker that has it`,
+    {
+      job,
+    },
+  );
 }
 
 export function noWorker(log: Log, queue: string, runs: LiveRun[]): void {
@@ -110,4 +114,11 @@ export function noWorker(log: Log, queue: string, runs: LiveRun[]): void {
 
 export function brokerAway(log: Log, broker: string, error: unknown): void {
   log.write('error', `Cannot use ${broker}: ${messageOf(error)}. Runs wait in the store meanwhile`);
+}
+
+export function unserved(log: Log, name: string, own: string): void {
+  log.write(
+    'warn',
+    `Schedules are overdue under the name ${quote(name)}, which no clock has run under. If they are for this one, have the application call connect(store, { name: ${quote(own)} }), and set them again`,
+  );
 }

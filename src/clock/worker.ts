@@ -118,7 +118,8 @@ export class Worker implements Service {
 
   async #claimAll(): Promise<number> {
     const { runner, heartbeat } = this.context;
-    const taken = this.#taken;
+    // Of two messages for one attempt, the store goes by the later version.
+    const taken = this.#taken.sort((a, b) => (b.message.version ?? 0) - (a.message.version ?? 0));
     this.#taken = [];
     // By the time that the store answers, the process may have been given up on, and have joined afresh.
     const claimant = heartbeat.isValid && taken.length > 0 ? heartbeat.membership : undefined;
@@ -138,8 +139,7 @@ export class Worker implements Service {
         continue;
       }
       claimed.delete(keyOf(message));
-      const run = LiveRun.found(source, record);
-      run.takeOn();
+      const run = LiveRun.claimed(source, record);
       runs.set(run, done);
     }
     const listener: AttemptListener = {

@@ -96,6 +96,8 @@ export interface Origin {
   stored?: string;
   /** When that schedule was set. */
   changed?: number;
+  /** The version of that schedule that was read. */
+  version?: number;
   /** The file has no action for its job. */
   lacksAction?: boolean;
 }

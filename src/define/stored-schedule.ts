@@ -86,6 +86,7 @@ export function eventsOf(record: ScheduleRecord, declarations: Declarations): De
   return declarations.define(job, when, options, known ? undefined : unknownJob(declarations), {
     stored: record.id,
     changed: record.changed,
+    version: record.version,
     lacksAction: !known,
   });
 }

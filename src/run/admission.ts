@@ -1,5 +1,5 @@
 // Decides when each of a leader's runs may have an attempt: its overlap lock first, and then a slot.
-import { iso } from '../time/units.js';
+import { iso, NEVER } from '../time/units.js';
 import type { Log } from '../util/log.js';
 import { Queue } from '../util/queue.js';
 import type { TimeSource } from '../util/time-source.js';
@@ -20,6 +20,8 @@ export interface AdmissionParts {
   save(run: LiveRun): void;
   /** Ends an attempt that has been claimed or offered, wherever it is. */
   abort(run: LiveRun, why: string): void;
+  /** A run that was let in has been skipped after all. */
+  dropped(run: LiveRun): void;
   /** There may be a run to take now. */
   wake(): void;
 }
@@ -60,6 +62,7 @@ export class Admission implements AttemptListener {
   /** Lets a run in, to have its attempt now or later, unless the overlap rule skips it. */
   admit(run: LiveRun): void {
     if (this.#isClosed) return;
+    if (run.withdrawn) return this.#drop(run, run.withdrawn, true);
     if (run.source.rules.overlap === 'replace' && !run.backlog) this.#makeWayFor(run);
     const lock = this.#locks.get(run.lock);
     const verdict = lock?.verdictOn(run);
@@ -93,8 +96,11 @@ export class Admission implements AttemptListener {
       const run = this.#ready.shift() as LiveRun;
       const seat = this.#seats.get(run);
       if (!seat) continue;
-      if (run.source.removed || run.isReplaced) {
-        this.#drop(run, run.isReplaced ? say.REPLACED : 'its event was removed');
+      const why = run.isReplaced
+        ? say.REPLACED
+        : (run.withdrawn ?? (run.source.removed && 'its event was removed'));
+      if (why) {
+        this.#drop(run, why);
         continue;
       }
       seat.hasSlot = true;
@@ -119,21 +125,32 @@ export class Admission implements AttemptListener {
 
   returned(run: LiveRun): void {
     const seat = this.#seats.get(run);
-    if (seat && run.open) this.postpone(run, run.isReplaced ? 0 : seat.retryIn);
+    if (seat && run.open) this.postpone(run, run.isReplaced || run.withdrawn ? 0 : seat.retryIn);
     else this.release(run);
   }
 
-  /** Has a run give up its slot, and ask for another after `ms`. It keeps its lock. */
+  /** Has a run give up its slot, and ask for another after `ms` or, with NEVER, when it is reviewed. It keeps its lock. */
   postpone(run: LiveRun, ms: number): void {
     const seat = this.#seats.get(run);
     if (!seat) return;
     run.backOff();
     this.#freeSlot(seat);
-    seat.cancelWait = this.parts.time.after(ms, () => {
-      run.retry();
-      this.#ready.push(run);
-      this.parts.wake();
-    });
+    seat.cancelWait = ms === NEVER ? undefined : this.parts.time.after(ms, () => this.#requeue(run));
+  }
+
+  /** Whether it has been postponed with no end. */
+  isHeld(run: LiveRun): boolean {
+    return run.phase === 'backoff' && !this.#seats.get(run)?.cancelWait;
+  }
+
+  /** Looks again at a run that is not going, since its schedule or a pause may have changed. */
+  review(run: LiveRun): void {
+    if (run.phase !== 'waiting' && run.phase !== 'backoff') return;
+    if (run.withdrawn) return this.#drop(run, run.withdrawn, true);
+    if (this.isHeld(run)) this.#requeue(run);
+    if (!run.isOutdated) return;
+    run.rekey();
+    this.parts.save(run);
   }
 
   /** Ends a run, wherever it has got to. */
@@ -240,16 +257,24 @@ export class Admission implements AttemptListener {
     this.#locks.delete(lock.key);
   }
 
+  #requeue(run: LiveRun): void {
+    run.retry();
+    this.#ready.push(run);
+    this.parts.wake();
+  }
+
   #freeSlot(seat: Seat): void {
     if (seat.hasSlot) this.#slots--;
     seat.hasSlot = false;
     this.parts.wake();
   }
 
-  /** A run that has had an attempt keeps that attempt's outcome. */
-  #drop(run: LiveRun, why: string): void {
-    if (run.outcome === 'pending') {
-      this.record(run.close('skipped', why));
+  /** A run that has had an attempt keeps that attempt's outcome, unless it is a one-off that was waiting to retry. */
+  #drop(run: LiveRun, why: string, wasWaiting = false): void {
+    if (run.outcome === 'pending' || (run.oneOff && wasWaiting)) {
+      run.rekey();
+      this.record(run.close('skipped', why, run.oneOff && run.withdrawn ? 'replaced' : undefined));
+      if (run.attempt === 0) this.parts.dropped(run);
     } else {
       run.giveUp();
       this.parts.save(run);

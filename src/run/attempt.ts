@@ -1,6 +1,8 @@
 import type { Around } from '../define/public-types.js';
 import type { Outcome } from '../store/records.js';
 import { roughly, SECOND } from '../time/units.js';
+import { messageOf } from '../util/errors.js';
+import { lazy } from '../util/lazy.js';
 import type { Log } from '../util/log.js';
 import type { TimeSource } from '../util/time-source.js';
 import type { BlockWatch } from './execution/blocking.js';
@@ -21,7 +23,7 @@ const LINGER = SECOND;
 const VETOED = Symbol('vetoed');
 
 /** One promise for all, so that pings keep their order while it loads. */
-let pinging: Promise<typeof import('./hooks/ping.js')> | undefined;
+const pinging = lazy(() => import('./hooks/ping.js'));
 
 /** Whoever has handed an attempt to the runner. */
 export interface AttemptListener {
@@ -209,9 +211,12 @@ export class Attempt implements Supervisor {
     if (url === undefined) return;
     const { id, job, error, output } = this.run;
     const body = signal === '/start' ? '' : [error, output].filter(Boolean).join('\n');
-    pinging ??= import('./hooks/ping.js');
+
     this.track(
-      pinging.then(({ ping }) => ping({ url, signal, job, runId: id, body }, this.#host.time, this.log)),
+      pinging().then(
+        ({ ping }) => ping({ url, signal, job, runId: id, body }, this.#host.time, this.log),
+        (error: unknown) => this.log.write('warn', `Could not ping for ${job}: ${messageOf(error)}`),
+      ),
     );
   }
 }

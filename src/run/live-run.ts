@@ -1,6 +1,8 @@
 // A run's states, and every step between them. The fields are read-only, so no other file can assign to them.
 
+import type { Action } from '../define/public-types.js';
 import { runId } from '../store/ids.js';
+import type { RunChange } from '../store/records.js';
 import { type Cause, copyOf, type Outcome, type RunRecord } from '../store/records.js';
 import type { Offer } from '../store/register.js';
 import { iso } from '../time/units.js';
@@ -30,7 +32,7 @@ export type Phase =
 const STEPS = {
   interrupt: { from: ['found'], to: 'found' },
   resume: { from: ['found'], to: 'waiting' },
-  takeOn: { from: ['found'], to: 'claimed' },
+
   giveUp: { from: ['found', 'waiting', 'backoff'], to: 'done' },
   close: { from: ['found', 'waiting', 'backoff'], to: 'done' },
   claim: { from: ['waiting'], to: 'claimed' },
@@ -43,7 +45,7 @@ const STEPS = {
   conclude: { from: ['running'], to: 'ended' },
   backOff: { from: ['waiting', 'ended'], to: 'backoff' },
   retry: { from: ['backoff'], to: 'waiting' },
-  release: { from: ['waiting', 'claimed', 'remote', 'ended', 'backoff', 'done'], to: 'done' },
+  release: { from: ['found', 'waiting', 'claimed', 'remote', 'ended', 'backoff', 'done'], to: 'done' },
 } satisfies Record<string, { from: Phase[]; to: Phase }>;
 
 type Writable = { -readonly [field in keyof LiveRun]: LiveRun[field] };
@@ -60,10 +62,12 @@ export interface Circumstances {
   args?: string;
   /** When a backfill or a retry asked for it. */
   asked?: number;
+  /** It is a stored one-off's, which always waits its turn. */
+  oneOff?: true | undefined;
 }
 
 /** A run that this process has in hand. */
-export class LiveRun implements RunRecord {
+export class LiveRun implements RunChange {
   readonly event: string;
   readonly job: string;
   readonly stored: string | undefined;
@@ -83,12 +87,19 @@ export class LiveRun implements RunRecord {
   readonly child: string | undefined;
   readonly owner: string | undefined;
   readonly offered: number | undefined;
+  readonly oneOff: true | undefined;
+  readonly formerEvent: string | undefined;
 
   readonly phase: Phase = 'waiting';
   /** Whether the store has it, or has been sent it. */
   readonly isOnRecord: boolean = false;
   /** A later run is to take its place, so it gets no further attempt. */
   readonly isReplaced: boolean = false;
+  /** Why it gets no further attempt, if its schedule has gone or has another time. */
+  readonly withdrawn: string | undefined;
+  /** What the attempt began with, which no later `set` changes. */
+  readonly action: Action | undefined;
+  readonly givenArgs: string | undefined;
   readonly backlog: boolean;
   readonly doomed: Circumstances['doomed'];
 
@@ -103,21 +114,33 @@ export class LiveRun implements RunRecord {
     this.until = circumstances?.until;
     this.args = circumstances?.args;
     this.asked = circumstances?.asked;
-    this.backlog = circumstances?.backlog ?? false;
+    this.backlog = circumstances?.oneOff ?? circumstances?.backlog ?? false;
+    this.oneOff = circumstances?.oneOff;
     this.doomed = circumstances?.doomed;
+    this.withdrawn = this.#whyWithdrawn(source);
   }
 
   /** A run as the store has it. */
   static found(source: RunSource, record: RunRecord): LiveRun {
-    return Object.assign(new LiveRun(source, record.due), copyOf(record), {
+    return Object.assign(new LiveRun(source, record.due, { oneOff: record.oneOff }), copyOf(record), {
       phase: 'found',
       isOnRecord: true,
     });
   }
 
+  /** A worker's own attempt. Whether its schedule still stands is the leader's affair. */
+  static claimed(source: RunSource, record: RunRecord): LiveRun {
+    return Object.assign(LiveRun.found(source, record), { phase: 'claimed', withdrawn: undefined });
+  }
+
   /** The attempt that an isolated child is to make. Its clock keeps the record. */
   static isolated(source: RunSource, { due, attempt }: Offer): LiveRun {
-    return Object.assign(new LiveRun(source, due), { attempt, phase: 'running', outcome: 'running' });
+    return Object.assign(new LiveRun(source, due), {
+      attempt,
+      phase: 'running',
+      outcome: 'running',
+      action: source.action,
+    });
   }
 
   get id(): string {
@@ -126,6 +149,16 @@ export class LiveRun implements RunRecord {
 
   get fields(): Fields {
     return { job: this.job, runId: this.id, due: iso(this.due), schedule: this.stored };
+  }
+
+  /** Whether it is known to be the run of another schedule, or event, than the store or a worker has it for. */
+  get isOutdated(): boolean {
+    return this.withdrawn !== undefined || this.event !== this.source.id;
+  }
+
+  /** No schedule has the version -1, so a message for an outdated run claims nothing. */
+  get version(): number | undefined {
+    return this.stored !== undefined && this.isOutdated ? -1 : this.source.version;
   }
 
   /** The key of its overlap lock. A backfill's run has none, so that no scheduled run is skipped for it. */
@@ -147,11 +180,6 @@ export class LiveRun implements RunRecord {
     run.job = this.source.job;
     run.backlog = true;
     run.host = HOST;
-  }
-
-  /** This worker has claimed its attempt in the store. */
-  takeOn(): void {
-    this.#step('takeOn');
   }
 
   /** Its last attempt stands, since it may have no other. */
@@ -202,7 +230,10 @@ export class LiveRun implements RunRecord {
 
   /** The claim is on record, and the action is called. */
   start(now: number): void {
-    this.#step('start').started = now;
+    const run = this.#step('start');
+    run.started = now;
+    run.action = this.source.action;
+    run.givenArgs = this.args ?? this.source.args;
   }
 
   /** Another process has it, or may claim it. `news` is what the store now says. */
@@ -231,7 +262,11 @@ export class LiveRun implements RunRecord {
     run.output = output;
     run.child = undefined;
     run.open =
-      failure !== undefined && !this.doomed && !this.isReplaced && this.attempt <= this.source.rules.retries;
+      failure !== undefined &&
+      !this.doomed &&
+      !this.isReplaced &&
+      !this.withdrawn &&
+      this.attempt <= this.source.rules.retries;
   }
 
   backOff(): void {
@@ -252,12 +287,27 @@ export class LiveRun implements RunRecord {
 
   /** Its event was edited or renamed while it was in hand. */
   moveTo(source: RunSource): void {
-    Object.assign(this, { source, job: source.job });
+    // To set a schedule back does not bring back what was dropped, unless that is a one-off which has not begun.
+    const isForGood = this.stored !== undefined && !(this.oneOff && this.attempt === 0);
+    const withdrawn = (isForGood && this.withdrawn) || this.#whyWithdrawn(source);
+    Object.assign(this, { source, withdrawn, job: source.id === this.event ? source.job : this.job });
+  }
+
+  /** Its schedule was given to another job, so from its next write on it is a run of that job's event. */
+  rekey(): void {
+    if (this.event === this.source.id) return;
+    const formerEvent = this.isOnRecord ? this.event : this.formerEvent;
+    Object.assign(this, { formerEvent, event: this.source.id, job: this.source.job, isOnRecord: false });
   }
 
   /** It has been sent to the store, so a later change is an update. */
   sent(): void {
     (this as Writable).isOnRecord = true;
+  }
+
+  #whyWithdrawn({ removed, onceAt }: RunSource): string | undefined {
+    if (removed) return this.oneOff ? 'its schedule was removed' : 'its event was removed';
+    return this.oneOff && onceAt !== this.due ? 'its schedule was set to another time' : undefined;
   }
 
   #step(name: keyof typeof STEPS): Writable {

@@ -19,6 +19,12 @@ export interface RunSource {
   /** Runs with the same key here do not overlap. */
   readonly lock: string;
   readonly removed: boolean;
+  /** The version of its stored schedule. */
+  readonly version?: number | undefined;
+  /** The time of a stored one-off. */
+  readonly onceAt?: number | undefined;
+  /** Which of its job's events it is, if they do not all call the same function. */
+  readonly rivals?: Rivals | undefined;
   /** A stored schedule names a job that this file does not have. */
   readonly lacksAction?: boolean;
 }
@@ -27,4 +33,10 @@ export interface RunSource {
 export interface Callable {
   readonly action: Action;
   readonly options: Options;
+}
+
+/** The events of a name that has several functions, where the name alone cannot say which to call. */
+export interface Rivals {
+  /** How many have this very schedule too, and are told apart only by their order. */
+  twins: number;
 }

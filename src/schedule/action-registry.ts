@@ -1,26 +1,31 @@
 import type { Declarations } from '../define/declarations.js';
 import type { DeclaredEvent } from '../define/declared-event.js';
 import type { Message } from '../run/execution/message.js';
-import type { Callable } from '../run/run-source.js';
-import { idsOf } from './scheduled-event.js';
+import type { Callable, Rivals } from '../run/run-source.js';
+import { idsOf, rivalsAmong } from './scheduled-event.js';
 
 /** Finds this file's action for an attempt that another process has scheduled, perhaps from an older or newer file. */
 export class ActionRegistry {
   #bySpelling = new Map<string | undefined, DeclaredEvent>();
-  /** Null where a job's events have different actions, so that the name alone cannot say which. */
-  #byJob = new Map<string, DeclaredEvent | null>();
+  #byJob = new Map<string, DeclaredEvent>();
+  #rivals = new Map<DeclaredEvent, Rivals>();
   #version = -1;
 
   constructor(readonly declarations: Declarations) {}
 
-  find({ job: given, stored, spelledId }: Message): Callable | undefined {
+  /** Nothing, unless it is sure to be the function of that very event. */
+  find({ job: given, stored, spelledId, rivals }: Message): Callable | undefined {
     const { jobs, handler, formerNames, version } = this.declarations;
     const job = formerNames.present(given);
     if (stored !== undefined) return jobs.get(job) ?? (handler && { action: handler, options: {} });
     if (version !== this.#version) this.#index();
     // A job that was triggered with no event to stand on has no spelling.
-    if (spelledId === undefined) return jobs.get(job) ?? this.#byJob.get(job) ?? undefined;
-    return this.#bySpelling.get(spelledId) ?? this.#byJob.get(job) ?? jobs.get(job);
+    if (spelledId === undefined && jobs.has(job)) return jobs.get(job);
+    const same = this.#bySpelling.get(spelledId);
+    if (same) return (this.#rivals.get(same)?.twins ?? 1) === (rivals?.twins ?? 1) ? same : undefined;
+    // Where the name has one function in both files, the event has only been edited.
+    const named = this.#byJob.get(job);
+    return rivals || (named && this.#rivals.has(named)) ? undefined : (named ?? jobs.get(job));
   }
 
   #index(): void {
@@ -29,10 +34,7 @@ export class ActionRegistry {
     this.#bySpelling = new Map(
       idsOf(config.name, events).map((id, index) => [id, events[index] as DeclaredEvent]),
     );
-    this.#byJob = new Map();
-    for (const event of events) {
-      const other = this.#byJob.get(event.job);
-      this.#byJob.set(event.job, other === undefined || other?.action === event.action ? event : null);
-    }
+    this.#byJob = new Map(events.map((event) => [event.job, event]));
+    this.#rivals = rivalsAmong(events);
   }
 }

@@ -118,13 +118,14 @@ function* planForwards(event: ScheduledEvent, now: number, until: number): Plann
 
 /** Whether `catchUp` and `catchUpWithin` let `due` run, when `newer` runs are ahead of it. */
 export function isWanted(
-  { rules, schedule, declared }: ScheduledEvent,
+  { rules, schedule, declared, heldUntil = 0 }: ScheduledEvent,
   now: number,
   due: number,
   newer: number,
 ): boolean {
   // A one-off that is stored with a time in the past is late only from then on.
-  const late = now - (schedule.kind === 'once' ? Math.max(due, declared.origin?.changed ?? due) : due);
+  const late =
+    now - (schedule.kind === 'once' ? Math.max(due, declared.origin?.changed ?? due, heldUntil) : due);
   if (late > rules.catchUpWithin) return false;
   if (rules.catchUp === 'all') return newer < MOST_CAUGHT_UP;
   return newer === 0 && (rules.catchUp === 'latest' || late < MINUTE);

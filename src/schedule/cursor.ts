@@ -129,6 +129,7 @@ export class Cursor implements EventState {
   count(runs: number | undefined): void {
     this.counted = runs;
     if (this.left <= 0) this.next = NEVER;
+    else if (this.next === NEVER && runs !== undefined) this.#findNext();
   }
 
   isUsed(due: number): boolean {

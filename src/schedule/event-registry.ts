@@ -11,7 +11,7 @@ import { shownName } from '../util/command-secrets.js';
 import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
 import { quote } from '../util/text.js';
-import { idsOf, linkSiblings, ScheduledEvent } from './scheduled-event.js';
+import { idsOf, linkSiblings, rivalsAmong, ScheduledEvent } from './scheduled-event.js';
 
 /** How the set of events has changed. */
 export interface Difference {
@@ -67,6 +67,8 @@ export class EventRegistry {
       this.twins = [];
       const ids = idsOf(this.name, events, (index) => this.twins.push(events[index] as DeclaredEvent));
       this.#fromFile = this.#replace(this.#fromFile, events, ids, difference);
+      const rivals = rivalsAmong(events);
+      for (const event of this.#fromFile) event.rivals = rivals.get(event.declared);
     }
     const gone = new Set(complete ? this.#stored.keys() : []);
     for (const record of schedules) {
@@ -177,8 +179,16 @@ export class EventRegistry {
   }
 
   /** The source of a run on record. One whose event is gone can never run, though it may still hold its job's lock. */
-  sourceOf({ event, job, stored }: Pick<RunRecord, 'event' | 'job' | 'stored'>): RunSource {
-    const source = this.#sourceWithId(event, job);
+  sourceOf({
+    event,
+    job,
+    stored,
+    oneOff,
+    asked,
+  }: Pick<RunRecord, 'event' | 'job' | 'stored' | 'oneOff' | 'asked'>): RunSource {
+    // A schedule that is given to another job has another event. A one-off's run goes with it, and so does a backfill's.
+    const goesAlong = stored !== undefined && (oneOff || asked !== undefined);
+    const source = this.#sourceWithId(event, job) ?? (goesAlong && this.eventsOfStored(stored)[0]);
     if (source) return source;
     const lock = stored ?? this.#fromFile.find((other) => other.job === job)?.lock ?? event;
     return {

@@ -17,6 +17,8 @@ export interface Forecast {
   /** As it would stand, unless it is removed. */
   event: ScheduledEvent | undefined;
   was: EventRecord | undefined;
+  /** The due time of its last run, which may have been triggered. */
+  last?: number | undefined;
   /** Whether a run would start as soon as the clock does. */
   atOnce: boolean;
   /** A due time that the edit would put in the past. */
@@ -41,11 +43,17 @@ export async function forecast(
   const paused = new Set<string | undefined>(
     (await store.paused()).map((target) => renamed.get(target) ?? target),
   );
+  const unscheduled = matches.flatMap(({ event, record }) =>
+    record?.last === undefined && !event.stored ? event.id : [],
+  );
+  const triggered = new Map(
+    (await store.latestRuns(unscheduled)).flatMap((run) => (run.attempt > 0 ? [[run.event, run.due]] : [])),
+  );
   const forecasts = matches.map((match): Forecast => {
     const { event, record: was, is } = match;
     place(match, now, false);
     let atOnce = false;
-    if (event.edit && owesRuns(event, event.edit)) {
+    if (event.edit && !event.isStoredOneOff && owesRuns(event, event.edit)) {
       const latest = latestDue(event, event.edit.at);
       atOnce = isWanted(event, now, latest, 0);
       event.advance(latest);
@@ -59,7 +67,14 @@ export async function forecast(
     if (isPaused) event.next = NEVER;
     const change =
       !was || is === 'back' ? 'added' : is === 'edited' && isEdited(event, was) ? 'edited' : 'same';
-    return { change, event, was: change === 'added' ? undefined : was, atOnce: atOnce && !isPaused, skipped };
+    return {
+      change,
+      event,
+      was: change === 'added' ? undefined : was,
+      atOnce: atOnce && !isPaused,
+      skipped,
+      last: triggered.get(event.id),
+    };
   });
   return [
     ...forecasts,

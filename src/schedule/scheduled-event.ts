@@ -1,8 +1,7 @@
 import type { DeclaredEvent } from '../define/declared-event.js';
 import { type Rules, rulesOf } from '../define/options.js';
 import type { Action } from '../define/public-types.js';
-
-import type { RunSource } from '../run/run-source.js';
+import type { Rivals, RunSource } from '../run/run-source.js';
 import { eventId } from '../store/ids.js';
 import type { EventRecord } from '../store/records.js';
 import type { Zone } from '../time/zone.js';
@@ -36,6 +35,12 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
   readonly spelledId: string;
   /** The events of its `at` list, itself among them. They share a lock, and any `limit`. */
   siblings: ScheduledEvent[] | undefined;
+
+  /** The time of a stored one-off, as it is set now. */
+  onceAt: number | undefined;
+  /** A pause held this one-off until then, so it is late only from then on. */
+  heldUntil: number | undefined;
+  rivals: Rivals | undefined;
 
   constructor(id: string, declared: DeclaredEvent, defaults: Rules) {
     super(id, declared.schedule);
@@ -83,6 +88,15 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
     return this.declared.action;
   }
 
+  get version(): number | undefined {
+    return this.declared.origin?.version;
+  }
+
+  /** While an edit has yet to take effect, this is of the old schedule. */
+  get isStoredOneOff(): boolean {
+    return this.schedule.kind === 'once' && this.stored !== undefined;
+  }
+
   get lacksAction(): boolean | undefined {
     return this.declared.origin?.lacksAction;
   }
@@ -95,6 +109,8 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
   redefine(declared: DeclaredEvent, defaults: Rules): void {
     this.declared = declared;
     if (!this.edit) this.schedule = declared.schedule;
+    if (this.stored !== undefined && declared.schedule.kind === 'once')
+      this.onceAt = declared.schedule.next(-1);
     this.rules = rulesOf(defaults, declared.options);
     this.goBy(this.id);
   }
@@ -144,4 +160,25 @@ export function idsOf(clock: string, events: DeclaredEvent[], onTwin?: (index: n
     if (earlier === 1) onTwin?.(index);
     return earlier === 0 ? id : eventId(job, `${identity}\n${earlier}`);
   });
+}
+
+/** Those of a file's events whose name has more than one function. */
+export function rivalsAmong(events: DeclaredEvent[]): Map<DeclaredEvent, Rivals> {
+  const actions = new Map<string, Action>();
+  const shared = new Set<string>();
+  for (const { job, action } of events) {
+    if ((actions.get(job) ?? action) !== action) shared.add(job);
+    actions.set(job, action);
+  }
+  const bySchedule = new Map<string, Rivals>();
+  const rivals = new Map<DeclaredEvent, Rivals>();
+  for (const event of shared.size > 0 ? events : []) {
+    if (!shared.has(event.job)) continue;
+    const [id] = idsOf('', [event]) as [string];
+    const alike = bySchedule.get(id) ?? { twins: 0 };
+    alike.twins++;
+    bySchedule.set(id, alike);
+    rivals.set(event, alike);
+  }
+  return rivals;
 }

@@ -46,6 +46,7 @@ export class Scheduler {
   #polling: ScheduledEvent[] = [];
   /** Events whose edit waits for what the old schedule owes. No page leaves one out, so an edit is recorded as it is found. */
   #owing: ScheduledEvent[] = [];
+  readonly #counted = new WeakSet<LiveRun>();
   #paused = new Set<string>();
 
   #lastTick = Number.NEGATIVE_INFINITY;
@@ -82,7 +83,10 @@ export class Scheduler {
       event.asking = false;
       event.wake = undefined;
       event.declared.follow(event);
-      if (event.edit && !owesRuns(event, event.edit)) edits.push(this.#takeEffect(event));
+      if (event.edit && event.isStoredOneOff && owesRuns(event, event.edit) && event.next !== event.onceAt)
+        this.#recordReplaced(event, event.next);
+      if (event.edit && (event.isStoredOneOff || !owesRuns(event, event.edit)))
+        edits.push(this.#takeEffect(event));
       else if (
         event.isNew ||
         (!event.edit && (event.tz === undefined ? zone : undefined) !== record?.hostZone)
@@ -110,6 +114,16 @@ export class Scheduler {
         'missed',
         'the clock was not running, and its event has been replaced',
       );
+  }
+
+  /** Records the run of a stored one-off that was due, and is removed before it was made. */
+  removed(record: EventRecord, source: RunSource, now: number): void {
+    if (record.kind === 'once' && record.next <= now) this.#recordReplaced(source, record.next);
+  }
+
+  /** A run that was waiting has been skipped, so it does not count towards a `limit` after all. */
+  dropped(run: LiveRun): void {
+    if (this.#counted.delete(run) && run.source instanceof ScheduledEvent) this.#tally(run.source, -1);
   }
 
   /** The first due time of a stretch turned out to have a record, from a backfill. The others still need theirs. */
@@ -191,7 +205,7 @@ export class Scheduler {
   }
 
   #runNext(event: ScheduledEvent): LiveRun {
-    const run = new LiveRun(event, event.next);
+    const run = new LiveRun(event, event.next, event.isStoredOneOff ? { oneOff: true } : undefined);
     event.advance(run.due);
     event.last = run.due;
     this.#moved(event);
@@ -202,13 +216,15 @@ export class Scheduler {
   /** A run that the overlap rule skips does not count towards a `limit`. */
   #admit(event: ScheduledEvent, run: LiveRun): void {
     this.parts.admission.admit(run);
-    if (event.schedule.limit !== undefined && run.outcome !== 'skipped') this.#tally(event, 1);
+    if (event.schedule.limit === undefined || run.outcome === 'skipped') return;
+    this.#counted.add(run);
+    this.#tally(event, 1);
   }
 
   #tally(event: ScheduledEvent, runs: number): void {
     for (const changed of event.tally(runs)) {
       this.parts.journal.batch.states.push(changed);
-      if (changed.next === NEVER) this.#agenda.put(changed);
+      if (changed.next === NEVER || runs < 0) this.#agenda.put(changed);
     }
   }
 
@@ -241,7 +257,7 @@ export class Scheduler {
     const backlog = runs.length > 1 && waiting <= MOST_CAUGHT_UP;
     for (const due of runs) {
       const doomed = thrown?.has(due) ? { thrown: thrown.get(due) } : undefined;
-      const run = new LiveRun(event, due, { backlog, doomed });
+      const run = new LiveRun(event, due, { backlog, doomed, oneOff: event.isStoredOneOff || undefined });
       this.#admit(event, run);
       tick.runs.push(run);
     }
@@ -255,7 +271,8 @@ export class Scheduler {
     const lift = ofJob && own && own.until > ofJob.until ? own : (ofJob ?? own);
     if (!lift || this.isPaused(event)) return;
     const cameLater = event.isNew && (event.seenAt as number) > lift.time;
-    if (event.next <= lift.until && !cameLater) this.#skipPaused(event, lift.until);
+    if (event.schedule.kind === 'once') event.heldUntil = lift.time;
+    else if (event.next <= lift.until && !cameLater) this.#skipPaused(event, lift.until);
     if (!event.asking) this.#enter(event);
   }
 
@@ -301,6 +318,10 @@ export class Scheduler {
   ): void {
     const run = new LiveRun(event, from, { until: until > from ? until : undefined });
     this.parts.admission.record(run.close(outcome, why));
+  }
+
+  #recordReplaced(source: RunSource, due: number): void {
+    this.parts.admission.admit(new LiveRun(source, due, { oneOff: true }));
   }
 
   #moved(event: ScheduledEvent): void {

@@ -3,6 +3,7 @@ import { basename, dirname, join } from 'node:path';
 import { codeOf } from '../util/errors.js';
 import { makePrivateFolder, whyUnwritable } from './folder.js';
 import { MemoryStore } from './memory/memory-store.js';
+import { FORMAT } from './migrations/index.js';
 import { storeKind } from './place.js';
 import { type Store, StoreRefused } from './store.js';
 
@@ -12,13 +13,13 @@ export function defaultStore(folder: string, name: string): string {
   return join(folder, DEFAULT_FOLDER, `${name}.db`);
 }
 
-/** Opens a store, and loads its driver only then. */
-export async function openStore(place: string, name: string): Promise<Store> {
+/** Opens a store, and loads its driver only then. One of a later format than `newest` is refused. */
+export async function openStore(place: string, name: string, newest = FORMAT): Promise<Store> {
   const kind = storeKind(place);
   if (kind === 'memory') return (await import('./sqlite/database.js')).openSqliteInMemory(name);
-  if (kind === 'postgres') return (await import('./postgres/database.js')).openPostgres(place, name);
+  if (kind === 'postgres') return (await import('./postgres/database.js')).openPostgres(place, name, newest);
   if (basename(dirname(place)) === DEFAULT_FOLDER) makePrivateFolder(place);
-  return (await import('./sqlite/database.js')).openSqlite(place, name);
+  return (await import('./sqlite/database.js')).openSqlite(place, name, newest);
 }
 
 /** For reports, which should leave no file behind where no clock has run. */

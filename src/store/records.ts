@@ -7,8 +7,8 @@ export type Outcome =
 
 export const FAILURES: readonly Outcome[] = ['failed', 'timed-out', 'interrupted'];
 
-/** It was skipped behind a run that is `stuck`, or that has not returned and is `past-timeout`. */
-export type Cause = 'stuck' | 'past-timeout';
+/** It was skipped behind a run that is `stuck` or is `past-timeout`, or since its one-off was `replaced` or removed. */
+export type Cause = 'stuck' | 'past-timeout' | 'replaced';
 
 /** What an event carries from an edit until its first due time after it. */
 export interface Carried {
@@ -99,6 +99,16 @@ export interface RunRecord extends RunKey {
   readonly asked?: number;
   /** The end of what the latest attempt logged and printed. */
   readonly output?: string;
+  /** It is the run of a stored one-off, and stands only while that has this time. */
+  readonly oneOff?: true;
+}
+
+/** A run as its leader writes it. */
+export interface RunChange extends RunRecord {
+  /** A claim stands only if the run's stored schedule still has this version. */
+  readonly version?: number;
+  /** The event under which it has been on record until now. */
+  readonly formerEvent?: string;
 }
 
 /** A process that holds a clock. */
@@ -124,6 +134,10 @@ export interface ScheduleRecord {
   changed?: number;
   /** About when it is first due, so that of many that are new, a leader reads this one in time. */
   guess?: number;
+  /** It is another after each change. Only the due index gives it, and `revived`. */
+  version?: number;
+  /** It has been removed and set again, and no leader has seen the removal. */
+  revived?: true;
 }
 
 /** A pause of a job or a stored schedule. `resumed` is when it was lifted. */
@@ -160,6 +174,7 @@ export function copyOf(run: RunRecord): RunRecord {
     args: run.args,
     asked: run.asked,
     output: run.output,
+    oneOff: run.oneOff,
   };
 }
 
@@ -191,4 +206,9 @@ export function keyOf({ due, event }: RunKey): string {
 
 export function isBehindStuck({ cause }: RunRecord): boolean {
   return cause === 'stuck' || cause === 'past-timeout';
+}
+
+/** A record that a run with the same key takes the place of: nothing was attempted, and its due time is wanted after all. */
+export function givesWay({ outcome, cause, attempt }: RunRecord): boolean {
+  return outcome === 'missed' || (cause === 'replaced' && attempt === 0);
 }

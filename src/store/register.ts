@@ -30,6 +30,9 @@ export interface Abilities {
 /** An attempt that the leader has left for a worker to claim. */
 export interface Offer extends RunKey {
   attempt: number;
+  /** It can be claimed only while its stored schedule has this version. */
+  stored?: string;
+  version?: number;
 }
 
 /** This process was taken for dead, so its runs are no longer its own. */

@@ -8,6 +8,7 @@ import type {
   Holder,
   PauseRecord,
   Rename,
+  RunChange,
   RunKey,
   RunRecord,
   ScheduleRecord,
@@ -44,6 +45,8 @@ export interface RequestRecord {
   target: string;
 }
 
+export type Versioned = Pick<ScheduleRecord, 'id' | 'version'>;
+
 /** All that the leader writes in one turn. */
 export interface Batch {
   /** Events that are new, back or edited, or whose host's zone has changed. */
@@ -51,17 +54,21 @@ export interface Batch {
   removed: string[];
   states: EventState[];
   setAside: SetAside[];
-  /** New runs. One takes the place of a `missed` record with the same key, and of nothing else. */
-  claims: RunRecord[];
+  /** New runs. One takes the place of a record with the same key that `givesWay`, and of nothing else. */
+  claims: RunChange[];
   /** Runs that were waiting, and have been claimed, offered or closed. A closed record is never changed. */
-  updates: RunRecord[];
+  updates: RunChange[];
   answers: Answer[];
   /** A pause goes with the job to its new name. */
   renames: Rename[];
   /** Runs in other processes' hands: an offer is taken back, and the owner of an attempt is asked to end it. */
   recalls: RunKey[];
-  /** Stored schedules whose events follow them as they were at `revision`. Those that are removed can go. */
-  checked: { ids: string[]; revision: number }[];
+  /** Offers that are taken back. An attempt that a worker has claimed meanwhile goes on. */
+  withdrawals: RunKey[];
+  /** Stored schedules whose events follow them as they were at `version`. Those that are removed can go. */
+  checked: Versioned[];
+  /** Revived schedules whose events have followed their removal. */
+  reset: Versioned[];
   /** Stored schedules that are, or are no longer, to be read when a clock starts. */
   atStart: { ids: string[]; is: boolean }[];
   /** See `DueIndex`. The last holds. */
@@ -74,6 +81,10 @@ export interface Batch {
 export type Refusal =
   /** The run is on record already. */
   | { why: 'duplicate'; run: RunRecord }
+  /** Its stored schedule has been set or removed since it was read, or is being. The run is on record as pending. */
+  | { why: 'changed'; run: RunRecord }
+  /** Whoever asked for the run has closed it. */
+  | { why: 'closed'; run: RunRecord }
   /** The store will not take its content. A run is on record as failed, with `error`. */
   | { why: 'invalid'; run: RunRecord | undefined; error: string };
 
@@ -94,6 +105,8 @@ export interface Retention {
   runs: number;
   /** Alerts are on, so a run that is yet to be told of must stay. */
   keepsUnalerted?: boolean;
+  /** A trigger's run stays until its asker has it, unless it was due before this. */
+  requestsSince?: number;
 }
 
 /** A store that cannot be opened. `unwritable` says that its place, not its content, is the trouble. */
@@ -183,6 +196,10 @@ export interface Store {
   /** What has changed since `revision`, or nothing. From revision 0, everything. */
   changes(revision: number): Promise<Changes | undefined>;
   putSchedules(schedules: ScheduleRecord[]): Promise<void>;
+  /** Gives the records of those that were there. */
+  removeSchedules(ids: string[], now: number): Promise<Pick<ScheduleRecord, 'id' | 'job'>[]>;
+  /** The names that no clock has run under, and that have a schedule which was due before `time`. */
+  unservedClocks(time: number): Promise<string[]>;
   /** The schedules that are not removed, by id. */
   schedules(filter: { job?: string; id?: string }): Promise<ScheduleRecord[]>;
   /** Pauses `target`, or with `resumed` lifts its pause if it has one. */
@@ -195,6 +212,10 @@ export interface Store {
   /** The answers that these requests have. */
   answers(ids: string[]): Promise<Answer[]>;
   dropRequests(ids: string[]): Promise<void>;
+  /** Gives the request this answer, unless it has one. */
+  closeRequest(answer: Answer): Promise<void>;
+  /** Closes a run as skipped, if no attempt of it has been claimed. Tells whether it did. */
+  skipIfPending(run: RunKey, reason: string): Promise<boolean>;
 
   /** Takes the whole store back to `format`, or to the one that it was upgraded from. Gives that, if it had a later one. */
   downgrade(format?: number): Promise<number | undefined>;
@@ -212,7 +233,9 @@ export function emptyBatch(): Batch {
     answers: [],
     renames: [],
     recalls: [],
+    withdrawals: [],
     checked: [],
+    reset: [],
     atStart: [],
     context: [],
     seen: [],

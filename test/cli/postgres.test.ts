@@ -68,7 +68,8 @@ describe.skipIf(!INITDB)('on PostgreSQL', () => {
     await site.audit();
     expect(await query(site.url, 'SELECT version::int FROM clockwork.migrations')).toEqual([
       { version: 1 },
-      { version: 2 }, { version: 3 },
+      { version: 2 },
+      { version: 3 },
     ]);
     expect(await query(site.url, `SELECT FROM pg_tables WHERE schemaname = 'public'`)).toEqual([]);
   });

@@ -4,7 +4,7 @@ import { setImmediate as turn } from 'node:timers/promises';
 import { ACTS, flood, watchOneOffs } from './acts.js';
 import { audit } from './audit.js';
 import { BROKER_FAULTS, deploy, FAULTS, SHORT_STEP } from './faults.js';
-import { knownAs } from './known.js';
+
 import { lendTime } from './world/application.js';
 import { World } from './world/world.js';
 
@@ -30,7 +30,7 @@ async function live(world: World) {
   const faults = await storm(world);
   const until = await calm(world);
   const findings = [...world.findings, ...audit(world, from, until)];
-  for (const finding of findings) if (knownAs(finding)) world.trace(`KNOWN ${finding}`);
+
   const story = world.starts.map(({ member, event, due, attempt, at }) => [
     member.name,
     event,
@@ -43,9 +43,7 @@ async function live(world: World) {
   return {
     faults,
     seen: world.seen,
-    findings: findings.filter((finding) => !knownAs(finding)),
-    /** The known faults that showed. */
-    known: [...new Set(findings.flatMap((finding) => knownAs(finding) ?? []))],
+    findings,
     starts: story.length,
     alerts: world.receiver.alerts.length,
     lasted: timeline.now - began,

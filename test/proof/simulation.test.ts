@@ -123,6 +123,93 @@ describe('the audit fails', () => {
       },
     })));
 
+  /** Replaces some methods of a class. */
+  const patched = (name, methods) => (original) => {
+    const Base = original[name];
+    const Broken = class extends Base {};
+    Object.assign(Broken.prototype, methods(Base.prototype));
+    return { [name]: Broken };
+  };
+
+  test("when a claim does not ask for its schedule's version", () =>
+    expectFinding(/^(replaced|stale)/, 'store/sql/schedules', () => ({
+      hasVersion: (_db, clock) => `(${clock} IS NOT NULL)`,
+    })));
+
+  test("when a worker's message has no version", () =>
+    expectFinding(/^(replaced|stale)/, 'run/execution/message', ({ messageFor }) => ({
+      messageFor: (...given) => ({ ...messageFor(...given), version: undefined }),
+    })));
+
+  test('when a one-off keeps its run through a move', () =>
+    expectFinding(
+      /^replaced/,
+      'run/live-run',
+      patched('LiveRun', () => ({
+        moveTo(source) {
+          Object.assign(this, { source, withdrawn: source.removed ? 'removed' : undefined });
+        },
+      })),
+    ));
+
+  test('when a one-off that is given another job leaves its run behind', () =>
+    expectFinding(
+      /^dropped.*another job/,
+      'schedule/event-registry',
+      patched('EventRegistry', ({ sourceOf }) => ({
+        sourceOf({ event, job, stored }) {
+          return sourceOf.call(this, { event, job, stored });
+        },
+      })),
+    ));
+
+  test('when a one-off is skipped for overlap', () =>
+    expectFinding(
+      /^dropped.*still going/,
+      'run/lock',
+      patched('Lock', ({ verdictOn }) => ({
+        verdictOn(run) {
+          return run.oneOff ? 'skip' : verdictOn.call(this, run);
+        },
+      })),
+    ));
+
+  test('when a pause does not hold a one-off', () =>
+    expectFinding(
+      /^not paused: one-off/,
+      'schedule/scheduler',
+      patched('Scheduler', ({ isPaused }) => ({
+        isPaused(event) {
+          return !event.stored?.startsWith('one-off') && isPaused.call(this, event);
+        },
+      })),
+    ));
+
+  test('when triggers that waited together skip each other', () =>
+    expectFinding(
+      /^lost trigger/,
+      'run/lock',
+      patched('Lock', ({ verdictOn }) => ({
+        verdictOn(run) {
+          return run.args ? 'skip' : verdictOn.call(this, run);
+        },
+      })),
+    ));
+
+  test('when a backfill forgets how far it has got', () =>
+    expectFinding(/^(twice|restarted): the backfill/, 'clock/backfill/planned-runs', ({ plannedRuns }) => ({
+      plannedRuns: (request, parts) => plannedRuns({ ...request, asked: request.asked + 1 }, parts),
+    })));
+
+  test('when a slot is not counted', () =>
+    expectFinding(/^over the limit/, 'run/admission', ({ Admission }) => ({
+      Admission: class extends Admission {
+        constructor(parts) {
+          super({ ...parts, concurrency: parts.concurrency + 1 });
+        }
+      },
+    })));
+
   test('when an alert that could not be sent is dropped', () =>
     expectFinding(/^unalerted/, 'util/post', ({ inTime }) => ({
       inTime: (...given) => inTime(...given).catch(() => {}),

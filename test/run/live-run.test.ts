@@ -9,7 +9,6 @@ const STEPS = {
   interrupt: (run) => run.interrupt(),
   resume: (run) => run.resume(),
 
-  takeOn: (run) => run.takeOn(),
   offer: (run) => run.offer(),
   follow: (run) => run.follow(after('claim')),
   comeBack: (run) => run.comeBack(after('claim', 'start', 'conclude')),
@@ -45,10 +44,11 @@ const IN_PHASE = {
 const ALLOWED = [
   ['found', 'interrupt', { phase: 'found', outcome: 'interrupted', open: true, child: '42' }],
   ['found', 'resume', { phase: 'waiting', backlog: true, child: undefined }],
+  ['found', 'release', { phase: 'done', open: true }],
   ['found', 'giveUp', { phase: 'done', open: false, child: undefined }],
   ['found', 'close', { phase: 'done', outcome: 'skipped', open: false, error: 'why' }],
   ['found', 'follow', { phase: 'remote', outcome: 'running' }],
-  ['found', 'takeOn', { phase: 'claimed', attempt: 1 }],
+
   ['waiting', 'giveUp', { phase: 'done', open: false }],
   ['waiting', 'offer', { phase: 'claimed', outcome: 'pending', attempt: 0, offered: 1 }],
   ['waiting', 'backOff', { phase: 'backoff', outcome: 'pending', attempt: 0 }],

@@ -276,7 +276,7 @@ export function storeContract(place, { shared, hasSchedules = true }) {
       const record = (id) => ({ id, job: 'a', definition: '{}', changed: cases[id].changed ?? 0 });
       const ids = Object.keys(cases);
       await store.putSchedules(ids.map(record));
-      const { revision: seen } = await store.changes(0);
+
       await commit({
         added: ids.map((id) =>
           event(eventId('a', id), {
@@ -287,7 +287,7 @@ export function storeContract(place, { shared, hasSchedules = true }) {
           }),
         ),
         claims: ids.map((id) => run(eventId('a', id), 1000, { stored: id, ...cases[id].run })),
-        checked: [{ ids, revision: seen }],
+        checked: (await store.dueIndex.take(ids)).schedules,
       });
       await store.putSchedules([{ ...record('set after the last look'), definition: '{"a":1}' }]);
       while (!(await lease.prune({ since: 5000, runs: 9 }, 0)));
@@ -347,8 +347,7 @@ export function storeContract(place, { shared, hasSchedules = true }) {
   test.runIf(hasSchedules)('a schedule is unseen until a leader has checked it as it is', async () => {
     const { store, commit } = await leading();
     const { dueIndex } = store;
-    const check = async (ids, revision) =>
-      commit({ checked: [{ ids, revision: revision ?? (await store.changes(0)).revision }] });
+    const read = async (...ids) => (await dueIndex.take(ids)).schedules;
     expect(await store.changes(0)).toBeUndefined();
     const one = { id: '1', job: 'a', definition: JSON.stringify({ args: AWKWARD }) };
     const two = { id: '2', job: 'b', definition: '{}' };
@@ -358,7 +357,8 @@ export function storeContract(place, { shared, hasSchedules = true }) {
     ]);
     const first = await store.changes(0);
     expect([await dueIndex.unseen(9), await dueIndex.unseen(1)]).toEqual([['2', '1'], ['2']]);
-    expect(await dueIndex.take(['1', '2', '3'])).toEqual({
+    const asRead = await read('1', '2');
+    expect(await dueIndex.take(['1', '2', '3'])).toMatchObject({
       schedules: [one, two],
       unseen: ['1', '2'],
       atStart: [],
@@ -368,11 +368,11 @@ export function storeContract(place, { shared, hasSchedules = true }) {
     expect(await store.schedules({ job: 'b' })).toEqual([two]);
 
     await store.putSchedules([one, { ...two, definition: undefined }]);
-    await check(['1', '2'], first.revision);
+    await commit({ checked: asRead });
     expect(await dueIndex.unseen(9)).toEqual(['2']);
-    expect((await dueIndex.take(['2'])).schedules).toEqual([{ ...two, definition: undefined }]);
+    expect(await read('2')).toMatchObject([{ ...two, definition: undefined }]);
     expect([await store.schedules({}), await dueIndex.ids('1', 9)]).toEqual([[one], ['2']]);
-    await check(['2']);
+    await commit({ checked: await read('2') });
     expect([await dueIndex.unseen(9), await dueIndex.ids('', 9)]).toEqual([[], ['1']]);
   });
 
@@ -478,6 +478,67 @@ export function storeContract(place, { shared, hasSchedules = true }) {
       times.push((await store.schedules({}))[0].changed);
     }
     expect(times).toEqual([1, 1, 3]);
+  });
+
+  test.runIf(hasSchedules)(
+    'a claim stands only while its schedule has the version that was read',
+    async () => {
+      const { store, lease } = await leading();
+      const ids = ['changed', 'removed', 'same'];
+      await store.putSchedules(ids.map((id) => ({ id, job: 'a', definition: '{}' })));
+      const { schedules } = await store.dueIndex.take(ids);
+      await store.putSchedules(
+        ['changed', 'same'].map((id) => ({ id, job: 'a', definition: id === 'same' ? '{}' : '{"a":1}' })),
+      );
+      expect(await store.removeSchedules(['removed', 'never set'], 5)).toEqual([{ id: 'removed', job: 'a' }]);
+      const claims = (due) =>
+        schedules.map(({ id, version }) => ({ ...running(eventId('a', id), due), stored: id, version }));
+      const refusals = await lease.commit({ ...emptyBatch(), claims: claims(1000) });
+      expect(refusals.map(({ why, run }) => `${run.stored} ${why}`).sort()).toEqual([
+        'changed changed',
+        'removed changed',
+      ]);
+      const states = async (runs) =>
+        (await store.runs(runs)).map(({ outcome, attempt }) => `${outcome} ${attempt}`);
+      expect(await states(claims(1000))).toEqual(['pending 0', 'pending 0', 'running 1']);
+
+      const offers = claims(2000);
+      await lease.commit({
+        ...emptyBatch(),
+        claims: offers.map((run) => ({ ...run, outcome: 'pending', attempt: 0, offered: 1 })),
+      });
+      const worker = await join(store);
+      await worker.claim(offers, `${worker.id}:0`, 'w', 5);
+      expect(await states(offers)).toEqual(['pending 0', 'pending 0', 'running 1']);
+    },
+  );
+
+  test.runIf(hasSchedules)(
+    'a run that its asker has closed cannot be claimed, and one that is claimed cannot be closed',
+    async () => {
+      const { store, lease, commit } = await leading();
+      const runs = [1001, 1002].map((due) => running(A, due));
+      await commit({ claims: runs.map((run) => ({ ...run, outcome: 'pending', attempt: 0 })) });
+      expect(await store.skipIfPending(runs[0], 'why')).toBe(true);
+      expect(await lease.commit({ ...emptyBatch(), updates: runs })).toEqual([
+        { why: 'closed', run: runs[0] },
+      ]);
+      expect(await store.skipIfPending(runs[1], 'why')).toBe(false);
+    },
+  );
+
+  test("a trigger's run is not pruned until its asker has it", async () => {
+    const { store, lease, commit, dues } = await leading();
+    await store.putRequests([{ id: 'r', target: 'a' }]);
+    await commit({
+      claims: [1001, 1002, 1003].map((due) => run(A, due)),
+      answers: [{ request: 'r', event: A, due: 1001 }],
+    });
+    await lease.prune({ since: 0, runs: 1 }, 0);
+    expect(await dues()).toContain(1001);
+    await store.dropRequests(['r']);
+    await lease.prune({ since: 0, runs: 1 }, 0);
+    expect(await dues()).toEqual([1003]);
   });
 
   const join = (store, record = {}) =>

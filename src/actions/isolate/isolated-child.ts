@@ -26,6 +26,8 @@ class ProcessEnded extends Error {}
 export class IsolatedChild {
   /** Whether it may be given another attempt. */
   isSound = true;
+  /** Whether it has loaded the clock file. */
+  isReady = false;
   readonly #process: ChildProcess;
   readonly #streams: Socket[];
   readonly #identity: string | undefined;
@@ -120,6 +122,7 @@ export class IsolatedChild {
   async #call(attempt: Execution): Promise<void> {
     const { run, log, signal } = attempt;
     await this.#ready;
+    this.isReady = true;
     signal.throwIfAborted();
     await new Promise<void>((resolve, reject) => {
       this.#listener = (message) => {

@@ -33,3 +33,6 @@ export function thrownOf(error: Error, depth = 0): Thrown {
 export function errorOf({ name, message, stack, cause }: Thrown): Error {
   return Object.assign(new Error(message, cause && { cause: errorOf(cause) }), { name, stack });
 }
+
+/** The child's clock file lacks the event that it was asked to run. */
+export class NotInFile extends Error {}

@@ -1,7 +1,11 @@
+import { hash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import type { Surroundings } from '../../define/declarations.js';
 import type { Execution, Executor } from '../../run/execution/executor.js';
 import { MINUTE } from '../../time/units.js';
+import { messageOf } from '../../util/errors.js';
 import { IsolatedChild } from './isolated-child.js';
+import { NotInFile } from './messages.js';
 
 /** A child that a busy spell called for is let go after this long without work. One is always kept. */
 const IDLE_LIFE = 5 * MINUTE;
@@ -14,7 +18,11 @@ export class ChildPool implements Executor {
   readonly #timer = setInterval(() => this.#retire(), MINUTE).unref();
   #isClosed = false;
 
-  constructor(readonly surroundings: Surroundings) {}
+  readonly #loaded: string | undefined;
+
+  constructor(readonly surroundings: Surroundings) {
+    this.#loaded = contentOf(surroundings.file);
+  }
 
   /** Has a child ready for the next attempt. */
   warm(): void {
@@ -27,6 +35,17 @@ export class ChildPool implements Executor {
     const child = this.#idle.pop()?.child ?? this.#start();
     try {
       await child.execute(attempt);
+    } catch (error) {
+      const isOfFile = !child.isReady || (error as Error).name === NotInFile.name;
+      if (!isOfFile || attempt.signal.aborted) throw error;
+      const isChanged = contentOf(this.surroundings.file) !== this.#loaded;
+      if (isChanged)
+        (error as Error).message =
+          `The clock file has changed on disk since the clock loaded it. Restart the clock. (${messageOf(error)})`;
+      else if (!child.isReady)
+        (error as Error).message +=
+          '. If its code has changed on disk since the clock started, restart the clock';
+      throw error;
     } finally {
       if (child.isSound) this.#idle.push({ child, since: performance.now() });
       else this.#end(child);
@@ -58,5 +77,13 @@ export class ChildPool implements Executor {
       if (!stays) this.#end(child);
       return stays;
     });
+  }
+}
+
+function contentOf(file: string | undefined): string | undefined {
+  try {
+    return hash('sha256', readFileSync(file as string));
+  } catch {
+    return undefined;
   }
 }

@@ -29,6 +29,10 @@ export function pgBossBroker({ url, folder, nameOf, trouble }: BrokerParts): Bro
     folder,
   });
   let started: Promise<Boss> | undefined;
+  const forget = (error: unknown): never => {
+    started = undefined;
+    throw error;
+  };
   const queues = new Map<string, Promise<Boss>>();
 
   // An instance whose start has failed cannot be started again, so each try has its own.
@@ -45,7 +49,6 @@ export function pgBossBroker({ url, folder, nameOf, trouble }: BrokerParts): Bro
       await boss.start();
       return boss;
     } catch (error) {
-      started = undefined;
       void boss.stop({ graceful: false }).catch(() => {});
       throw error;
     }
@@ -53,7 +56,7 @@ export function pgBossBroker({ url, folder, nameOf, trouble }: BrokerParts): Bro
   const create = async (queue: string, others: Promise<unknown>) => {
     // Two queues that are made at once deadlock.
     await others;
-    started ??= start();
+    started ??= start().catch(forget);
     const boss = await started;
     if (!(await boss.getQueue(nameOf(queue)))) await boss.createQueue(nameOf(queue), POLICY);
     return boss;

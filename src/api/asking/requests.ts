@@ -20,6 +20,9 @@ import { systemTime } from '../../util/time-source.js';
 const POLL = 50;
 /** A request may have 64 KB of args. */
 const MOST_AT_ONCE = 1000;
+/** A leader that had read a request just before it was withdrawn has answered it after this long. */
+const LAST_ANSWER = 200;
+export const WITHDRAWN = 'whoever triggered it withdrew it';
 
 export interface Asking {
   args?: string | undefined;
@@ -27,6 +30,8 @@ export interface Asking {
   declarations?: Declarations;
   /** After this many ms, the run is given as it stands. */
   patience?: number;
+  /** Withdraws the request, and the run if it has not begun. The call then gives the run as it stands, or rejects. */
+  signal?: AbortSignal;
 }
 
 interface Call extends Asking {
@@ -74,6 +79,8 @@ export class Triggers {
     const began = this.time.elapsed();
     for (const calls of chunks(this.#unsent.splice(0), MOST_AT_ONCE))
       await this.#orFail(calls, () => this.#send(calls));
+    for (const call of this.#sent)
+      if (call.signal?.aborted) await this.#orFail([call], () => this.#withdraw(call));
     for (const calls of chunks([...this.#sent], MOST_AT_ONCE))
       await this.#orFail(calls, () => this.#look(calls));
     if (this.#sent.size === 0) return this.#unsent.length > 0 ? 0 : NEVER;
@@ -124,6 +131,21 @@ export class Triggers {
       return held ? [] : [[call, undefined]];
     });
     await this.#end(results);
+  }
+
+  async #withdraw(call: Call): Promise<void> {
+    const { store, time } = this;
+    if (!call.answer) {
+      await store.closeRequest({ request: call.id, error: WITHDRAWN });
+      await new Promise<void>((resolve) => time.after(LAST_ANSWER, resolve));
+    }
+    const [answer] = await store.answers([call.id]);
+    const keys = answer?.event === undefined ? [] : [answer as RunKey];
+    for (const key of keys) await store.skipIfPending(key, WITHDRAWN);
+    const [run] = await store.runs(keys);
+    await this.#end([
+      [call, run ?? new Error(`${quote(shownName(call.job))} was withdrawn, and will not run.`)],
+    ]);
   }
 
   async #orFail(calls: Call[], work: () => Promise<void>): Promise<void> {

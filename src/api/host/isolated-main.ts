@@ -1,7 +1,13 @@
 // The program of an isolated child: it loads the clock file, and calls what its clock asks for.
 import { once } from 'node:events';
 import { inspect } from 'node:util';
-import { errorOf, type FromChild, type ToChild, thrownOf } from '../../actions/isolate/messages.js';
+import {
+  errorOf,
+  type FromChild,
+  NotInFile,
+  type ToChild,
+  thrownOf,
+} from '../../actions/isolate/messages.js';
 import type { Declarations, Surroundings } from '../../define/declarations.js';
 import * as api from '../../index.js';
 import { inThread } from '../../run/execution/in-thread.js';
@@ -11,16 +17,24 @@ import { LiveRun } from '../../run/live-run.js';
 import { RunContext } from '../../run/run-context.js';
 import { ActionRegistry } from '../../schedule/action-registry.js';
 import type { Level, Log } from '../../util/log.js';
+import { isAlive, pidOf, signalGroup } from '../../util/process.js';
 import { quote } from '../../util/text.js';
 import { evaluate } from '../evaluate.js';
 import { complain, exit } from './exit.js';
 
 const send = process.send?.bind(process) as (message: FromChild) => void;
+/** The commands that the attempt has started, each in a process group of its own. */
+const started: string[] = [];
 let controller: AbortController | undefined;
 
 // Some supervisors signal every process. The clock decides when this one ends, and it does not outlive the clock.
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => {});
-process.on('disconnect', () => process.exit(1));
+process.on('disconnect', () => {
+  // What it has started goes with it, or would be going beside the retry.
+  for (const identity of started) if (isAlive(identity)) signalGroup(pidOf(identity), 'SIGKILL');
+  signalGroup(process.pid, 'SIGKILL');
+  process.exit(1);
+});
 process.on('unhandledRejection', (error) =>
   console.error('A promise was rejected with nothing to catch it:', error),
 );
@@ -47,11 +61,12 @@ send({ ready: true });
 async function execute(order: Message, log: Log): Promise<void> {
   const callable = actions.find(order);
   if (!callable) {
-    throw new Error(
-      `The clock file, as its child process loaded it, has no job ${quote(order.job)}. With "isolate", declare it as the file loads.`,
+    throw new NotInFile(
+      `The clock file, as its child process loaded it, has no job ${quote(order.job)}${order.rivals ? ' with this schedule' : ''}. With "isolate", declare it as the file loads.`,
     );
   }
   controller = new AbortController();
+  started.length = 0;
   const source = sourceFor(order, callable, declarations);
   const run = LiveRun.isolated(source, order);
   const tasks: Promise<unknown>[] = [];
@@ -60,7 +75,7 @@ async function execute(order: Message, log: Log): Promise<void> {
     log,
     signal: controller.signal,
     folder: declarations.folder,
-    adopt() {},
+    adopt: ({ identity }) => identity && started.push(identity),
     print: (print) => send({ print }),
     track: (task) => void tasks.push(task),
   });

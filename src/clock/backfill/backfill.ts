@@ -2,12 +2,11 @@
 
 import type { Admission } from '../../run/admission.js';
 import { LiveRun } from '../../run/live-run.js';
-import { eventId } from '../../store/ids.js';
 import type { RunKey, RunRecord } from '../../store/records.js';
 import { within } from '../../util/time-source.js';
 import type { Context } from '../context.js';
 import type { Journal } from '../leader/journal.js';
-import { type PlannedRun, type PlanningParts, plannedRuns, recordsOf } from './planned-runs.js';
+import { asideId, type PlannedRun, type PlanningParts, plannedRuns, recordsOf } from './planned-runs.js';
 import type { BackfillNews, BackfillRequest } from './request.js';
 import { Tally } from './tally.js';
 
@@ -102,7 +101,7 @@ export class Backfill {
     // The clock, or another backfill, may have made it since the store was read.
     if (this.#isInHand(run)) return true;
     if (record) {
-      const to = eventId(record.job, `${event}\n${asked}`);
+      const to = asideId(record, asked);
       journal.batch.setAside.push({ event, due, finished: record.finished, to, asked });
     }
     admission.admit(new LiveRun(source, due, { args, doomed, asked }));

@@ -6,7 +6,7 @@ import { decide } from '../../schedule/condition.js';
 import { matchEvents } from '../../schedule/edits/matching.js';
 import { EventRegistry } from '../../schedule/event-registry.js';
 import type { ScheduledEvent } from '../../schedule/scheduled-event.js';
-import { runId } from '../../store/ids.js';
+import { eventId, runId } from '../../store/ids.js';
 import { keyOf, type RunKey, type RunRecord } from '../../store/records.js';
 import type { Store } from '../../store/store.js';
 import { duesFrom } from '../../time/calendar/past.js';
@@ -16,7 +16,6 @@ import { shownName } from '../../util/command-secrets.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import type { Context } from '../context.js';
-
 import type { BackfillRequest } from './request.js';
 
 const MOST_RUNS = 100_000;
@@ -27,10 +26,13 @@ export type PlanningParts = Pick<Context, 'store' | 'registry' | 'time' | 'throt
 
 /** A run to make, unless its record says that there is no need. */
 export interface PlannedRun extends RunKey {
+  event: string;
   source: RunSource;
   args?: string;
   doomed?: { thrown: unknown };
   record?: RunRecord;
+  /** This backfill had gone past it when its schedule was edited. */
+  isBehind?: boolean;
 }
 
 /** Oldest first. */
@@ -115,7 +117,7 @@ async function inRange(
     planned = planned.concat(await accepted(event, dues, parts));
   }
   planned.sort((a, b) => a.due - b.due);
-  if (planned[0]) await addFormerSuccesses(planned, events, parts.store);
+  if (planned[0]) await addFormerRuns(planned, events, request.asked, parts.store);
   return planned;
 }
 
@@ -146,10 +148,11 @@ function* askAbout(dues: number[]): Planning {
   return { runs, missed: undefined, through: NEVER, refused: false };
 }
 
-/** A due time may have succeeded under an event that the job no longer has. */
-async function addFormerSuccesses(
+/** A due time may have succeeded, or been run by this very backfill, under an event that the job no longer has. */
+async function addFormerRuns(
   planned: PlannedRun[],
   events: ScheduledEvent[],
+  asked: number,
   store: Store,
 ): Promise<void> {
   const { job, stored } = events[0] as ScheduledEvent;
@@ -163,7 +166,16 @@ async function addFormerSuccesses(
     (run) => run.outcome === 'succeeded' && run.stored === stored && !present.has(run.event),
   );
   const byDue = new Map(former.map((run) => [run.due, run]));
-  for (const run of planned) run.record = byDue.get(run.due);
+  const ofRequest = runs.filter((run) => run.asked === asked && run.stored === stored);
+  const aside = new Set(ofRequest.map((run) => asideId(run, asked)));
+  const own = ofRequest.filter(({ event }) => !aside.has(event));
+  const ownFormer = new Map(own.filter(({ event }) => !present.has(event)).map((run) => [run.due, run]));
+  const reached = own[0]?.due ?? 0;
+  for (const run of planned) {
+    run.record = ownFormer.get(run.due) ?? byDue.get(run.due);
+    run.event = ownFormer.get(run.due)?.event ?? run.event;
+    run.isBehind = run.due < reached;
+  }
 }
 
 /** The events of a job of the file, or of a stored schedule, with their ids and their counts as the store has them. */
@@ -185,4 +197,9 @@ async function eventsNamed(
   for (const { event, record } of matches)
     Object.assign(event, { anchor: record?.anchor, last: record?.last, carried: record?.carried });
   return eventsIn(own);
+}
+
+/** The event id that a backfill moves a run to, to make way for its own. */
+export function asideId({ event, job }: RunRecord, asked: number): string {
+  return eventId(job, `${event}\n${asked}`);
 }

@@ -22,7 +22,12 @@ export class Tally {
   /** Counts those that need nothing more, and gives the rest. */
   leftOf(planned: PlannedRun[]): PlannedRun[] {
     this.result.total = planned.length;
-    return planned.filter(({ record }) => !this.isSettled(record));
+    return planned.filter(({ record, isBehind }) => {
+      if (this.isSettled(record)) return false;
+      if (!isBehind || record?.open) return true;
+      this.result.passedOver++;
+      return false;
+    });
   }
 
   /** Whether its record leaves nothing to do. If so, it is counted. */

@@ -4,7 +4,7 @@ import type { LiveRun } from '../../run/live-run.js';
 import * as tell from '../../run/wording.js';
 import type { Scheduler } from '../../schedule/scheduler.js';
 import type { Lease, Refusal } from '../../store/store.js';
-import { SECOND } from '../../time/units.js';
+import { NEVER, SECOND } from '../../time/units.js';
 import type { Context } from '../context.js';
 import { Lapsed } from '../heartbeat.js';
 import * as say from '../wording.js';
@@ -12,9 +12,12 @@ import type { Journal } from './journal.js';
 import type { Peers } from './peers.js';
 import type { Pruning } from './pruning.js';
 import type { RemoteRuns } from './remote-runs.js';
+import type { Sync } from './sync.js';
 
 /** How often a run that waits for a standby's action looks whether its schedule is still there. */
 const PARKED = 5 * SECOND;
+/** How long a run waits whose schedule has just been changed, or is being: long enough to read that again. */
+const AFTER_A_CHANGE = 100;
 
 export interface ClaimerParts
   extends Pick<
@@ -28,6 +31,8 @@ export interface ClaimerParts
   remote: RemoteRuns;
   peers: Peers;
   pruning: Pruning;
+  sync: Sync;
+  isHeld(run: LiveRun): boolean;
   hasWorkers: boolean;
 }
 
@@ -73,11 +78,16 @@ export class Claimer {
     while (runs.length < page) {
       const run = admission.take();
       if (!run) break;
+      if (this.parts.isHeld(run)) {
+        admission.postpone(run, NEVER);
+        continue;
+      }
       const able = run.source.lacksAction ? this.#whoHas(run) : 'worker';
       if (able === 'clock' || (!able && this.#parked.has(run))) {
         this.#park(run);
         continue;
       }
+      run.rekey();
       // One that must fail, for want of an action or of an answer from `if`, does so here.
       if (hasWorkers && able && !run.doomed) run.offer();
       else run.claim(now, owner);
@@ -105,11 +115,17 @@ export class Claimer {
     const run = refusal.run as LiveRun | undefined;
     if (refusal.why === 'invalid') say.refused(log, refusal.error, run);
     if (!run) return;
+    if (refusal.why === 'changed') {
+      run.unclaim();
+      admission.postpone(run, AFTER_A_CHANGE);
+      this.parts.sync.stale.add(run.stored as string);
+      return;
+    }
     journal.forget(run);
     if (refusal.why === 'duplicate') {
       tell.passedOver(log, run);
       scheduler?.recordRest(run);
-    } else if (run.phase !== 'done') {
+    } else if (refusal.why === 'invalid' && run.phase !== 'done') {
       if (run.phase === 'claimed') run.unclaim();
       run.close('failed', refusal.error);
       for (const observer of observers) observer(run, undefined);

@@ -19,6 +19,8 @@ const PATIENCE = 3 * SECOND;
 
 interface Delivery {
   attempt: number;
+  /** The version of its stored schedule that the last message had. */
+  version?: number | undefined;
   since: number;
   /** Nothing until the broker has taken it. */
   sentAt: number | undefined;
@@ -71,7 +73,12 @@ export class Dispatcher {
     const unserved = new Map<string, LiveRun[]>();
     for (const [run, delivery] of this.#deliveries) {
       if (delivery.isSending) continue;
-      if (delivery.sentAt === undefined && now - this.#failedAt >= SECOND) this.#post(run, delivery);
+      if (
+        delivery.sentAt === undefined
+          ? now - this.#failedAt >= SECOND
+          : delivery.version !== run.version && !run.isOutdated
+      )
+        this.#post(run, delivery);
       if (now - delivery.since < FIRST_RESEND) continue;
       const queue = queueOf(run);
       const key = `${queue}\n${run.job}\n${run.stored === undefined}`;
@@ -105,6 +112,7 @@ export class Dispatcher {
 
   #post(run: LiveRun, delivery: Delivery): void {
     delivery.isSending = true;
+    delivery.version = run.version;
     if (this.#outbox.push(run) > 1) return;
     queueMicrotask(() => {
       const byQueue = new Map<string, LiveRun[]>();

@@ -95,7 +95,10 @@ export class Leader {
   /** Waits until none of `runs` is on its way, going, or about to be tried again, or this leader does no more. */
   settled(runs?: LiveRun[]): Promise<void> {
     const { admission, journal } = this.parts;
-    const isBusy = ({ phase }: LiveRun) => phase === 'claimed' || phase === 'running' || phase === 'backoff';
+    const isBusy = (run: LiveRun) =>
+      run.phase === 'claimed' ||
+      run.phase === 'running' ||
+      (run.phase === 'backoff' && !admission.isHeld(run));
     return new Promise((resolve) => {
       const check = () => {
         if (journal.isOpen) {
@@ -157,14 +160,15 @@ export class Leader {
     health.storeAnswered();
     if (ticker && scheduler) throttle.expect(ticker.begins, scheduler.earliest);
     if (reads && !isIdle) pruning.wake();
+    if (reads && ticker) void this.parts.warnOfUnserved();
     if (journal.isEmpty) this.parts.pager?.evict(time.now());
     for (const check of this.#waiters) check();
     return admission.canTake ? 0 : Math.min(this.#untilRead, ticker?.wait ?? NEVER);
   }
 
   get #untilRead(): number {
-    const { time, pager, requests, remote } = this.parts;
-    if (this.#lastRead === undefined) return 0;
+    const { time, pager, requests, remote, sync } = this.parts;
+    if (this.#lastRead === undefined || sync.stale.size > 0) return 0;
     if (this.#mode === 'idle') return NEVER;
     if (pager?.hasMore || requests.hasMore) return 1;
     return this.#lastRead + (remote.isWatching ? POLL_REMOTE : POLL[this.#mode]) - time.elapsed();

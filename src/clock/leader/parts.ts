@@ -17,6 +17,7 @@ import { RemoteRuns } from './remote-runs.js';
 import { Requests } from './requests.js';
 import { Sync } from './sync.js';
 import { Ticker } from './ticker.js';
+import { unservedWarning } from './unserved.js';
 
 export type LeaderParts = ReturnType<typeof leaderParts>;
 
@@ -28,12 +29,13 @@ export function leaderParts(context: Context, lease: Lease, broker: WatchedBroke
     if (run.phase === 'remote' || run.offered !== undefined) journal.batch.recalls.push(run);
     if (run.offered === undefined) runner.cancel([run], why);
   };
-  const admission = new Admission({
+  const admission: Admission = new Admission({
     ...context,
     concurrency: config.concurrency,
     save: (run) => journal.save(run),
     abort,
     wake,
+    dropped: (run: LiveRun): void => scheduler?.dropped(run),
   });
   const shared = { ...context, lease, journal, admission };
 
@@ -44,15 +46,19 @@ export function leaderParts(context: Context, lease: Lease, broker: WatchedBroke
   const pager = scheduler && new Pager({ ...shared, scheduler });
   const sync = new Sync({ ...shared, scheduler, pager });
 
+  // A pause holds a one-off, where a recurring schedule's run that was made before it goes on.
+  const isHeld = ({ oneOff, source }: LiveRun) => Boolean(oneOff && scheduler?.isPaused(source));
   const peers = new Peers(store.register);
   const dispatcher = broker && new Dispatcher(broker, peers, time, log);
   const recovery = new Recovery(shared);
-  const remote = new RemoteRuns({ ...shared, peers, recovery, dispatcher });
+  const remote = new RemoteRuns({ ...shared, peers, recovery, dispatcher, isHeld });
 
   const pruning = new Pruning(context, lease);
   const claimer = new Claimer({
     ...shared,
     scheduler,
+    sync,
+    isHeld,
     remote,
     peers,
     pruning,
@@ -62,5 +68,18 @@ export function leaderParts(context: Context, lease: Lease, broker: WatchedBroke
   // A turn writes all that was in the journal when it began.
   const flush = () => loop.start();
   const requests = new Requests({ ...shared, flush });
-  return { ...shared, scheduler, pager, sync, recovery, remote, pruning, claimer, ticker, requests, flush };
+  return {
+    ...shared,
+    scheduler,
+    pager,
+    sync,
+    recovery,
+    remote,
+    pruning,
+    claimer,
+    ticker,
+    requests,
+    flush,
+    warnOfUnserved: unservedWarning(context),
+  };
 }

@@ -1,6 +1,5 @@
 import type { Admission } from '../../run/admission.js';
 import type { LiveRun } from '../../run/live-run.js';
-import { notRetried } from '../../run/wording.js';
 import type { Context } from '../context.js';
 import * as say from '../wording.js';
 import type { Journal } from './journal.js';
@@ -31,10 +30,14 @@ export class Recovery {
   }
 
   #resume(run: LiveRun): void {
-    const { admission, journal, log, time, role } = this.parts;
-    const { removed, rules } = run.source;
-    if (run.outcome !== 'pending' && (removed || run.isReplaced || run.attempt > rules.retries)) {
-      if (removed && run.outcome !== 'interrupted') notRetried(log, run, 'its event was removed');
+    const { admission, journal, time, role } = this.parts;
+    const {
+      withdrawn,
+      source: { rules },
+    } = run;
+    if (withdrawn && run.outcome !== 'interrupted') {
+      admission.admit(run);
+    } else if (run.outcome !== 'pending' && (withdrawn || run.isReplaced || run.attempt > rules.retries)) {
       run.giveUp();
       journal.save(run);
     } else if (run.attempt === 0 && time.now() - (run.asked ?? run.due) > rules.catchUpWithin) {
@@ -42,6 +45,7 @@ export class Recovery {
     } else if (role !== 'trigger' || run.asked !== undefined) {
       // A process that leads only to serve a command leaves the rest for the next clock.
       run.resume();
+      run.rekey();
       admission.admit(run);
     }
   }

@@ -15,6 +15,7 @@ export interface RemoteRunsParts extends Pick<Context, 'store' | 'registry' | 'h
   peers: Peers;
   recovery: Recovery;
   dispatcher: Dispatcher | undefined;
+  isHeld(run: LiveRun): boolean;
 }
 
 /** Such a run holds its lock and its slot here, until the store shows that its attempt has ended. */
@@ -78,9 +79,10 @@ export class RemoteRuns {
   }
 
   #hear(run: LiveRun, news?: RunRecord): void {
-    const { journal, dispatcher } = this.parts;
+    const { journal, dispatcher, isHeld } = this.parts;
     run.follow(news);
-    if (run.offered !== undefined && (run.source.removed || !dispatcher)) journal.batch.recalls.push(run);
+    if (run.offered !== undefined && (run.isOutdated || run.source.removed || isHeld(run) || !dispatcher))
+      journal.batch.withdrawals.push(run);
   }
 
   /** Its attempt has ended, or its offer was taken back. */

@@ -22,6 +22,10 @@ export interface SyncParts extends Pick<Context, 'store' | 'registry' | 'role'> 
 }
 
 export class Sync {
+  /** Stored schedules that are known to differ from what is in memory. */
+  readonly stale = new Set<string>();
+  /** The file's events that were on record and not in the file, in case it adds them once the clock is running. */
+  #absent: EventRecord[] = [];
   /** Renames that came after the store's pauses were read. */
   readonly #renamed = new Map<string, string>();
   #revision = 0;
@@ -43,13 +47,16 @@ export class Sync {
   /** Reads the file's events, and the stored schedules that are due soon or `needed`. `announce` comes before any other line. */
   async load(needed: string[], clock: () => number, announce: (resumed: boolean) => void): Promise<void> {
     const { store, registry, pager, role } = this.parts;
-    const taken = await store.dueIndex.take([...needed, ...((await pager?.first(clock())) ?? [])]);
+    const taken = await this.#take([...needed, ...((await pager?.first(clock())) ?? [])]);
     const records = [...(await store.dueIndex.fileEvents()), ...taken.events];
     const resumed = records.length > 0 || (await store.hasAnyJob([])) !== undefined;
     const difference = registry.update(taken.schedules, true);
     const matching = await matchEvents(registry, registry.events.values(), records, store, clock());
     if (!this.parts.journal.isOpen) return;
     if (role === 'clock') registry.boot();
+    this.#absent = matching.removed.filter(
+      (record) => record.stored === undefined && !matching.merged.includes(record),
+    );
     this.#follow(matching, clock(), () => announce(resumed));
     this.#mark(taken, difference);
   }
@@ -58,20 +65,28 @@ export class Sync {
   async refresh(needed: string[], clock: () => number): Promise<void> {
     const { store, registry, journal, scheduler, pager } = this.parts;
     const hadMore = pager?.hasMore;
-    const ids = [...needed.filter((id) => !registry.hasStored(id)), ...((await pager?.next(clock())) ?? [])];
+    const ids = [
+      ...this.stale,
+      ...needed.filter((id) => !registry.hasStored(id)),
+      ...((await pager?.next(clock())) ?? []),
+    ];
     if (ids.length === 0 && !registry.isBehindFile && !hadMore) return;
-    const taken = await store.dueIndex.take(ids);
+    this.stale.clear();
+    const taken = await this.#take(ids);
     const onRecord = taken.events.filter(({ stored }) => !registry.hasStored(stored as string));
     const difference = registry.update(taken.schedules);
     const { added, removed, kept } = difference;
-    const records = [...removed.map(recordOf), ...onRecord];
+    const late = this.#takeAbsent(added);
+    const records = [...removed.map(recordOf), ...onRecord, ...late];
     const matching =
       added.length + records.length > 0 && (await matchEvents(registry, added, records, store, clock()));
     if (!journal.isOpen) return;
     // It may have been set just after the last look, for a time that has passed since.
     const seenAt = Math.max(this.#lastLook + 1, clock() - 2 * SECOND);
     for (const event of added) if (event.schedule.kind === 'cron') event.seenAt = seenAt;
+    this.#review(new Set(ids));
     if (matching) this.#follow(matching, clock());
+    if (late.length > 0 && scheduler) journal.batch.added.push(...added.map(recordOf));
     scheduler?.edited(kept, registry.events.size);
     this.#mark(taken, difference);
   }
@@ -89,6 +104,7 @@ export class Sync {
 
     scheduler.pause(pauses, registry.events.values(), now);
     if (pauses.some(({ resumed }) => resumed !== undefined)) {
+      this.#review();
       this.#unsettled = this.#revision;
       pager.lookBack();
     }
@@ -105,11 +121,55 @@ export class Sync {
     pager.rescan();
   }
 
+  /** One that has been removed and set again is given as removed, and is then read once more. So both take effect. */
+  async #take(ids: string[]): Promise<Taken> {
+    const { store, registry, journal, pager } = this.parts;
+    const taken = await store.dueIndex.take(ids);
+    const found = new Set(taken.schedules.map(({ id }) => id));
+    const known = new Set(taken.events.map(({ stored }) => stored));
+    const schedules = taken.schedules.map((record) => {
+      if (!record.revived || record.definition === undefined || !pager || !known.has(record.id))
+        return record;
+      journal.batch.reset.push(record);
+      this.stale.add(record.id);
+      return { ...record, definition: undefined };
+    });
+    for (const id of ids)
+      if (!found.has(id) && registry.hasStored(id)) schedules.push({ id, job: '', definition: undefined });
+    return { ...taken, schedules, unseen: taken.unseen.filter((id) => !this.stale.has(id)) };
+  }
+
+  #takeAbsent(added: ScheduledEvent[]): EventRecord[] {
+    const jobs = new Set(
+      this.#absent.length > 0 ? added.flatMap(({ job, stored }) => (stored ? [] : job)) : [],
+    );
+    const late = this.#absent.filter(({ job }) => jobs.has(job));
+    if (late.length > 0) this.#absent = this.#absent.filter(({ job }) => !jobs.has(job));
+    return late;
+  }
+
+  /** Has the runs in hand follow their events. `read` are the stored schedules that have just been read. */
+  #review(read?: Set<string | undefined>): void {
+    const { registry, admission } = this.parts;
+    for (const run of admission.runs()) {
+      if (
+        run.source.removed ||
+        read?.has(run.stored) ||
+        (registry.events.get(run.event) ?? run.source) !== run.source
+      ) {
+        run.moveTo(registry.sourceOf(run));
+        admission.relock(run);
+      }
+      admission.review(run);
+    }
+  }
+
   /** Records that these schedules have been seen, in the transaction that records their events. */
   #mark({ schedules, unseen, atStart }: Taken, { unreadable }: Difference): void {
     const { journal, registry, pager } = this.parts;
     if (!pager) return;
-    if (unseen.length > 0) journal.batch.checked.push({ ids: unseen, revision: this.#revision });
+    const isUnseen = new Set(unseen);
+    for (const record of schedules) if (isUnseen.has(record.id)) journal.batch.checked.push(record);
     const marked = new Set(atStart);
     const isAtStart = (id: string) =>
       unreadable.has(id) || registry.eventsOfStored(id)[0]?.declared.schedule.kind === 'reboot';
@@ -120,16 +180,15 @@ export class Sync {
     if (context !== undefined) journal.batch.context.push(context);
   }
 
-  /** Has the scheduler, the store and the runs in hand follow the events. */
+  /** Has the scheduler and the store follow the events. */
   #follow({ matches, removed, merged, news }: Matching, now: number, announce?: () => void): void {
-    const { registry, admission, journal, scheduler } = this.parts;
-    for (const run of admission.runs()) {
-      if (!run.source.removed && (registry.events.get(run.event) ?? run.source) === run.source) continue;
-      run.moveTo(registry.sourceOf(run));
-      admission.relock(run);
-    }
+    const { registry, journal, scheduler } = this.parts;
     if (!scheduler) return;
-    for (const { id } of removed) journal.batch.removed.push(id);
+    for (const record of removed) {
+      journal.batch.removed.push(record.id);
+      if (record.stored !== undefined && !registry.hasStored(record.stored))
+        scheduler.removed(record, registry.sourceOf({ ...record, event: record.id }), now);
+    }
     for (const rename of news) {
       journal.batch.renames.push(rename);
       this.#renamed.set(rename.former, rename.job);

@@ -57,7 +57,7 @@ export class AlertBuilder {
       await this.clock.throttle.turn();
       const runs = await this.store.unalerted(LOT);
       for (const run of runs) {
-        if ((run.finished ?? run.until ?? run.due) >= this.#since)
+        if ((run.finished ?? run.started ?? run.asked ?? run.until ?? run.due) >= this.#since)
           this.incidents.saw(run, this.clock.time.now());
       }
       await this.#save(runs);

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { userInfo } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { SECOND } from '../../time/units.js';
@@ -19,9 +20,12 @@ export interface Mail {
   id: string;
 }
 
+/** Unlike `import()`, it tries again after a failure. */
+const require = createRequire(import.meta.url);
+
 /** Sends plain text through `mailer`, which is `'sendmail'` or an SMTP server's URL. */
 export async function sendMail(mailer: string, { to, from, subject, text, id }: Mail): Promise<void> {
-  const { createTransport } = await import('nodemailer');
+  const { createTransport } = require('nodemailer') as typeof import('nodemailer');
   const transport =
     mailer === 'sendmail'
       ? createTransport({ sendmail: true, newline: 'unix', path: sendmailPath() })

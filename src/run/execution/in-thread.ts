@@ -1,4 +1,4 @@
-import type { Around, Run } from '../../define/public-types.js';
+import type { Action, Around, Run } from '../../define/public-types.js';
 import { wrapped } from '../hooks/around.js';
 import { inSpan, isTracing } from '../hooks/trace.js';
 import type { LiveRun } from '../live-run.js';
@@ -8,7 +8,7 @@ import type { Executor } from './executor.js';
 export const inThread = {
   execute({ run, context, arounds }: { run: LiveRun; context: Run; arounds: readonly Around[] }): unknown {
     // Called bare, so that the action's `this` is not the event.
-    const { action } = run.source;
+    const action = run.action as Action;
     const wrappers = isTracing() ? [inSpan, ...arounds] : arounds;
     if (wrappers.length === 0) return action(run.job, context);
     return wrapped(wrappers, context, () => action(run.job, context));

@@ -5,14 +5,14 @@ import { type Rules, rulesOf } from '../../define/options.js';
 import type { Offer } from '../../store/register.js';
 import { zoneNamed } from '../../time/zone.js';
 import type { LiveRun } from '../live-run.js';
-
-import type { Callable, RunSource } from '../run-source.js';
+import type { Callable, Rivals, RunSource } from '../run-source.js';
 
 export interface Message extends Offer {
   job: string;
-  stored?: string;
+
   /** By which the event is found in the other process's file, if it has not been edited there. */
   spelledId?: string;
+  rivals?: Rivals;
   args?: string;
   tz?: string;
   /** The leader's word holds, so that workers with an older file agree with it on retries. */
@@ -22,7 +22,7 @@ export interface Message extends Offer {
 }
 
 export function messageFor(run: LiveRun, attempt: number): Message {
-  const { event, due, job, stored, source } = run;
+  const { event, due, job, stored, source, version, phase } = run;
   const { timeout, retries, overlap, isolate, ping } = source.rules;
   // A file's own ping URL is a secret that the other process has already.
   const rules = { timeout, retries, overlap, isolate, ...(stored !== undefined && ping && { ping }) };
@@ -33,7 +33,9 @@ export function messageFor(run: LiveRun, attempt: number): Message {
     job,
     stored,
     spelledId: source.spelledId,
-    args: run.args ?? source.args,
+    rivals: source.rivals,
+    version,
+    args: phase === 'running' ? run.givenArgs : (run.args ?? source.args),
     tz: source.tz,
     rules,
   };
@@ -45,13 +47,14 @@ export function sourceFor(
   { action, options }: Callable,
   { config }: Declarations,
 ): RunSource {
-  const { event: id, job, stored, spelledId, args, tz } = message;
+  const { event: id, job, stored, spelledId, rivals, args, tz } = message;
   const rules = { ...rulesOf(config, options), ...message.rules, timeout: message.rules.timeout };
   return {
     id,
     job,
     stored,
     spelledId,
+    rivals,
     args,
     tz,
     zone: zoneNamed(tz),

@@ -55,9 +55,9 @@ export function afterEdit(was: Place, edit: Edit): Continuation {
   const wallBefore = was.schedule.zone.wall(now);
 
   const { owed } = edit;
-  if (owed !== undefined && owed <= now) {
+  if (owed !== undefined) {
     const hasRun = owed === last.due || (schedule.fixed && schedule.zone.wall(owed) === last.wall);
-    if (!hasRun) return { is: 'new', start: owed };
+    if (!hasRun) return { is: 'new', start: Math.min(owed, now) };
   }
 
   if (last.due === undefined || !schedule.period) {

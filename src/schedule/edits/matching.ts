@@ -1,6 +1,7 @@
 // Finds what the store has for each event, through whatever has been edited or renamed since.
 
 import type { EventRecord, Rename } from '../../store/records.js';
+import { keyOf } from '../../store/records.js';
 import type { Store } from '../../store/store.js';
 import { shownName } from '../../util/command-secrets.js';
 import type { EventRegistry } from '../event-registry.js';
@@ -16,6 +17,8 @@ export interface Match {
   is: 'same' | 'edited' | 'new' | 'back';
   /** The events of its job that went as it came, and the latest instant that was due for one of them. */
   replaces?: { records: EventRecord[]; taken?: number };
+  /** It is a stored one-off whose last run has been replaced before any attempt, so that due time does not count. */
+  isUnspent?: boolean;
 }
 
 export interface Matching extends Renames {
@@ -57,8 +60,26 @@ export async function matchEvents(
     const record = back.get(match.event.spelledId);
     if (record && !registry.isAnothers(record.id, match.event)) Object.assign(match, { record, is: 'back' });
   }
+  await findUnspent(matches, store);
   registry.identify(matches, removed);
   return { ...renames, matches, removed: [...removed], merged };
+}
+
+async function findUnspent(matches: Match[], store: Store): Promise<void> {
+  const lastRuns = matches.flatMap((match) => {
+    const { is, event, record } = match;
+    const isChanged = is !== 'same' && event.onceAt !== undefined;
+    return isChanged && record?.last !== undefined ? { match, event: record.id, due: record.last } : [];
+  });
+  const runs = new Map(
+    (lastRuns.length > 0 ? await store.runs(lastRuns) : []).map((run) => [keyOf(run), run]),
+  );
+  for (const last of lastRuns) {
+    const run = runs.get(keyOf(last));
+    // One that is open, and for another time, is about to be replaced.
+    last.match.isUnspent =
+      run?.attempt === 0 && (run.open ? run.due !== last.match.event.onceAt : run.cause === 'replaced');
+  }
 }
 
 /** An old name with a secret in it is not written to a store that has never had it. */

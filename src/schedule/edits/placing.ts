@@ -14,7 +14,11 @@ const NOTICE = 2 * SECOND;
 export type Stretch = [from: number, until: number];
 
 /** An event that was edited is left on its old schedule, with `edit` set, until `takeEffect`. */
-export function place({ event, record, is, replaces }: Match, now: number, onTheMinute: boolean): void {
+export function place(
+  { event, record, is, replaces, isUnspent }: Match,
+  now: number,
+  onTheMinute: boolean,
+): void {
   const { schedule, options, origin, folder } = event.declared;
   // A stored schedule starts, and changes, when it is set. One that is due at once is not late for being seen late.
   const changed = schedule.kind === 'reboot' ? undefined : origin?.changed;
@@ -23,18 +27,19 @@ export function place({ event, record, is, replaces }: Match, now: number, onThe
   const start = Math.min(setAt ?? event.seenAt ?? now, now);
   const at = replaces && setAt !== undefined && setAt > (record?.through ?? 0) ? start : now;
   const taken = replaces ? takenBy(replaces, at, folder) : Number.NEGATIVE_INFINITY;
-  const owed = schedule.kind === 'once' && origin?.stored !== undefined ? schedule.next(-1) : undefined;
+  const owed = event.onceAt;
   event.seenAt = start;
   event.edit = undefined;
   event.schedule = schedule;
-  if (!record) {
+  if (!record || (isUnspent && is === 'back')) {
     if (owed !== undefined) event.begin(Math.min(owed, start));
     else if (onTheMinute && setAt === undefined) event.beginOnTheMinute(now, options.skipFirstRun);
     else event.begin(start, options.skipFirstRun);
-    if (event.next <= taken) event.passOver(taken);
+    if (owed === undefined && event.next <= taken) event.passOver(taken);
   } else if (is === 'edited') {
     event.schedule = formerSchedule(record, folder);
     event.restore(record, now);
+    if (isUnspent) Object.assign(event, { anchor: undefined, last: undefined, carried: undefined });
     event.edit = { schedule, was: record, at, taken, skipFirstRun: options.skipFirstRun, owed };
   } else {
     event.restore(record, now);

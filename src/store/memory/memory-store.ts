@@ -6,6 +6,7 @@ import {
   type EventRecord,
   type EventState,
   FAILURES,
+  givesWay,
   type Holder,
   newestFirst,
   type PauseRecord,
@@ -170,6 +171,14 @@ export class MemoryStore implements Store {
     );
   }
 
+  async removeSchedules(): Promise<[]> {
+    return [];
+  }
+
+  async unservedClocks(): Promise<string[]> {
+    return [];
+  }
+
   async schedules(): Promise<ScheduleRecord[]> {
     return [];
   }
@@ -200,6 +209,13 @@ export class MemoryStore implements Store {
     for (const id of ids) this.#requests.delete(id);
   }
 
+  /** Only a command withdraws a trigger, and none can reach this store. */
+  async closeRequest(): Promise<void> {}
+
+  async skipIfPending(): Promise<boolean> {
+    return false;
+  }
+
   async downgrade(): Promise<undefined> {
     return undefined;
   }
@@ -219,7 +235,7 @@ export class MemoryStore implements Store {
     for (const rename of renames) this.#rename(rename);
     for (const state of states) this.#saveState(state);
     for (const run of setAside) this.#setAside(run);
-    const refused = claims.filter((run) => !this.#saveRun(run, isMissed));
+    const refused = claims.filter((run) => !this.#saveRun(run, givesWay));
     for (const run of updates) this.#saveRun(run, isOpen);
     for (const answer of answers) {
       const request = this.#requests.get(answer.request);
@@ -262,7 +278,7 @@ export class MemoryStore implements Store {
     this.#pauses.set(job, { ...pause, target: job });
   }
 
-  #saveRun(run: RunRecord, givesWay: (recorded: RunRecord) => boolean, mayAdd = true): boolean {
+  #saveRun(run: RunRecord, mayReplace: (recorded: RunRecord) => boolean, mayAdd = true): boolean {
     let runs = this.#runs.get(run.event);
     if (!mayAdd && !runs?.findLast(({ due }) => due === run.due)) return false;
     if (!runs) {
@@ -273,7 +289,7 @@ export class MemoryStore implements Store {
     while (index > 0 && (runs[index - 1] as RunRecord).due >= run.due) index--;
     if (index === runs.length) runs.push(copyOf(run));
     else if (runs[index]?.due !== run.due) runs.splice(index, 0, copyOf(run));
-    else if (givesWay(runs[index] as RunRecord)) runs[index] = copyOf(run);
+    else if (mayReplace(runs[index] as RunRecord)) runs[index] = copyOf(run);
     else return false;
     this.#alertStore?.saw(run);
     return true;
@@ -283,7 +299,9 @@ export class MemoryStore implements Store {
     // The alert store has copies of its own.
     if (keepsUnalerted) this.#alertStore ??= new MemoryAlertStore(this.#runs);
     const most = Math.min(wanted, Math.max(FEWEST_RUNS_EACH, Math.floor(MOST_RUNS / this.#runs.size)));
+    const awaited = new Set([...this.#requests.values()].map(({ answer }) => answer?.event));
     for (const [event, runs] of this.#runs) {
+      if (awaited.has(event)) continue;
       while (runs.length > most && !runs[0]?.open && runs[0]?.asked === undefined) runs.shift();
       if (runs.length <= most && (runs[0] as RunRecord).due >= since) continue;
 
@@ -309,5 +327,4 @@ export class MemoryStore implements Store {
   }
 }
 
-const isMissed = (run: RunRecord): boolean => run.outcome === 'missed';
 const isOpen = (run: RunRecord): boolean => run.open;

@@ -5,12 +5,14 @@ import type { Dialect } from './dialect.js';
 /** The columns that format 2's tables gain. */
 export const GAINED_COLUMNS: Record<string, Record<string, 'TEXT' | 'BIGINT'>> = {
   events: { kind: 'TEXT' },
-  runs: { cause: 'TEXT' },
-  schedules: { at_start: 'BIGINT' },
+  runs: { cause: 'TEXT', one_off: 'BIGINT' },
+  schedules: { at_start: 'BIGINT', revived: 'BIGINT' },
+  requests: { event: 'TEXT', due: 'BIGINT' },
 };
 
 const INDEXES = {
   schedules_at_start: 'schedules (clock) WHERE at_start = 1',
+  requests_by_event: 'requests (clock, event, due) WHERE event IS NOT NULL',
   requests_open: 'requests (clock, revision, id) WHERE answer IS NULL',
 };
 

@@ -18,8 +18,11 @@ export function scriptsBetween(from: number, to: number, dialect: Dialect): stri
 /** The format that this release writes. */
 export const FORMAT = MIGRATIONS.length;
 
-/** Why a store of this version cannot be opened, if it is from a later release. */
-export function tooNew(version: number): string | undefined {
-  if (version <= MIGRATIONS.length) return undefined;
-  return `it has format version ${version}, from a newer release of clockwork, and this one reads up to version ${MIGRATIONS.length}. Upgrade clockwork. The store was not changed.`;
+/** A format only adds to the one before it, so a client can use the next one too. A clock would not keep its rules. */
+export const NEWEST_FOR_CLIENTS = FORMAT + 1;
+
+/** Why a store of this version cannot be opened by what reads up to `newest`. */
+export function tooNew(version: number, newest: number): string | undefined {
+  if (version <= newest) return undefined;
+  return `it has format version ${version}, from a newer release of clockwork, and this one reads up to version ${newest}. Upgrade clockwork. The store was not changed.`;
 }

@@ -24,7 +24,7 @@ const HUNG_UP = `coalesce((
 
 const DIVISION_BY_ZERO = '22012';
 
-export async function openPostgres(url: string, clock: string): Promise<Store> {
+export async function openPostgres(url: string, clock: string, newest = FORMAT): Promise<Store> {
   let connections: Connections;
   try {
     connections = new Connections(url);
@@ -32,7 +32,7 @@ export async function openPostgres(url: string, clock: string): Promise<Store> {
     // In a URL that cannot be read, there is no telling where the password is.
     throw new StoreRefused(error instanceof Unreadable ? 'postgres://…' : url, messageOf(error));
   }
-  const database = new PostgresDatabase(connections, clock);
+  const database = new PostgresDatabase(connections, clock, newest);
   try {
     if ((await database.format()) === 0) await database.migrate(FORMAT);
   } catch (error) {
@@ -46,6 +46,7 @@ class PostgresDatabase implements Database {
   readonly expires = true;
   readonly indexesLate = false;
   readonly unlessLocked = 'FOR UPDATE SKIP LOCKED';
+  readonly keptUnlessLocked = 'FOR SHARE SKIP LOCKED';
   readonly inList = '= ANY (ARRAY(SELECT jsonb_array_elements_text(?::jsonb)))';
   /** Lets this process take back a lease whose grant it never heard of. */
   readonly #session = randomUUID();
@@ -55,6 +56,7 @@ class PostgresDatabase implements Database {
   constructor(
     readonly connections: Connections,
     readonly clock: string,
+    readonly newest: number,
   ) {}
 
   by(table: string): string {
@@ -79,7 +81,7 @@ class PostgresDatabase implements Database {
     return this.#run(statements, limitFor(statements));
   }
 
-  async write(statements: Statement[], fence?: Fence, notBefore?: Promise<void>): Promise<void> {
+  async write(statements: Statement[], fence?: Fence, notBefore?: Promise<void>): Promise<Row[]> {
     await notBefore;
     // No row means a division by zero, which undoes the whole message. The epoch is part of a unique key, so
     // the row's lock holds off a takeover until this commits, and does not hold off a renewal.
@@ -90,7 +92,9 @@ class PostgresDatabase implements Database {
     const check = `SELECT 1 / count(*) FROM (SELECT 1 FROM ${row} FOR KEY SHARE) AS held`;
     const all: Statement[] = key === undefined ? statements : [[check, this.clock, key], ...statements];
     try {
-      await this.connections.transaction(all, limitFor(all));
+      return (await this.connections.transaction(all, limitFor(all)))
+        .slice(all.length - statements.length)
+        .flat();
     } catch (error) {
       if (codeOf(error) === DIVISION_BY_ZERO)
         throw typeof fence === 'object' ? new GivenUpOn() : new LeaseLost();
@@ -159,7 +163,8 @@ class PostgresDatabase implements Database {
   }
 
   async format(): Promise<number> {
-    if (this.#format < FORMAT) this.#format = await versionOf(this.connections).catch(this.#explain);
+    if (this.#format < FORMAT)
+      this.#format = await versionOf(this.connections, this.newest).catch(this.#explain);
     return this.#format;
   }
 

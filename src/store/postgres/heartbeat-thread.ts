@@ -1,12 +1,14 @@
 // The thread that a Heartbeat starts. It keeps one connection, whose end tells the server of a crash.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parentPort, workerData } from 'node:worker_threads';
-import { Connections } from './connections.js';
+import { Connections, LIMIT } from './connections.js';
 import { type Beating, beat, restOf } from './heartbeat.js';
 
 const { beating, validUntil } = workerData as { beating: Beating; validUntil: BigInt64Array };
 const connections = new Connections(beating.url);
 
+// Connected first, so that no beat unsays the connection that is on record.
+await connections.transaction([['SELECT 1']], LIMIT).catch(() => {});
 for (let told = false, failures = 0; Atomics.load(validUntil, 0) > 0n; ) {
   const { backend } = connections;
   const answered = await beat(connections, beating, validUntil, backend);

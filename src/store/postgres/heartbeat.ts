@@ -33,9 +33,11 @@ export class Heartbeat implements SignOfLife {
 
   constructor(readonly beating: Beating) {}
 
-  async start(connections: Connections, enrol: () => Promise<void>): Promise<void> {
+  async start(connections: Connections, enrol: () => Promise<unknown>): Promise<void> {
     this.#validUntil[0] = BigInt(Math.floor(elapsed() + this.beating.leaseMs));
     await enrol();
+    // Until the thread has a connection, the end of this one shows a crash.
+    await beat(connections, this.beating, this.#validUntil, connections.backend);
     void this.#standIn(connections);
   }
 

@@ -1,6 +1,5 @@
 import { codeOf } from '../../util/errors.js';
-
-import { scriptsBetween, tooNew } from '../migrations/index.js';
+import { FORMAT, scriptsBetween, tooNew } from '../migrations/index.js';
 import { type Connections, LIMIT, SCHEMA } from './connections.js';
 import { Unfit } from './url.js';
 
@@ -10,11 +9,11 @@ const MIGRATION_LIMIT = 60_000;
 const UNDEFINED_TABLE = '42P01';
 
 /** The store's format, which is 0 if it has no tables yet. */
-export async function versionOf(connections: Connections): Promise<number> {
+export async function versionOf(connections: Connections, newest = FORMAT): Promise<number> {
   try {
     const [rows] = await connections.transaction([['SELECT max(version) FROM migrations']], LIMIT);
     const version = (rows?.[0]?.[0] ?? 0) as number;
-    const reason = tooNew(version);
+    const reason = tooNew(version, newest);
     if (reason) throw new Unfit(reason);
     return version;
   } catch (error) {

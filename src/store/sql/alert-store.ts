@@ -50,10 +50,10 @@ export function sqlAlertStore(db: Database, clock: string, epoch: number): Alert
       );
     },
 
-    write(told, notes) {
+    async write(told, notes) {
       const kept = [...notes].flatMap(([id, note]) => (note === undefined ? [] : [[id, note]]));
       const gone = [...notes].flatMap(([id, note]) => (note === undefined ? id : []));
-      return db.write(
+      await db.write(
         [
           ...told.map(
             ({ finished = 0, due, event }: RunRecord): Statement => [

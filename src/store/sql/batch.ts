@@ -1,18 +1,19 @@
 // The statements of a leader's batch.
-import type { EventState, Rename, RunKey, RunRecord } from '../records.js';
+import type { EventState, Rename, RunChange, RunKey, RunRecord } from '../records.js';
 import type { Answer, Batch, SetAside } from '../store.js';
 import { inserts, overwrite, sqlValue, stretches } from './bulk.js';
 import type { Database, Statement } from './database.js';
 import { CLAIM, EVENT, RUN, STATE } from './rows.js';
+import { hasVersion } from './schedules.js';
 import { markSchedules } from './sql-due-index.js';
 
 const RUN_KEY = 'clock = ? AND due = ? AND event = ?';
 
-/** `missed` are records that give way to the batch's claims. */
-export function statementsOf(db: Database, clock: string, batch: Batch, missed: RunKey[] = []): Statement[] {
+/** `vacated` are the keys of records that its claims take the place of. The rows that they give are of claims that do not stand. */
+export function statementsOf(db: Database, clock: string, batch: Batch, vacated: RunKey[] = []): Statement[] {
   return [
     ...batch.setAside.map((run) => setAside(clock, run)),
-    ...missed.map(({ due, event }): Statement => [`DELETE FROM runs WHERE ${RUN_KEY}`, clock, due, event]),
+    ...vacated.map(({ due, event }): Statement => [`DELETE FROM runs WHERE ${RUN_KEY}`, clock, due, event]),
     ...removeEvents(db, clock, batch.removed),
     ...inserts(db, clock, 'events', EVENT, batch.added, overwrite(EVENT, ['id'])),
     ...moveCursors(db, clock, batch.states),
@@ -24,6 +25,10 @@ export function statementsOf(db: Database, clock: string, batch: Batch, missed: 
       RUN,
       batch.updates,
       `${overwrite(RUN, ['due', 'event'])} WHERE runs.open = 1`,
+    ),
+    ...checkClaims(db, clock, batch),
+    ...batch.withdrawals.map(
+      ({ due, event }): Statement => [`UPDATE runs SET offered = NULL WHERE ${RUN_KEY}`, clock, due, event],
     ),
     ...batch.recalls.map((run) => recall(clock, run)),
     ...batch.renames.flatMap((each) => rename(clock, each)),
@@ -96,6 +101,32 @@ function addRuns(db: Database, clock: string, runs: RunRecord[]): Statement[] {
   ];
 }
 
+/**
+ * Undoes each claim whose stored schedule is not as the leader knew it, in the transaction that made it. So no attempt of
+ * what a `set` has replaced is claimed, whatever a process has in memory. Each row says why its claim does not stand.
+ */
+function checkClaims(db: Database, clock: string, { claims, updates }: Batch): Statement[] {
+  const isClaim = ({ outcome }: RunChange) => outcome === 'running';
+  const stored = claims.concat(updates).filter((run) => isClaim(run) && run.version !== undefined);
+  const waited = updates.filter(isClaim);
+  const undo: Statement = [
+    `UPDATE runs SET outcome = 'pending', attempt = attempt - 1, started = NULL WHERE clock = ? AND (due, event) IN (
+        SELECT c0, c1 FROM (${db.rows(['bigint', 'text', 'text', 'bigint'])}) AS input WHERE NOT ${hasVersion(db, '?', 'c2', 'c3')}
+      ) AND outcome = 'running' RETURNING due, event, 'changed'`,
+    ...[
+      clock,
+      JSON.stringify(stored.map(({ due, event, stored, version }) => [due, event, stored, version])),
+      clock,
+    ],
+  ];
+  const findClosed: Statement = [
+    `SELECT c0, c1, 'closed' FROM (${db.rows(['bigint', 'text'])}) AS input
+        WHERE (SELECT open FROM runs WHERE clock = ? AND due = c0 AND event = c1) <> 1`,
+    ...[JSON.stringify(waited.map(({ due, event }) => [due, event])), clock],
+  ];
+  return [...(stored.length > 0 ? [undo] : []), ...(waited.length > 0 ? [findClosed] : [])];
+}
+
 function isBare(run: RunRecord): boolean {
   return (
     run.open && run.error === undefined && run.child === undefined && (run.args ?? run.asked) === undefined
@@ -125,13 +156,21 @@ function rename(clock: string, { job, former, time }: Rename): Statement[] {
 }
 
 const ANSWER = {
-  columns: { id: 'text', answer: 'text', target: 'text', revision: 'bigint' } as const,
-  toRow: (answer: Answer) => [answer.request, JSON.stringify(answer), '', 0],
+  columns: {
+    id: 'text',
+    answer: 'text',
+    target: 'text',
+    revision: 'bigint',
+    event: 'text',
+    due: 'bigint',
+  } as const,
+  toRow: (answer: Answer) => [answer.request, JSON.stringify(answer), '', 0, answer.event, answer.due],
 };
 
 function answerRequests(db: Database, clock: string, answers: Answer[]): Statement[] {
   const latest = [...new Map(answers.map((answer) => [answer.request, answer])).values()];
-  const conflict = 'ON CONFLICT (clock, id) DO UPDATE SET answer = excluded.answer';
+  const conflict =
+    'ON CONFLICT (clock, id) DO UPDATE SET answer = excluded.answer, event = excluded.event, due = excluded.due';
   const isStillAsked = '(SELECT 1 FROM requests WHERE clock = own_clock AND id = c0) = 1';
   return inserts(db, clock, 'requests', ANSWER, latest, conflict, isStillAsked);
 }

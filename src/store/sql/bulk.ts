@@ -83,7 +83,7 @@ export function sqlValue(value: unknown): Value {
  */
 export async function writeOrSplit<T>(
   items: T[],
-  write: (items: T[]) => Promise<void>,
+  write: (items: T[]) => Promise<unknown>,
   refused: (item: T, error: Error) => Promise<void>,
 ): Promise<void> {
   try {

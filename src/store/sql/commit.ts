@@ -1,11 +1,12 @@
 // Writes a leader's batch: whole if it can, and else all of it but what the store refuses.
-import { keyOf, type RunRecord } from '../records.js';
+import { givesWay, keyOf, type RunRecord } from '../records.js';
 import { type Batch, emptyBatch, type Refusal } from '../store.js';
 import { BadContent } from '../trouble.js';
 import { statementsOf } from './batch.js';
 import { writeOrSplit } from './bulk.js';
-import type { Database } from './database.js';
+import type { Database, Row } from './database.js';
 import { runsByKey } from './history.js';
+import { tuple } from './rows.js';
 
 /** When a batch is split, a crash may come between its parts. In this order that repeats nothing, and loses no run. */
 const PARTS = [
@@ -14,11 +15,13 @@ const PARTS = [
   'claims',
   'updates',
   'recalls',
+  'withdrawals',
   'removed',
   'added',
   'renames',
   'states',
   'atStart',
+  'reset',
   'checked',
   'context',
   'seen',
@@ -35,15 +38,28 @@ export async function commit(
 ): Promise<Refusal[]> {
   const refusals: Refusal[] = [];
   const write = async (some: Batch): Promise<void> => {
+    const moved = some.claims.flatMap(({ formerEvent: event, due }) =>
+      event === undefined ? [] : { event, due },
+    );
+    let rows: Row[];
     try {
-      await db.write(statementsOf(db, clock, some), epoch, notBefore);
+      rows = await db.write(statementsOf(db, clock, some, moved), epoch, notBefore);
     } catch (error) {
       if (!(error instanceof BadContent && error.isDuplicateKey)) throw error;
       // This takes a clock that was set back, or a backfill, so the common case is spared the look-up.
-      const { claims, missed, duplicates } = await sortOutClaims(db, clock, some);
-      await db.write(statementsOf(db, clock, { ...some, claims }, missed), epoch, notBefore);
+      const { claims, replaced, duplicates } = await sortOutClaims(db, clock, some);
+      rows = await db.write(
+        statementsOf(db, clock, { ...some, claims }, [...moved, ...replaced]),
+        epoch,
+        notBefore,
+      );
       for (const run of duplicates) refusals.push({ why: 'duplicate', run });
     }
+    const runs = new Map(
+      rows.length > 0 ? some.claims.concat(some.updates).map((run) => [keyOf(run), run]) : [],
+    );
+    for (const [due, event, why] of rows.map(tuple<[number, string, 'changed' | 'closed']>))
+      refusals.push({ why, run: runs.get(keyOf({ due, event })) as RunRecord });
   };
   const failAlone = async ([part, value]: Item, { message }: Error): Promise<void> => {
     const run = part === 'claims' || part === 'updates' ? (value as RunRecord) : undefined;
@@ -85,18 +101,18 @@ function asFailed({ event, due, job, stored, host, attempt, asked }: RunRecord, 
   return { event, due, job, stored, host, attempt, asked, error, outcome: 'failed', open: false, ...unknown };
 }
 
-/** A claim takes the place of a `missed` record, and of one that the batch sets aside. Any other is a duplicate. */
+/** A claim takes the place of a record that gives way, and of one that the batch sets aside. Any other is a duplicate. */
 async function sortOutClaims(db: Database, clock: string, batch: Batch) {
   const recorded = new Map((await runsByKey(db, clock, batch.claims)).map((run) => [keyOf(run), run]));
   for (const aside of batch.setAside) {
     const run = recorded.get(keyOf(aside));
     if (run && !run.open && run.finished === aside.finished) recorded.delete(keyOf(aside));
   }
-  const [claims, missed, duplicates]: [RunRecord[], RunRecord[], RunRecord[]] = [[], [], []];
+  const [claims, replaced, duplicates]: [RunRecord[], RunRecord[], RunRecord[]] = [[], [], []];
   for (const run of batch.claims) {
-    const outcome = recorded.get(keyOf(run))?.outcome;
-    if (outcome === 'missed') missed.push(run);
-    (outcome === undefined || outcome === 'missed' ? claims : duplicates).push(run);
+    const other = recorded.get(keyOf(run));
+    if (other && givesWay(other)) replaced.push(run);
+    (!other || givesWay(other) ? claims : duplicates).push(run);
   }
-  return { claims, missed, duplicates };
+  return { claims, replaced, duplicates };
 }

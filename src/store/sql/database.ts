@@ -29,9 +29,10 @@ export interface Database {
   read(statements: Statement[]): Promise<Row[][]>;
   /**
    * All or nothing, and committed once `notBefore` has resolved. If its `fence` no longer holds, it rejects
-   * with LeaseLost or GivenUpOn, and if the store refuses its content, with BadContent.
+   * with LeaseLost or GivenUpOn, and if the store refuses its content, with BadContent. It gives the rows of
+   * its statements that have any, one after another.
    */
-  write(statements: Statement[], fence?: Fence, notBefore?: Promise<void>): Promise<void>;
+  write(statements: Statement[], fence?: Fence, notBefore?: Promise<void>): Promise<Row[]>;
   /** A SELECT of columns `c0`, `c1`… from the `?` that holds a JSON list of rows. */
   rows(types: ColumnType[]): string;
   /** A table, to be read by this index. SQLite has no statistics, and would favour the primary key. */
@@ -50,6 +51,8 @@ export interface Database {
   packed?(columns: string): string;
   /** What ends a SELECT of rows that are about to be changed, to leave out those that another writer has. */
   readonly unlessLocked: string;
+  /** The same for rows that are only to stay as they are until the commit. */
+  readonly keptUnlessLocked: string;
   /** Gives the new epoch, or nothing when another process holds the clock. */
   acquire(holder: Holder, leaseMs: number): Promise<number | undefined>;
   renew(epoch: number, leaseMs: number): Promise<void>;
@@ -67,4 +70,8 @@ export interface Database {
   /** Gives a share of the unused space back to the system, and tells whether that finished it. */
   shrink?(): Promise<boolean>;
   close(): Promise<void>;
+}
+
+export function givesRows([sql]: Statement): boolean {
+  return sql.startsWith('SELECT') || sql.includes('RETURNING');
 }

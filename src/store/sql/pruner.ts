@@ -26,7 +26,11 @@ export class Pruner {
   ) {}
 
   /** Tells whether this step ended a lap that left nothing to prune. */
-  async step(epoch: number, { since, runs, keepsUnalerted }: Retention, added: number): Promise<boolean> {
+  async step(
+    epoch: number,
+    { since, runs, keepsUnalerted, requestsSince = 0 }: Retention,
+    added: number,
+  ): Promise<boolean> {
     const { db, clock } = this;
     this.#indexedUpTo = await indexSome(db, clock, epoch, this.#indexedUpTo ?? '', added);
     const closed = `FROM ${db.by('runs', 'runs_by_event')} WHERE clock = ? AND open = 0`;
@@ -44,11 +48,12 @@ export class Pruner {
          )
          SELECT id, ${nth('ASC')}, ${nth('ASC')}, ${nth('DESC')}, ${nth('DESC')},
            (SELECT removed FROM events WHERE clock = ? AND events.id = walk.id),
-           (SELECT 1 FROM ${db.by('runs', 'runs_asked')} WHERE clock = ? AND event = walk.id AND asked IS NOT NULL LIMIT 1)
-         FROM walk WHERE id IS NOT NULL ORDER BY n`,
+           (SELECT 1 FROM ${db.by('runs', 'runs_asked')} WHERE clock = ? AND event = walk.id AND asked IS NOT NULL LIMIT 1),
+          (SELECT min(due) FROM ${db.by('requests', 'requests_by_event')} WHERE clock = ? AND event = walk.id AND due >= ?)
+        FROM walk WHERE id IS NOT NULL ORDER BY n`,
         ...[clock, this.#after, clock, count],
         ...[0, RUNS_PER_EVENT, runs - 1, 0].flatMap((offset) => [clock, offset]),
-        ...[clock, clock],
+        ...[clock, clock, clock, requestsSince],
       ],
     ]);
     const unalerted = keepsUnalerted ? await oldestUnalerted(db, clock) : Infinity;
@@ -58,11 +63,33 @@ export class Pruner {
     const idle: string[] = [];
     let unfinished: number | undefined;
     for (const [index, row] of rows.entries()) {
-      const [id, oldest, bound = Infinity, oldestKept = 0, newest, removed, isBackfilled] =
+      const [
+        id,
+        oldest,
+        bound = Infinity,
+        oldestKept = 0,
+        newest,
+        removed,
+        isBackfilled,
+        awaited = Infinity,
+      ] =
         tuple<
-          [string, number, number | undefined, number | undefined, number, number | undefined, 1 | undefined]
+          [
+            string,
+            number,
+            number | undefined,
+            number | undefined,
+            number,
+            number | undefined,
+            1 | undefined,
+            number?,
+          ]
         >(row);
-      const cut = Math.min(unalerted, Math.max(oldestKept, removed === 0 ? Math.min(since, newest) : since));
+      const cut = Math.min(
+        unalerted,
+        awaited,
+        Math.max(oldestKept, removed === 0 ? Math.min(since, newest) : since),
+      );
       if (removed === 0 && newest < Math.min(since, unalerted)) idle.push(id);
       const sql = `DELETE ${deletable} AND event = ? AND due < ? AND (due < ? OR coalesce(until, due) < ?)`;
       if (isBackfilled) {
@@ -84,13 +111,24 @@ export class Pruner {
     // A lap of very many events takes so long that a busy one among them would gain more than a visit deletes.
     const visited = rows.slice(0, unfinished);
     const lapEnded = rows.length < count && unfinished === undefined;
-    if (lapEnded) deletions.push(...(await this.#forgottenEvents(since)));
+    if (lapEnded)
+      deletions.push(
+        ...(await this.#forgottenEvents(since)),
+        ...(await this.#abandonedRequests(requestsSince)),
+      );
     if (deletions.length > 0) await db.write(deletions, epoch);
     if (lapEnded && !(await (db.shrink?.() ?? true))) this.#lapIsClean = false;
     this.#after = lapEnded ? '' : ((visited.at(-1)?.[0] as string | undefined) ?? this.#after);
     const finished = lapEnded && this.#lapIsClean;
     if (lapEnded) this.#lapIsClean = true;
     return finished && this.#indexedUpTo === undefined;
+  }
+
+  /** Their askers have died. */
+  async #abandonedRequests(since: number): Promise<Statement[]> {
+    const these = `FROM ${this.db.by('requests', 'requests_by_event')} WHERE clock = ? AND event IS NOT NULL AND due < ?`;
+    const [rows = []] = await this.db.read([[`SELECT 1 ${these} LIMIT 1`, this.clock, since]]);
+    return rows.length === 0 ? [] : [[`DELETE ${these}`, this.clock, since]];
   }
 
   async #forgottenEvents(since: number): Promise<Statement[]> {

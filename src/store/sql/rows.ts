@@ -123,6 +123,7 @@ const CLAIM_COLUMNS = {
   host: 'text',
   owner: 'text',
   offered: 'bigint',
+  one_off: 'bigint',
 } as const;
 
 const claimRow = (r: RunRecord): unknown[] => [
@@ -137,6 +138,7 @@ const claimRow = (r: RunRecord): unknown[] => [
   r.host,
   r.owner,
   r.offered,
+  r.oneOff && 1,
 ];
 
 /** A new open run. It is written before its action starts, so it leaves out what it cannot have yet. */
@@ -168,8 +170,10 @@ export const RUN: Shape<RunRecord> = {
     r.cause,
   ],
   fromRow(row) {
-    const [due, event, job, stored, outcome, open, attempt, started, host, owner, offered] =
-      tuple<[number, string, string, string, Outcome, number, number, number, string, string, number]>(row);
+    const [due, event, job, stored, outcome, open, attempt, started, host, owner, offered, oneOff] =
+      tuple<[number, string, string, string, Outcome, number, number, number, string, string, number, 1?]>(
+        row,
+      );
     const [until, finished, error, stack, child, args, output, asked, known] = tuple<
       [number, number, string, string, string, string, string, number, Cause?]
     >(row.slice(-9));
@@ -186,6 +190,7 @@ export const RUN: Shape<RunRecord> = {
       host,
       owner,
       offered,
+      oneOff: oneOff && (true as const),
     };
     return Object.assign(claim, { until, finished, error, stack, child, args, output, asked, cause });
   },

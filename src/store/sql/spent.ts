@@ -1,5 +1,6 @@
 import type { Database, Statement } from './database.js';
 import { IS_ONE_OFF } from './format.js';
+import { NEXT_VERSION, nextRevision } from './schedules.js';
 
 /**
  * Of `events`, finds those of stored one-offs that were over before `since`, and gives the statements that delete them with
@@ -33,12 +34,13 @@ export async function deletionsOfSpent(
   const isMarked = (table: string) =>
     `(SELECT coalesce(definition, '') FROM schedules WHERE clock = ${table}.clock AND id = ${table}.stored) = ''`;
   return [
-    ['UPDATE revisions SET revision = revision + 1 WHERE clock = ?', clock],
     [
-      `UPDATE schedules SET definition = NULL, revision = (SELECT revision FROM revisions WHERE clock = ?)
-       WHERE clock = ? AND id ${db.inList} AND seen = revision AND coalesce(changed, 0) < ?`,
-      ...[clock, clock, schedules, since],
+      `UPDATE schedules SET definition = NULL, revision = ${NEXT_VERSION} WHERE clock = ? AND id IN (
+          SELECT id FROM schedules WHERE clock = ? AND id ${db.inList} AND seen = revision AND coalesce(changed, 0) < ? ${db.unlessLocked}
+        )`,
+      ...[clock, clock, clock, clock, schedules, since],
     ],
+    nextRevision(clock),
     [
       `DELETE FROM ${db.by('runs', 'runs_by_event')} WHERE clock = ? AND open = 0 AND event ${db.inList} AND ${isMarked('runs')}`,
       ...[clock, ids],

@@ -1,14 +1,14 @@
 import type { DueIndex, DueMark, Taken } from '../due-index.js';
 import type { EventRecord } from '../records.js';
-import type { Batch } from '../store.js';
-import type { Database, Row, Statement } from './database.js';
+import type { Batch, Versioned } from '../store.js';
+import type { Database, Row, Statement, Value } from './database.js';
 import { hasFormat, selectable } from './format.js';
 import { EVENT, SCHEDULE, scheduleFromRow, tuple } from './rows.js';
 
 const UNSEEN = 'coalesce(seen, -1) <> revision';
 const LIVE_STORED = 'stored IS NOT NULL AND removed = 0';
 
-const TAKEN = { columns: { at_start: 'bigint', ...SCHEDULE.columns } };
+const TAKEN = { columns: { at_start: 'bigint', revived: 'bigint', revision: 'bigint', ...SCHEDULE.columns } };
 
 export class SqlDueIndex implements DueIndex {
   constructor(
@@ -70,9 +70,13 @@ export class SqlDueIndex implements DueIndex {
       [`SELECT ${await selectable(this.db, EVENT)} ${ofSchedule} WHERE removed = 0`, list, clock],
     ]);
     return {
-      schedules: schedules.map((row) => scheduleFromRow(row.slice(2))),
-      unseen: schedules.flatMap(([isUnseen, , id]) => (isUnseen ? (id as string) : [])),
-      atStart: schedules.flatMap(([, isAtStart, id]) => (isAtStart ? (id as string) : [])),
+      schedules: schedules.map((row) => ({
+        ...scheduleFromRow(row.slice(4)),
+        version: row[3] as number,
+        revived: row[2] ? true : undefined,
+      })),
+      unseen: schedules.flatMap(([isUnseen, , , , id]) => (isUnseen ? (id as string) : [])),
+      atStart: schedules.flatMap(([, isAtStart, , , id]) => (isAtStart ? (id as string) : [])),
       events: events.map(EVENT.fromRow),
     };
   }
@@ -115,20 +119,28 @@ export class SqlDueIndex implements DueIndex {
 export function markSchedules(
   db: Database,
   clock: string,
-  { checked, atStart, context }: Batch,
+  { checked, reset, atStart, context }: Batch,
 ): Statement[] {
-  const statements = checked.flatMap(({ ids, revision }): Statement[] => {
-    const these = `clock = ? AND id IN (SELECT id FROM schedules WHERE clock = ? AND id ${db.inList} AND revision + 0 <= ? ${db.unlessLocked})`;
-    const values = [clock, clock, JSON.stringify(ids), revision];
-    return [
-      [`DELETE FROM schedules WHERE ${these} AND coalesce(definition, '') = ''`, ...values],
-      [`UPDATE schedules SET seen = revision WHERE ${these}`, ...values],
-    ];
-  });
-  for (const { ids, is } of atStart) {
-    const sql = `UPDATE schedules SET at_start = ? WHERE clock = ? AND id ${db.inList}`;
-    statements.push([sql, is ? 1 : null, clock, JSON.stringify(ids)]);
-  }
-  for (const text of context) statements.push(['UPDATE clocks SET context = ? WHERE name = ?', text, clock]);
-  return statements;
+  const among = (change: string, ids: string[], condition = 'true', ...values: Value[]): Statement[] => {
+    const these = `SELECT id FROM schedules WHERE clock = ? AND id ${db.inList} AND ${condition} ${db.unlessLocked}`;
+    return ids.length === 0
+      ? []
+      : [[`${change} clock = ? AND id IN (${these})`, clock, clock, JSON.stringify(ids), ...values]];
+  };
+  const unchanged = (change: string, schedules: Versioned[]) =>
+    among(
+      change,
+      schedules.map(({ id }) => id),
+      `(revision || ' ' || id) ${db.inList}`,
+      JSON.stringify(schedules.map(({ id, version }) => `${version} ${id}`)),
+    );
+  return [
+    ...unchanged(`DELETE FROM schedules WHERE coalesce(definition, '') = '' AND`, checked),
+    ...unchanged('UPDATE schedules SET seen = revision, revived = NULL WHERE', checked),
+    ...unchanged('UPDATE schedules SET revived = NULL WHERE', reset),
+    ...atStart.flatMap(({ ids, is }) =>
+      among(`UPDATE schedules SET at_start = ${is ? 1 : 'NULL'} WHERE`, ids),
+    ),
+    ...context.map((text): Statement => ['UPDATE clocks SET context = ? WHERE name = ?', text, clock]),
+  ];
 }

@@ -2,12 +2,13 @@ import { hasEnded } from '../../util/process.js';
 import { newProcessId } from '../ids.js';
 import { keyOf, type RunKey, type RunRecord } from '../records.js';
 import type { Abilities, LivingProcess, Membership, Offer, ProcessRecord, Register } from '../register.js';
-import { inserts, overwrite } from './bulk.js';
-import type { Database, Row, SignOfLife, Statement } from './database.js';
+import { inserts } from './bulk.js';
+import type { Database, SignOfLife, Statement } from './database.js';
 import { hasFormat, upgradeIfFree } from './format.js';
 import { runsByKey } from './history.js';
 import { report } from './report.js';
 import { tuple } from './rows.js';
+import { hasVersion } from './schedules.js';
 import { deferring } from './unindexed.js';
 
 /** Lets an upsert change a run, and never add one. The input's first columns are its key. */
@@ -107,6 +108,8 @@ class SqlMembership implements Membership {
       columns: {
         due: 'bigint',
         event: 'text',
+        stored: 'text',
+        cancel: 'bigint',
         attempt: 'bigint',
         owner: 'text',
         host: 'text',
@@ -115,9 +118,12 @@ class SqlMembership implements Membership {
         open: 'bigint',
         job: 'text',
       } as const,
-      toRow: ({ due, event, attempt }: Offer): Row => [
+      // No row is ever added, so a column that the claim leaves alone can carry the version to the condition.
+      toRow: ({ due, event, stored, version, attempt }: Offer) => [
         due,
         event,
+        stored,
+        version,
         attempt,
         owner,
         host,
@@ -127,13 +133,13 @@ class SqlMembership implements Membership {
         '',
       ],
     };
-    const changes = overwrite(shape, ['due', 'event']).replace(
-      'job = excluded.job',
-      'offered = NULL, finished = NULL',
-    );
+    const changes = `ON CONFLICT (clock, due, event) DO UPDATE SET attempt = excluded.attempt, owner = excluded.owner,
+      host = excluded.host, started = excluded.started, outcome = 'running', offered = NULL, finished = NULL`;
     // One statement may not change a row twice. Of two offers for one run, only the later can still stand.
     const latest = new Map(
-      offers.toSorted((a, b) => a.attempt - b.attempt).map((offer) => [keyOf(offer), offer]),
+      offers
+        .toSorted((a, b) => a.attempt - b.attempt || (a.version ?? 0) - (b.version ?? 0))
+        .map((offer) => [keyOf(offer), offer]),
     );
     // In the order of their keys, so that workers that were sent the same offers cannot deadlock.
     const wanted = [...latest.keys()].sort().map((key) => latest.get(key) as Offer);
@@ -145,7 +151,7 @@ class SqlMembership implements Membership {
         shape,
         wanted,
         `${changes} WHERE runs.offered = excluded.attempt`,
-        IS_ON_RECORD,
+        `${IS_ON_RECORD} AND (c3 IS NULL OR ${hasVersion(db, 'own_clock', 'c2', 'c3')})`,
       ),
     );
     return (await runsByKey(db, clock, wanted)).filter((run) => run.owner === owner);
@@ -167,7 +173,7 @@ class SqlMembership implements Membership {
     }
   }
 
-  #write(statements: Statement[]): Promise<void> {
-    return this.db.write(statements, { process: this.id });
+  async #write(statements: Statement[]): Promise<void> {
+    await this.db.write(statements, { process: this.id });
   }
 }

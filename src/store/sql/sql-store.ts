@@ -15,10 +15,9 @@ import { hasFormat, selectable, upgradeIfFree } from './format.js';
 import { history, latestRuns, openRuns, renames, runsByKey } from './history.js';
 import { Pruner } from './pruner.js';
 import { EVENT, SCHEDULE, scheduleFromRow, tuple } from './rows.js';
+import { nextRevision, putSchedules, REVISION, removeSchedules, unservedClocks } from './schedules.js';
 import { SqlDueIndex } from './sql-due-index.js';
 import { SqlRegister } from './sql-register.js';
-
-const REVISION = 'SELECT revision FROM revisions WHERE clock = ?';
 
 /** The store on SQLite and on PostgreSQL: the SQL that they share. */
 export class SqlStore implements Store {
@@ -144,27 +143,16 @@ export class SqlStore implements Store {
     };
   }
 
-  async putSchedules(schedules: ScheduleRecord[]): Promise<void> {
-    const { db, clock } = this;
-    const current = await hasFormat(db, 2);
-    const columns = Object.entries({ ...SCHEDULE.columns, guess: 'bigint' } as const).slice(
-      0,
-      current ? undefined : 3,
-    );
-    // A change is read first, since the old schedule may be due sooner. One that is set again as it was stays as it is.
-    return this.#revise([
-      `INSERT INTO schedules (clock, revision, ${columns.map(([name]) => name).join(', ')})
-       SELECT ?, (${REVISION}), input.* FROM (${db.rows(columns.map(([, type]) => type))}) AS input WHERE true
-       ON CONFLICT (clock, id) DO UPDATE
-       SET job = excluded.job, definition = excluded.definition, revision = excluded.revision
-         ${current ? ', changed = excluded.changed, guess = 0' : ''}
-       WHERE schedules.job <> excluded.job OR coalesce(schedules.definition, '') <> coalesce(excluded.definition, '')`,
-      clock,
-      clock,
-      JSON.stringify(
-        schedules.map(({ id, job, definition, changed, guess }) => [id, job, definition, changed, guess]),
-      ),
-    ]);
+  putSchedules(schedules: ScheduleRecord[]): Promise<void> {
+    return putSchedules(this.db, this.clock, schedules);
+  }
+
+  removeSchedules(ids: string[], now: number): ReturnType<Store['removeSchedules']> {
+    return removeSchedules(this.db, this.clock, ids, now);
+  }
+
+  unservedClocks(time: number): Promise<string[]> {
+    return unservedClocks(this.db, time);
   }
 
   async schedules(filter: { job?: string; id?: string }): Promise<ScheduleRecord[]> {
@@ -222,10 +210,23 @@ export class SqlStore implements Store {
     );
   }
 
-  dropRequests(ids: string[]): Promise<void> {
-    return this.db.write([
+  async dropRequests(ids: string[]): Promise<void> {
+    await this.db.write([
       [`DELETE FROM requests WHERE clock = ? AND id ${this.db.inList}`, this.clock, JSON.stringify(ids)],
     ]);
+  }
+
+  async closeRequest(answer: Answer): Promise<void> {
+    const sql = 'UPDATE requests SET answer = ? WHERE clock = ? AND id = ? AND answer IS NULL';
+    await this.db.write([[sql, JSON.stringify(answer), this.clock, answer.request]]);
+  }
+
+  async skipIfPending({ due, event }: RunKey, reason: string): Promise<boolean> {
+    // A leader of an older format would start it all the same.
+    if (!(await hasFormat(this.db, 3))) return false;
+    const sql = `UPDATE runs SET outcome = 'skipped', open = 0, offered = NULL, error = ?
+        WHERE clock = ? AND due = ? AND event = ? AND open = 1 AND attempt = 0 RETURNING 1`;
+    return (await this.db.write([[sql, reason, this.clock, due, event]])).length > 0;
   }
 
   async downgrade(wanted?: number): Promise<number | undefined> {
@@ -251,9 +252,7 @@ export class SqlStore implements Store {
   }
 
   /** Writers queue on the revision's row, so revisions become visible in order and the clock skips none. */
-  #revise(statement: Statement): Promise<void> {
-    const count = `INSERT INTO revisions (clock, revision) VALUES (?, 1)
-      ON CONFLICT (clock) DO UPDATE SET revision = revisions.revision + 1`;
-    return this.db.write([[count, this.clock], statement]);
+  async #revise(statement: Statement): Promise<void> {
+    await this.db.write([nextRevision(this.clock), statement]);
   }
 }

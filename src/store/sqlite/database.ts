@@ -5,6 +5,7 @@ import { FORMAT } from '../migrations/index.js';
 import type { Holder } from '../records.js';
 import { GivenUpOn } from '../register.js';
 import type { ColumnType, Database, Fence, Row, SignOfLife, Statement } from '../sql/database.js';
+import { givesRows } from '../sql/database.js';
 import { SqlStore } from '../sql/sql-store.js';
 import { LeaseLost, type Store, StoreRefused } from '../store.js';
 import { BadContent, StoreTrouble } from '../trouble.js';
@@ -22,8 +23,11 @@ const BAD_CONTENT = /^SQLITE_(CONSTRAINT|TOOBIG|MISMATCH)/;
 /** How many unused pages are given back at a time. */
 const PAGES_FREED = 2000;
 
-export async function openSqlite(path: string, clock: string): Promise<Store> {
-  return new SqlStore(new SqliteDatabase(await openFile(path), realpathSync(path), clock), clock);
+export async function openSqlite(path: string, clock: string, newest = FORMAT): Promise<Store> {
+  return new SqlStore(
+    new SqliteDatabase(await openFile(path, newest), realpathSync(path), clock, newest),
+    clock,
+  );
 }
 
 /** The same SQL with no file, for what need not last. */
@@ -40,6 +44,7 @@ class SqliteDatabase implements Database {
   readonly seeksLists = true;
   readonly indexesLate = true;
   readonly unlessLocked = '';
+  readonly keptUnlessLocked = '';
   readonly isInMemory: boolean;
   readonly db: Connection;
   readonly #prepared = new Map<string, Libsql.Statement>();
@@ -58,6 +63,7 @@ class SqliteDatabase implements Database {
     readonly transactions: Transactions,
     readonly path: string,
     readonly clock: string,
+    readonly newest = FORMAT,
   ) {
     this.db = transactions.db;
     this.isInMemory = path === IN_MEMORY;
@@ -88,16 +94,26 @@ class SqliteDatabase implements Database {
     return this.#transaction('DEFERRED', () => statements.map((statement) => this.#select(...statement)));
   }
 
-  write(statements: Statement[], fence?: Fence, notBefore?: Promise<void>): Promise<void> {
+  async write(statements: Statement[], fence?: Fence, notBefore?: Promise<void>): Promise<Row[]> {
+    const given: Row[] = [];
     const work = () => {
       // The lock keeps other clocks out. The epoch still does where a lock can be lost.
       if (typeof fence === 'number' && fence !== this.#own('epoch')) throw new LeaseLost();
       if (typeof fence === 'object' && !this.#processes().includes(fence.process)) throw new GivenUpOn();
-      const rows = statements.reduce((sum, statement) => sum + this.#execute(...statement), 0);
+      let rows = 0;
+      given.length = 0;
+      for (const statement of statements) {
+        if (givesRows(statement)) for (const row of this.#select(...statement)) given.push(row);
+        else rows += this.#execute(...statement);
+      }
       // A commit that runs are waiting for is no time to copy the log.
       this.#checkpointAt(notBefore ? 0 : Math.min(Math.max(4 * rows, FEWEST_LOG_PAGES), MOST_LOG_PAGES));
     };
-    if (!notBefore) return this.#transaction('IMMEDIATE', work);
+    await (notBefore ? this.#hold(work, notBefore) : this.#transaction('IMMEDIATE', work));
+    return given;
+  }
+
+  #hold(work: () => void, notBefore: Promise<void>): Promise<void> {
     return this.#inTurn(() => {
       const committed = this.transactions.runAt(work, notBefore).finally(() => {
         this.#held = undefined;
@@ -132,8 +148,8 @@ class SqliteDatabase implements Database {
     }
   }
 
-  renew(epoch: number): Promise<void> {
-    return this.write([], epoch);
+  async renew(epoch: number): Promise<void> {
+    await this.write([], epoch);
   }
 
   async release(epoch: number): Promise<void> {
@@ -183,7 +199,7 @@ class SqliteDatabase implements Database {
 
   async format(): Promise<number> {
     if (this.#format < FORMAT)
-      this.#format = await this.#transaction('DEFERRED', () => versionOf(this.db, this.path));
+      this.#format = await this.#transaction('DEFERRED', () => versionOf(this.db, this.path, this.newest));
     return this.#format;
   }
 

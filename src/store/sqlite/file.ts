@@ -19,7 +19,7 @@ const ALWAYS_CHECKED_BYTES = 32 * 2 ** 20;
 const MOST_CHECKED_BYTES = 128 * 2 ** 20;
 
 /** Opens the file, making it if need be. One of an older format stays so, and one that it refuses is not written to. */
-export async function openFile(path: string): Promise<Transactions> {
+export async function openFile(path: string, newest: number): Promise<Transactions> {
   requireDriver(path);
   let connection: Connection | undefined;
   try {
@@ -33,7 +33,7 @@ export async function openFile(path: string): Promise<Transactions> {
     connection = db;
     const unguarded = new Transactions(db);
     return await unlessBusy(() => {
-      const version = unguarded.run('DEFERRED', () => versionOf(db, path));
+      const version = unguarded.run('DEFERRED', () => versionOf(db, path, newest));
       if (statSync(path).size <= ALWAYS_CHECKED_BYTES) check(db, path);
       // It can be set only on an empty file. A file without it uses its free pages again, but never shrinks.
       if (version === 0) db.exec('PRAGMA auto_vacuum = INCREMENTAL');
@@ -64,13 +64,13 @@ export function checkIfLarge(db: Connection, path: string): void {
   if (size > ALWAYS_CHECKED_BYTES && size <= MOST_CHECKED_BYTES) check(db, path);
 }
 
-export function versionOf(db: Connection, path: string): number {
+export function versionOf(db: Connection, path: string, newest = FORMAT): number {
   const ours = scalar(db, 'PRAGMA application_id') === APPLICATION_ID;
   if (!ours && scalar(db, 'SELECT count(*) FROM sqlite_master') !== 0) {
     throw new StoreRefused(path, 'it is the database of another program. Give the store a file of its own.');
   }
   const version = scalar(db, 'PRAGMA user_version') as number;
-  const reason = tooNew(version);
+  const reason = tooNew(version, newest);
   if (reason) throw new StoreRefused(path, reason);
   return version;
 }

@@ -1,7 +1,7 @@
 // A database that behaves as PostgreSQL does for clockwork. The product's own SQL runs on SQLite, in memory.
 import { FORMAT, MIGRATIONS } from '../../../src/store/migrations/index.js';
 import { GivenUpOn } from '../../../src/store/register.js';
-import type { Database, Statement } from '../../../src/store/sql/database.js';
+import { type Database, givesRows, type Statement } from '../../../src/store/sql/database.js';
 import { connectTo } from '../../../src/store/sqlite/driver.js';
 import { LeaseLost } from '../../../src/store/store.js';
 import { BadContent } from '../../../src/store/trouble.js';
@@ -90,14 +90,18 @@ export class Server {
     return rows;
   }
 
-  transact(session: Session | undefined, statements: Statement[]): void {
+  transact(session: Session | undefined, statements: Statement[]): unknown[][] {
+    const given = [];
     const changed = new Set<string>();
     const isSeveral = statements.length > 1;
     if (isSeveral) prepare('BEGIN', false).statement.run([]);
     try {
       for (const [sql, ...values] of statements) {
-        const { statement, tables } = prepare(sql, false);
-        if (statement.run(this.#bind(values)).changes > 0) for (const table of tables) changed.add(table);
+        const { statement, tables } = prepare(sql, givesRows([sql]));
+        const rows = givesRows([sql]) ? statement.all(this.#bind(values)) : undefined;
+        if (rows) given.push(...rows);
+        if ((rows?.length ?? statement.run(this.#bind(values)).changes) > 0)
+          for (const table of tables) changed.add(table);
       }
     } catch (error) {
       if (isSeveral) sqlite.exec('ROLLBACK');
@@ -115,6 +119,7 @@ export class Server {
       prepare('DELETE FROM noted', false).statement.run([]);
     }
     for (const observer of this.observers) observer(session, changed);
+    return given;
   }
 
   #bind(values) {
@@ -129,6 +134,7 @@ export class Session implements Database {
   readonly expires = true;
   readonly indexesLate = false;
   readonly unlessLocked = '';
+  readonly keptUnlessLocked = '';
   readonly inList = 'IN (SELECT value FROM json_each(?))';
   /** Its connection has dropped, and is made again at this time. */
   droppedUntil = 0;
@@ -179,9 +185,9 @@ export class Session implements Database {
     const work = () => {
       if (typeof fence === 'number' && fence !== server.lease.epoch) throw new LeaseLost();
       if (typeof fence === 'object' && !server.lives.has(fence.process)) throw new GivenUpOn();
-      server.transact(this, statements);
+      return server.transact(this, statements);
     };
-    await this.link.ask(work, LIMIT, true);
+    return this.link.ask(work, LIMIT, true);
   }
 
   acquire(holder, leaseMs) {

@@ -50,12 +50,16 @@ export class Ledger {
   commit(rows, moment: Moment, leaderSince: number): void {
     const claims = [];
     const changed = new Set<Run>();
+    /** Open runs that this transaction has deleted. One comes back under another event, if its one-off has another job. */
+    const moving: Run[] = [];
     for (const row of rows) {
       const [was, event, due, job, stored, until, outcome, open, attempt, offered, error, args, asked] = row;
       let run = this.find(was, due);
       this.#inStore.delete(`${due} ${was}`);
       this.#running.delete(run);
+      if (event === null && run?.open) moving.push(run);
       if (event === null) continue;
+      run ??= moving.find((other) => other.stored === stored && other.due === due);
       if (!run) {
         run = {
           event,
@@ -73,6 +77,8 @@ export class Ledger {
         claims.push({ ...moment, attempt, wasOffered: run.isOffered });
         run.claims.push(claims.at(-1));
       }
+      // A claim that its own transaction undoes was never made.
+      if (outcome === 'pending' && claims.includes(run.claims.at(-1))) run.claims.pop();
       const state = { outcome, open: open === 1, attempt, isOffered: offered !== null, error };
       Object.assign(run, state, { job, last: until ?? due });
       run.closed = run.open ? undefined : (run.closed ?? moment);

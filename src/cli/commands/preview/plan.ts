@@ -42,7 +42,7 @@ function subjectOf({ event, was }: Forecast): EventRecord {
 
 function entryOf(one: Forecast, guesses: Map<string, string>): object {
   const { change, event, was, atOnce } = one;
-  const { job, stored, last } = subjectOf(one);
+  const { job, stored, last = one.last } = subjectOf(one);
   return {
     job,
     change,
@@ -84,7 +84,7 @@ function printPlan(forecasts: Forecast[], guesses: Map<string, string>, now: num
 
 function rowOf(one: Forecast, now: number): TableRow {
   const { change, event, was, atOnce, skipped } = one;
-  const { job, stored, last, tz } = subjectOf(one);
+  const { job, stored, last = one.last, tz } = subjectOf(one);
   const words = (record: EventRecord) =>
     record.tz === undefined ? record.text : `${record.text} (${record.tz})`;
   const coming =

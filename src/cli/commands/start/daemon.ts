@@ -57,19 +57,20 @@ export async function daemon(
   if (running && command === 'start') {
     throw new Error(`The clock ${quote(name)} is already running, as pid ${pidOf(running.identity)}.`);
   }
-  const flags = { ...(command === 'restart' && readPidFile(declarations)?.flags), ...withFullPaths(given) };
+  const noted = command === 'restart' ? readPidFile(declarations) : undefined;
+  const flags = { ...noted?.flags, ...withFullPaths(given) };
   declarations.surroundings = (await readFlags(path, flags)).surroundings;
   if (running && given.store === undefined && running.store !== storeMark(declarations)) {
     throw new UsageError(
       `The running clock keeps its state in ${running.store}, and the new one would use ${storeMark(declarations)}. Choose one with --store.`,
     );
   }
-  if (running?.notifies && declarations.config.notify.length === 0 && !given.notify) {
+  if (noted?.notifies && !given.notify && declarations.surroundings.overrides?.notify === undefined) {
     throw new UsageError(
-      'The running clock was started with --notify, which is a secret and was not noted. Give it again, or --notify "" for no alerts.',
+      'The running clock was started with --notify or CLOCKWORK_NOTIFY, which is a secret and was not noted. Give it again, or --notify "" for no alerts.',
     );
   }
-  if (running?.hasWorkers && !declarations.config.workers) {
+  if (noted?.hasWorkers && !declarations.config.workers) {
     throw new UsageError(
       'The running clock was started with --workers, whose password is a secret and was not noted. Give it again.',
     );

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { INITDB, startPostgres } from '../test/support/servers/postgres.ts';
 import { alerts } from './alerts.js';
 import { calendars, oneOffs } from './calendars.js';
+import { clientReads, clientStart } from './client.js';
 import { flood, fourEvents, leak } from './footprint.js';
 import { isolate, pgBossCron, rollingDeploy, workers } from './processes.js';
 import { idle, sustained, tenfold, tenThousand, thousand } from './schedulers.js';
@@ -29,6 +30,8 @@ const PARTS = {
   millionSchedules,
   sameSecond,
   triggers,
+  clientStart,
+  clientReads,
   failover,
   rollingDeploy,
   isolate,

@@ -15,6 +15,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { joinModules } from './join.js';
+import { buildPortable } from './portable.js';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
 const DIST = join(ROOT, 'dist');
@@ -48,6 +49,7 @@ try {
   const { status } = spawnSync(process.execPath, [TSC, '--outDir', built], { cwd: ROOT, stdio: 'inherit' });
   process.exitCode = status ?? 1;
   if (existsSync(join(built, 'index.js'))) {
+    await buildPortable(built, join(ROOT, 'src/web/page'));
     await joinModules(built);
     copy(/\.(html|css|js)$/, join(ROOT, 'src/web/page'), join(built, 'web/page'));
     // With `"module": "node16"`, TypeScript lets CommonJS import only declarations that are CommonJS too.

@@ -11,6 +11,7 @@ const START = { cli: 'cli/main.js', sqlite: 'store/sqlite/database.js' };
 /** Where programs, threads and children that need less begin. A joined file holds nothing that one of them would not load. */
 const SMALLER = {
   api: 'index.js',
+  client: 'client.js',
   queues: 'queues.js',
   hooks: 'load/modules/import-hooks.js',
   script: 'load/modules/with-hooks.js',
@@ -94,6 +95,7 @@ async function modulesIn(folder) {
     format: 'esm',
     metafile: true,
     write: false,
+    logLevel: 'error',
   });
   return new Map(
     Object.values(metafile.outputs).map(({ entryPoint, exports, imports }) => {

@@ -4,6 +4,7 @@ import { noteDeclared, noteUsed } from './api/startup/unstarted.js';
 import type { Declarations } from './define/declarations.js';
 import type {
   Action,
+  ArgsOf,
   Around,
   AtOptions,
   CronOptions,
@@ -13,8 +14,10 @@ import type {
   EveryOptions,
   Hooks,
   JobArguments,
+  JobOptions,
   Settings,
 } from './define/public-types.js';
+import type { Schema } from './define/schema.js';
 import type { Period } from './time/period.js';
 import type { Moment } from './time/when.js';
 
@@ -23,6 +26,7 @@ export { type CommandOptions, shell } from './actions/shell.js';
 export type { BackfillOptions } from './api/asking/backfills.js';
 export { type Client, connect, type HistoryFilter } from './api/client.js';
 export { Clock } from './api/clock.js';
+export type { ScheduleFilter, ScheduleStatus, Schedules, WriteOptions } from './api/schedules.js';
 export { upcoming } from './api/upcoming.js';
 export type { BackfillResult } from './clock/backfill/request.js';
 export type { Alert } from './define/alert.js';
@@ -35,6 +39,7 @@ export type {
   EveryOptions,
   Hooks,
   JobOptions,
+  Jobs,
   Logger,
   Run,
   Settings,
@@ -45,7 +50,7 @@ export type { EventStatus, HistoryEntry, Status } from './report/status.js';
 export type { Outcome } from './store/records.js';
 export type { Period } from './time/period.js';
 export type { When } from './time/when.js';
-export { FailedToParse, NoHandlerDefined } from './util/errors.js';
+export { FailedToParse, NoHandlerDefined, UsageError } from './util/errors.js';
 
 /**
  * Adds one event for each time in `at`, and returns them. They share one overlap lock.
@@ -88,8 +93,15 @@ export function handler(action: Action): void {
   ambient.driver.declarations.handle(action);
 }
 
+/** Names an action whose args are checked, and typed, by a schema. */
+export function job<Args>(
+  name: string,
+  options: JobOptions & { schema: Schema<Args> },
+  action: Action<Args>,
+): void;
 /** Names an action, for later events, stored schedules and `trigger`. It wins over `handler`. */
-export function job(name: string, ...rest: JobArguments): void {
+export function job<Name extends string>(name: Name, ...rest: JobArguments<ArgsOf<Name>>): void;
+export function job(name: string, ...rest: unknown[]): void {
   ambient.driver.declarations.job(name, ...rest);
 }
 

@@ -1,6 +1,9 @@
 import { basename, dirname, extname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { DECLARATIONS } from './api/clock.js';
 import { evaluate, rememberAmbient } from './api/evaluate.js';
+import type { SimulatedClock } from './api/simulated-clock.js';
+import { simulatedClock } from './api/simulated-clock.js';
 import { type DueRun, type FinishedRun, preview, simulate } from './api/simulation.js';
 import type { Declarations } from './define/declarations.js';
 import { asGiven, readOptions, readZone } from './define/options.js';
@@ -11,7 +14,7 @@ import { type Moment, parseMoment } from './time/when.js';
 import { UsageError } from './util/errors.js';
 import { quote, suggest } from './util/text.js';
 
-export type { DueRun, FinishedRun };
+export type { DueRun, FinishedRun, SimulatedClock };
 
 /** A stretch of time: from `from`, which counts, up to `to`, which does not. */
 export interface Between {
@@ -41,17 +44,47 @@ let loading: Promise<unknown> = Promise.resolve();
  * const runs = await clock.preview({ from: '2030-01-01', to: '2031-01-01', job: 'invoices.send' });
  */
 export async function loadClock(file: string | URL, options: { tz?: string } = {}): Promise<TestClock> {
+  // Nothing reads a simulation's history, and keeping it would slow every tick.
+  const declarations = await load(file, {
+    ...readOptions<{ tz: string }>(options, { tz: readZone }, 'loadClock'),
+    keep: { runs: 1 },
+  });
+  return {
+    preview: async (between) => preview(declarations, rangeOf(between, declarations)),
+    run: async (between) => simulate(declarations, rangeOf(between, declarations)),
+  };
+}
+
+/**
+ * Starts the jobs of a clock file, or of a `Clock`, on simulated time and a store in memory. There is nothing to close.
+ *
+ * @example
+ * const clock = await simulateClock('clock.ts', { from: '2030-01-01' });
+ * await signUp(clock.client);
+ * expect(await clock.pass('14 days')).toMatchObject([{ job: 'trial.end', outcome: 'succeeded' }]);
+ */
+export async function simulateClock(
+  source: string | URL | api.Clock,
+  options: { from?: Moment; tz?: string } = {},
+): Promise<SimulatedClock> {
+  const { from, tz } = readOptions(options, { from: asGiven, tz: readZone }, 'simulateClock');
+  const own: Declarations | undefined = Reflect.get(Object(source), DECLARATIONS);
+  if (own && tz) own.configure({ tz });
+  const declarations = own ?? (await load(source as string | URL, tz ? { tz } : {}));
+  return simulatedClock(
+    declarations,
+    from === undefined ? Date.now() : parseMoment(from, 'from', declarations.tz),
+  );
+}
+
+async function load(file: string | URL, overrides: api.Settings): Promise<Declarations> {
   const path = file instanceof URL ? fileURLToPath(file) : resolve(file);
   if (isCrontab(path)) {
     throw new UsageError(
       `loadClock takes TypeScript or JavaScript, not ${quote(basename(path))}. For a crontab, use "clockwork next --json".`,
     );
   }
-  // Nothing reads a simulation's history, and keeping it would slow every tick.
-  const overrides = {
-    ...readOptions<{ tz: string }>(options, { tz: readZone }, 'loadClock'),
-    keep: { runs: 1 },
-  };
+
   const loaded = loading.then(async () => {
     const restore = rememberAmbient();
     try {
@@ -62,11 +95,7 @@ export async function loadClock(file: string | URL, options: { tz?: string } = {
     }
   });
   loading = loaded.catch(() => {});
-  const declarations = await loaded;
-  return {
-    preview: async (between) => preview(declarations, rangeOf(between, declarations)),
-    run: async (between) => simulate(declarations, rangeOf(between, declarations)),
-  };
+  return loaded;
 }
 
 function rangeOf(between: Between, { tz, events }: Declarations): Range {

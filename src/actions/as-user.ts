@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { ownFile } from '../util/own-files.js';
 
 const PASSWD = '/etc/passwd';
 /** These would let another user's job steer the clock, or speak for it. */
@@ -33,7 +34,7 @@ export function findUser(name: string): User | undefined {
  */
 export function asUser(user: User, launch: Launch): Launch {
   const env = Object.fromEntries(Object.entries(launch.env).filter(([name]) => !CLOCKS_OWN.test(name)));
-  const goBetween = fileURLToPath(new URL('./become-user.js', import.meta.url));
+  const goBetween = fileURLToPath(ownFile('actions/become-user.js', 'A command of another user'));
   const CLOCKWORK_LAUNCH = JSON.stringify({ user, ...launch, env });
   return { argv: [process.execPath, goBetween], cwd: '/', env: { CLOCKWORK_LAUNCH } };
 }

@@ -5,10 +5,9 @@ import { LOAD_CHECKS } from '../define/declarations.js';
 import type { Action } from '../define/public-types.js';
 import { RunContext } from '../run/run-context.js';
 import { UsageError } from '../util/errors.js';
+import { ownFile } from '../util/own-files.js';
 import { quote } from '../util/text.js';
 import { type CommandOptions, commandAction, readCommandOptions, readPath } from './shell.js';
-
-const PRELOAD = new URL('../../dist/load/modules/preload.js', import.meta.url);
 
 /**
  * An action that runs a TypeScript or JavaScript file in its own Node process, where work that is heavy on the
@@ -19,8 +18,11 @@ const PRELOAD = new URL('../../dist/load/modules/preload.js', import.meta.url);
 export function script(path: string, options: CommandOptions = {}): Action {
   readPath(path, 'The file of a script');
   const checked = readCommandOptions(options, 'script');
+  const preloaded = ownFile('load/modules/preload.js', 'script()');
   const action = commandAction((_job, run) => {
-    const preload = process.versions.bun ? ['--preload', fileURLToPath(PRELOAD)] : ['--import', PRELOAD.href];
+    const preload = process.versions.bun
+      ? ['--preload', fileURLToPath(preloaded)]
+      : ['--import', preloaded.href];
     const file = resolve(RunContext.supervisorOf(run)?.folder ?? '.', path);
     return { argv: [process.execPath, ...preload, file], ...checked };
   });

@@ -1,5 +1,6 @@
 import type {
   Action,
+  ArgsOf,
   Around,
   AtOptions,
   CronOptions,
@@ -9,11 +10,15 @@ import type {
   EveryOptions,
   Hooks,
   JobArguments,
+  JobOptions,
   Settings,
 } from '../define/public-types.js';
+import type { Schema } from '../define/schema.js';
 import type { Period } from '../time/period.js';
 import type { Moment } from '../time/when.js';
 import { Driver } from './driver.js';
+
+export const DECLARATIONS = Symbol.for('clockwork.declarations');
 
 /**
  * A separate clock, with the same methods as the module. It keeps its state in memory unless it is given a
@@ -24,6 +29,8 @@ export class Clock {
 
   constructor(settings: Settings = {}) {
     this.#driver = new Driver({ defaults: settings });
+    // By a shared symbol, since under Jest `clockwork/testing` has its own copy of this module.
+    Object.defineProperty(this, DECLARATIONS, { get: () => this.#driver.declarations });
   }
 
   /** Adds one event for each time in `at`, and returns them. They share one overlap lock. */
@@ -49,8 +56,11 @@ export class Clock {
     this.#driver.declarations.handle(action);
   }
 
+  /** Names an action whose args are checked, and typed, by a schema. */
+  job<Args>(name: string, options: JobOptions & { schema: Schema<Args> }, action: Action<Args>): void;
   /** Names an action, for later events, stored schedules and `trigger`. It wins over `handler`. */
-  job(name: string, ...rest: JobArguments): void {
+  job<Name extends string>(name: Name, ...rest: JobArguments<ArgsOf<Name>>): void;
+  job(name: string, ...rest: unknown[]): void {
     this.#driver.declarations.job(name, ...rest);
   }
 

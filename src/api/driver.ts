@@ -5,11 +5,12 @@ import { createLog } from '../report/logs/logs.js';
 import { ScheduledEvent } from '../schedule/scheduled-event.js';
 import type { Tick } from '../schedule/scheduler.js';
 import { MemoryStore } from '../store/memory/memory-store.js';
-import { storeKind } from '../store/place.js';
 import { type Moment, parseMoment } from '../time/when.js';
 import { settableTime } from '../util/time-source.js';
 import { Session } from './session.js';
-import { storePlace } from './startup/state-place.js';
+
+/** For how many ms a tick prunes. The next goes on from there. */
+const MOST_PRUNING = 500;
 
 /** `run`, `stop`, `tick` and `clear` for one set of declarations. It touches no signal and no global. */
 export class Driver {
@@ -21,6 +22,9 @@ export class Driver {
   #running: Promise<void> | undefined;
   /** Ticks take turns at deciding what is due, though their runs may overlap. */
   #turn: Promise<unknown> = Promise.resolve();
+
+  #ticks = 0;
+  #hasWarned = false;
 
   constructor(surroundings?: Surroundings) {
     this.declarations = new Declarations(surroundings);
@@ -63,15 +67,30 @@ export class Driver {
     if (this.#running) throw new Error('tick() is for a clock that is not running. Call stop() first.');
     const time = moment === undefined ? Date.now() : parseMoment(moment, 'tick');
     const opening = this.#open();
-    const turn = this.#turn.then(async () => {
+    this.#ticks++;
+    try {
+      return await this.#tickAt(time, opening);
+    } finally {
+      // A lease that cannot be given up runs out.
+      if (--this.#ticks === 0)
+        await this.#inTurn(async () => this.#ticks === 0 && !this.#running && (await opening).rest()).catch(
+          () => {},
+        );
+    }
+  }
+
+  async #tickAt(time: number, opening: Promise<Session>): Promise<Event[]> {
+    const { session, tick } = await this.#inTurn(async () => {
       const session = await opening;
+      const warning = !this.#hasWarned && this.declarations.warningOnStore;
+      if (warning) session.log.write('warn', warning);
+      this.#hasWarned = true;
       this.#time.set(time);
       const tick = await session.process.election.tick(time);
-      if (tick || storeKind(storePlace(this.declarations)) === 'postgres') return { session, tick };
+      if (tick || session.mayWait) return { session, tick };
       throw await session.held('Stop it first.');
     });
-    this.#turn = turn.catch(() => {});
-    const { session, tick } = await turn;
+
     if (!tick) return [];
     await finish(session.process, tick);
     await session.deliverAlerts();
@@ -79,6 +98,12 @@ export class Driver {
     return [
       ...new Set(started.flatMap(({ source }) => (source instanceof ScheduledEvent ? source.declared : []))),
     ];
+  }
+
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const turn = this.#turn.then(work);
+    this.#turn = turn.catch(() => {});
+    return turn;
   }
 
   #open(): Promise<Session> {
@@ -101,5 +126,6 @@ export async function finish({ election, hooks }: ClockProcess, tick: Tick): Pro
   await Promise.all(tick.asking);
   await election.settled(tick.runs);
   await hooks.finished();
-  await election.leader?.parts.pruning.step();
+  const deadline = performance.now() + MOST_PRUNING;
+  while ((await election.leader?.parts.pruning.step()) === false && performance.now() < deadline);
 }

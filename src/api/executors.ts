@@ -8,6 +8,7 @@ import { inThread } from '../run/execution/in-thread.js';
 import type { Callable } from '../run/run-source.js';
 import { UsageError } from '../util/errors.js';
 import { lazy } from '../util/lazy.js';
+import { IS_PORTABLE } from '../util/own-files.js';
 import type { Service } from '../util/service.js';
 
 export class Executors implements Service {
@@ -31,7 +32,12 @@ export class Executors implements Service {
 
   /** Refuses a running clock that asks for children, and has no file for them to load. */
   check(): void {
-    if (this.declarations.surroundings.file !== undefined || !this.#isAskedFor) return;
+    if (!this.#isAskedFor) return;
+    if (IS_PORTABLE && this.declarations.surroundings.file !== undefined)
+      throw new UsageError(
+        '"isolate" cannot load a bundle that has clockwork in it. Leave clockwork out of the bundle, as with --external:clockwork in esbuild.',
+      );
+    if (this.declarations.surroundings.file !== undefined) return;
     throw new UsageError(
       '"isolate" needs a clock file for its child process to load, and this clock has none. Run the file with "clockwork", or use script().',
     );

@@ -73,6 +73,12 @@ export class Session {
     return this.process.log;
   }
 
+  /** Whether it leaves the work to another process that holds the clock, where otherwise that is an error. */
+  get mayWait(): boolean {
+    const { config, declarations } = this.process;
+    return config.standby || storeKind(storePlace(declarations)) === 'postgres';
+  }
+
   /** Whether it has been asked to stop. */
   get isStopping(): boolean {
     return this.#stopped !== undefined;
@@ -119,6 +125,14 @@ export class Session {
     await (await this.#alerter)?.finish();
   }
 
+  /** Between calls of `tick()` the process may be frozen for good, so it keeps no hold on the clock. */
+  async rest(): Promise<void> {
+    const { election, heartbeat, runner, store } = this.process;
+    if (!store.lasts) return;
+    await election.resign();
+    if (runner.isUnused) await heartbeat.leave();
+  }
+
   /** Ends the wait for runs of a clock that is stopping. */
   hurry(): void {
     this.#hurry();
@@ -150,14 +164,15 @@ export class Session {
   }
 
   async #leadOrStandBy(standby: boolean | undefined): Promise<void> {
-    const { election, declarations } = this.process;
+    const { election } = this.process;
     if (await election.campaign()) return;
     // Another application may have started at the same moment.
     await this.#checkApplication();
-    if (standby || storeKind(storePlace(declarations)) === 'postgres' || (await this.#isAboutToBeFree()))
-      return;
+    if (standby || this.mayWait || (await this.#isAboutToBeFree())) return;
     throw await this.held(
-      standby === undefined ? 'Stop it first.' : 'Stop it first, or pass --standby to wait.',
+      standby === undefined
+        ? 'Stop it first, or set standby: true to wait.'
+        : 'Stop it first, or pass --standby to wait.',
     );
   }
 

@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import type { DateTime } from 'luxon';
+import type { ClockProcess } from '../clock/roles.js';
 import { processWith } from '../clock/roles.js';
 import type { Declarations } from '../define/declarations.js';
 import { createLog } from '../report/logs/logs.js';
@@ -7,8 +8,9 @@ import type { RunSource } from '../run/run-source.js';
 import { nextQuestion, type Range, walkTimeline } from '../schedule/timeline.js';
 import { MemoryStore } from '../store/memory/memory-store.js';
 import type { Outcome } from '../store/records.js';
-import { NEVER, SECOND } from '../time/units.js';
-import { settableTime } from '../util/time-source.js';
+import type { Store } from '../store/store.js';
+import { END_OF_TIME, NEVER, SECOND } from '../time/units.js';
+import { systemTime } from '../util/time-source.js';
 import { finish } from './driver.js';
 
 /** A due time of an event. */
@@ -58,7 +60,7 @@ class PreviewedRun implements DueRun {
   }
 }
 
-function argsOf({ args }: RunSource): unknown {
+function argsOf({ args }: Pick<RunSource, 'args'>): unknown {
   return args === undefined ? undefined : JSON.parse(args);
 }
 
@@ -74,47 +76,70 @@ export async function preview(declarations: Declarations, range: Range): Promise
   return runs;
 }
 
-/** Runs a real clock in memory, jumping from each due time to the next. */
+/** A real clock, which jumps from each due time to the next. */
+export class Simulation {
+  readonly clock: ClockProcess;
+  #runs: FinishedRun[] = [];
+  #refusedSince: number | undefined;
+
+  constructor(
+    declarations: Declarations,
+    store: Store,
+    public now: number,
+  ) {
+    const time = { ...systemTime, now: () => this.now };
+    const log = createLog({ level: 'silent' });
+    this.clock = processWith({ declarations, store, log, time, backoff: () => 0, isSimulated: true });
+    this.clock.observers.push(({ source, due, args = source.args, open, outcome, attempt }, failure) => {
+      if (open) return;
+      const run = { job: source.job, due: source.zone.dateTime(due), args: argsOf({ args }) };
+      this.#runs.push({ ...run, outcome, attempt, error: failure?.error });
+    });
+  }
+
+  /** Gives the runs that have ended since the last call. `end` counts. */
+  async runUntil(end: number): Promise<FinishedRun[]> {
+    for (;;) {
+      await this.tick();
+      const next = await this.#next();
+      if (next > end) break;
+      this.now = next;
+    }
+    this.now = end;
+    return this.#runs.splice(0);
+  }
+
+  async tick(): Promise<void> {
+    const { clock } = this;
+    // An action may set a schedule that is due at once.
+    do {
+      const tick = await clock.election.tick(this.now);
+      if (tick) await finish(clock, tick);
+    } while ((await clock.store.dueIndex.unseen(1)).length > 0);
+  }
+
+  async #next(): Promise<number> {
+    const { now, clock } = this;
+    const { earliest = NEVER, isPolling } = clock.election.leader?.parts.scheduler ?? {};
+    const [stored] = await clock.store.dueIndex.due({ next: now + 1, event: '' }, END_OF_TIME, 1);
+    // Still due means that a hook vetoed the tick, which is then tried again as an `if` would be.
+    this.#refusedSince = isPolling || earliest <= now ? (this.#refusedSince ?? now) : undefined;
+    const question = this.#refusedSince === undefined ? NEVER : nextQuestion(now, this.#refusedSince);
+    return Math.min(earliest > now ? earliest : NEVER, stored?.next ?? NEVER, question);
+  }
+}
+
 export async function simulate(
   declarations: Declarations,
   { from, until, job }: Range,
 ): Promise<FinishedRun[]> {
-  const time = settableTime();
-  const log = createLog({ level: 'silent' });
-  const clock = processWith({ declarations, store: new MemoryStore(), log, time, backoff: () => 0 });
-  for (const event of clock.registry.events.values()) {
+  const simulation = new Simulation(declarations, new MemoryStore(), from);
+  for (const event of simulation.clock.registry.events.values()) {
     event.removed = (job ?? event.job) !== event.job;
     // Jitter would push a run that is due in the range out of it.
     event.delay = 0;
-    // A monitor must not take a test for the real thing.
-    if (event.rules.ping) event.rules = { ...event.rules, ping: undefined };
   }
-  const runs: FinishedRun[] = [];
-  clock.observers.push(({ source, due, open, outcome, attempt }, failure) => {
-    if (open) return;
-    const error = failure?.error;
-    runs.push({
-      job: source.job,
-      due: source.zone.dateTime(due),
-      args: argsOf(source),
-      outcome,
-      attempt,
-      error,
-    });
-  });
-  let refusedSince: number | undefined;
-  for (let now = from; now <= until; ) {
-    time.set(now);
-    const tick = await clock.election.tick(now);
-    if (tick) await finish(clock, tick);
-    const { earliest = NEVER, isPolling } = clock.election.leader?.parts.scheduler ?? {};
-    // Still due means that a hook vetoed the tick, which is then tried again as an `if` would be.
-    refusedSince = isPolling || earliest <= now ? (refusedSince ?? now) : undefined;
-    now = Math.min(
-      earliest > now ? earliest : NEVER,
-      refusedSince === undefined ? NEVER : nextQuestion(now, refusedSince),
-    );
-  }
-  await clock.election.stop();
-  return runs;
+  return (from <= until ? simulation.runUntil(until) : Promise.resolve([])).finally(() =>
+    simulation.clock.election.stop(),
+  );
 }

@@ -1,7 +1,10 @@
 import type { DateTime } from 'luxon';
 import { asGiven, CALENDAR_READERS, readOptions, wholeNumber } from '../define/options.js';
-import { forwards, justBefore } from '../time/schedule.js';
+import type { StoredSchedule } from '../define/stored-schedule.js';
+import { timingOf } from '../define/stored-schedule.js';
+import { firstAnchor, forwards, justBefore } from '../time/schedule.js';
 import { type Moment, type OneOff, parseMoment, parseWhen, type When } from '../time/when.js';
+import type { ScheduleStatus } from './schedules.js';
 
 export const readCount = wholeNumber(0, 100_000);
 
@@ -9,20 +12,29 @@ const WHEN = { cron: asGiven, every: asGiven, at: asGiven, tz: asGiven, ...CALEN
 
 /**
  * The first `count` due times of a fresh clock started at `from`, which counts and defaults to now. There are
- * fewer if the schedule runs out.
+ * fewer if the schedule runs out. It also takes a stored schedule, and one from `schedules.get` goes on from its `next`.
  *
  * @example upcoming({ cron: '0 9 * * MON', tz: 'Asia/Tokyo' }, { count: 3 })
  */
-export function upcoming(when: When | OneOff, options: { from?: Moment; count: number }): DateTime[] {
-  readOptions(when, WHEN, 'upcoming');
+export function upcoming(
+  given: When | OneOff | StoredSchedule,
+  options: { from?: Moment; count: number },
+): DateTime[] {
+  const stored: Partial<ScheduleStatus> | undefined =
+    typeof given === 'object' && given && 'id' in given ? given : undefined;
+  if (!stored) readOptions(given, WHEN, 'upcoming');
+  const { when, skipFirstRun } = stored ? timingOf(stored as StoredSchedule) : { when: given };
   readOptions(options ?? {}, { from: asGiven, count: asGiven }, 'upcoming');
   const wanted = readCount(options?.count, 'count');
-  const from = options.from === undefined ? Date.now() : parseMoment(options.from, 'from', when.tz);
+  const start = options.from ?? stored?.next ?? undefined;
+  const from = start === undefined ? Date.now() : parseMoment(start, 'from', when.tz);
   const times: DateTime[] = [];
-  const schedules = parseWhen(when);
+  const schedules = parseWhen(when, when.tz, stored?.job);
   const count = Math.min(wanted, schedules[0]?.limit ?? wanted);
   for (const schedule of schedules) {
-    const dues = schedule.kind === 'reboot' ? [from] : forwards(schedule, justBefore(schedule, from));
+    const anchor = firstAnchor(schedule, from, skipFirstRun && !(stored?.next && options.from === undefined));
+    const dues =
+      schedule.kind === 'reboot' ? [from] : forwards(schedule, anchor ?? justBefore(schedule, from), anchor);
     let left = count;
     for (const due of dues) {
       if (left-- === 0) break;

@@ -31,6 +31,8 @@ export const SHARED_FLAGS: Flag[] = [
 
 const JSON_FLAG: Flag = ['--json', 'print one JSON value'];
 
+const PREFIX_FLAG: Flag = ['--prefix <text>', 'only those whose id starts with this'];
+
 const NOTIFY_FLAG: Flag = [
   '--notify <url>',
   'send alerts to a webhook or by mail (may be repeated)',
@@ -251,9 +253,30 @@ export const COMMANDS: CommandEntry[] = [
     usage: 'schedule list [job]',
     about: 'list the stored schedules',
     noFile: 'withStore',
-    flags: [JSON_FLAG],
+    flags: [
+      JSON_FLAG,
+      PREFIX_FLAG,
+      ['--limit <n>', 'how many to list (default: all)'],
+      ['--after <id>', 'start after this id'],
+    ],
     examples: ['schedule list report.send'],
     load: async () => (await import('./commands/schedule.js')).list,
+  },
+  {
+    usage: 'schedule get <id>',
+    about: 'show a stored schedule, with its next and last run',
+    noFile: 'withStore',
+    flags: [JSON_FLAG],
+    examples: ['schedule get report-42'],
+    load: async () => (await import('./commands/schedule.js')).get,
+  },
+  {
+    usage: 'schedule remove-all',
+    about: 'remove the stored schedules of a job, or whose ids start alike',
+    noFile: 'withStore',
+    flags: [JSON_FLAG, PREFIX_FLAG, ['--job <job>', 'only those of this job']],
+    examples: ['schedule remove-all --prefix account-42:'],
+    load: async () => (await import('./commands/schedule.js')).removeAll,
   },
   {
     usage: 'schedule remove <id>',

@@ -50,7 +50,12 @@ export async function reachClockToRead(file: string | undefined, flags: Flags): 
     const declarations = new Declarations(surroundings);
     // The file may have got as far as saying where its state is.
     const { config, surroundings: loaded } = ambient.driver.declarations;
-    if (loaded.folder) declarations.configure({ store: config.store, name: config.name, tz: config.tz });
+    if (loaded.folder)
+      declarations.configure({
+        ...(config.store !== undefined && { store: config.store }),
+        name: config.name,
+        tz: config.tz,
+      });
     const place = storePlace(declarations);
     if (storeKind(place) === 'memory' || (storeKind(place) === 'sqlite' && isAbsent(place))) throw error;
     warn(`${error.message}\nThe file did not load, so this is only what is on record in ${place}.`);

@@ -33,6 +33,8 @@ export interface ContextOptions {
   /** Default: every attempt executes in this thread. */
   executorFor?: ExecutorFor;
   page?: number;
+  /** A monitor must not take a test for the real thing, so none is pinged. */
+  isSimulated?: boolean;
   /** How long to wait after the attempt with this number has failed. */
   backoff?: (attempt: number) => number;
 }
@@ -77,6 +79,7 @@ export function contextOf(options: ContextOptions): Context {
     executorFor,
     folder,
     grace: config.grace,
+    pings: !options.isSimulated,
   });
   heartbeat.onLapse = (why) => {
     const going = [...runner.attempts.values()].filter(({ isAbortable }) => isAbortable).length;

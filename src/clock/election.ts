@@ -86,6 +86,15 @@ export class Election implements Service {
     await recorder.flush().catch((error: unknown) => health.storeFailed(error));
   }
 
+  /** Gives up the lease until the next `tick`. */
+  async resign(): Promise<void> {
+    const { leader } = this;
+    await leader?.stop();
+    this.#depose();
+    await leader?.term.lease.release();
+    if (leader) this.#giveBack();
+  }
+
   /** Lets a process that has stepped down hold the lease for one last task, if it is free. */
   async borrow(task: (lease: Lease | undefined) => Promise<void>): Promise<void> {
     const { store, config } = this.context;

@@ -97,7 +97,20 @@ export class Declarations {
   /** What is legal, but probably not what was meant. */
   get warnings(): string[] {
     const host = this.tz === undefined && warningAboutHostZone(Date.now());
-    return host ? [host, ...this.#warnings] : [...this.#warnings];
+    return [host, this.warningOnStore, ...this.#warnings].filter((text) => typeof text === 'string');
+  }
+
+  /** `store: process.env.URL` gives no store where that is not set. */
+  get warningOnStore(): string | undefined {
+    const isNamed = [this.#settings, this.#surroundings.defaults ?? {}].some(
+      (settings) => 'store' in settings,
+    );
+    if (!isNamed || this.#config.store !== undefined) return undefined;
+    const place =
+      this.#surroundings.folder === undefined
+        ? 'in memory, and a restart may repeat or miss runs'
+        : 'beside the clock file';
+    return `store is undefined, so state is kept ${place}. Set the variable that it comes from or, if that is meant, leave store out.`;
   }
 
   configure(change: Settings | ((settings: Settings) => void)): void {

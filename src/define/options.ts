@@ -1,11 +1,13 @@
 import type { CalendarOptions } from '../time/calendar/calendar.js';
 import { parseDuration } from '../time/period.js';
 import { zoneNamed } from '../time/zone.js';
-import { messageOf, UsageError } from '../util/errors.js';
+import { inField, messageOf, UsageError } from '../util/errors.js';
 import { quote, suggest } from '../util/text.js';
 import { readPing } from './destinations.js';
 import { adviceOnForeignOption } from './foreign-options.js';
 import type { EveryOptions, Policy } from './public-types.js';
+import type { Schema } from './schema.js';
+import { readSchema } from './schema.js';
 
 export const LONGEST_NAME = 200;
 const LARGEST_ARGS = 64 * 1024;
@@ -24,6 +26,7 @@ export interface Rules {
   queue: string | undefined;
   /** No setting gives this a default, since each job has a URL of its own. */
   ping?: string;
+  schema?: Schema;
 }
 
 export const DEFAULT_RULES: Rules = {
@@ -40,7 +43,7 @@ export const DEFAULT_RULES: Rules = {
 /** How each option is checked, and what it becomes. */
 export type Readers<T> = { [name in keyof T]-?: (value: unknown, name: string) => T[name] };
 
-export const RULE_READERS: Readers<Omit<Rules, 'ping'>> = {
+export const RULE_READERS: Readers<Omit<Rules, 'ping' | 'schema'>> = {
   overlap: oneOf('skip', 'wait', 'allow', 'replace'),
   isolate: oneOf(true, false),
   queue: readName,
@@ -66,6 +69,7 @@ export const JOB_READERS = {
   tz: readZone,
   args: readArgs,
   ping: readPing,
+  schema: readSchema,
   formerly: readNames,
 };
 /** These are checked with the schedule that they belong to. */
@@ -94,10 +98,14 @@ export function readOptions<T>(given: unknown, readers: Readers<T>, what: string
   const options: Partial<T> = {};
   for (const name of Object.keys(given)) {
     if (!Object.hasOwn(readers, name)) {
-      throw new UsageError(`${what} has no option ${quote(name)}.${adviceOnOption(name, readers)}`);
+      throw new UsageError(`${what} has no option ${quote(name)}.${adviceOnOption(name, readers)}`, {
+        code: 'UNKNOWN_OPTION',
+        field: name,
+      });
     }
     const value = (given as Record<string, unknown>)[name];
-    if (value !== undefined) options[name as keyof T] = readers[name as keyof T](value, name);
+    if (value !== undefined)
+      options[name as keyof T] = inField(name, () => readers[name as keyof T](value, name));
   }
   return options;
 }
@@ -111,7 +119,8 @@ function adviceOnOption(name: string, readers: object): string {
 
 /** `defaults` itself when `options` changes no rule, so that most events share one object. */
 export function rulesOf(defaults: Rules, options: Options): Rules {
-  for (const name in options) if (name in RULE_READERS || name === 'ping') return { ...defaults, ...options };
+  for (const name in options)
+    if (name in RULE_READERS || name === 'ping' || name === 'schema') return { ...defaults, ...options };
   return defaults;
 }
 

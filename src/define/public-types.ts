@@ -3,6 +3,7 @@ import type { Outcome } from '../store/records.js';
 import type { CalendarOptions, ExceptOptions } from '../time/calendar/calendar.js';
 import type { Period } from '../time/period.js';
 import type { Alert } from './alert.js';
+import type { Schema } from './schema.js';
 
 /** One method of a run's logger: a message, with or without fields before it, as in pino. */
 export interface LogMethod {
@@ -47,7 +48,18 @@ export interface Run<Args = any> {
 }
 
 /** What an event calls. A returned promise is awaited; a throw or a rejection is a failed run. */
-export type Action = (job: string, run: Run) => unknown;
+export type Action<Args = Run['args']> = (job: string, run: Run<Args>) => unknown;
+
+/**
+ * The args of each job, by its name. Fill it to have `job()`, `schedules.set` and `trigger` check those names.
+ *
+ * @example declare module 'clockwork' { interface Jobs { 'trial.end': { account: number } } }
+ */
+// biome-ignore lint/suspicious/noEmptyInterface: applications add to it
+export interface Jobs {}
+
+/** The args of the job `Name`, or `Otherwise` if it is not in `Jobs`. */
+export type ArgsOf<Name, Otherwise = Run['args']> = Name extends keyof Jobs ? Jobs[Name] : Otherwise;
 
 /** Wraps an attempt. `next` calls what is inside, and settles as the action does. A throw fails the attempt. */
 export type Around = (run: Run, next: () => Promise<unknown>) => unknown;
@@ -92,6 +104,8 @@ export interface JobOptions extends Policy {
   formerly?: string | readonly string[];
   /** A URL that is told of each start, success and failure, by Healthchecks' protocol. */
   ping?: string;
+  /** A Standard Schema, as zod and valibot make. `run.args` is what it gives, and args that do not fit fail the run for good. */
+  schema?: Schema;
 }
 
 /** The options of `cron()`. */
@@ -124,7 +138,8 @@ export type EventListArguments =
   | [options: EveryOptions & { at: readonly string[] }, action?: Action];
 
 /** What follows the name in `job`. */
-export type JobArguments = [action: Action] | [options: JobOptions | undefined, action: Action];
+export type JobArguments<Args = Run['args']> =
+  [action: Action<Args>] | [options: JobOptions | undefined, action: Action<Args>];
 
 /** What `configure()` and `new Clock()` take. Flags and `CLOCKWORK_*` variables win over these. */
 export interface Settings extends Policy {
@@ -138,6 +153,8 @@ export interface Settings extends Policy {
   grace?: Period;
   /** `'memory'`, the path of an SQLite file, or a `postgres://` URL. */
   store?: string;
+  /** On SQLite, waits for the clock that is running to stop, as every clock does on PostgreSQL. */
+  standby?: boolean;
   /** Clocks of different names share a store without meeting. Default: the clock file's name. */
   name?: string;
   /** How long a silent leader keeps the clock on PostgreSQL. Default: `'5s'`. */

@@ -18,7 +18,8 @@ import {
 import type { Logger, Settings } from './public-types.js';
 
 /** Settings, checked and with their defaults. Periods are in ms. */
-export interface Config extends Omit<Rules, 'ping'> {
+export interface Config extends Omit<Rules, 'ping' | 'schema'> {
+  standby: boolean;
   tz: string | undefined;
   logger: Logger | undefined;
   sleepTimeout: number;
@@ -47,6 +48,7 @@ const DEFAULTS: Config = {
   keep: { for: 30 * DAY, runs: 1000 },
   http: undefined,
   httpControl: false,
+  standby: false,
   workers: undefined,
   notify: [],
 };
@@ -67,6 +69,7 @@ const READERS: Readers<Config> = {
   }),
   http: readAddress,
   httpControl: oneOf(true, false),
+  standby: oneOf(true, false),
   workers: readBroker,
   notify: readNotify,
 };

@@ -8,7 +8,7 @@ import { firstDue, type Schedule } from '../time/schedule.js';
 import { END_OF_TIME, iso } from '../time/units.js';
 import { type OneOff, parseWhen, type When } from '../time/when.js';
 import { zoneNamed } from '../time/zone.js';
-import { FailedToParse, NoHandlerDefined, UsageError } from '../util/errors.js';
+import { FailedToParse, inField, NoHandlerDefined, UsageError } from '../util/errors.js';
 import { quote, suggest } from '../util/text.js';
 import type { Declarations } from './declarations.js';
 import type { DeclaredEvent } from './declared-event.js';
@@ -16,7 +16,7 @@ import { asGiven, EVERY_READERS, type Options, readName, readOptions } from './o
 import type { Action, JobOptions } from './public-types.js';
 import { warningsAbout } from './warnings.js';
 
-interface Stored extends Omit<JobOptions, 'formerly'> {
+interface Stored extends Omit<JobOptions, 'formerly' | 'schema'> {
   /** Setting the same id again replaces the schedule. */
   id: string;
   /** A name that the clock file gives to `job()`, or that its `handler()` takes. */
@@ -32,15 +32,15 @@ export type StoredSchedule = (When | OneOff<string>) & Stored;
 export type GivenSchedule =
   StoredSchedule | ((OneOff | (Omit<OneOff, 'at'> & { in: Period; at?: never })) & Stored);
 
-const { if: _, formerly: _formerly, ...JSON_READERS } = EVERY_READERS;
+const { if: _, formerly: _formerly, schema: _schema, ...JSON_READERS } = EVERY_READERS;
 const READERS = { ...JSON_READERS, id: readName, job: readName, cron: asGiven, every: asGiven, in: asGiven };
 
 /** Checks a stored schedule, and gives it as the store keeps it. */
-export function recordOf(given: GivenSchedule, folder?: string): ScheduleRecord {
+export function recordOf(given: GivenSchedule, folder?: string, now = Date.now()): ScheduleRecord {
   try {
-    const schedule = withTime(given);
+    const schedule = inField('in', () => withTime(withoutStatus(given), now));
     const { when, options } = read(schedule);
-    const times = parseWhen({ ...when, ...calendarOptionsOf(options) }, when.tz, '', folder);
+    const times = parseByField({ ...when, ...calendarOptionsOf(options) }, folder);
     for (const warning of warningsAbout(given))
       process.emitWarning(`schedule ${quote(schedule.id)}: ${warning}`);
     const { id, job, ...definition } = schedule;
@@ -51,10 +51,10 @@ export function recordOf(given: GivenSchedule, folder?: string): ScheduleRecord 
     for (const option of ['catchUpWithin', 'timeout', 'jitter'] as const) {
       definition[option] = asText(definition[option], option);
     }
-    const guess = Math.min(...times.map((one) => guessOf(one, options.skipFirstRun)));
+    const guess = Math.min(...times.map((one) => guessOf(one, options.skipFirstRun, now)));
     return {
-      id: readName(id, 'id'),
-      job: readName(job, 'job'),
+      id: inField('id', () => readName(id, 'id')),
+      job: inField('job', () => readName(job, 'job')),
       definition: JSON.stringify(definition),
       guess,
     };
@@ -66,10 +66,10 @@ export function recordOf(given: GivenSchedule, folder?: string): ScheduleRecord 
 }
 
 /** The clock file may give it another zone, which only makes this a worse guess. */
-function guessOf(schedule: Schedule, skipFirstRun: boolean | undefined): number {
+function guessOf(schedule: Schedule, skipFirstRun: boolean | undefined, now: number): number {
   if (schedule.kind === 'reboot') return 0;
   return Math.min(
-    schedule.kind === 'once' ? schedule.next(-1) : firstDue(schedule, Date.now(), skipFirstRun),
+    schedule.kind === 'once' ? schedule.next(-1) : firstDue(schedule, now, skipFirstRun),
     END_OF_TIME,
   );
 }
@@ -91,6 +91,44 @@ export function eventsOf(record: ScheduleRecord, declarations: Declarations): De
   });
 }
 
+/** A stored schedule's timing alone, and the options that bear on its first due time. */
+export function timingOf(schedule: StoredSchedule): { when: When | OneOff; skipFirstRun?: boolean } {
+  const { when, options } = read(withoutStatus(schedule));
+  return { when: { ...when, ...calendarOptionsOf(options) }, skipFirstRun: options.skipFirstRun };
+}
+
+/** What `get` gives can be set again as it is. */
+function withoutStatus<T extends object>(given: T): T {
+  if (
+    typeof given !== 'object' ||
+    given === null ||
+    !('next' in given && 'last' in given && 'paused' in given)
+  )
+    return given;
+  const { next: _next, last: _last, paused: _paused, ...schedule } = given;
+  return schedule as T;
+}
+
+/** A refusal names the first field that the schedule cannot be read with. */
+function parseByField(when: When | OneOff, folder: string | undefined): Schedule[] {
+  const parse = (some: object) => parseWhen(some as When, when.tz, '', folder);
+  try {
+    return parse(when);
+  } catch (error) {
+    const given = Object.entries(when).filter(([name, value]) => value !== undefined && name !== 'tz');
+    const fails = (count: number) => {
+      try {
+        return !parse(Object.fromEntries(given.slice(0, count)));
+      } catch {
+        return true;
+      }
+    };
+    const [field] = given.find((_, index) => fails(index + 1)) ?? [];
+    if (error instanceof UsageError) error.field ??= field;
+    throw error;
+  }
+}
+
 function read(schedule: StoredSchedule): { when: When | OneOff; options: Options } {
   const {
     id: _id,
@@ -105,6 +143,7 @@ function read(schedule: StoredSchedule): { when: When | OneOff; options: Options
   if (file)
     throw new UsageError(
       `except cannot name the file ${quote(file)} in a stored schedule. List its days instead.`,
+      { field: 'except' },
     );
   if (cron !== undefined) return { when: { cron, every, at, tz } as When, options };
   if (every !== undefined) return { when: { every, at, tz } as When, options };
@@ -113,7 +152,7 @@ function read(schedule: StoredSchedule): { when: When | OneOff; options: Options
 }
 
 /** Turns `in` into the time that it stands for now, which is what the store keeps. */
-function withTime(given: GivenSchedule): StoredSchedule {
+function withTime(given: GivenSchedule, now: number): StoredSchedule {
   if (typeof given !== 'object' || given === null || !('in' in given) || given.in === undefined)
     return given as StoredSchedule;
   const { in: period, ...rest } = given;
@@ -122,7 +161,16 @@ function withTime(given: GivenSchedule): StoredSchedule {
       '"in" is the time of a one-off, so it cannot go with "at", "cron" or "every". Take one out.',
     );
   }
-  return { ...rest, at: iso(timeIn(period, Date.now(), zoneNamed(rest.tz))) };
+  return {
+    ...rest,
+    at: iso(
+      timeIn(
+        period,
+        now,
+        inField('tz', () => zoneNamed(rest.tz)),
+      ),
+    ),
+  };
 }
 
 function asText(period: Period | undefined, option: string): string | undefined {

@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { basename, join, relative } from 'node:path';
 import { decode, isLegacyEncoding } from '../util/decode.js';
 import { codeOf, messageOf, UsageError } from '../util/errors.js';
+import { requireOwn } from '../util/own-files.js';
 import { quote } from '../util/text.js';
 import { packageSettings } from './package-settings.js';
 import { projectRoot } from './project.js';
@@ -27,7 +27,8 @@ export function loadEnvironment(flags: EnvFlags, folder: string): { name?: strin
   if (name !== undefined) {
     if (!/^[\w.-]+$/.test(name))
       throw new UsageError(`--env ${quote(name)} is not a name. Write it like "production".`);
-    process.env.NODE_ENV = name;
+    // Not by assignment, where a bundler would put its own value in the variable's place.
+    Object.assign(process.env, { NODE_ENV: name });
   }
   const usual = name === undefined ? [] : [`.env.${name}.local`, '.env.local', `.env.${name}`, '.env'];
   const optional = [
@@ -83,7 +84,7 @@ function read(path: string): Record<string, string> {
     const reason = codeOf(error) === 'ENOENT' ? 'there is no such file.' : messageOf(error);
     throw new UsageError(`${path} cannot be read: ${reason}`);
   }
-  const { parse }: typeof import('dotenv') = createRequire(import.meta.url)('dotenv');
+  const { parse }: typeof import('dotenv') = requireOwn<typeof import('dotenv')>('dotenv');
   const variables = parse(decode(bytes));
   const [garbled] = Object.entries(variables).find(([, value]) => value.includes('\uFFFD')) ?? [];
   if (garbled && isLegacyEncoding(bytes)) {

@@ -39,6 +39,7 @@ export interface AttemptHost {
   readonly log: Log;
   readonly hooks: HookCaller;
   readonly folder: string;
+  readonly pings: boolean;
   readonly executorFor: ExecutorFor;
   readonly blocks: BlockWatch;
 
@@ -208,7 +209,7 @@ export class Attempt implements Supervisor {
 
   #ping(signal: Ping['signal']): void {
     const url = this.run.source.rules.ping;
-    if (url === undefined) return;
+    if (url === undefined || !this.#host.pings) return;
     const { id, job, error, output } = this.run;
     const body = signal === '/start' ? '' : [error, output].filter(Boolean).join('\n');
 

@@ -1,5 +1,5 @@
 import { inspect, types } from 'node:util';
-import { messageOf } from '../util/errors.js';
+import { type FinalError, messageOf } from '../util/errors.js';
 import type { Fields, Log } from '../util/log.js';
 import { userStack } from '../util/stack.js';
 import { redact } from '../util/text.js';
@@ -15,6 +15,8 @@ export interface Failure {
   message: string;
   /** The user's own frames, and any causes. */
   stack: string | undefined;
+  /** No retry follows it. */
+  isFinal: boolean;
 }
 
 export function failureOf(thrown: unknown): Failure {
@@ -33,6 +35,7 @@ export function failureOf(thrown: unknown): Failure {
       name: nameOf(error),
       message: redact(String(messageOf(error)).slice(0, LONGEST_MESSAGE)),
       stack,
+      isFinal: isFinal(error),
     };
   } catch {
     // Its getters throw in turn.
@@ -55,4 +58,9 @@ function errorOf(thrown: unknown): Error {
 
 export function nameOf(error: Error): string {
   return String(error.name === 'Error' ? error.constructor.name : error.name);
+}
+
+/** By its field, since one that has come from a child has no class. */
+export function isFinal(error: Error): boolean {
+  return (error as Partial<FinalError>).isFinal === true;
 }

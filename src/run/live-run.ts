@@ -263,6 +263,7 @@ export class LiveRun implements RunChange {
     run.child = undefined;
     run.open =
       failure !== undefined &&
+      !failure.isFinal &&
       !this.doomed &&
       !this.isReplaced &&
       !this.withdrawn &&

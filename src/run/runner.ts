@@ -37,6 +37,7 @@ export interface RunnerParts {
   executorFor: ExecutorFor;
   folder: string;
   grace: number;
+  pings: boolean;
 }
 
 export class Runner implements AttemptHost, Service {
@@ -44,6 +45,7 @@ export class Runner implements AttemptHost, Service {
   readonly log: Log;
   readonly hooks: HookCaller;
   readonly folder: string;
+  readonly pings: boolean;
   readonly executorFor: ExecutorFor;
   readonly blocks: BlockWatch;
   readonly batchLog: BatchLog;
@@ -62,6 +64,7 @@ export class Runner implements AttemptHost, Service {
     this.log = parts.log;
     this.hooks = parts.hooks;
     this.folder = parts.folder;
+    this.pings = parts.pings;
     this.executorFor = parts.executorFor;
     this.blocks = new BlockWatch(parts.time, parts.log);
     this.batchLog = new BatchLog(parts.log);
@@ -137,6 +140,11 @@ export class Runner implements AttemptHost, Service {
     const { recorder } = this.parts;
     await recorder.flush();
     if ([...this.attempts.keys()].some(mayBeCancelled)) this.cancel(await recorder.cancelled());
+  }
+
+  /** Whether every action has returned. */
+  get isUnused(): boolean {
+    return this.attempts.size + this.#lingering.size === 0;
   }
 
   /** Resolves when every attempt has an outcome. */

@@ -4,7 +4,7 @@ import { rulesOf } from '../define/options.js';
 import { eventsOf } from '../define/stored-schedule.js';
 
 import type { RunSource } from '../run/run-source.js';
-import { eventId } from '../store/ids.js';
+import { eventId, jobIn } from '../store/ids.js';
 import type { EventRecord, RunRecord, ScheduleRecord } from '../store/records.js';
 import { zoneNamed } from '../time/zone.js';
 import { shownName } from '../util/command-secrets.js';
@@ -171,7 +171,7 @@ export class EventRegistry {
   }
 
   lockOf(event: string): string | undefined {
-    return this.#sourceWithId(event, event.slice(0, event.lastIndexOf('~')))?.lock;
+    return this.#sourceWithId(event, jobIn(event))?.lock;
   }
 
   #sourceWithId(event: string, job: string): RunSource | undefined {

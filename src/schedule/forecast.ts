@@ -82,7 +82,7 @@ export async function forecast(
   ];
 }
 
-function latestDue({ schedule, next, anchor, carried }: ScheduledEvent, until: number): number {
+export function latestDue({ schedule, next, anchor, carried }: ScheduledEvent, until: number): number {
   const [latest = next] = backwards(schedule, next, until, carried ? next : anchor);
   return latest;
 }

@@ -140,6 +140,10 @@ export class Scheduler {
     if (this.#paused.delete(former)) this.#paused.add(job);
   }
 
+  forgetPause(target: string): void {
+    this.#paused.delete(target);
+  }
+
   /** Follows edits that left events' schedules as they were, and forgets what is removed. */
   edited(events: ScheduledEvent[], total: number): void {
     for (const event of events) {

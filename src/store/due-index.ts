@@ -25,6 +25,8 @@ export interface DueIndex {
   hasMoreThan(count: number): Promise<boolean>;
   /** The ids of schedules that were set or removed since a leader last saw them, those likely to be due first. */
   unseen(limit: number): Promise<string[]>;
+  /** Whether any is unseen, where an application's own transaction can change one with no new revision. */
+  hasUnannounced(): Promise<boolean>;
   /** Ids in their own order, with those of removed schedules that no leader has seen. */
   ids(after: string, limit: number): Promise<string[]>;
   /** The events of stored schedules that are due after `mark` and no later than `until`, earliest first. */

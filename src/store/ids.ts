@@ -9,6 +9,11 @@ export function eventId(job: string, identity: string): string {
   return `${job}~${hash('sha256', identity).slice(0, TAG_LENGTH)}`;
 }
 
+/** The job that an event was first seen with. */
+export function jobIn(event: string): string {
+  return event.slice(0, -TAG_LENGTH - 1);
+}
+
 export interface EventIdRange {
   from: string;
   before: string;

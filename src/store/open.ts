@@ -4,7 +4,8 @@ import { codeOf } from '../util/errors.js';
 import { makePrivateFolder, whyUnwritable } from './folder.js';
 import { MemoryStore } from './memory/memory-store.js';
 import { FORMAT } from './migrations/index.js';
-import { storeKind } from './place.js';
+import type { PgPool } from './place.js';
+import { isPgPool, storeKind } from './place.js';
 import { type Store, StoreRefused } from './store.js';
 
 const DEFAULT_FOLDER = '.clockwork';
@@ -14,10 +15,11 @@ export function defaultStore(folder: string, name: string): string {
 }
 
 /** Opens a store, and loads its driver only then. One of a later format than `newest` is refused. */
-export async function openStore(place: string, name: string, newest = FORMAT): Promise<Store> {
-  const kind = storeKind(place);
-  if (kind === 'memory') return (await import('./sqlite/database.js')).openSqliteInMemory(name);
-  if (kind === 'postgres') return (await import('./postgres/database.js')).openPostgres(place, name, newest);
+export async function openStore(place: string | PgPool, name: string, newest = FORMAT): Promise<Store> {
+  if (isPgPool(place) || storeKind(place) === 'postgres')
+    return (await import('./postgres/database.js')).openPostgres(place, name, newest);
+  if (storeKind(place) === 'memory') return (await import('./sqlite/database.js')).openSqliteInMemory(name);
+
   if (basename(dirname(place)) === DEFAULT_FOLDER) makePrivateFolder(place);
   return (await import('./sqlite/database.js')).openSqlite(place, name, newest);
 }

@@ -1,5 +1,5 @@
 import { UsageError } from '../util/errors.js';
-import { quote, redact } from '../util/text.js';
+import { kindOf, redact } from '../util/text.js';
 
 const KEYWORDS = /^\s*(host|hostaddr|server|port|dbname|database|user|user id|password)\s*=.*[\s;]\w+\s*=/i;
 /** As a dashboard, an env file, JDBC, SQLAlchemy or Rails writes it. */
@@ -23,6 +23,17 @@ export function storeKind(place: unknown): 'memory' | 'postgres' | 'sqlite' {
     if (!/^[a-z][a-z\d+]+:(\/\/|.*\.db$)/i.test(place)) return 'sqlite';
   }
   throw new UsageError(
-    `store ${quote(typeof place === 'string' ? redact(place) : place)} is not a store. Write "memory", the path of an SQLite file, or a postgres:// URL.`,
+    `store ${typeof place === 'object' && place ? `is ${kindOf(place)}, which` : kindOf(place)} is not a store. Write "memory", the path of an SQLite file, or a postgres:// URL.`,
   );
+}
+
+/** What is used of node-postgres's `Pool`. */
+export interface PgPool {
+  readonly totalCount: number;
+  connect(): Promise<unknown>;
+}
+
+export function isPgPool(value: unknown): value is PgPool {
+  const pool = value as Partial<PgPool> | null | undefined;
+  return typeof pool?.connect === 'function' && typeof pool.totalCount === 'number';
 }

@@ -45,7 +45,7 @@ export interface RequestRecord {
   target: string;
 }
 
-export type Versioned = Pick<ScheduleRecord, 'id' | 'version'>;
+export type Versioned = Pick<ScheduleRecord, 'id' | 'version' | 'definition'>;
 
 /** All that the leader writes in one turn. */
 export interface Batch {
@@ -88,6 +88,16 @@ export type Refusal =
   /** The store will not take its content. A run is on record as failed, with `error`. */
   | { why: 'invalid'; run: RunRecord | undefined; error: string };
 
+export interface ScheduleQuery {
+  id?: string;
+  job?: string;
+  /** How the id starts. */
+  prefix?: string;
+  /** An id. */
+  after?: string;
+  limit?: number;
+}
+
 export interface HistoryQuery {
   job?: string;
   stored?: string;
@@ -116,7 +126,7 @@ export class StoreRefused extends UsageError {
     reason: string,
     readonly unwritable = false,
   ) {
-    super(redact(`Cannot open the store ${store}: ${reason}`));
+    super(redact(`Cannot open the store ${store}: ${reason}`), { code: 'STORE_REFUSED' });
   }
 }
 
@@ -195,17 +205,22 @@ export interface Store {
 
   /** What has changed since `revision`, or nothing. From revision 0, everything. */
   changes(revision: number): Promise<Changes | undefined>;
-  putSchedules(schedules: ScheduleRecord[]): Promise<void>;
-  /** Gives the records of those that were there. */
-  removeSchedules(ids: string[], now: number): Promise<Pick<ScheduleRecord, 'id' | 'job'>[]>;
+  /** `transaction` is an application's own, as its library gives it. */
+  putSchedules(schedules: ScheduleRecord[], transaction?: unknown): Promise<void>;
+  /** Gives how many there were. The pause of each is lifted, unless its id is also a job's name, such as one of `jobs`. */
+  removeSchedules(
+    query: ScheduleQuery,
+    now: number,
+    options?: { jobs?: string[]; transaction?: unknown },
+  ): Promise<number>;
   /** The names that no clock has run under, and that have a schedule which was due before `time`. */
   unservedClocks(time: number): Promise<string[]>;
   /** The schedules that are not removed, by id. */
-  schedules(filter: { job?: string; id?: string }): Promise<ScheduleRecord[]>;
+  schedules(query: ScheduleQuery): Promise<ScheduleRecord[]>;
   /** Pauses `target`, or with `resumed` lifts its pause if it has one. */
   putPause(pause: PauseRecord): Promise<void>;
-  /** The targets that are paused. */
-  paused(): Promise<string[]>;
+  /** The targets that are paused, of all or `among` these. */
+  paused(among?: string[]): Promise<string[]>;
   putRequests(requests: RequestRecord[]): Promise<void>;
   /** Those that have no answer, oldest first. */
   openRequests(limit: number): Promise<RequestRecord[]>;

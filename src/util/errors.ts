@@ -1,6 +1,37 @@
 /** A mistake in what the user wrote or asked for. The command shows its message alone, and exits 2. */
 export class UsageError extends Error {
   override name = 'UsageError';
+  /** What kind of mistake it is. Later releases may add more. */
+  readonly code:
+    | 'INVALID_VALUE'
+    | 'UNKNOWN_OPTION'
+    | 'NOT_FOUND'
+    | 'UNSUPPORTED'
+    | 'STORE_REFUSED'
+    | (string & {});
+  /** The option that is at fault, if one is. */
+  field: string | undefined;
+
+  constructor(message?: string, options?: { cause?: unknown; code?: UsageError['code']; field?: string }) {
+    super(message, options);
+    this.code = options?.code ?? 'INVALID_VALUE';
+    this.field = options?.field;
+  }
+}
+
+/** Has a refusal from `read` name `field`, unless it names one already. */
+export function inField<T>(field: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof UsageError) error.field ??= field;
+    throw error;
+  }
+}
+
+/** It fails its run, however many retries are left. */
+export class FinalError extends Error {
+  readonly isFinal = true;
 }
 
 /** A period, time, zone or cron expression could not be read. The message says what to write instead. */

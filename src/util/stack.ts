@@ -1,7 +1,8 @@
 import { isAbsolute, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { OWN_FOLDERS } from './own-files.js';
 
-const OWN = ['../', '../../bin/'].map((folder) => fileURLToPath(new URL(folder, import.meta.url)));
+const OWN = OWN_FOLDERS.map((folder) => fileURLToPath(folder));
 const FRAME = /^\s*at (?:(.*?) \()?(?:async )?(.+?):(\d+):(\d+)\)?$/;
 
 /** A line of a stack trace. `file` is relative to the working directory. */

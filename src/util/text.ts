@@ -1,11 +1,19 @@
-import { createRequire } from 'node:module';
 import { relative } from 'node:path';
 import { inspect } from 'node:util';
+import { requireOwn } from './own-files.js';
 import { hideSecretUrls } from './secret-urls.js';
 
 /** A value that the user gave, short enough and safe to put in a message. */
 export function quote(value: unknown): string {
   if (typeof value !== 'string') {
+    // A connection or a pool that was passed by mistake has a password somewhere.
+    const whole = inspect(value, {
+      depth: 1,
+      breakLength: Infinity,
+      maxArrayLength: 5,
+      maxStringLength: 200,
+    });
+    if (/:\/\/|password/i.test(whole)) return kindOf(value);
     return inspect(value, { depth: 1, breakLength: Infinity, maxArrayLength: 5, maxStringLength: 40 });
   }
   return JSON.stringify(value.length > 80 ? `${value.slice(0, 77)}...` : value);
@@ -14,9 +22,7 @@ export function quote(value: unknown): string {
 /** ` Did you mean "x"?` for the nearest of `names`, or nothing when none is near. */
 export function suggest(given: string, names: Iterable<string>): string {
   // Loaded here because its 256 KB table is of use only after a mistake.
-  const { distance }: typeof import('fastest-levenshtein') = createRequire(import.meta.url)(
-    'fastest-levenshtein',
-  );
+  const { distance } = requireOwn<typeof import('fastest-levenshtein')>('fastest-levenshtein');
   const wanted = given.slice(0, 200).toLowerCase();
   let best: string | undefined;
   let least = Math.min(wanted.length, Math.max(2, Math.floor(wanted.length / 3)) + 1);
@@ -64,4 +70,13 @@ export function jobLabel(job: string, stored: string | undefined): string {
 /** The first five names. */
 export function someOf(names: string[]): string {
   return names.slice(0, 5).join(', ') + (names.length > 5 ? ' and others' : '');
+}
+
+/** What sort of thing a value is, for one that may hold a password. */
+export function kindOf(value: unknown): string {
+  if (typeof value === 'function') return 'a function';
+  if (typeof value !== 'object' || value === null)
+    return quote(typeof value === 'string' ? redact(value) : value);
+  const name = value.constructor?.name;
+  return name && name !== 'Object' ? `an object of the class ${name}` : 'an object';
 }

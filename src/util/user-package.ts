@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { UsageError } from './errors.js';
+import { ownPlace } from './own-files.js';
 import { userFrames } from './stack.js';
 
 export interface Need {
@@ -42,7 +43,7 @@ export function findUserPackage<T>(name: string, need: Need): UserPackage<T> {
 export function findIfThere<T>(name: string, need: Need): UserPackage<T> | undefined {
   const callers = userFrames(new Error().stack).map(({ file }) => resolve(file));
   const first = need.folder ? [resolve(need.folder, 'package.json')] : [];
-  for (const from of [...first, ...callers, resolve('package.json'), import.meta.url]) {
+  for (const from of [...first, ...callers, resolve('package.json'), ownPlace()]) {
     const require = createRequire(from);
     let path: string;
     try {

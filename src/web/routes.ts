@@ -1,4 +1,3 @@
-import { readdirSync, readFileSync } from 'node:fs';
 import { extname } from 'node:path';
 import type { ClockProcess } from '../clock/roles.js';
 import { shared } from '../report/bounds.js';
@@ -7,11 +6,11 @@ import { Metrics } from '../report/metrics/metrics.js';
 import type { StatusQuery } from '../report/status-query.js';
 import { history, status } from './api.js';
 import { board } from './board.js';
+import { pageFiles } from './page-files.js';
 import { jsonOf, plain, type Reply } from './reply.js';
 
 export type Route = (query: URLSearchParams) => Reply | Promise<Reply>;
 
-const PAGE = new URL('page/', import.meta.url);
 const TYPES: Record<string, string> = { '.html': 'text/html', '.css': 'text/css', '.js': 'text/javascript' };
 const MOST_WAITING = 32;
 
@@ -25,7 +24,7 @@ export function routesOf(statusQuery: StatusQuery): Map<string, Route> {
     ['/api/history', inLine((query) => history(statusQuery, query))],
     ['/internal/board', inLine((query) => board(statusQuery, query))],
     ['/internal/day', shared(async () => jsonOf(await comingDay(statusQuery)))],
-    ...readdirSync(PAGE).map(pageFile),
+    ...pageFiles().map(pageFile),
   ]);
 }
 
@@ -35,9 +34,9 @@ function health({ health: { problem }, work, election }: ClockProcess): Reply {
   return plain(200, `ok: ${work ? 'working' : election.leader ? 'leading' : 'standing by'}`);
 }
 
-function pageFile(name: string): [string, Route] {
+function pageFile([name, text]: [string, string]): [string, Route] {
   const type = `${TYPES[extname(name)]}; charset=utf-8`;
-  const reply = { status: 200, type, body: [readFileSync(new URL(name, PAGE))] };
+  const reply = { status: 200, type, body: [Buffer.from(text)] };
   return [name === 'index.html' ? '/' : `/internal/${name}`, () => reply];
 }
 

@@ -1,16 +1,16 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, chownSync, writeFileSync } from 'node:fs';
+import { chownSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { clockFile, expectAccountedFor, moreNotes, notes } from '../support/clock-files.js';
 import { FAKETIME, fakeTime } from '../support/faketime.js';
 import { freePort, needs } from '../support/machine.js';
-import { clockwork, folder, launch, report } from '../support/process.js';
+import { clockwork, folder, report } from '../support/process.js';
 import { startProxy } from '../support/servers/fault-proxy.js';
+import { PGBOUNCER, pooled } from '../support/servers/pgbouncer.js';
 import { INITDB, query, serverUser, startPostgres, untilReachable } from '../support/servers/postgres.js';
 
-const PGBOUNCER = needs('pgbouncer', 'pgbouncer');
 const OPENSSL = needs('openssl', 'openssl');
 const EACH_SECOND = `every('1s', 'a', (job, run) => note(run.id));`;
 
@@ -178,17 +178,7 @@ describe.skipIf(!INITDB)('on PostgreSQL', () => {
 
   test.skipIf(!PGBOUNCER)('through PgBouncer in transaction mode', async () => {
     const site = await deployment();
-    const port = await freePort();
-    const dir = folder({
-      users: '"postgres" ""\n',
-      'pgbouncer.ini': `[databases]\n* = host=127.0.0.1 port=${server.port}\n[pgbouncer]
-listen_addr = 127.0.0.1\nlisten_port = ${port}\nunix_socket_dir =\nauth_type = trust\nauth_file = users
-pool_mode = transaction\ndefault_pool_size = 2\nserver_reset_query_always = 1\n`,
-    });
-    chmodSync(dir, 0o755);
-    launch(PGBOUNCER, ['pgbouncer.ini'], { cwd: dir, ...serverUser() });
-    const url = site.url.replace(`:${server.port}`, `:${port}`);
-    await untilReachable(url);
+    const url = await pooled(site.url, 2);
     const leader = site.start(url);
     await leader.sees('Finished a');
     const standby = site.start(url);

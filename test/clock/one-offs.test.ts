@@ -29,7 +29,7 @@ async function application({ fails = 0, takesMs = 0, ...options } = {}) {
     calls,
     put,
     set: (when, args, job = 'remind') => put({ id: 'x', job, at: at(when), args }),
-    remove: () => store.removeSchedules(['x'], time.wall),
+    remove: () => store.removeSchedules({ id: 'x' }, time.wall),
     until: (when) => time.until(at(when)),
     runs: async () => (await store.history({ stored: 'x', limit: 9 })).reverse(),
   });

@@ -1,7 +1,10 @@
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { describe, expect, test } from 'vitest';
-import { clockwork, folder, launch, NODE, ROOT, report } from '../support/process.js';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { connect } from '../../src/client.js';
+import { env as npmEnv } from '../support/npm.js';
+import { clockwork, folder, launch, ROOT, report } from '../support/process.js';
+import { INITDB, startPostgres } from '../support/servers/postgres.js';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 const filesIn = (dir, pattern) =>
@@ -83,17 +86,36 @@ describe('examples', () => {
     expect([events.length, events[1].job, warnings]).toEqual([2, 'backup', []]);
   });
 
-  test('the per-customer reports run', async () => {
-    const dir = project({});
-    cpSync(join(ROOT, 'examples/reports'), dir, {
-      recursive: true,
-      filter: (path) => !path.includes('.clockwork'),
-    });
-    expect(
-      (await launch(NODE, ['--import', 'tsx', 'set-schedules.ts'], { cwd: dir }).ended).stdout,
-    ).toContain('report:43');
-    expect((await clockwork(dir, ['once', 'clock.ts']).ended).stdout).toContain(
-      'Sending account 44 its report',
+  test.skipIf(!INITDB)('a customer signs up, sets a report, and closes the account', async () => {
+    const server = await startPostgres();
+    onTestFinished(() => server.remove());
+    const [dir, url] = [project({}), await server.database()];
+    cpSync(join(ROOT, 'examples/trials'), dir, { recursive: true });
+    const app = launch('npm', ['start'], { cwd: dir, env: { ...npmEnv, DATABASE_URL: url, PORT: '0' } });
+    await app.sees(/Serving on \S+\n/);
+    const [, origin] = /Serving on (\S+)/.exec(app.output);
+    const post = async (path, form = {}) =>
+      (await fetch(origin + path, { method: 'POST', body: new URLSearchParams(form) })).text();
+    const client = await connect(url);
+    onTestFinished(client.close);
+
+    expect(await post('/', { email: '<a@example.com>' })).toMatch(
+      /&#60;a@example.com[\s\S]*Your trial ends on/,
     );
+    const report = (at, tz) => post('/accounts/1/report', { at, tz });
+    expect(await report('Friday 16:30', 'Asia/Tokio')).toMatch(
+      /name="tz"[^>]*invalid="true"[\s\S]*Asia\/Tokyo/,
+    );
+    expect(await report('Friday 26:30', 'Asia/Tokyo')).toMatch(/name="at"[^>]*invalid="true"/);
+    expect(await report('Friday 16:30', 'Asia/Tokyo')).toMatch(/Next report: Friday.*16:30 \(Asia\/Tokyo/);
+
+    await client.schedules.set({ ...(await client.schedules.get('account:1:trial')), at: new Date() });
+    await expect
+      .poll(async () => (await fetch(`${origin}/accounts/1`)).text())
+      .toContain('Your plan: expired');
+    await post('/accounts/1/close');
+    expect(await client.schedules.list()).toEqual([]);
+    process.kill(-app.pid, 'SIGINT');
+    await app.ended;
   });
 });

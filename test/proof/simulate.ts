@@ -9,7 +9,7 @@ import { lendTime } from './world/application.js';
 import { World } from './world/world.js';
 
 /** How long a world that is left in peace may take to finish what it has begun. */
-const PATIENCE = 900_000;
+const PATIENCE = 3_600_000;
 
 export async function simulate(seed: number, print?: (line: string) => void) {
   const world = new World(seed, print);

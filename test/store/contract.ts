@@ -490,7 +490,7 @@ export function storeContract(place, { shared, hasSchedules = true }) {
       await store.putSchedules(
         ['changed', 'same'].map((id) => ({ id, job: 'a', definition: id === 'same' ? '{}' : '{"a":1}' })),
       );
-      expect(await store.removeSchedules(['removed', 'never set'], 5)).toEqual([{ id: 'removed', job: 'a' }]);
+      expect(await store.removeSchedules({ id: 'removed' }, 5)).toBe(1);
       const claims = (due) =>
         schedules.map(({ id, version }) => ({ ...running(eventId('a', id), due), stored: id, version }));
       const refusals = await lease.commit({ ...emptyBatch(), claims: claims(1000) });

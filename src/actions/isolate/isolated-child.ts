@@ -3,18 +3,16 @@ import type { Socket } from 'node:net';
 import { PassThrough } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { setImmediate } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
 import type { Surroundings } from '../../define/declarations.js';
 import { KILL_DELAY } from '../../run/attempt.js';
 import type { Execution } from '../../run/execution/executor.js';
 import { messageFor } from '../../run/execution/message.js';
 import type { Level } from '../../util/log.js';
+import { ownFile } from '../../util/own-files.js';
 import { identify, signalGroup } from '../../util/process.js';
 import { Output } from '../output.js';
 import { errorOf, type FromChild, type ToChild, thrownOf } from './messages.js';
 
-/** The built file, which Node can run even when a test runner has evaluated this one from src/. */
-const MAIN = fileURLToPath(new URL('../../../dist/api/host/isolated-main.js', import.meta.url));
 const LEVELS: Level[] = ['debug', 'info', 'warn', 'error'];
 /** How long a function that has timed out gets to heed its signal. */
 const TIMEOUT_GRACE = 250;
@@ -40,7 +38,7 @@ export class IsolatedChild {
   #lastWords = '';
 
   constructor(surroundings: Surroundings) {
-    const child = fork(MAIN, [], {
+    const child = fork(ownFile('api/host/isolated-main.js', '"isolate"'), [], {
       // A group of its own keeps Ctrl-C from it, and lets all that it starts be killed with it.
       detached: true,
       execArgv: process.execArgv.filter((flag) => !/^--(inspect|watch)/.test(flag)),

@@ -1,7 +1,7 @@
 // What a clock and its isolated child say to each other.
 
 import type { Message } from '../../run/execution/message.js';
-import { MOST_CAUSES, nameOf } from '../../run/failure.js';
+import { isFinal, MOST_CAUSES, nameOf } from '../../run/failure.js';
 import type { Fields, Level } from '../../util/log.js';
 
 /** An error, as far as JSON can carry it. */
@@ -10,6 +10,7 @@ export interface Thrown {
   message: string;
   stack: string | undefined;
   cause?: Thrown;
+  isFinal?: true;
 }
 
 export type ToChild = { order: Message; levels: Level[] } | { abort: Thrown };
@@ -26,12 +27,13 @@ export function thrownOf(error: Error, depth = 0): Thrown {
     name: nameOf(error),
     message,
     stack,
+    ...(isFinal(error) && { isFinal: true }),
     ...(cause instanceof Error && depth < MOST_CAUSES && { cause: thrownOf(cause, depth + 1) }),
   };
 }
 
-export function errorOf({ name, message, stack, cause }: Thrown): Error {
-  return Object.assign(new Error(message, cause && { cause: errorOf(cause) }), { name, stack });
+export function errorOf({ message, cause, ...rest }: Thrown): Error {
+  return Object.assign(new Error(message, cause && { cause: errorOf(cause) }), rest);
 }
 
 /** The child's clock file lacks the event that it was asked to run. */

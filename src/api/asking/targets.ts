@@ -1,4 +1,3 @@
-import type { ScheduleRecord } from '../../store/records.js';
 import type { Store } from '../../store/store.js';
 import { shownName } from '../../util/command-secrets.js';
 import { UsageError } from '../../util/errors.js';
@@ -15,21 +14,8 @@ export async function checkTarget(store: Store, target: string, jobs: string[]):
   const some = shown.slice(0, 10).map(quote).join(', ');
   throw new UsageError(
     `There is no job ${quote(given)}.${suggest(given, shown) || (some && ` There are ${some}.`)}`,
+    { code: 'NOT_FOUND', field: 'job' },
   );
-}
-
-/** Whether a schedule has a pause of its own. An id that is also a job's name shares that job's. */
-export async function isPausedAlone(
-  store: Store,
-  { id, job }: Pick<ScheduleRecord, 'id' | 'job'>,
-  jobs: string[] = [],
-): Promise<boolean> {
-  if (id === job || jobs.includes(id) || !(await store.paused()).includes(id)) return false;
-  if ((await store.hasAnyJob([id])) || (await store.schedules({ job: id })).length > 0) return false;
-  const { register } = store;
-  for (const process of await register.living())
-    if ((await register.abilities(process.id))?.jobs.includes(id)) return false;
-  return true;
 }
 
 /** Schedules that are set under a name which no clock has would never run. */

@@ -81,7 +81,7 @@ export async function readFlags(path: string | undefined, flags: Flags): Promise
     surroundings: {
       folder,
       file: path,
-      defaults: { name: env === undefined ? stem : `${stem}.${env}`, store },
+      defaults: { name: env === undefined ? stem : `${stem}.${env}`, ...(store !== undefined && { store }) },
       stem,
       overrides,
       invocation: invocationOf(path, env, flags),

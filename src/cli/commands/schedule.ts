@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Flags } from '../../api/host/flags.js';
+import type { ScheduleFilter, Schedules } from '../../api/schedules.js';
 import { numberOf } from '../../define/options.js';
 import {
   type GivenSchedule,
@@ -11,8 +12,11 @@ import { calendarOptionsOf } from '../../time/calendar/calendar.js';
 import { messageOf, UsageError } from '../../util/errors.js';
 import { quote, suggest } from '../../util/text.js';
 import { loadClock, withStore } from '../clock-file.js';
-import { print, printJson, printTable, reserveStdout } from '../print.js';
+import { localTime, print, printJson, printTable, reserveStdout } from '../print.js';
 import { reachClock } from '../store-alone.js';
+
+/** How many ids are compared with one that is not there. */
+const MOST_COMPARED = 10_000;
 
 interface AddFlags extends Flags {
   cron?: string;
@@ -57,10 +61,22 @@ export async function add(file: string, job: string, flags: AddFlags): Promise<n
   return 0;
 }
 
-export async function list(file: string | undefined, job: string | undefined, flags: Flags): Promise<number> {
+export async function list(
+  file: string | undefined,
+  job: string | undefined,
+  flags: Flags & { prefix?: string; limit?: string; after?: string },
+): Promise<number> {
   reserveStdout();
   const { declarations } = await reachClock(file, flags);
-  const schedules = await withStore(declarations, 'reads', (client) => client.schedules.list({ job }));
+  const filter = {
+    job,
+    prefix: flags.prefix,
+    after: flags.after,
+    limit: flags.limit && numberOf(flags.limit),
+  };
+  const schedules = await withStore(declarations, 'reads', (client) =>
+    client.schedules.list(filter as object),
+  );
   const rows = schedules.map((schedule) => {
     const { id, job, tz = '', args } = schedule;
     return { cells: [id, job, timingOf(schedule), tz, JSON.stringify(args) ?? ''] };
@@ -71,15 +87,54 @@ export async function list(file: string | undefined, job: string | undefined, fl
   return 0;
 }
 
+export async function get(file: string | undefined, id: string, flags: Flags): Promise<number> {
+  reserveStdout();
+  const { declarations } = await reachClock(file, flags);
+  const schedule = await withStore(
+    declarations,
+    'reads',
+    async ({ schedules }) => (await schedules.get(id)) ?? Promise.reject(await noSuch(id, schedules)),
+  );
+  const { job, tz = declarations.tz, next, last, paused } = schedule;
+  const when = (time: string) => localTime(Date.parse(time), tz);
+  const cells = [
+    id,
+    job,
+    timingOf(schedule),
+    paused ? 'paused' : next ? when(next) : '-',
+    last ? `${when(last.due)}, ${last.outcome}` : 'never',
+  ];
+  if (flags.json) printJson(schedule);
+  else printTable(['ID', 'JOB', 'SCHEDULE', 'NEXT RUN', 'LAST RUN'], [{ cells }]);
+  return 0;
+}
+
+export async function removeAll(file: string | undefined, flags: Flags & ScheduleFilter): Promise<number> {
+  reserveStdout();
+  const { prefix, job } = flags;
+  if ((prefix ?? job) === undefined)
+    throw new UsageError('Pass --prefix, --job or both, to say which schedules to remove.');
+  const { declarations } = await reachClock(file, flags);
+  const removed = await withStore(declarations, 'writes', ({ schedules }) =>
+    schedules.removeAll({ prefix, job }),
+  );
+  if (flags.json) printJson({ removed });
+  else print(`Removed ${removed} ${removed === 1 ? 'schedule' : 'schedules'}`);
+  return 0;
+}
+
+async function noSuch(id: string, schedules: Schedules): Promise<UsageError> {
+  const ids = (await schedules.list({ limit: MOST_COMPARED })).map((schedule) => schedule.id);
+  return new UsageError(
+    `There is no stored schedule ${quote(id)}.${suggest(id, ids) || ' See "clockwork schedule list".'}`,
+  );
+}
+
 export async function remove(file: string, id: string, flags: Flags): Promise<number> {
   reserveStdout();
   const { declarations } = await loadClock(file, flags);
   await withStore(declarations, 'writes', async ({ schedules }) => {
-    if (await schedules.remove(id)) return;
-    const ids = (await schedules.list()).map((schedule) => schedule.id);
-    throw new UsageError(
-      `There is no stored schedule ${quote(id)}.${suggest(id, ids) || ' See "clockwork schedule list".'}`,
-    );
+    if (!(await schedules.remove(id))) throw await noSuch(id, schedules);
   });
   if (flags.json) printJson({ id, removed: true });
   else print(`Removed the schedule ${id}`);

@@ -36,10 +36,11 @@ export class Sync {
 
   constructor(readonly parts: SyncParts) {}
 
-  /** When nothing has changed, it costs one small query. */
+  /** When nothing has changed, it costs one small query, or on PostgreSQL two. */
   async changes(): Promise<Changes | undefined> {
-    const changes = await this.parts.store.changes(this.#revision);
-    if (changes) this.parts.pager?.heard();
+    const { store, pager } = this.parts;
+    const changes = await store.changes(this.#revision);
+    if (changes || (pager && (await store.dueIndex.hasUnannounced()))) pager?.heard();
     this.#revision = changes?.revision ?? this.#revision;
     return changes;
   }
@@ -125,6 +126,7 @@ export class Sync {
   async #take(ids: string[]): Promise<Taken> {
     const { store, registry, journal, pager } = this.parts;
     const taken = await store.dueIndex.take(ids);
+    await this.#findLifts(taken);
     const found = new Set(taken.schedules.map(({ id }) => id));
     const known = new Set(taken.events.map(({ stored }) => stored));
     const schedules = taken.schedules.map((record) => {
@@ -137,6 +139,18 @@ export class Sync {
     for (const id of ids)
       if (!found.has(id) && registry.hasStored(id)) schedules.push({ id, job: '', definition: undefined });
     return { ...taken, schedules, unseen: taken.unseen.filter((id) => !this.stale.has(id)) };
+  }
+
+  /** A removal in an application's own transaction lifts the schedule's pause with no new revision to tell of it. */
+  async #findLifts({ schedules }: Taken): Promise<void> {
+    const { store, scheduler } = this.parts;
+    const held = schedules.filter(
+      ({ id, definition, revived }) =>
+        (revived || definition === undefined) && scheduler?.isPaused({ job: id, stored: undefined }),
+    );
+    if (held.length === 0) return;
+    const paused = new Set(await store.paused(held.map(({ id }) => id)));
+    for (const { id } of held) if (!paused.has(id)) scheduler?.forgetPause(id);
   }
 
   #takeAbsent(added: ScheduledEvent[]): EventRecord[] {

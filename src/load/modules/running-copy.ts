@@ -8,7 +8,7 @@ export const DIST = new URL('../../../dist/', import.meta.url);
 
 const DIST_PATH = fileURLToPath(DIST);
 const SHARED_API = new URL('load/modules/shared-api.cjs', DIST);
-const SUBPATH = /^clockwork\/(globals|queues|testing)$/;
+const SUBPATH = /^clockwork\/(client|globals|queues|testing)$/;
 
 export const EMPTY = new URL('load/modules/empty.cjs', DIST);
 /** Goes before the specifier of a module that may have only types, and so may not be there to load. */

@@ -1,9 +1,8 @@
-// The clock's log: as text, as JSON, or through the user's own logger.
-import { createRequire } from 'node:module';
 import { inspect } from 'node:util';
 import type pino from 'pino';
 import type { Logger } from '../../define/public-types.js';
 import type { Fields, Level, Log } from '../../util/log.js';
+import { requireOwn } from '../../util/own-files.js';
 import { printable, redact } from '../../util/text.js';
 import { emit, later, logTime, prepare } from './gather.js';
 
@@ -65,7 +64,7 @@ function textOf(message: string, { own, job, detail }: Fields): string {
 }
 
 function ownPino(): pino.Logger {
-  const create: typeof pino = createRequire(import.meta.url)('pino');
+  const create = requireOwn<typeof pino>('pino');
   const logger: pino.Logger = create(
     { level: 'debug', timestamp: () => `,"time":${logTime()}` },
     { write: (line) => emit(process.stdout, line, (apology) => logger.warn(apology)) },

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { userInfo } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { SECOND } from '../../time/units.js';
 import { messageOf } from '../../util/errors.js';
+import { requireOwn } from '../../util/own-files.js';
 import { Undelivered } from '../../util/post.js';
 import { HOST } from '../../util/process.js';
 import { printable, redact } from '../../util/text.js';
@@ -20,12 +20,9 @@ export interface Mail {
   id: string;
 }
 
-/** Unlike `import()`, it tries again after a failure. */
-const require = createRequire(import.meta.url);
-
 /** Sends plain text through `mailer`, which is `'sendmail'` or an SMTP server's URL. */
 export async function sendMail(mailer: string, { to, from, subject, text, id }: Mail): Promise<void> {
-  const { createTransport } = require('nodemailer') as typeof import('nodemailer');
+  const { createTransport } = requireOwn<typeof import('nodemailer')>('nodemailer');
   const transport =
     mailer === 'sendmail'
       ? createTransport({ sendmail: true, newline: 'unix', path: sendmailPath() })

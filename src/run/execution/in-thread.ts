@@ -1,4 +1,5 @@
 import type { Action, Around, Run } from '../../define/public-types.js';
+import { parseArgs } from '../../define/schema.js';
 import { wrapped } from '../hooks/around.js';
 import { inSpan, isTracing } from '../hooks/trace.js';
 import type { LiveRun } from '../live-run.js';
@@ -7,10 +8,18 @@ import type { Executor } from './executor.js';
 /** Calls the action on the clock's own thread, where nothing can end it but its heeding `run.signal`. */
 export const inThread = {
   execute({ run, context, arounds }: { run: LiveRun; context: Run; arounds: readonly Around[] }): unknown {
-    // Called bare, so that the action's `this` is not the event.
-    const action = run.action as Action;
-    const wrappers = isTracing() ? [inSpan, ...arounds] : arounds;
-    if (wrappers.length === 0) return action(run.job, context);
-    return wrapped(wrappers, context, () => action(run.job, context));
+    const { schema } = run.source.rules;
+    if (!schema) return call(run, context, arounds);
+    return parseArgs(schema, context.args).then((args) =>
+      call(run, Object.assign(context, { args }), arounds),
+    );
   },
 } satisfies Executor;
+
+function call(run: LiveRun, context: Run, arounds: readonly Around[]): unknown {
+  // Called bare, so that the action's `this` is not the run.
+  const action = run.action as Action;
+  const wrappers = isTracing() ? [inSpan, ...arounds] : arounds;
+  if (wrappers.length === 0) return action(run.job, context);
+  return wrapped(wrappers, context, () => action(run.job, context));
+}

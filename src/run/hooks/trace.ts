@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
 import type { Run } from '../../define/public-types.js';
+import { requireOwn } from '../../util/own-files.js';
 import { failureOf } from '../failure.js';
 
 /** Where every copy of @opentelemetry/api keeps what an SDK has registered. */
@@ -14,7 +14,7 @@ export function isTracing(): boolean {
 
 /** A wrapper that makes an attempt the active span of a new trace. */
 export function inSpan(run: Run, next: () => Promise<unknown>): Promise<unknown> {
-  api ??= createRequire(import.meta.url)('@opentelemetry/api') as NonNullable<typeof api>;
+  api ??= requireOwn<NonNullable<typeof api>>('@opentelemetry/api');
   const { trace, SpanStatusCode } = api;
   const attributes = {
     'clockwork.job': run.job,

@@ -55,6 +55,7 @@ export class MemoryStore implements Store {
   readonly dueIndex: DueIndex = {
     hasMoreThan: async () => false,
     unseen: async () => [],
+    hasUnannounced: async () => false,
     ids: async () => [],
     due: async () => [],
     atStart: async () => [],
@@ -171,8 +172,8 @@ export class MemoryStore implements Store {
     );
   }
 
-  async removeSchedules(): Promise<[]> {
-    return [];
+  async removeSchedules(): Promise<number> {
+    return 0;
   }
 
   async unservedClocks(): Promise<string[]> {
@@ -188,8 +189,10 @@ export class MemoryStore implements Store {
     this.#pauses.set(pause.target, { ...pause, revision: ++this.#revision });
   }
 
-  async paused(): Promise<string[]> {
-    return [...this.#pauses.values()].flatMap(({ target, resumed }) => (resumed === undefined ? target : []));
+  async paused(among?: string[]): Promise<string[]> {
+    return [...this.#pauses.values()].flatMap(({ target, resumed }) =>
+      resumed === undefined && (among?.includes(target) ?? true) ? target : [],
+    );
   }
 
   async putRequests(requests: RequestRecord[]): Promise<void> {

@@ -12,6 +12,7 @@ export const GAINED_COLUMNS: Record<string, Record<string, 'TEXT' | 'BIGINT'>> =
 
 const INDEXES = {
   schedules_at_start: 'schedules (clock) WHERE at_start = 1',
+  schedules_by_job: 'schedules (clock, job, id)',
   requests_by_event: 'requests (clock, event, due) WHERE event IS NOT NULL',
   requests_open: 'requests (clock, revision, id) WHERE answer IS NULL',
 };

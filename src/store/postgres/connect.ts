@@ -6,7 +6,7 @@ import { type PostgresUrl, Unfit } from './url.js';
 
 const LEAST_VERSION = 12;
 const BIGINT = 20;
-const TYPES = {
+export const TYPES = {
   getTypeParser: (type: number) => (type === BIGINT ? Number : String),
 } as pg.CustomTypesConfig;
 const NO_RULE_LETS_IN = '28000';
@@ -147,7 +147,7 @@ function mayWantTls(error: unknown): boolean {
 }
 
 /** Gives the major version of a server that will do. */
-function checkServer(reported: Map<string, string>): number {
+export function checkServer(reported: Map<string, string>): number {
   const version = reported.get('server_version') ?? '';
   const major = Number.parseInt(version, 10);
   if (major < LEAST_VERSION) {

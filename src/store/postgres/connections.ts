@@ -1,9 +1,12 @@
 import type pg from 'pg';
 import { codeOf } from '../../util/errors.js';
+import type { PgPool } from '../place.js';
 import type { Row, Statement, Value } from '../sql/database.js';
-import { type Connection, Connector, ReadOnly } from './connect.js';
+import { type Connection, Connector, ReadOnly, TYPES } from './connect.js';
+import type { Lender } from './own-pool.js';
+import { lenderOf } from './own-pool.js';
 import { Pool } from './pool.js';
-import { PostgresUrl } from './url.js';
+import { CONNECT_SECONDS, PostgresUrl } from './url.js';
 
 export const SCHEMA = 'clockwork';
 /** The time limit of an ordinary query, in ms. */
@@ -22,15 +25,17 @@ const HARMLESS = /^(22|23|42)/;
 export class Connections {
   /** The server's pid, as the connection that was last used was told it. */
   backend: number | undefined;
-  readonly #pool: Pool;
+  readonly url: string;
+  readonly #pool: Lender;
   readonly #connectLimit: number;
   /** A process that has written must read what it wrote, which a standby may not have yet. */
   #hasWritten = false;
 
-  constructor(readonly url: string) {
-    const parsed = new PostgresUrl(url);
-    this.#pool = new Pool(new Connector(parsed));
-    this.#connectLimit = parsed.connectLimit;
+  constructor(source: string | PgPool) {
+    const parsed = typeof source === 'string' ? new PostgresUrl(source) : undefined;
+    this.url = parsed ? (source as string) : 'in the pg.Pool';
+    this.#pool = parsed ? new Pool(new Connector(parsed)) : lenderOf(source as PgPool);
+    this.#connectLimit = parsed?.connectLimit ?? CONNECT_SECONDS * 1000;
   }
 
   /** Whether the server's limit on connections has left this process without one. */
@@ -63,7 +68,7 @@ export class Connections {
     try {
       const settings = settingsFor(connection, limit);
       const text = [...settings, ...body].join(';\n');
-      const answer = await within(limit, connection.client.query({ text, rowMode: 'array' }));
+      const answer = await within(limit, connection.client.query({ text, rowMode: 'array', types: TYPES }));
       const results = (answer as unknown as pg.QueryArrayResult[]).slice(settings.length - 1);
       if (this.#hasWritten && results[0]?.rows[0]?.[0] === 'on') throw new ReadOnly();
       this.#hasWritten ||= results.some(({ command }) => command === 'INSERT' || command === 'UPDATE');
@@ -117,7 +122,7 @@ function within<T>(limit: number, work: Promise<T>): Promise<T> {
 }
 
 /** A message of several statements takes no parameters, so values are written into it as literals. */
-function bind([sql, ...values]: Statement): string {
+export function bind([sql, ...values]: Statement): string {
   let index = 0;
   return sql.replace(/\?/g, () => literal(values[index++] ?? null));
 }

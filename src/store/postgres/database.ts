@@ -1,15 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import { codeOf, messageOf } from '../../util/errors.js';
 import { FORMAT } from '../migrations/index.js';
+import type { PgPool } from '../place.js';
 import type { Holder } from '../records.js';
 import { GivenUpOn } from '../register.js';
-import type { ColumnType, Database, Fence, Row, SignOfLife, Statement } from '../sql/database.js';
+import type { ColumnType, Database, Fence, Row, SignOfLife, Statement, Writer } from '../sql/database.js';
 import { SqlStore } from '../sql/sql-store.js';
 import { LeaseLost, type Store, StoreRefused } from '../store.js';
 import { asRefusal } from '../trouble.js';
 import { Connections, LIMIT, leaseLimit } from './connections.js';
 import { Heartbeat, NOW, SERVER } from './heartbeat.js';
 import { migrate, versionOf } from './migrate.js';
+import { writerIn } from './transaction.js';
 import { troubleOf } from './trouble.js';
 import { Unreadable } from './url.js';
 
@@ -24,13 +26,13 @@ const HUNG_UP = `coalesce((
 
 const DIVISION_BY_ZERO = '22012';
 
-export async function openPostgres(url: string, clock: string, newest = FORMAT): Promise<Store> {
+export async function openPostgres(url: string | PgPool, clock: string, newest = FORMAT): Promise<Store> {
   let connections: Connections;
   try {
     connections = new Connections(url);
   } catch (error) {
     // In a URL that cannot be read, there is no telling where the password is.
-    throw new StoreRefused(error instanceof Unreadable ? 'postgres://…' : url, messageOf(error));
+    throw new StoreRefused(error instanceof Unreadable ? 'postgres://…' : String(url), messageOf(error));
   }
   const database = new PostgresDatabase(connections, clock, newest);
   try {
@@ -171,6 +173,11 @@ class PostgresDatabase implements Database {
   async migrate(format: number): Promise<void> {
     this.#format = 0;
     await migrate(this.connections, format).catch(this.#explain);
+  }
+
+  joining(transaction: unknown): Writer {
+    const writer = writerIn(transaction, this);
+    return this.#format < FORMAT ? writer : { ...writer, format: async () => this.#format };
   }
 
   async close(): Promise<void> {

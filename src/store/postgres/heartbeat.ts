@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
+import { ownFile } from '../../util/own-files.js';
 import type { SignOfLife } from '../sql/database.js';
 import { type Connections, leaseLimit } from './connections.js';
 
@@ -8,8 +9,6 @@ export const NOW = '(extract(epoch FROM clock_timestamp()) * 1000)::bigint';
 /** Tells this run of the server from another, whose pids mean nothing here. */
 export const SERVER = '(extract(epoch FROM pg_postmaster_start_time()) * 1000)::bigint';
 
-/** The built file, which a thread can load even when a test runner has evaluated this one from src/. */
-const THREAD = new URL('../../../dist/store/postgres/heartbeat-thread.js', import.meta.url);
 /** Often enough that the pool never finds the connection idle. */
 const LONGEST_REST = 5000;
 const YIELD_FOR = 60_000;
@@ -29,6 +28,7 @@ const elapsed = (): number => Number(process.hrtime.bigint() / 1_000_000n);
 export class Heartbeat implements SignOfLife {
   /** Until when the row is sure to last, or ENDED. */
   readonly #validUntil = new BigInt64Array(new SharedArrayBuffer(8));
+  readonly #program = ownFile('store/postgres/heartbeat-thread.js', 'A clock on PostgreSQL');
   #thread: Worker | undefined;
 
   constructor(readonly beating: Beating) {}
@@ -55,7 +55,7 @@ export class Heartbeat implements SignOfLife {
         startAt = elapsed() + YIELD_FOR;
       } else if (!this.#thread && elapsed() >= startAt) {
         startAt = elapsed() + YIELD_FOR;
-        this.#thread = new Worker(THREAD, { workerData: { beating, validUntil }, execArgv: [] })
+        this.#thread = new Worker(this.#program, { workerData: { beating, validUntil }, execArgv: [] })
           .on('message', (answered: boolean) => {
             isRelieved = answered;
           })

@@ -4,7 +4,7 @@ import { quote, redact } from '../../util/text.js';
 const PARTS = /^([a-z]+:\/\/)(?:([^/?#]*)@)?([^/?#]*)([^?#]*)(?:\?([^#]*))?(.*)$/is;
 const HOST = /^(?:\[[\da-f:.]+\]|[^:[\]]*)(?::(\d*))?$/i;
 const TLS = ['ssl', 'sslmode', 'sslrootcert', 'sslcert', 'sslkey', 'sslpassword', 'uselibpqcompat'];
-const CONNECT_SECONDS = 10;
+export const CONNECT_SECONDS = 10;
 
 /** The URL, or the server that it leads to, will not do until somebody changes it. */
 export class Unfit extends Error {}

@@ -1,5 +1,8 @@
 // Writes a leader's batch: whole if it can, and else all of it but what the store refuses.
-import { givesWay, keyOf, type RunRecord } from '../records.js';
+
+import { jobIn } from '../ids.js';
+import type { RunChange, RunKey } from '../records.js';
+import { copyOf, givesWay, keyOf, type RunRecord } from '../records.js';
 import { type Batch, emptyBatch, type Refusal } from '../store.js';
 import { BadContent } from '../trouble.js';
 import { statementsOf } from './batch.js';
@@ -38,18 +41,16 @@ export async function commit(
 ): Promise<Refusal[]> {
   const refusals: Refusal[] = [];
   const write = async (some: Batch): Promise<void> => {
-    const moved = some.claims.flatMap(({ formerEvent: event, due }) =>
-      event === undefined ? [] : { event, due },
-    );
     let rows: Row[];
     try {
-      rows = await db.write(statementsOf(db, clock, some, moved), epoch, notBefore);
+      rows = await db.write(statementsOf(db, clock, some, vacatedBy(some.claims)), epoch, notBefore);
     } catch (error) {
       if (!(error instanceof BadContent && error.isDuplicateKey)) throw error;
       // This takes a clock that was set back, or a backfill, so the common case is spared the look-up.
       const { claims, replaced, duplicates } = await sortOutClaims(db, clock, some);
+      const rest = { ...some, claims, updates: [...some.updates, ...duplicates.flatMap(leftBehind)] };
       rows = await db.write(
-        statementsOf(db, clock, { ...some, claims }, [...moved, ...replaced]),
+        statementsOf(db, clock, rest, [...vacatedBy(claims), ...replaced]),
         epoch,
         notBefore,
       );
@@ -83,6 +84,29 @@ export async function commit(
   return refusals;
 }
 
+function vacatedBy(claims: RunChange[]): RunKey[] {
+  return claims.flatMap(({ formerEvent: event, due }) => (event === undefined ? [] : { event, due }));
+}
+
+/** A run that cannot move to another event, which has a run for that time already, ends where it is. */
+function leftBehind(run: RunChange): RunRecord[] {
+  if (run.formerEvent === undefined) return [];
+  const [event, attempt] = [run.formerEvent, run.attempt - Number(run.outcome === 'running')];
+  const error = 'its schedule was given to a job that has had a run for this time';
+  return [
+    {
+      ...copyOf(run),
+      event,
+      job: jobIn(event),
+      attempt,
+      error,
+      outcome: 'skipped',
+      open: false,
+      offered: undefined,
+    },
+  ];
+}
+
 function batchOf(items: Item[]): Batch {
   const batch = emptyBatch();
   for (const [part, value] of items) (batch[part] as unknown[]).push(value);
@@ -108,7 +132,7 @@ async function sortOutClaims(db: Database, clock: string, batch: Batch) {
     const run = recorded.get(keyOf(aside));
     if (run && !run.open && run.finished === aside.finished) recorded.delete(keyOf(aside));
   }
-  const [claims, replaced, duplicates]: [RunRecord[], RunRecord[], RunRecord[]] = [[], [], []];
+  const [claims, replaced, duplicates]: [RunChange[], RunChange[], RunChange[]] = [[], [], []];
   for (const run of batch.claims) {
     const other = recorded.get(keyOf(run));
     if (other && givesWay(other)) replaced.push(run);

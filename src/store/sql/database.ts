@@ -67,6 +67,8 @@ export interface Database {
   /** The format that the store is in now. Opening leaves an older one as it is. */
   format(): Promise<number>;
   migrate(format: number): Promise<void>;
+  /** Writes through an application's own transaction, and asks nothing of any other connection. */
+  joining?(transaction: unknown): Writer;
   /** Gives a share of the unused space back to the system, and tells whether that finished it. */
   shrink?(): Promise<boolean>;
   close(): Promise<void>;
@@ -74,4 +76,10 @@ export interface Database {
 
 export function givesRows([sql]: Statement): boolean {
   return sql.startsWith('SELECT') || sql.includes('RETURNING');
+}
+
+/** What it takes to change stored schedules. */
+export interface Writer extends Pick<Database, 'write' | 'format' | 'rows' | 'inList' | 'by'> {
+  /** It may stay open for long, so it must lock no row that other writers need. */
+  readonly isApplications?: true;
 }

@@ -1,10 +1,13 @@
 // How stored schedules are written. A row's `revision` is its version: it goes up with each change of the row.
 
 import type { ScheduleRecord } from '../records.js';
-import type { Store } from '../store.js';
-import type { Database, Row, Statement } from './database.js';
-import { hasFormat } from './format.js';
-import { SCHEDULE, tuple } from './rows.js';
+import type { ScheduleQuery } from '../store.js';
+import type { Database, Row, Statement, Writer } from './database.js';
+import { selectable } from './format.js';
+import { SCHEDULE, scheduleFromRow } from './rows.js';
+
+/** Each lot is one short transaction. */
+const REMOVED_AT_ONCE = 5000;
 
 export const REVISION = 'SELECT revision FROM revisions WHERE clock = ?';
 const NEXT = `coalesce((${REVISION}), 0) + 1`;
@@ -25,7 +28,7 @@ export function hasVersion(db: Database, clock: string, id: string, version: str
   return `EXISTS (SELECT 1 FROM schedules WHERE clock = ${clock} AND id = ${id} AND revision + 0 = ${version} ${db.keptUnlessLocked})`;
 }
 
-export async function putSchedules(db: Database, clock: string, schedules: ScheduleRecord[]): Promise<void> {
+export async function putSchedules(db: Writer, clock: string, schedules: ScheduleRecord[]): Promise<void> {
   const format = await db.format();
   const columns = Object.entries({ ...SCHEDULE.columns, guess: 'bigint' } as const).slice(
     0,
@@ -41,7 +44,7 @@ export async function putSchedules(db: Database, clock: string, schedules: Sched
   const rows = schedules
     .toSorted((a, b) => (a.id < b.id ? -1 : 1))
     .map(({ id, job, definition, changed, guess }) => [id, job, definition, changed, guess]);
-  await change(db, clock, [
+  await change(db, format, clock, [
     `INSERT INTO schedules (clock, revision, ${columns.map(([name]) => name).join(', ')})
         SELECT ?, ${NEXT}, input.* FROM (${db.rows(columns.map(([, type]) => type))}) AS input WHERE true
         ON CONFLICT (clock, id) DO UPDATE SET ${changes.join(', ')}
@@ -50,20 +53,89 @@ export async function putSchedules(db: Database, clock: string, schedules: Sched
   ]);
 }
 
-/** A removed schedule keeps its row until a leader has seen that. */
-export async function removeSchedules(
+export async function listSchedules(
   db: Database,
   clock: string,
-  ids: string[],
+  query: ScheduleQuery,
+): Promise<ScheduleRecord[]> {
+  const [found, ...values] = finding(db, await db.format(), clock, query);
+  const [rows = []] = await db.read([[`SELECT ${await selectable(db, SCHEDULE)} ${found}`, ...values]]);
+  return rows.map(scheduleFromRow);
+}
+
+/** A removed schedule keeps its row until a leader has seen that. */
+export async function removeSchedules(
+  db: Writer,
+  clock: string,
+  query: ScheduleQuery,
   now: number,
-): ReturnType<Store['removeSchedules']> {
-  const more = (await hasFormat(db, 2)) ? `, guess = 0, changed = ${Math.floor(now)}` : '';
-  const rows = await change(db, clock, [
-    `UPDATE schedules SET definition = NULL, revision = ${NEXT_VERSION} ${more}
-        WHERE clock = ? AND id ${db.inList} AND definition IS NOT NULL RETURNING id, job`,
-    ...[clock, clock, clock, JSON.stringify(ids)],
-  ]);
-  return rows.map(tuple<[string, string]>).map(([id, job]) => ({ id, job }));
+  jobs: string[],
+): Promise<number> {
+  const format = await db.format();
+  const more = format > 1 ? `, guess = 0, changed = ${Math.floor(now)}` : '';
+  let count = 0;
+  for (let after = ''; ; ) {
+    const [found, ...values] = finding(db, format, clock, { ...query, after, limit: REMOVED_AT_ONCE });
+    const removal: Statement = [
+      `UPDATE schedules SET definition = NULL, revision = ${NEXT_VERSION} ${more}
+        WHERE clock = ? AND id IN (SELECT id ${found}) AND coalesce(definition, '') <> '' RETURNING id`,
+      ...[clock, clock, clock, ...values],
+    ];
+    const ids = (
+      await change(db, format, clock, removal, liftPauses(db, format, clock, query, now, jobs))
+    ).flat() as string[];
+    count += ids.length;
+    if (ids.length === 0 || query.id !== undefined) return count;
+    after = ids.reduce((a, b) => (Buffer.compare(Buffer.from(a), Buffer.from(b)) < 0 ? b : a));
+  }
+}
+
+/** What follows the columns of a SELECT of the schedules that are not removed, by id. */
+function finding(
+  db: Writer,
+  format: number,
+  clock: string,
+  { id, job, prefix, after, limit }: ScheduleQuery,
+): Statement {
+  const given = Object.entries({
+    'id = ?': id,
+    'job = ?': job,
+    'id >= ?': prefix,
+    'id < ?': prefix && `${prefix}\u{10ffff}`,
+    'id > ?': after,
+  }).filter(([, value]) => value);
+  const table =
+    job !== undefined && id === undefined && format > 2
+      ? db.by('schedules', 'schedules_by_job')
+      : 'schedules';
+  return [
+    `FROM ${table} WHERE clock = ? AND definition IS NOT NULL ${given.map(([condition]) => `AND ${condition}`).join(' ')} ORDER BY id LIMIT ?`,
+    ...[clock, ...given.map(([, value]) => value as string), limit ?? Number.MAX_SAFE_INTEGER],
+  ];
+}
+
+/** Lifts the pauses of removed schedules. An id that is also a job's name shares that job's pause, which stays. */
+function liftPauses(
+  db: Writer,
+  format: number,
+  clock: string,
+  { id, prefix = '' }: ScheduleQuery,
+  now: number,
+  jobs: string[],
+): Statement {
+  const own = 'WHERE clock = pauses.clock';
+  const isJob = [
+    `events ${own} AND id > target || '~' AND id < target || '~g' AND job = target AND removed = 0`,
+    `schedules ${own} AND job = target`,
+    ...(format > 1 ? [`processes ${own} AND replace(jobs, '"' || target || '"', '') <> jobs`] : []),
+  ];
+  return [
+    `UPDATE pauses SET resumed = ?, revision = coalesce((${REVISION}), 0)
+      WHERE clock = ? AND target >= ? AND target <= ? AND resumed IS NULL AND NOT (target ${db.inList})
+      AND (SELECT coalesce(definition, '') FROM schedules ${own} AND id = target) = ''
+      ${isJob.map((rows) => `AND (SELECT 1 FROM ${rows} LIMIT 1) IS NULL`).join(' ')}`,
+    ...[now, clock, clock, id ?? prefix, id ?? `${prefix}\u{10ffff}`, JSON.stringify(jobs)],
+  ];
 }
 
 export async function unservedClocks(db: Database, time: number): Promise<string[]> {
@@ -83,10 +155,19 @@ export async function unservedClocks(db: Database, time: number): Promise<string
   return rows.flat() as string[];
 }
 
-/** Every writer updates the clock's revision, so that comes last: one that waits for a schedule's row holds up no other. */
-async function change(db: Database, clock: string, statement: Statement): Promise<Row[]> {
-  if (await hasFormat(db, 3)) return db.write([statement, nextRevision(clock)]);
-  // A leader of an older format needs versions to be committed in their order.
+/**
+ * Every writer updates the clock's revision, so that comes late: one that waits for a schedule's row holds up no other. An
+ * application's transaction leaves it alone, and the leader finds its changes by their being unseen.
+ */
+function change(
+  db: Writer,
+  format: number,
+  clock: string,
+  statement: Statement,
+  ...more: Statement[]
+): Promise<Row[]> {
+  if (format > 2) return db.write([statement, ...(db.isApplications ? [] : [nextRevision(clock)]), ...more]);
+  // A leader of an older format goes by the revision alone, and needs versions to be committed in their order.
   const inTurn: Statement = ['UPDATE revisions SET revision = revision WHERE clock = ?', clock];
-  return db.write([inTurn, statement, nextRevision(clock)]);
+  return db.write([inTurn, statement, nextRevision(clock), ...more]);
 }

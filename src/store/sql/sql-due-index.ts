@@ -1,3 +1,4 @@
+import { UsageError } from '../../util/errors.js';
 import type { DueIndex, DueMark, Taken } from '../due-index.js';
 import type { EventRecord } from '../records.js';
 import type { Batch, Versioned } from '../store.js';
@@ -30,6 +31,10 @@ export class SqlDueIndex implements DueIndex {
     );
   }
 
+  async hasUnannounced(): Promise<boolean> {
+    return this.db.joining !== undefined && (await this.unseen(1)).length > 0;
+  }
+
   ids(after: string, limit: number): Promise<string[]> {
     return this.#column(
       'SELECT id FROM schedules WHERE clock = ? AND id > ? ORDER BY id LIMIT ?',
@@ -58,6 +63,10 @@ export class SqlDueIndex implements DueIndex {
   async take(ids: string[]): Promise<Taken> {
     const { db, clock } = this;
     if (ids.length === 0) return { schedules: [], unseen: [], atStart: [], events: [] };
+    if (!(await hasFormat(db, 2)))
+      throw new UsageError('This store is in format 1. Start a clock of this release on it first.', {
+        code: 'UNSUPPORTED',
+      });
     const list = JSON.stringify([...new Set(ids)].sort().map((id) => [id]));
     const wanted = (table: string, column: string) =>
       `FROM (${db.rows(['text'])}) AS wanted ${db.lookUp(table, `clock = ? AND ${column} = c0`)}`;
@@ -134,6 +143,17 @@ export function markSchedules(
       `(revision || ' ' || id) ${db.inList}`,
       JSON.stringify(schedules.map(({ id, version }) => `${version} ${id}`)),
     );
+  // A schedule that is set after its row has gone must not have a version that it has had.
+  const last = checked.reduce(
+    (most, { version = 0, definition }) => (definition === undefined ? Math.max(most, version) : most),
+    0,
+  );
+  const raise: Statement = [
+    `INSERT INTO revisions (clock, revision) VALUES (?, ?)
+      ON CONFLICT (clock) DO UPDATE SET revision = excluded.revision WHERE revisions.revision < excluded.revision`,
+    clock,
+    last,
+  ];
   return [
     ...unchanged(`DELETE FROM schedules WHERE coalesce(definition, '') = '' AND`, checked),
     ...unchanged('UPDATE schedules SET seen = revision, revived = NULL WHERE', checked),
@@ -141,6 +161,7 @@ export function markSchedules(
     ...atStart.flatMap(({ ids, is }) =>
       among(`UPDATE schedules SET at_start = ${is ? 1 : 'NULL'} WHERE`, ids),
     ),
+    ...(last > 0 ? [raise] : []),
     ...context.map((text): Statement => ['UPDATE clocks SET context = ? WHERE name = ?', text, clock]),
   ];
 }

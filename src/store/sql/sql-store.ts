@@ -1,3 +1,4 @@
+import { UsageError } from '../../util/errors.js';
 import type {
   EventRecord,
   Holder,
@@ -7,15 +8,22 @@ import type {
   RunRecord,
   ScheduleRecord,
 } from '../records.js';
-import type { Answer, Changes, HistoryQuery, Lease, RequestRecord, Store } from '../store.js';
+import type { Answer, Changes, HistoryQuery, Lease, RequestRecord, ScheduleQuery, Store } from '../store.js';
 import { sqlAlertStore } from './alert-store.js';
 import { commit } from './commit.js';
-import type { Database, Row, Statement } from './database.js';
+import type { Database, Row, Statement, Writer } from './database.js';
 import { hasFormat, selectable, upgradeIfFree } from './format.js';
 import { history, latestRuns, openRuns, renames, runsByKey } from './history.js';
 import { Pruner } from './pruner.js';
-import { EVENT, SCHEDULE, scheduleFromRow, tuple } from './rows.js';
-import { nextRevision, putSchedules, REVISION, removeSchedules, unservedClocks } from './schedules.js';
+import { EVENT, tuple } from './rows.js';
+import {
+  listSchedules,
+  nextRevision,
+  putSchedules,
+  REVISION,
+  removeSchedules,
+  unservedClocks,
+} from './schedules.js';
 import { SqlDueIndex } from './sql-due-index.js';
 import { SqlRegister } from './sql-register.js';
 
@@ -24,6 +32,8 @@ export class SqlStore implements Store {
   readonly lasts: boolean;
   readonly register: SqlRegister;
   readonly dueIndex: SqlDueIndex;
+  /** It outlasts a lease, so that a process which leads for one tick at a time gets round all the events. */
+  #pruner: Pruner | undefined;
 
   constructor(
     readonly db: Database,
@@ -39,7 +49,8 @@ export class SqlStore implements Store {
     if (!(await upgradeIfFree(db))) return undefined;
     const epoch = await db.acquire(holder, leaseMs);
     if (epoch === undefined) return undefined;
-    const pruner = new Pruner(db, clock);
+    this.#pruner ??= new Pruner(db, clock);
+    const pruner = this.#pruner;
 
     return {
       expires: db.expires,
@@ -143,27 +154,22 @@ export class SqlStore implements Store {
     };
   }
 
-  putSchedules(schedules: ScheduleRecord[]): Promise<void> {
-    return putSchedules(this.db, this.clock, schedules);
+  async putSchedules(schedules: ScheduleRecord[], transaction?: unknown): Promise<void> {
+    await putSchedules(this.#writer(transaction), this.clock, schedules);
   }
 
-  removeSchedules(ids: string[], now: number): ReturnType<Store['removeSchedules']> {
-    return removeSchedules(this.db, this.clock, ids, now);
+  async removeSchedules(
+    ...[query, now, { jobs = [], transaction } = {}]: Parameters<Store['removeSchedules']>
+  ): Promise<number> {
+    return removeSchedules(this.#writer(transaction), this.clock, query, now, jobs);
   }
 
   unservedClocks(time: number): Promise<string[]> {
     return unservedClocks(this.db, time);
   }
 
-  async schedules(filter: { job?: string; id?: string }): Promise<ScheduleRecord[]> {
-    const given = (['job', 'id'] as const).filter((column) => filter[column] !== undefined);
-    const rows = await this.#select(
-      `SELECT ${await selectable(this.db, SCHEDULE)} FROM schedules WHERE clock = ? AND definition IS NOT NULL
-       ${given.map((column) => `AND ${column} = ?`).join(' ')} ORDER BY id`,
-      this.clock,
-      ...given.map((column) => filter[column] as string),
-    );
-    return rows.map(scheduleFromRow);
+  schedules(query: ScheduleQuery): Promise<ScheduleRecord[]> {
+    return listSchedules(this.db, this.clock, query);
   }
 
   putPause({ target, resumed }: PauseRecord): Promise<void> {
@@ -177,11 +183,11 @@ export class SqlStore implements Store {
     );
   }
 
-  async paused(): Promise<string[]> {
-    const rows = await this.#select(
-      'SELECT target FROM pauses WHERE clock = ? AND resumed IS NULL',
-      this.clock,
-    );
+  async paused(among?: string[]): Promise<string[]> {
+    const sql = 'SELECT target FROM pauses WHERE clock = ? AND resumed IS NULL';
+    const rows = await (among
+      ? this.#select(`${sql} AND target ${this.db.inList}`, this.clock, JSON.stringify(among))
+      : this.#select(sql, this.clock));
     return rows.flat() as string[];
   }
 
@@ -245,6 +251,15 @@ export class SqlStore implements Store {
 
   close(): Promise<void> {
     return this.db.close();
+  }
+
+  #writer(transaction: unknown): Writer {
+    if (transaction === undefined) return this.db;
+    if (this.db.joining) return this.db.joining(transaction);
+    throw new UsageError(
+      'db is a PostgreSQL transaction, and this store is on SQLite. Leave db out, or keep the store in that database.',
+      { code: 'UNSUPPORTED', field: 'db' },
+    );
   }
 
   async #select(...statement: Statement): Promise<Row[]> {

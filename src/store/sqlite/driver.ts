@@ -1,7 +1,7 @@
-import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type Libsql from 'libsql';
 import { messageOf } from '../../util/errors.js';
+import { IS_PORTABLE, requireOwn } from '../../util/own-files.js';
 import { StoreRefused } from '../store.js';
 
 export type Connection = Libsql.Database;
@@ -12,12 +12,13 @@ const BUSY_TRIES = 1500;
 export function requireDriver(store: string): typeof Libsql {
   try {
     // Required, since importing it has Node parse it twice.
-    return createRequire(import.meta.url)('libsql');
+    return requireOwn('libsql');
   } catch (error) {
     const [cause] = messageOf(error).split('\n');
     throw new StoreRefused(
       store,
       `SQLite's driver, libsql, is not installed for ${process.platform}-${process.arch} (${cause}). ` +
+        (IS_PORTABLE ? 'A bundle cannot hold it, so install clockwork beside the bundle. ' : '') +
         'On this machine, run: npm install --include=optional. Or use PostgreSQL, with --store postgres://…',
     );
   }

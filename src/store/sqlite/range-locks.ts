@@ -4,6 +4,7 @@
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
 import { getSystemErrorName } from 'node:util';
+import { ownPlace } from '../../util/own-files.js';
 
 /** `length` bytes from `start`, which need not exist. A length of 0 is all the rest. */
 export type Range = readonly [start: number, length: number];
@@ -72,7 +73,7 @@ function load(): RangeLocks | undefined {
 /** Its binary alone loads in a fifth of the time. Where that is not the right one, as on musl, koffi finds it. */
 function requireKoffi(): Koffi {
   const { platform, arch } = process;
-  const require = createRequire(createRequire(import.meta.url).resolve('koffi'));
+  const require = createRequire(createRequire(ownPlace()).resolve('koffi'));
   try {
     return require(`@koromix/koffi-${platform}-${arch}/${platform}_${arch}/koffi.node`);
   } catch {

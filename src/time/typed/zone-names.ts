@@ -1,13 +1,9 @@
-// Names for zones that are not IANA's, and advice on those that are no zone at all.
-import { createRequire } from 'node:module';
+import { requireOwn } from '../../util/own-files.js';
 import { quote } from '../../util/text.js';
-
-/** Loaded here, since a clock whose zones have IANA's names needs neither. */
-const load = createRequire(import.meta.url);
 
 /** The IANA name for one of Rails', such as "Eastern Time (US & Canada)" or "(GMT+09:00) Tokyo". */
 export function fromRails(given: string): string | undefined {
-  const rails: { list(): string[]; from(name: string): string } = load('rails-timezone');
+  const rails: { list(): string[]; from(name: string): string } = requireOwn('rails-timezone');
   const wanted = lettersOf(given.replace(/^\((?:gmt|utc)[+-]\d\d:\d\d\)/i, '').replace(/ and /i, ''));
   const name = rails.list().find((each) => lettersOf(each) === wanted);
   return name && rails.from(name);
@@ -31,7 +27,7 @@ export function adviceOnZone(given: string, examples: string): string {
 
 /** One wrong letter, or two that are swapped. A long name may have two wrong. */
 function isSlip(given: string, name: string): boolean {
-  const { distance }: typeof import('fastest-levenshtein') = load('fastest-levenshtein');
+  const { distance }: typeof import('fastest-levenshtein') = requireOwn('fastest-levenshtein');
   const isSwap = [...given].sort().join() === [...name].sort().join();
   return distance(given, name) <= (isSwap || name.length > 8 ? 2 : 1);
 }

@@ -1,0 +1,25 @@
+// `clockwork/client`: what an application needs to steer a clock, and none of the clock itself.
+
+export { connect } from './api/client.js';
+export { upcoming } from './api/upcoming.js';
+// From the main entry, so that an application which imports only this one can add to `Jobs` there.
+export type {
+  BackfillOptions,
+  BackfillResult,
+  Client,
+  EventStatus,
+  HistoryEntry,
+  HistoryFilter,
+  Jobs,
+  Outcome,
+  Period,
+  ProcessStatus,
+  ScheduleFilter,
+  ScheduleStatus,
+  Schedules,
+  Status,
+  StoredSchedule,
+  When,
+  WriteOptions,
+} from './index.js';
+export { FailedToParse, UsageError } from './util/errors.js';

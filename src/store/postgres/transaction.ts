@@ -1,0 +1,88 @@
+// Writes in an application's own transaction. Each statement is plain text with its values in it, which is the one thing
+// that every library takes alike, and it sets nothing that the application's later statements would inherit.
+
+import { codeOf, messageOf, UsageError } from '../../util/errors.js';
+import { kindOf } from '../../util/text.js';
+import type { Database, Row, Statement, Writer } from '../sql/database.js';
+import { givesRows } from '../sql/database.js';
+import { bind, SCHEMA } from './connections.js';
+
+const OWN_TABLES = /\b(INTO|UPDATE|FROM) (schedules|revisions|pauses|events|processes|migrations)\b/g;
+const UNDEFINED_TABLE = /42P01|relation "clockwork\.\w+" does not exist/;
+
+type Call = (...values: unknown[]) => PromiseLike<unknown>;
+type Rows = { result: unknown }[];
+
+/** A method that marks each library's object, and how to send it text. Several have a `query`, so that is last. */
+const LIBRARIES: [
+  methods: string[],
+  send: (db: Record<string, Call>, sql: string) => PromiseLike<unknown> | undefined,
+][] = [
+  // Prisma
+  [['$queryRawUnsafe'], (db, sql) => db.$queryRawUnsafe?.(sql)],
+  // postgres.js
+  [['unsafe', 'json'], (db, sql) => db.unsafe?.(sql)],
+  // Kysely
+  [
+    ['executeQuery', 'selectFrom'],
+    (db, sql) =>
+      db.executeQuery?.({
+        sql,
+        parameters: [],
+        query: { kind: 'RawNode', sqlFragments: [sql], parameters: [] },
+        queryId: { queryId: 'clockwork' },
+      }),
+  ],
+  // Knex
+  [['raw', 'queryBuilder'], (db, sql) => db.raw?.(sql)],
+  // Drizzle
+  [['execute', '$with'], (db, sql) => db.execute?.(sql)],
+  // TypeORM
+  [['query', 'getRepository'], (db, sql) => db.query?.(sql)],
+  [['query', 'startTransaction'], (db, sql) => db.query?.(sql)],
+  // pg
+  [['query', 'connect'], (db, sql) => db.query?.(sql)],
+];
+
+export function writerIn(transaction: unknown, database: Database): Writer {
+  const db = transaction as Record<string, Call>;
+  const [, send] =
+    LIBRARIES.find(([methods]) => methods.every((name) => typeof db?.[name] === 'function')) ?? [];
+  if (!send) {
+    throw new UsageError(
+      `db is ${kindOf(transaction)}, and not a transaction of pg, postgres.js, Prisma, Drizzle, Knex, Kysely or TypeORM. Pass the object that your library gives a transaction.`,
+      { field: 'db' },
+    );
+  }
+  const run = async ([sql, ...values]: Statement): Promise<Row[]> => {
+    // Knex would take a question mark for a parameter, even in a string.
+    const text = bind([sql.replace(OWN_TABLES, `$1 ${SCHEMA}.$2`), ...values]).replaceAll('?', '\\x3f');
+    const all = givesRows([sql]) ? "coalesce(json_agg(done), '[]') FROM done" : `'[]'::json`;
+    try {
+      const answer = (await send(db, `WITH done AS (${text}) SELECT (SELECT ${all})::text AS result`)) as
+        | Rows
+        | { rows: Rows };
+      const result = ('rows' in answer ? answer.rows : answer)[0]?.result;
+      return ((typeof result === 'string' ? JSON.parse(result) : result) as object[]).map(Object.values);
+    } catch (error) {
+      const text = [error, (error as Error).cause].map((each) => `${codeOf(each)} ${messageOf(each)}`).join();
+      if (!UNDEFINED_TABLE.test(text)) throw error;
+      throw new UsageError(
+        "db is a transaction in another database than the clock's store. Keep the store in that database, or leave db out.",
+        { cause: error, code: 'UNSUPPORTED', field: 'db' },
+      );
+    }
+  };
+  return {
+    isApplications: true,
+    inList: database.inList,
+    rows: database.rows,
+    by: database.by,
+    format: async () => (await run(['SELECT max(version) FROM migrations']))[0]?.[0] as number,
+    async write(statements) {
+      const rows: Row[][] = [];
+      for (const statement of statements) rows.push(await run(statement));
+      return rows.flat();
+    },
+  };
+}

@@ -1,0 +1,50 @@
+// `own-files.ts` for the CommonJS build, which Jest loads and bundlers copy, and which so cannot know where it is.
+
+import { createRequire } from 'node:module';
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { UsageError } from './errors.js';
+
+export const IS_PORTABLE: boolean = true;
+
+export const OWN_FOLDERS: URL[] = [];
+
+/** Each is named in full, so that a bundler takes it in. */
+const BUNDLED: Record<string, () => unknown> = {
+  '@opentelemetry/api': () => require('@opentelemetry/api'),
+  dotenv: () => require('dotenv'),
+  'fastest-levenshtein': () => require('fastest-levenshtein'),
+  nodemailer: () => require('nodemailer'),
+  pino: () => require('pino'),
+  'rails-timezone': () => require('rails-timezone'),
+};
+
+export function ownFile(path: string, need: string): URL {
+  const manifest = installed();
+  if (manifest) return new URL(`dist/${path}`, pathToFileURL(manifest));
+  throw new UsageError(
+    `${need} needs clockwork's own files, which a bundle does not have. Leave clockwork out of the bundle, and install it beside that: ` +
+      '--external:clockwork in esbuild, externals in webpack, serverExternalPackages in Next.js.',
+    { code: 'UNSUPPORTED' },
+  );
+}
+
+export function ownPlace(): string {
+  return installed() ?? resolve('package.json');
+}
+
+export function requireOwn<T>(name: string): T {
+  return (BUNDLED[name] ? BUNDLED[name]() : createRequire(ownPlace())(name)) as T;
+}
+
+/** The package's manifest, if the program's folder or the working directory has the package. */
+function installed(): string | undefined {
+  for (const from of [process.argv[1] ?? 'package.json', 'package.json']) {
+    try {
+      return createRequire(resolve(from)).resolve('clockwork/package.json');
+    } catch {
+      // It may be found from the next.
+    }
+  }
+  return undefined;
+}

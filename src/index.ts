@@ -40,14 +40,17 @@ export type {
   Hooks,
   JobOptions,
   Jobs,
+  Limit,
   Logger,
   Run,
   Settings,
 } from './define/public-types.js';
+export { NoRetry, RetryAfter } from './define/retries.js';
 export type { StoredSchedule } from './define/stored-schedule.js';
 export type { ProcessStatus } from './report/processes.js';
 export type { EventStatus, HistoryEntry, Status } from './report/status.js';
 export type { Outcome } from './store/records.js';
+export type { Wait } from './store/register.js';
 export type { Period } from './time/period.js';
 export type { When } from './time/when.js';
 export { FailedToParse, NoHandlerDefined, UsageError } from './util/errors.js';
@@ -86,6 +89,19 @@ export function cron(expression: string, ...rest: EventArguments<CronOptions>): 
  */
 export function at(time: Moment, ...rest: EventArguments<AtOptions>): Event {
   return declaring().at(time, ...rest);
+}
+
+/**
+ * Adds an event that is due once for each success of the job `first`, with that run's due time and args. It is not a global.
+ *
+ * @example after('db.backup', 'db.upload', shell('./upload.sh'))
+ */
+export function after(
+  first: string,
+  job: string,
+  ...rest: [options?: JobOptions, action?: Action] | [action: Action]
+): Event {
+  return declaring().after(first, job, ...rest);
 }
 
 /** Sets the action of later events that bring none. */

@@ -1,6 +1,6 @@
 // Actions that do their work outside the clock: a command here, and beside it scripts and queues.
-import { readOptions } from '../define/options.js';
 import type { Action } from '../define/public-types.js';
+import { readOptions } from '../define/readers.js';
 import { IN_OWN_PROCESS } from '../run/execution/executor.js';
 import { UsageError } from '../util/errors.js';
 import { quote } from '../util/text.js';

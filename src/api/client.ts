@@ -1,7 +1,8 @@
 import { resolve } from 'node:path';
 import type { BackfillResult } from '../clock/backfill/request.js';
-import { JOB_READERS, oneOf, readName, readOptions, wholeNumber } from '../define/options.js';
+import { JOB_READERS, oneOf } from '../define/options.js';
 import type { ArgsOf } from '../define/public-types.js';
+import { readName, readOptions, wholeNumber } from '../define/readers.js';
 import { configOf } from '../define/settings.js';
 import { nameInStore } from '../report/former-names.js';
 import { processesOf } from '../report/processes.js';
@@ -11,6 +12,7 @@ import { openStore } from '../store/open.js';
 import type { PgPool } from '../store/place.js';
 import { isPgPool, storeKind } from '../store/place.js';
 import type { Store } from '../store/store.js';
+import type { Period } from '../time/period.js';
 import { type Moment, parseSince } from '../time/when.js';
 import { shownName } from '../util/command-secrets.js';
 import { quote } from '../util/text.js';
@@ -21,6 +23,7 @@ import {
   requestBackfill,
   retryRequest,
 } from './asking/backfills.js';
+import { cancel, readUntil } from './asking/cancel.js';
 import { requestRun } from './asking/requests.js';
 import { checkTarget } from './asking/targets.js';
 import type { Schedules } from './schedules.js';
@@ -59,8 +62,10 @@ export interface Client {
   backfill(job: string, options: BackfillOptions): Promise<BackfillResult>;
   /** Has the running clock run a past run again, unless it has succeeded, and gives it once it has ended. */
   retry(id: string, options?: { again?: boolean }): Promise<HistoryEntry>;
-  /** Pauses a job, or a stored schedule by its id, until it is resumed. */
-  pause(job: string): Promise<void>;
+  /** Ends a run by its id, or every open run of a job or a stored schedule, with no retry. Gives how many there were. */
+  cancel(idOrJob: string): Promise<number>;
+  /** Pauses a job, or a stored schedule by its id, until it is resumed or `until` a time or a period from now. */
+  pause(job: string, options?: { until?: Moment | Period } | number): Promise<void>;
   /** Lifts a pause. Of what came due meanwhile, only one-offs run. */
   resume(job: string): Promise<void>;
   /** Lets go of the store. */
@@ -98,13 +103,7 @@ export function clientOf(store: Store, name: string, jobs?: string[], now = () =
     if (jobs || (await store.history({ limit: 1 })).length > 0) await checkTarget(store, job, jobs ?? []);
     return job;
   };
-  const setPaused = (method: 'pause' | 'resume') => async (job: string, options?: unknown) => {
-    refuseOptions(options, method);
-    await store.putPause({
-      target: await known(readName(job, 'job')),
-      resumed: method === 'pause' ? undefined : now(),
-    });
-  };
+
   return {
     schedules: schedulesOf(store, name, jobs, now),
     async history(filter = {}) {
@@ -137,8 +136,19 @@ export function clientOf(store: Store, name: string, jobs?: string[], now = () =
       if (news) return entryOf(await recordOfRetry(store, request, news));
       throw new Error(`No clock named ${quote(name)} is running, so ${quote(id)} was not run again.`);
     },
-    pause: setPaused('pause'),
-    resume: setPaused('resume'),
+    async cancel(idOrJob, ...rest: unknown[]) {
+      refuseOptions(rest[0], 'cancel');
+      return cancel(store, idOrJob, known, now());
+    },
+    async pause(job, options) {
+      const readers = { until: (value: unknown) => readUntil(value, now()) };
+      const { until } = readOptions(typeof options === 'object' ? options : {}, readers, 'pause');
+      await store.putPause({ target: await known(readName(job, 'job')), resumed: undefined, until });
+    },
+    async resume(job, ...rest: unknown[]) {
+      refuseOptions(rest[0], 'resume');
+      await store.putPause({ target: await known(readName(job, 'job')), resumed: now() });
+    },
     close: () => store.close(),
   };
 }

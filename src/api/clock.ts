@@ -51,6 +51,19 @@ export class Clock {
     return this.#driver.declarations.at(time, ...rest);
   }
 
+  /**
+   * Adds an event that is due once for each success of the job `first`, with that run's due time and args.
+   *
+   * @example after('db.backup', 'db.upload', shell('./upload.sh'))
+   */
+  after(
+    first: string,
+    job: string,
+    ...rest: [options?: JobOptions, action?: Action] | [action: Action]
+  ): Event {
+    return this.#driver.declarations.after(first, job, ...rest);
+  }
+
   /** Sets the action of later events that bring none. */
   handler(action: Action): void {
     this.#driver.declarations.handle(action);

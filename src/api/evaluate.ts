@@ -24,6 +24,7 @@ export async function evaluate(
   ambient.host = { stop: async () => {} };
   for (const name of GLOBALS) Reflect.set(globalThis, name, Reflect.get(api, name));
   await importClockFile(path, { api, fresh });
+  driver.declarations.check();
   return driver.declarations;
 }
 

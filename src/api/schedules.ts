@@ -1,11 +1,13 @@
 // The client's `schedules`.
 
 import type { HistoryEntry } from '../define/history-entry.js';
-import { asGiven, readName, readOptions, wholeNumber } from '../define/options.js';
+import { asGiven } from '../define/options.js';
 import type { Jobs } from '../define/public-types.js';
+import { readName, readOptions, wholeNumber } from '../define/readers.js';
 import type { GivenSchedule, StoredSchedule } from '../define/stored-schedule.js';
 import { recordOf, scheduleOf } from '../define/stored-schedule.js';
 import { entryOf } from '../report/status.js';
+import { EVERY_JOB } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { NEVER } from '../time/units.js';
 import { inField, UsageError } from '../util/errors.js';
@@ -98,7 +100,7 @@ export function schedulesOf(
       const [next, [last], pauses] = await Promise.all([
         nextOf(record, store, name, now()),
         store.history({ stored: id, limit: 1 }),
-        store.paused([id, record.job]),
+        store.paused([id, record.job, EVERY_JOB], now()),
       ]);
       const paused = pauses.length > 0;
       return {

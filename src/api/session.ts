@@ -46,6 +46,7 @@ export class Session {
   /** A running clock whose default store cannot be written goes on in `memory`. Nothing else does. */
   static async open(options: Omit<ContextOptions, 'store'>, memory = new MemoryStore()): Promise<Session> {
     const { declarations, role = 'clock' } = options;
+    declarations.check();
     const place = storePlace(declarations);
     let store: Store = memory;
     const warnings: (string | false | undefined)[] = [];

@@ -5,7 +5,7 @@ import { processWith } from '../clock/roles.js';
 import type { Declarations } from '../define/declarations.js';
 import { createLog } from '../report/logs/logs.js';
 import type { RunSource } from '../run/run-source.js';
-import { nextQuestion, type Range, walkTimeline } from '../schedule/timeline.js';
+import { leadsTo, nextQuestion, type Range, walkTimeline } from '../schedule/timeline.js';
 import { MemoryStore } from '../store/memory/memory-store.js';
 import type { Outcome } from '../store/records.js';
 import type { Store } from '../store/store.js';
@@ -120,12 +120,19 @@ export class Simulation {
 
   async #next(): Promise<number> {
     const { now, clock } = this;
-    const { earliest = NEVER, isPolling } = clock.election.leader?.parts.scheduler ?? {};
+    const { scheduler, admission } = clock.election.leader?.parts ?? {};
+    const { earliest = NEVER, isPolling, pauses } = scheduler ?? {};
     const [stored] = await clock.store.dueIndex.due({ next: now + 1, event: '' }, END_OF_TIME, 1);
     // Still due means that a hook vetoed the tick, which is then tried again as an `if` would be.
     this.#refusedSince = isPolling || earliest <= now ? (this.#refusedSince ?? now) : undefined;
     const question = this.#refusedSince === undefined ? NEVER : nextQuestion(now, this.#refusedSince);
-    return Math.min(earliest > now ? earliest : NEVER, stored?.next ?? NEVER, question);
+    return Math.min(
+      earliest > now ? earliest : NEVER,
+      stored?.next ?? NEVER,
+      question,
+      pauses?.nextEnd ?? NEVER,
+      Math.max(now + 1, admission?.deadlines.next ?? NEVER),
+    );
   }
 }
 
@@ -135,11 +142,12 @@ export async function simulate(
 ): Promise<FinishedRun[]> {
   const simulation = new Simulation(declarations, new MemoryStore(), from);
   for (const event of simulation.clock.registry.events.values()) {
-    event.removed = (job ?? event.job) !== event.job;
+    event.removed = !leadsTo(event.job, job, declarations.followers);
     // Jitter would push a run that is due in the range out of it.
     event.delay = 0;
   }
-  return (from <= until ? simulation.runUntil(until) : Promise.resolve([])).finally(() =>
+  const runs = await (from <= until ? simulation.runUntil(until) : Promise.resolve([])).finally(() =>
     simulation.clock.election.stop(),
   );
+  return runs.filter((run) => (job ?? run.job) === run.job);
 }

@@ -1,5 +1,6 @@
 import type { DateTime } from 'luxon';
-import { asGiven, CALENDAR_READERS, readOptions, wholeNumber } from '../define/options.js';
+import { asGiven, CALENDAR_READERS } from '../define/options.js';
+import { readOptions, wholeNumber } from '../define/readers.js';
 import type { StoredSchedule } from '../define/stored-schedule.js';
 import { timingOf } from '../define/stored-schedule.js';
 import { firstAnchor, forwards, justBefore } from '../time/schedule.js';

@@ -33,6 +33,8 @@ const JSON_FLAG: Flag = ['--json', 'print one JSON value'];
 
 const PREFIX_FLAG: Flag = ['--prefix <text>', 'only those whose id starts with this'];
 
+const ALL_FLAG: Flag = ['--all', 'every job, by one pause that is apart from their own'];
+
 const NOTIFY_FLAG: Flag = [
   '--notify <url>',
   'send alerts to a webhook or by mail (may be repeated)',
@@ -191,18 +193,30 @@ export const COMMANDS: CommandEntry[] = [
     load: async () => (await import('./commands/backfill.js')).retry,
   },
   {
-    usage: 'pause <job>',
-    about: 'pause a job until it is resumed',
+    usage: 'cancel <run id or job>',
+    about: 'end a run, or all of a job that are going or waiting',
     noFile: 'withStore',
     flags: [JSON_FLAG],
-    examples: ['pause db.backup', 'pause db.backup --store postgres://localhost/app'],
+    examples: ['cancel report.send'],
+    load: async () => (await import('./commands/cancel.js')).cancel,
+  },
+  {
+    usage: 'pause [job]',
+    about: 'pause a job until it is resumed',
+    noFile: 'withStore',
+    flags: [JSON_FLAG, ALL_FLAG, ['--until <time>', 'resume by itself at this time, or after this period']],
+    examples: [
+      'pause --all --until 2h',
+      'pause db.backup',
+      'pause db.backup --store postgres://localhost/app',
+    ],
     load: async () => (await import('./commands/pause.js')).pause,
   },
   {
-    usage: 'resume <job>',
+    usage: 'resume [job]',
     about: 'lift a pause, without catching up',
     noFile: 'withStore',
-    flags: [JSON_FLAG],
+    flags: [JSON_FLAG, ALL_FLAG],
     examples: ['resume db.backup'],
     load: async () => (await import('./commands/pause.js')).resume,
   },

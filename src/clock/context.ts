@@ -1,9 +1,11 @@
 // What every process of a clock has, whatever its role.
 import type { Declarations } from '../define/declarations.js';
-import { backoff, type Config } from '../define/settings.js';
+import { waitAfter } from '../define/retries.js';
+import type { Config } from '../define/settings.js';
 import type { ExecutorFor } from '../run/execution/executor.js';
 import { inThread } from '../run/execution/in-thread.js';
 import { HookCaller } from '../run/hooks/hook-caller.js';
+import type { LiveRun } from '../run/live-run.js';
 import { type Observer, Runner } from '../run/runner.js';
 import { EventRegistry } from '../schedule/event-registry.js';
 import type { Abilities, ProcessRecord } from '../store/register.js';
@@ -35,14 +37,14 @@ export interface ContextOptions {
   page?: number;
   /** A monitor must not take a test for the real thing, so none is pinged. */
   isSimulated?: boolean;
-  /** How long to wait after the attempt with this number has failed. */
-  backoff?: (attempt: number) => number;
+  /** How long a run whose attempt has failed waits for the next. */
+  backoff?: (run: LiveRun, now: number) => number;
 }
 
 export interface Context extends Readonly<ContextOptions> {
   readonly role: ProcessRecord['role'];
   readonly page: number;
-  readonly backoff: (attempt: number) => number;
+  readonly backoff: (run: LiveRun, now: number) => number;
   readonly config: Config;
   readonly registry: EventRegistry;
   readonly hooks: HookCaller;
@@ -57,6 +59,7 @@ export interface Context extends Readonly<ContextOptions> {
 export function contextOf(options: ContextOptions): Context {
   const { declarations, store, log, time, work, role = 'clock', executorFor = () => inThread } = options;
   const { config, folder } = declarations;
+  declarations.check();
   const registry = new EventRegistry(declarations, config.name, log);
   registry.update();
   const hooks = new HookCaller(declarations.hooks, log);
@@ -101,6 +104,13 @@ export function contextOf(options: ContextOptions): Context {
     health: new Health(time, log, hooks),
     throttle: new Throttle(time),
   };
+}
+
+function backoff({ retryAt = 0, started = 0, attempt, source, id }: LiveRun, now: number): number {
+  // One that an earlier attempt asked for may still be on record.
+  return retryAt >= started && retryAt > 0
+    ? Math.max(0, retryAt - now)
+    : waitAfter(attempt, source.rules.backoff, id);
 }
 
 export function sendsAlerts({ config, hooks }: Pick<Context, 'config' | 'hooks'>): boolean {

@@ -97,7 +97,7 @@ export class Heartbeat implements Service {
   }
 
   /** Changes what the register says of this process, at the next `speak`. */
-  note(news: Pick<ProcessRecord, 'stopping' | 'lingering'>): void {
+  note(news: Pick<ProcessRecord, 'stopping' | 'lingering' | 'waits'>): void {
     Object.assign(this.#record, news);
     this.#noted++;
   }

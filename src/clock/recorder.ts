@@ -1,6 +1,7 @@
 import type { LiveRun } from '../run/live-run.js';
 import type { AttemptRecorder } from '../run/runner.js';
-import { copyOf, keyOf, type RunKey, type RunRecord } from '../store/records.js';
+import { copyOf, keyOf, type RunRecord } from '../store/records.js';
+import type { Membership } from '../store/register.js';
 import { GivenUpOn, processOf } from '../store/register.js';
 import type { Log } from '../util/log.js';
 import { LAST_CHANCE, type Service } from '../util/service.js';
@@ -33,7 +34,7 @@ export class Recorder implements AttemptRecorder, Service {
     this.#flushSoon();
   }
 
-  async cancelled(): Promise<RunKey[]> {
+  async cancelled(): ReturnType<Membership['cancelled']> {
     return this.heartbeat.isValid ? this.heartbeat.membership.cancelled() : [];
   }
 

@@ -122,3 +122,7 @@ export function unserved(log: Log, name: string, own: string): void {
     `Schedules are overdue under the name ${quote(name)}, which no clock has run under. If they are for this one, have the application call connect(store, { name: ${quote(own)} }), and set them again`,
   );
 }
+
+export function cancelled(log: Log, run: LiveRun): void {
+  log.write('info', `Cancelled ${run.id}`, run.fields);
+}

@@ -73,7 +73,7 @@ export class Worker implements Service {
     health.turned();
     try {
       await heartbeat.join();
-      await runner.checkIn(({ source }) => source.rules.overlap === 'replace');
+      await runner.checkIn();
       health.storeAnswered();
       return CHECK_IN;
     } catch (error) {
@@ -97,6 +97,8 @@ export class Worker implements Service {
   /** Resolves when the attempt has an outcome, or is not this worker's to make. */
   async #take(message: Message): Promise<void> {
     const { declarations, log } = this.context;
+    // The leader records it as missed.
+    if (this.context.time.now() > (message.deadline ?? NEVER)) return;
     const callable = this.#actions.find(message);
     if (!callable && !this.#lacked.has(message.job)) {
       this.#lacked.add(message.job);

@@ -1,15 +1,19 @@
 // What a user declares: events, jobs, hooks and settings, each checked where it is written.
 
+import { AfterSchedule } from '../time/after.js';
 import { calendarOptionsOf } from '../time/calendar/calendar.js';
 import { splitZone } from '../time/typed/dialects.js';
 import { warningAboutHostZone } from '../time/typed/host-zone.js';
 import { type OneOff, parseWhen, type When } from '../time/when.js';
+import { zoneNamed } from '../time/zone.js';
 import { NoHandlerDefined, UsageError } from '../util/errors.js';
 import { userPlace } from '../util/stack.js';
 import { quote } from '../util/text.js';
 import { DeclaredEvent, type Origin } from './declared-event.js';
+import { FollowerList } from './followers.js';
 import { FormerNames } from './former-names.js';
 import { HookList } from './hooks.js';
+import { Groups } from './limits.js';
 import {
   CRON_READERS,
   EVERY_READERS,
@@ -17,15 +21,16 @@ import {
   ONE_OFF_READERS,
   type Options,
   readFunction,
-  readName,
-  readOptions,
   readZone,
 } from './options.js';
 import type { Action, Settings } from './public-types.js';
+import { readName, readOptions } from './readers.js';
 import { type Config, configOf } from './settings.js';
 import { warningsAbout } from './warnings.js';
 
 export const MOST_EVENTS = 1_000_000;
+
+type Timing = When | OneOff | { after: string; cron?: never; at?: never };
 
 /** An action that `job()` has named. */
 export interface NamedJob {
@@ -61,6 +66,8 @@ export class Declarations {
   readonly jobs = new Map<string, NamedJob>();
   readonly hooks = new HookList();
   readonly formerNames = new FormerNames(() => this.jobNames);
+  readonly groups = new Groups();
+  readonly followers = new FollowerList();
   handler: Action | undefined;
   readonly #warnings = new Set<string>();
   #settings: Settings = {};
@@ -144,6 +151,19 @@ export class Declarations {
     return this.#add(job, { at: time ?? null } as OneOff, options, action)[0] as DeclaredEvent;
   }
 
+  after(given: unknown, name: unknown, ...rest: unknown[]): DeclaredEvent {
+    const first = readName(given, 'The job to follow');
+    const [job, own, action] = splitArguments('after', [readName(name, 'job'), ...rest]);
+    const options: Options = readOptions(own, JOB_READERS, 'after');
+    this.#warn(own);
+    return this.#add(job, { after: first }, options, action)[0] as DeclaredEvent;
+  }
+
+  /** Refuses what only the whole file shows to be a mistake. */
+  check(): void {
+    this.followers.check(() => this.jobNames);
+  }
+
   handle(action: unknown): void {
     this.handler = this.#checked(readFunction(action, 'The handler'));
   }
@@ -152,6 +172,7 @@ export class Declarations {
     const [job, given, action] = splitArguments('job', [readName(name, 'job'), ...rest]);
     const options: Options = readOptions(given, JOB_READERS, 'job');
     this.formerNames.add(job, options.formerly);
+    this.groups.add(job, options);
     this.jobs.set(job, {
       options,
       action: readFunction(this.#checked(action), `The action of the job ${quote(job)}`),
@@ -162,7 +183,7 @@ export class Declarations {
   /** Makes events without adding them. With no `action`, the named job's or the handler's is taken. */
   define(
     job: string,
-    when: When | OneOff,
+    when: Timing,
     own: Options,
     action: Action | undefined,
     origin?: Origin,
@@ -173,7 +194,11 @@ export class Declarations {
     if (tz !== own.tz) options = { ...options, tz: readZone(tz) };
     const calendar = calendarOptionsOf(own);
     const whole = calendar ? { ...when, ...calendar } : when;
-    const schedules = parseWhen(whole, options.tz ?? this.tz, job, calendar && this.folder);
+    const zone = options.tz ?? this.tz;
+    const schedules =
+      'after' in whole
+        ? [new AfterSchedule(whole.after, zoneNamed(zone))]
+        : parseWhen(whole, zone, job, calendar && this.folder);
     if (!origin?.stored) this.#warn(when, origin?.place);
     const act = action ?? named?.action ?? this.handler;
     if (!act) {
@@ -208,13 +233,16 @@ export class Declarations {
     return action;
   }
 
-  #add(job: string, when: When | OneOff, options: Options, action: Action | undefined): DeclaredEvent[] {
+  #add(job: string, when: Timing, options: Options, action: Action | undefined): DeclaredEvent[] {
     if (this.events.length + (Array.isArray(when.at) ? when.at.length : 1) > MOST_EVENTS) {
       throw new UsageError('A clock takes at most 1,000,000 events. Spread them over several clocks.');
     }
     const origin = this.#surroundings.locating ? { place: userPlace(new Error().stack) } : undefined;
     const events = this.define(job, when, options, this.#checked(action), origin);
     this.formerNames.add(job, options.formerly);
+    if (options.concurrency || options.rate) this.groups.add(job, options);
+    if ('after' in when)
+      this.followers.add(when.after, events[0] as DeclaredEvent, userPlace(new Error().stack));
     for (const event of events) this.events.push(event);
     this.version++;
     return events;

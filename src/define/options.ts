@@ -1,15 +1,19 @@
 import type { CalendarOptions } from '../time/calendar/calendar.js';
 import { parseDuration } from '../time/period.js';
 import { zoneNamed } from '../time/zone.js';
-import { inField, messageOf, UsageError } from '../util/errors.js';
-import { quote, suggest } from '../util/text.js';
+import { messageOf, UsageError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { readPing } from './destinations.js';
-import { adviceOnForeignOption } from './foreign-options.js';
+import type { LimitRule } from './limits.js';
+import { readConcurrency, readRate } from './limits.js';
 import type { EveryOptions, Policy } from './public-types.js';
+import type { Readers } from './readers.js';
+import { readName, wholeNumber } from './readers.js';
+import type { Backoff } from './retries.js';
+import { readBackoff } from './retries.js';
 import type { Schema } from './schema.js';
 import { readSchema } from './schema.js';
 
-export const LONGEST_NAME = 200;
 const LARGEST_ARGS = 64 * 1024;
 /** How many due times `catchUp: 'all'` runs. */
 export const MOST_CAUGHT_UP = 1000;
@@ -24,6 +28,11 @@ export interface Rules {
   jitter: number;
   isolate: boolean;
   queue: string | undefined;
+  backoff?: Backoff;
+  startWithin?: number;
+  warnAfter?: number;
+  alertAfter?: number;
+  limits?: LimitRule[];
   /** No setting gives this a default, since each job has a URL of its own. */
   ping?: string;
   schema?: Schema;
@@ -40,10 +49,7 @@ export const DEFAULT_RULES: Rules = {
   queue: undefined,
 };
 
-/** How each option is checked, and what it becomes. */
-export type Readers<T> = { [name in keyof T]-?: (value: unknown, name: string) => T[name] };
-
-export const RULE_READERS: Readers<Omit<Rules, 'ping' | 'schema'>> = {
+export const RULE_READERS: Readers<Omit<Rules, 'ping' | 'schema' | 'limits'>> = {
   overlap: oneOf('skip', 'wait', 'allow', 'replace'),
   isolate: oneOf(true, false),
   queue: readName,
@@ -52,10 +58,16 @@ export const RULE_READERS: Readers<Omit<Rules, 'ping' | 'schema'>> = {
   timeout: parseDuration,
   retries: wholeNumber(0),
   jitter: (value, name) => parseDuration(value, name, 0),
+  backoff: readBackoff,
+  startWithin: parseDuration,
+  warnAfter: parseDuration,
+  alertAfter: wholeNumber(1, 1000),
 };
 
 /** The options of an event or a job, checked. `args` is JSON text. */
-export interface Options extends Partial<Rules>, CalendarOptions {
+export interface Options extends Partial<Omit<Rules, 'limits'>>, CalendarOptions {
+  concurrency?: LimitRule[];
+  rate?: LimitRule[];
   formerly?: string[];
   tz?: string;
   args?: string;
@@ -70,6 +82,8 @@ export const JOB_READERS = {
   args: readArgs,
   ping: readPing,
   schema: readSchema,
+  concurrency: readConcurrency,
+  rate: readRate,
   formerly: readNames,
 };
 /** These are checked with the schedule that they belong to. */
@@ -90,52 +104,13 @@ export const EVERY_READERS: Readers<Options> = {
   skipFirstRun: oneOf(true, false),
 };
 
-/** Checks each option that is given. An unknown one is an error that suggests the nearest. */
-export function readOptions<T>(given: unknown, readers: Readers<T>, what: string): Partial<T> {
-  if (typeof given !== 'object' || given === null || Array.isArray(given)) {
-    throw new UsageError(`${what} takes an object of options, not ${quote(given)}.`);
-  }
-  const options: Partial<T> = {};
-  for (const name of Object.keys(given)) {
-    if (!Object.hasOwn(readers, name)) {
-      throw new UsageError(`${what} has no option ${quote(name)}.${adviceOnOption(name, readers)}`, {
-        code: 'UNKNOWN_OPTION',
-        field: name,
-      });
-    }
-    const value = (given as Record<string, unknown>)[name];
-    if (value !== undefined)
-      options[name as keyof T] = inField(name, () => readers[name as keyof T](value, name));
-  }
-  return options;
-}
-
-function adviceOnOption(name: string, readers: object): string {
-  if ((name === 'at' || name === 'skipFirstRun') && 'overlap' in readers) return ' It is for every() only.';
-  if (Object.hasOwn(CALENDAR_READERS, name) && 'overlap' in readers) return ' It is for every() and cron().';
-  const names = Object.keys(readers);
-  return adviceOnForeignOption(name, names) || suggest(name, names) || ` It takes ${names.join(', ')}.`;
-}
-
 /** `defaults` itself when `options` changes no rule, so that most events share one object. */
 export function rulesOf(defaults: Rules, options: Options): Rules {
+  if (options.concurrency || options.rate)
+    return { ...defaults, ...options, limits: [...(options.concurrency ?? []), ...(options.rate ?? [])] };
   for (const name in options)
     if (name in RULE_READERS || name === 'ping' || name === 'schema') return { ...defaults, ...options };
   return defaults;
-}
-
-/** The name of a job, a stored schedule or a clock. */
-export function readName(value: unknown, what: string): string {
-  if (typeof value !== 'string' || value.trim() === '') {
-    throw new UsageError(`${what} ${quote(value)} is not a name. Write it like "reports.send".`);
-  }
-  if (value.length > LONGEST_NAME && [...value.slice(0, 2 * LONGEST_NAME + 1)].length > LONGEST_NAME) {
-    throw new UsageError(`${what} ${quote(value)} is over ${LONGEST_NAME} characters. Make it shorter.`);
-  }
-  if (/[\p{Cc}\p{Cs}]/u.test(value)) {
-    throw new UsageError(`${what} ${quote(value)} has a control character. Take it out.`);
-  }
-  return value;
 }
 
 function readNames(value: unknown, what: string): string[] {
@@ -157,19 +132,6 @@ export function readZone(value: unknown): string {
 export function readFunction<T>(value: unknown, name: string): T {
   if (typeof value === 'function') return value as T;
   throw new UsageError(`${name} must be a function, not ${quote(value)}.`);
-}
-
-export function wholeNumber(
-  least: number,
-  most = Number.MAX_SAFE_INTEGER,
-): (value: unknown, name: string) => number {
-  return (value, name) => {
-    if (Number.isInteger(value) && (value as number) >= least && (value as number) <= most)
-      return value as number;
-    const range =
-      most === Number.MAX_SAFE_INTEGER ? `${least} or more` : `from ${least} to ${most.toLocaleString('en')}`;
-    throw new UsageError(`${name} must be a whole number, ${range}, not ${quote(value)}.`);
-  };
 }
 
 export function oneOf<const T>(...choices: T[]): (value: unknown, name: string) => T {

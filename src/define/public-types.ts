@@ -41,7 +41,7 @@ export interface Run<Args = any> {
   readonly lastAttempt?: boolean;
   /** The event's `args`. */
   readonly args: Args;
-  /** Aborts on a timeout, when the grace period ends, or when a later run replaces this one, or when the process is cut off. */
+  /** Aborts on a timeout, when the grace period ends, on a cancel, when a later run replaces this one, or when the process is cut off. */
   readonly signal: AbortSignal;
   /** Writes to the clock's log. The last 8 KB are kept with the run. */
   readonly log: RunLog;
@@ -86,8 +86,16 @@ export interface Policy {
   catchUpWithin?: Period;
   /** After this long `run.signal` aborts, and a child's process group is killed. */
   timeout?: Period;
-  /** Further attempts after a failure, a timeout or a crash, backing off from 1 s to 5 min. Default: 0. */
+  /** Further attempts after a failure, a timeout or a crash. Unless `backoff` says, the wait doubles from 1 s to 5 min. Default: 0. */
   retries?: number;
+  /** The waits between attempts: one period, a list whose last repeats, or a range to double through, with jitter. */
+  backoff?: Period | readonly Period[] | { from: Period; to: Period };
+  /** A run that has not begun this long after its due time is recorded as missed. */
+  startWithin?: Period;
+  /** Sends a `stuck` alert if a run is not over this long after its due time. The run goes on. */
+  warnAfter?: Period;
+  /** Sends no `failed` alert until this many runs in a row have failed. Default: 1. */
+  alertAfter?: number;
   /** Delays each start by a share of this period that is stable for the event. */
   jitter?: Period;
   /** Calls the function in a child process that has loaded the same file, where a timeout can kill it. */
@@ -96,8 +104,21 @@ export interface Policy {
   queue?: string;
 }
 
+/** A limit on a job's attempts, which holds across all workers. */
+export interface Limit {
+  max: number;
+  /** A field of the args, such as `'account'` or `'user.id'`. Each of its values has a limit of its own. */
+  per?: string;
+  /** All the jobs that name the group share the limit. */
+  group?: string;
+}
+
 /** The options of `job()`: defaults for the events and stored schedules that name the job. */
 export interface JobOptions extends Policy {
+  /** How many attempts may go at once. The rest wait, and take turns. */
+  concurrency?: number | Limit | readonly (number | Limit)[];
+  /** How many attempts may begin in any period of `every`. */
+  rate?: (Limit & { every: Period }) | readonly (Limit & { every: Period })[];
   /** JSON of up to 64 KB, handed to the action as `run.args`. */
   args?: unknown;
   /** The name, or names, that the job had before. It keeps its schedule's count, its history and its pause. */

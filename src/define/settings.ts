@@ -1,24 +1,16 @@
 import { storeKind } from '../store/place.js';
 import { parseDuration } from '../time/period.js';
-import { DAY, MINUTE, SECOND } from '../time/units.js';
+import { DAY, SECOND } from '../time/units.js';
 import { UsageError } from '../util/errors.js';
 import { quote, redact } from '../util/text.js';
 import { type Destination, readNotify } from './destinations.js';
-import {
-  DEFAULT_RULES,
-  oneOf,
-  type Readers,
-  RULE_READERS,
-  type Rules,
-  readName,
-  readOptions,
-  readZone,
-  wholeNumber,
-} from './options.js';
+import { DEFAULT_RULES, oneOf, RULE_READERS, type Rules, readZone } from './options.js';
 import type { Logger, Settings } from './public-types.js';
+import type { Readers } from './readers.js';
+import { readName, readOptions, wholeNumber } from './readers.js';
 
 /** Settings, checked and with their defaults. Periods are in ms. */
-export interface Config extends Omit<Rules, 'ping' | 'schema'> {
+export interface Config extends Omit<Rules, 'ping' | 'schema' | 'limits'> {
   standby: boolean;
   tz: string | undefined;
   logger: Logger | undefined;
@@ -77,11 +69,6 @@ const READERS: Readers<Config> = {
 /** Checks `layers` of settings, and gives the config in which each wins over those before it. */
 export function configOf(...layers: Settings[]): Config {
   return Object.assign({ ...DEFAULTS }, ...layers.map((layer) => readOptions(layer, READERS, 'configure')));
-}
-
-/** How long to wait after the attempt with this number has failed. */
-export function backoff(attempt: number): number {
-  return Math.min(2 ** (attempt - 1) * SECOND, 5 * MINUTE);
 }
 
 function readClockName(value: unknown, what: string): string {

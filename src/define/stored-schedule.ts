@@ -12,8 +12,9 @@ import { FailedToParse, inField, NoHandlerDefined, UsageError } from '../util/er
 import { quote, suggest } from '../util/text.js';
 import type { Declarations } from './declarations.js';
 import type { DeclaredEvent } from './declared-event.js';
-import { asGiven, EVERY_READERS, type Options, readName, readOptions } from './options.js';
+import { asGiven, EVERY_READERS, type Options } from './options.js';
 import type { Action, JobOptions } from './public-types.js';
+import { readName, readOptions } from './readers.js';
 import { warningsAbout } from './warnings.js';
 
 interface Stored extends Omit<JobOptions, 'formerly' | 'schema'> {
@@ -48,9 +49,18 @@ export function recordOf(given: GivenSchedule, folder?: string, now = Date.now()
       const months = monthsIn(definition.every);
       definition.every = months ? monthsInWords(months) : periodInWords(parsePeriod(definition.every));
     }
-    for (const option of ['catchUpWithin', 'timeout', 'jitter'] as const) {
+    for (const option of ['catchUpWithin', 'timeout', 'jitter', 'startWithin', 'warnAfter'] as const) {
       definition[option] = asText(definition[option], option);
     }
+    // A Duration would not come back from JSON as one.
+    const { backoff, rate } = options;
+    const text = (ms: number) => `${ms}ms`;
+    if (backoff && hasDuration(definition.backoff))
+      definition.backoff = Array.isArray(backoff)
+        ? backoff.map(text)
+        : { from: text(backoff.from), to: text(backoff.to) };
+    if (rate && hasDuration(definition.rate))
+      definition.rate = rate.map((rule) => ({ ...rule, every: text(rule.every as number) }));
     const guess = Math.min(...times.map((one) => guessOf(one, options.skipFirstRun, now)));
     return {
       id: inField('id', () => readName(id, 'id')),
@@ -171,6 +181,14 @@ function withTime(given: GivenSchedule, now: number): StoredSchedule {
       ),
     ),
   };
+}
+
+function hasDuration(value: unknown): boolean {
+  return (
+    typeof value === 'object' &&
+    value !== null &&
+    ('isLuxonDuration' in value || Object.values(value).some(hasDuration))
+  );
 }
 
 function asText(period: Period | undefined, option: string): string | undefined {

@@ -4,7 +4,18 @@ import { periodIn } from '../time/typed/dialects.js';
 import { ambiguousMinutes } from '../time/typed/terms.js';
 import { quote } from '../util/text.js';
 
-const LENGTHS = ['in', 'timeout', 'jitter', 'catchUpWithin', 'grace', 'lease', 'sleepTimeout'];
+const LENGTHS = [
+  'in',
+  'timeout',
+  'jitter',
+  'catchUpWithin',
+  'backoff',
+  'startWithin',
+  'warnAfter',
+  'grace',
+  'lease',
+  'sleepTimeout',
+];
 
 /** Warnings about the periods in a schedule, in options or in settings, once they have been checked. */
 export function warningsAbout(given: object): string[] {

@@ -1,5 +1,5 @@
 import { dirname, relative, resolve } from 'node:path';
-import { readOptions } from '../define/options.js';
+import { readOptions } from '../define/readers.js';
 import { configOf } from '../define/settings.js';
 import { storeKind } from '../store/place.js';
 import { UsageError } from '../util/errors.js';

@@ -1,5 +1,7 @@
+import type { Wait } from '../store/register.js';
 import { processOf } from '../store/register.js';
 import type { Store } from '../store/store.js';
+import { shownName } from '../util/command-secrets.js';
 
 /** A process that has a part in a clock. */
 export interface ProcessStatus {
@@ -17,7 +19,12 @@ export interface Processes {
   processes: ProcessStatus[];
   /** How many runs are waiting for a worker to take them. */
   waiting: number;
+  /** What runs are waiting for, by job. It is there while any are, and a clock leads. */
+  waits?: Wait[];
 }
+
+/** Of a job's runs that are deferred, no more are counted. */
+export const MOST_DEFERRED = 100_000;
 
 const ORDER = ['leader', 'standby', 'draining', 'command', 'worker'];
 
@@ -49,13 +56,28 @@ export async function processesOf(store: Store): Promise<Processes> {
       running: going.get(undefined) ?? 0,
     });
   }
+  const leader = living.find(({ host, pid, waits }) => waits && holder?.host === host && holder.pid === pid);
+  const waits = leader?.waits?.length ? await withDeferred(leader.waits, store) : [];
   return {
     processes: processes.sort((a, b) => ORDER.indexOf(a.role) - ORDER.indexOf(b.role) || a.pid - b.pid),
     waiting,
+    ...(waits.length > 0 && { waits }),
   };
 }
 
 /** Whether any process could have a run going. */
 export async function isAnyoneThere(store: Store): Promise<boolean> {
   return Boolean(await store.holder()) || (await store.register.living()).length > 0;
+}
+
+/** A job's deferred runs wait behind those that the leader has in hand. */
+export async function withDeferred(inHand: Wait[], store: Store): Promise<Wait[]> {
+  const waits = inHand.map((wait) => ({ ...wait }));
+  for (const [job, runs] of waits.length > 0 ? await store.dueIndex.deferredJobs(MOST_DEFERRED) : []) {
+    const wait = waits.find(
+      (each) => each.job === job && ['concurrency', 'rate', 'worker'].includes(each.for),
+    );
+    if (wait) wait.runs += runs;
+  }
+  return waits.map((wait) => ({ ...wait, job: shownName(wait.job) }));
 }

@@ -6,6 +6,7 @@ import { eventsOf } from '../define/stored-schedule.js';
 import { formerSchedule } from '../schedule/edits/former-schedule.js';
 import { ScheduledEvent } from '../schedule/scheduled-event.js';
 import type { EventRecord, ScheduleRecord } from '../store/records.js';
+import { EVERY_JOB } from '../store/records.js';
 import type { Schedule } from '../time/schedule.js';
 import { shownName } from '../util/command-secrets.js';
 import { shared } from './bounds.js';
@@ -44,7 +45,7 @@ export class StatusQuery {
   readonly survey = shared(async () => {
     const { store, page } = this.clock;
     const leading = this.isLeading;
-    this.#paused = new Set(await store.paused());
+    this.#paused = new Set(await store.paused(undefined, this.clock.time.now()));
     this.#isMany = await store.dueIndex.hasMoreThan(Math.min(MOST_SEARCHED, page));
     const events = await (this.#isMany ? this.#notable() : this.events());
     await this.verdicts.catchUp(events, leading);
@@ -146,6 +147,7 @@ export class StatusQuery {
 
   /** The name under which the event is paused: its job's, or its stored schedule's. */
   pauseOf({ job, stored }: EventRecord): string | undefined {
+    if (this.#paused.has(EVERY_JOB)) return EVERY_JOB;
     if (this.#paused.has(job)) return job;
     return this.#paused.has(stored) ? stored : undefined;
   }

@@ -1,7 +1,7 @@
 import type { HistoryEntry } from '../define/history-entry.js';
 
 import { runId } from '../store/ids.js';
-import { type EventRecord, isBehindStuck, type RunRecord } from '../store/records.js';
+import { EVERY_JOB, type EventRecord, isBehindStuck, isCancelled, type RunRecord } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { NEVER } from '../time/units.js';
 import { shownName, shownOutput } from '../util/command-secrets.js';
@@ -46,6 +46,7 @@ export function entryOf(run: RunRecord): HistoryEntry {
     ...(run.stack !== undefined && { stack: shownOutput(run.stack, run.job) }),
     ...(run.output !== undefined && { output: run.output }),
     ...(run.args !== undefined && { args: JSON.parse(run.args) }),
+    ...(isCancelled(run) && { cancelled: true as const }),
     ...(run.until !== undefined && { until: new Date(run.until).toISOString() }),
     ...(run.stored !== undefined && { schedule: run.stored }),
   };
@@ -61,7 +62,7 @@ export async function eventStatuses(store: Store, events: EventRecord[]): Promis
   const latest = new Map((await store.latestRuns(events.map(({ id }) => id))).map((run) => [run.event, run]));
   const stuck = await stuckAmong([...latest.values()], store);
   return events.map(({ id, job, text, next, tz, stored }) => {
-    const isPaused = paused.has(job) || paused.has(stored);
+    const isPaused = paused.has(EVERY_JOB) || paused.has(job) || paused.has(stored);
     const last = latest.get(id);
     return {
       job: shownName(job),

@@ -1,6 +1,6 @@
 import type { Throttle } from '../clock/throttle.js';
 import type { LiveRun } from '../run/live-run.js';
-import { type EventRecord, FAILURES, type RunRecord } from '../store/records.js';
+import { type EventRecord, FAILURES, isCancelled, type RunRecord } from '../store/records.js';
 import type { Store } from '../store/store.js';
 
 /** How many runs back to look for an event's last success. Most are found by the first look. */
@@ -69,10 +69,10 @@ export class Verdicts {
     }
   }
 
-  #take({ event, due, outcome, finished }: RunRecord): Verdict {
+  #take({ event, due, outcome, finished, cause }: RunRecord): Verdict {
     const verdict = this.#entry(event);
     if (outcome === 'succeeded') verdict.succeeded = Math.max(verdict.succeeded ?? 0, finished ?? due);
-    else if (!FAILURES.includes(outcome)) return verdict;
+    else if (!FAILURES.includes(outcome) || isCancelled({ cause, outcome })) return verdict;
     // A due time in the future is from before the machine's clock was set back.
     if (due >= verdict.due || verdict.due > Date.now()) {
       verdict.due = due;

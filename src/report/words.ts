@@ -1,4 +1,5 @@
 import cronstrue from 'cronstrue';
+import { followedIn } from '../time/after.js';
 import { splitCalendar } from '../time/calendar/calendar.js';
 import { CronSchedule, parseCron } from '../time/cron.js';
 import { type DayRule, type Field, KINDS } from '../time/cron-field.js';
@@ -13,6 +14,8 @@ const MOST_LISTED = 6;
  * reads some expressions differently: it calls a step of 45 "every 45 minutes".
  */
 export function inWords(text: string): string {
+  const followed = followedIn(text);
+  if (followed !== undefined) return `After each success of ${followed}`;
   const [own, options] = splitCalendar(text);
   return [ownWords(own), ...calendarInWords(options)].join(', ');
 }

@@ -1,11 +1,21 @@
-// Decides when each of a leader's runs may have an attempt: its overlap lock first, and then a slot.
+// Decides when each of a leader's runs may have an attempt: its overlap lock first, and then all its limits at once.
+
+import type { Permit } from '../store/records.js';
+import { CANCELLED } from '../store/records.js';
+import type { Wait } from '../store/register.js';
 import { iso, NEVER } from '../time/units.js';
+import { Deadlines } from '../util/deadlines.js';
 import type { Log } from '../util/log.js';
 import { Queue } from '../util/queue.js';
 import type { TimeSource } from '../util/time-source.js';
 import type { AttemptListener } from './attempt.js';
+import type { Limit, LimitOf, Place } from './limiter.js';
+import { Limiter } from './limiter.js';
 import type { LiveRun } from './live-run.js';
-import { Lock } from './lock.js';
+import type { Lock } from './lock.js';
+import { Locks } from './locks.js';
+import { Rates } from './rates.js';
+import type { RunSource } from './run-source.js';
 import type { Observer } from './runner.js';
 import * as say from './wording.js';
 
@@ -13,11 +23,12 @@ export interface AdmissionParts {
   time: TimeSource;
   log: Log;
   observers: Observer[];
-  concurrency: number;
-  /** How long to wait after the attempt with this number has failed. */
-  backoff(attempt: number): number;
-  /** Puts a run in the leader's next write. */
+  limitsOf(source: RunSource, args?: string): LimitOf[];
+  /** How long a run whose attempt has failed waits for the next. */
+  backoff(run: LiveRun, now: number): number;
+  /** Puts a run, or a permit, in the leader's next write. */
   save(run: LiveRun): void;
+  savePermit(permit: Permit): void;
   /** Ends an attempt that has been claimed or offered, wherever it is. */
   abort(run: LiveRun, why: string): void;
   /** A run that was let in has been skipped after all. */
@@ -30,20 +41,31 @@ export interface AdmissionParts {
 interface Seat {
   lock: Lock | undefined;
   isInLine: boolean;
-  hasSlot: boolean;
+  place: Place | undefined;
+  /** The limits that its attempt uses until it ends. */
+  limits: Limit[] | undefined;
   retryIn: number;
   cancelWait: (() => void) | undefined;
+  cancelDeadline: (() => void) | undefined;
 }
 
 export class Admission implements AttemptListener {
+  readonly limiter = new Limiter();
+  readonly deadlines = new Deadlines();
+  readonly rates: Rates;
+  readonly locks = new Locks((run) => {
+    const seat = this.#seats.get(run);
+    if (seat) this.#ready(run, Object.assign(seat, { isInLine: false }));
+    return seat !== undefined;
+  });
   readonly #seats = new Map<LiveRun, Seat>();
-  readonly #locks = new Map<string | undefined, Lock>();
-  /** Runs that have their lock, and want a slot. It may still list some that have left. */
-  readonly #ready = new Queue<LiveRun>();
-  #slots = 0;
+  /** Runs that have their lock, and no limit. It may still list some that have left. */
+  readonly #unlimited = new Queue<LiveRun>();
   #isClosed = false;
 
-  constructor(readonly parts: AdmissionParts) {}
+  constructor(readonly parts: AdmissionParts) {
+    this.rates = new Rates(this.limiter, this.deadlines, parts.time, parts.savePermit);
+  }
 
   /** Every run in hand. */
   runs(): Iterable<LiveRun> {
@@ -51,35 +73,59 @@ export class Admission implements AttemptListener {
   }
 
   get canTake(): boolean {
-    return this.#ready.size > 0 && this.#slots < this.parts.concurrency;
+    return !this.#isClosed && (this.#unlimited.size > 0 || this.limiter.mayHaveRoom);
   }
 
-  /** Nothing, unless it is held. */
-  lockOf(key: string): Lock | undefined {
-    return this.#locks.get(key);
+  /** Nothing, unless the run is waiting. */
+  waitOf(run: LiveRun): Pick<Wait, 'for' | 'group'> | undefined {
+    const { isInLine, place, cancelWait } = this.#seats.get(run) ?? {};
+    const limit = place?.lane?.waitsFor;
+    if (limit) return { for: limit.kind, group: limit.group };
+    if (run.phase === 'backoff')
+      return cancelWait ? (run.attempt > 0 ? { for: 'retry' } : undefined) : { for: 'pause' };
+    return isInLine ? { for: 'overlap' } : run.offered === undefined ? undefined : { for: 'worker' };
   }
 
-  /** Lets a run in, to have its attempt now or later, unless the overlap rule skips it. */
-  admit(run: LiveRun): void {
+  /** Whether it has any limit, in which it keeps others waiting. */
+  isLimited(run: LiveRun): boolean {
+    return this.#seats.get(run)?.limits !== undefined;
+  }
+
+  /** Lets a run in, to have its attempt once it can and `after` ms have passed, unless the overlap rule skips it. */
+  admit(run: LiveRun, after = 0): void {
+    const { time, save } = this.parts;
     if (this.#isClosed) return;
     if (run.withdrawn) return this.#drop(run, run.withdrawn, true);
+    const { deadline } = run;
+    if (deadline < NEVER && deadline < time.now()) return this.#miss(run);
     if (run.source.rules.overlap === 'replace' && !run.backlog) this.#makeWayFor(run);
-    const lock = this.#locks.get(run.lock);
+    const lock = this.locks.get(run.lock);
     const verdict = lock?.verdictOn(run);
     if (lock && verdict === 'skip') {
       const cause = lock.skip(run.due);
       this.record(run.close('skipped', say.overlapReason(cause), cause));
       return;
     }
-    this.#seat(run, verdict === 'wait');
-    if (verdict !== 'wait') this.#ready.push(run);
-    this.parts.save(run);
+    const seat = this.#seat(run, verdict === 'wait');
+    if (verdict !== 'wait' && after > 0) this.postpone(run, after);
+    else if (verdict !== 'wait') this.#ready(run, seat);
+    if (deadline < NEVER)
+      seat.cancelDeadline = this.deadlines.add(
+        deadline + 1,
+        () => run.isWaiting && run.attempt === 0 && this.#miss(run),
+      );
+    save(run);
   }
 
   /** Takes in a run that another process has, whatever the rules say. */
   adopt(run: LiveRun): void {
-    this.#seat(run, false).hasSlot = true;
-    this.#slots++;
+    // The rates of an attempt that has begun are on record.
+    const counted = this.parts
+      .limitsOf(run.source, run.args)
+      .filter(({ kind }) => kind !== 'rate' || run.offered !== undefined);
+    const limits = counted.map((of) => this.limiter.limit(of));
+    for (const limit of limits) limit.used++;
+    this.#use(run, this.#seat(run, false), limits, 0);
   }
 
   /** Records a run that has ended without an attempt. */
@@ -90,22 +136,20 @@ export class Admission implements AttemptListener {
     for (const observer of this.parts.observers) observer(run, undefined);
   }
 
-  /** Gives the next run whose turn has come, which now has a slot. */
-  take(): LiveRun | undefined {
+  /** Gives the next run whose turn has come, which now uses its limits. */
+  take(now: number): LiveRun | undefined {
     while (this.canTake) {
-      const run = this.#ready.shift() as LiveRun;
-      const seat = this.#seats.get(run);
-      if (!seat) continue;
+      const limited = this.limiter.mayHaveRoom ? this.limiter.take() : undefined;
+      const run = limited?.run ?? this.#unlimited.shift();
+      const seat = run && this.#seats.get(run);
+      if (!run || !seat) continue;
+      if (limited) this.#use(run, seat, limited.limits, now);
       const why = run.isReplaced
         ? say.REPLACED
         : (run.withdrawn ?? (run.source.removed && 'its event was removed'));
-      if (why) {
-        this.#drop(run, why);
-        continue;
-      }
-      seat.hasSlot = true;
-      this.#slots++;
-      return run;
+      if (why) this.#drop(run, why);
+      else if (run.deadline < now) this.#miss(run);
+      else return run;
     }
     return undefined;
   }
@@ -113,13 +157,13 @@ export class Admission implements AttemptListener {
   concluded(
     run: LiveRun,
     hasReturned: boolean,
-    retryIn = run.open ? this.parts.backoff(run.attempt) : 0,
+    retryIn = run.open ? this.parts.backoff(run, this.parts.time.now()) : 0,
   ): number | undefined {
     const seat = this.#seats.get(run);
     if (!seat) return undefined;
     if (!hasReturned && seat.lock) seat.lock.isPastTimeout = run.outcome === 'timed-out';
     seat.retryIn = retryIn;
-    this.#freeSlot(seat);
+    this.#freeLimits(run, seat);
     return run.open ? retryIn : undefined;
   }
 
@@ -129,25 +173,21 @@ export class Admission implements AttemptListener {
     else this.release(run);
   }
 
-  /** Has a run give up its slot, and ask for another after `ms` or, with NEVER, when it is reviewed. It keeps its lock. */
+  /** Has a run give up its limits, and wait for them again after `ms` or, with NEVER, when it is reviewed. It keeps its lock. */
   postpone(run: LiveRun, ms: number): void {
     const seat = this.#seats.get(run);
     if (!seat) return;
     run.backOff();
-    this.#freeSlot(seat);
-    seat.cancelWait = ms === NEVER ? undefined : this.parts.time.after(ms, () => this.#requeue(run));
-  }
-
-  /** Whether it has been postponed with no end. */
-  isHeld(run: LiveRun): boolean {
-    return run.phase === 'backoff' && !this.#seats.get(run)?.cancelWait;
+    this.#freeLimits(run, seat);
+    seat.cancelWait = ms === NEVER ? undefined : this.parts.time.after(ms, () => this.#retry(run, seat));
   }
 
   /** Looks again at a run that is not going, since its schedule or a pause may have changed. */
   review(run: LiveRun): void {
-    if (run.phase !== 'waiting' && run.phase !== 'backoff') return;
+    const seat = this.#seats.get(run);
+    if (!seat || !run.isWaiting) return;
     if (run.withdrawn) return this.#drop(run, run.withdrawn, true);
-    if (this.isHeld(run)) this.#requeue(run);
+    if (run.phase === 'backoff' && !seat.cancelWait) this.#retry(run, seat);
     if (!run.isOutdated) return;
     run.rekey();
     this.parts.save(run);
@@ -157,7 +197,7 @@ export class Admission implements AttemptListener {
   cancel(run: LiveRun, why: string): void {
     if (run.isReplaced) return;
     run.replace();
-    if (run.phase === 'waiting' || run.phase === 'backoff') this.#drop(run, why);
+    if (run.isWaiting) this.#drop(run, why);
     else this.parts.abort(run, why);
   }
 
@@ -168,34 +208,24 @@ export class Admission implements AttemptListener {
     if (!seat) return;
     this.#seats.delete(run);
     seat.cancelWait?.();
-    this.#freeSlot(seat);
-    if (!seat.lock) return;
-    if (run.backlog) seat.lock.backlog--;
-    else if (seat.isInLine) seat.lock.onTime--;
-    if (!seat.isInLine) this.#leave(seat.lock);
+    seat.cancelDeadline?.();
+    this.#freeLimits(run, seat);
+    if (seat.lock) this.locks.exit(run, seat.lock, seat.isInLine);
   }
 
-  /** Holds a lock for an action that is going, and is no run in hand. Gives the function that lets it go. */
-  hold(key: string, isPastTimeout = false): () => void {
-    const lock = this.#lockFor(key);
-    lock.holders++;
-    lock.isPastTimeout ||= isPastTimeout;
-    return () => this.#leave(lock);
-  }
-
-  /** After an edit, a run that holds its lock takes the one that its job now has. */
+  /** After an edit, a run takes the lock and the limits that it now has. */
   relock(run: LiveRun): void {
     const seat = this.#seats.get(run);
+    if (seat?.place?.lane && !run.withdrawn) this.#ready(run, seat);
     const old = seat?.lock;
     if (!seat || !old || seat.isInLine || old.key === run.lock) return;
-    seat.lock = this.#enter(run, false);
-    if (run.backlog) old.backlog--;
-    this.#leave(old);
+    seat.lock = this.locks.enter(run, false);
+    this.locks.exit(run, old, false);
   }
 
   /** Admits no more. Gives how many runs were waiting, which stay open in the store for the next leader. */
   close(): number {
-    const waiting = [...this.#seats].filter(([{ phase }]) => phase === 'waiting' || phase === 'backoff');
+    const waiting = [...this.#seats].filter(([run]) => run.isWaiting);
     for (const [run, { cancelWait }] of waiting) {
       cancelWait?.();
       run.release();
@@ -206,74 +236,67 @@ export class Admission implements AttemptListener {
   }
 
   #seat(run: LiveRun, isInLine: boolean): Seat {
+    const lock = this.locks.enter(run, isInLine);
     const seat = {
-      lock: this.#enter(run, isInLine),
+      lock,
       isInLine,
-      hasSlot: false,
+      place: undefined,
+      limits: undefined,
       retryIn: 0,
       cancelWait: undefined,
+      cancelDeadline: undefined,
     };
     this.#seats.set(run, seat);
     return seat;
   }
 
-  #enter(run: LiveRun, isInLine: boolean): Lock | undefined {
-    if (run.lock === undefined) return undefined;
-    const lock = this.#lockFor(run.lock);
-    if (run.backlog) lock.backlog++;
-    if (isInLine) {
-      lock.join(run);
-    } else {
-      lock.holders++;
-      lock.holder = run;
-    }
-    return lock;
-  }
-
-  #lockFor(key: string): Lock {
-    let lock = this.#locks.get(key);
-    if (!lock) {
-      lock = new Lock(key);
-      this.#locks.set(key, lock);
-    }
-    return lock;
-  }
-
-  /** Gives up one hold on a lock. After the last, the next in line has it. */
-  #leave(lock: Lock): void {
-    if (--lock.holders > 0) return;
-    lock.vacate();
-    for (let next = lock.line?.shift(); next; next = lock.line?.shift()) {
-      const seat = this.#seats.get(next);
-      if (!seat) continue;
-      seat.isInLine = false;
-      if (!next.backlog) lock.onTime--;
-      lock.holders++;
-      lock.holder = next;
-      this.#ready.push(next);
-      this.parts.wake();
-      return;
-    }
-    this.#locks.delete(lock.key);
-  }
-
-  #requeue(run: LiveRun): void {
+  #retry(run: LiveRun, seat: Seat): void {
     run.retry();
-    this.#ready.push(run);
+    this.#ready(run, seat);
+  }
+
+  #ready(run: LiveRun, seat: Seat): void {
+    const [old, limits] = [seat.place, this.parts.limitsOf(run.source, run.args)];
+    if (limits.length === 0) this.#unlimited.push(run);
+    seat.place = limits.length === 0 ? undefined : this.limiter.add(run, limits);
+    // Only now, so that its lane keeps its turn.
+    if (old) this.limiter.remove(old);
     this.parts.wake();
   }
 
-  #freeSlot(seat: Seat): void {
-    if (seat.hasSlot) this.#slots--;
-    seat.hasSlot = false;
+  #use(run: LiveRun, seat: Seat, limits: Limit[], since: number): void {
+    seat.limits = limits.length === 0 ? undefined : limits.filter(({ kind }) => kind !== 'rate');
+    this.rates.hold(
+      run,
+      limits.filter(({ kind }) => kind === 'rate'),
+      since,
+    );
+  }
+
+  #freeLimits(run: LiveRun, seat: Seat): void {
+    if (seat.place) this.limiter.remove(seat.place);
+    if (seat.limits) for (const limit of seat.limits) this.limiter.release(limit);
+    seat.limits = undefined;
+    this.rates.follow(run, true);
     this.parts.wake();
+  }
+
+  #miss(run: LiveRun): void {
+    this.record(run.close('missed', say.notInTime(run)));
+    this.release(run);
   }
 
   /** A run that has had an attempt keeps that attempt's outcome, unless it is a one-off that was waiting to retry. */
   #drop(run: LiveRun, why: string, wasWaiting = false): void {
     if (run.outcome === 'pending' || (run.oneOff && wasWaiting)) {
       run.rekey();
-      this.record(run.close('skipped', why, run.oneOff && run.withdrawn ? 'replaced' : undefined));
+      this.record(
+        run.close(
+          'skipped',
+          why,
+          why === CANCELLED ? 'cancelled' : run.oneOff && run.withdrawn ? 'replaced' : undefined,
+        ),
+      );
       if (run.attempt === 0) this.parts.dropped(run);
     } else {
       run.giveUp();
@@ -284,7 +307,7 @@ export class Admission implements AttemptListener {
   }
 
   #makeWayFor(run: LiveRun): void {
-    const lock = this.#locks.get(run.lock);
+    const lock = this.locks.get(run.lock);
     for (const other of lock ? [...(lock.line?.toArray() ?? []), lock.holder] : [])
       if (other && this.#seats.has(other)) this.cancel(other, `the run due ${iso(run.due)} has replaced it`);
   }

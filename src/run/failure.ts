@@ -1,4 +1,5 @@
 import { inspect, types } from 'node:util';
+import type { RetryAfter } from '../define/retries.js';
 import { type FinalError, messageOf } from '../util/errors.js';
 import type { Fields, Log } from '../util/log.js';
 import { userStack } from '../util/stack.js';
@@ -17,6 +18,7 @@ export interface Failure {
   stack: string | undefined;
   /** No retry follows it. */
   isFinal: boolean;
+  retry: RetryAfter['retry'] | undefined;
 }
 
 export function failureOf(thrown: unknown): Failure {
@@ -36,6 +38,7 @@ export function failureOf(thrown: unknown): Failure {
       message: redact(String(messageOf(error)).slice(0, LONGEST_MESSAGE)),
       stack,
       isFinal: isFinal(error),
+      retry: retryOf(error),
     };
   } catch {
     // Its getters throw in turn.
@@ -63,4 +66,8 @@ export function nameOf(error: Error): string {
 /** By its field, since one that has come from a child has no class. */
 export function isFinal(error: Error): boolean {
   return (error as Partial<FinalError>).isFinal === true;
+}
+
+export function retryOf(error: Error): Failure['retry'] {
+  return error.name === 'RetryAfter' ? (error as RetryAfter).retry : undefined;
 }

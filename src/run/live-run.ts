@@ -3,9 +3,9 @@
 import type { Action } from '../define/public-types.js';
 import { runId } from '../store/ids.js';
 import type { RunChange } from '../store/records.js';
-import { type Cause, copyOf, type Outcome, type RunRecord } from '../store/records.js';
+import { CANCELLED, type Cause, copyOf, type Outcome, type RunRecord } from '../store/records.js';
 import type { Offer } from '../store/register.js';
-import { iso } from '../time/units.js';
+import { iso, NEVER } from '../time/units.js';
 import type { Fields } from '../util/log.js';
 import { HOST } from '../util/process.js';
 import type { Failure } from './failure.js';
@@ -64,6 +64,8 @@ export interface Circumstances {
   asked?: number;
   /** It is a stored one-off's, which always waits its turn. */
   oneOff?: true | undefined;
+  /** The id of the `after` event that it is a run of. */
+  follower?: string;
 }
 
 /** A run that this process has in hand. */
@@ -88,6 +90,9 @@ export class LiveRun implements RunChange {
   readonly owner: string | undefined;
   readonly offered: number | undefined;
   readonly oneOff: true | undefined;
+  readonly retryAt: number | undefined;
+  readonly passesOn: string | undefined;
+  readonly follower: string | undefined;
   readonly formerEvent: string | undefined;
 
   readonly phase: Phase = 'waiting';
@@ -116,6 +121,7 @@ export class LiveRun implements RunChange {
     this.asked = circumstances?.asked;
     this.backlog = circumstances?.oneOff ?? circumstances?.backlog ?? false;
     this.oneOff = circumstances?.oneOff;
+    this.follower = circumstances?.follower;
     this.doomed = circumstances?.doomed;
     this.withdrawn = this.#whyWithdrawn(source);
   }
@@ -125,6 +131,7 @@ export class LiveRun implements RunChange {
     return Object.assign(new LiveRun(source, record.due, { oneOff: record.oneOff }), copyOf(record), {
       phase: 'found',
       isOnRecord: true,
+      ...(record.cause === 'cancelled' && { withdrawn: CANCELLED }),
     });
   }
 
@@ -149,6 +156,18 @@ export class LiveRun implements RunChange {
 
   get fields(): Fields {
     return { job: this.job, runId: this.id, due: iso(this.due), schedule: this.stored };
+  }
+
+  get isWaiting(): boolean {
+    return this.phase === 'waiting' || this.phase === 'backoff';
+  }
+
+  /** After this it is too late for its first attempt. A backfill's run is meant to be late. */
+  get deadline(): number {
+    const { startWithin } = this.source.rules;
+    return startWithin === undefined || this.attempt > 0 || this.asked !== undefined
+      ? NEVER
+      : this.due + startWithin + (this.source.delay ?? 0);
   }
 
   /** Whether it is known to be the run of another schedule, or event, than the store or a worker has it for. */
@@ -209,6 +228,7 @@ export class LiveRun implements RunChange {
     run.host = HOST;
     run.started = now;
     run.finished = undefined;
+    run.retryAt = undefined;
   }
 
   /** Its turn has come, and the next attempt is to be recorded as a worker's to claim. */
@@ -244,6 +264,7 @@ export class LiveRun implements RunChange {
   /** No other process has it any more. With no record it has ended, and been pruned. */
   comeBack(record: RunRecord | undefined): void {
     Object.assign(this.#step('comeBack'), record ? copyOf(record) : { open: false });
+    if (this.cause === 'cancelled') (this as Writable).withdrawn = CANCELLED;
   }
 
   /** The attempt has started a process. */
@@ -258,6 +279,7 @@ export class LiveRun implements RunChange {
     run.finished = Math.max(now, this.started as number);
     run.error = failure && `${failure.name}: ${failure.message}`;
     if (outcome === 'skipped') run.error = 'a beforeRun hook vetoed it';
+    run.retryAt = failure?.retry && ('at' in failure.retry ? failure.retry.at : now + failure.retry.after);
     run.stack = failure?.stack;
     run.output = output;
     run.child = undefined;
@@ -282,15 +304,21 @@ export class LiveRun implements RunChange {
     this.#step('release');
   }
 
-  replace(): void {
-    (this as Writable).isReplaced = true;
+  replace(cause?: Cause): void {
+    Object.assign(this, { isReplaced: true, cause });
+  }
+
+  /** Its job has followers, which get the args that it has now. */
+  passOn(): void {
+    (this as Writable).passesOn = this.args ?? this.source.args ?? '';
   }
 
   /** Its event was edited or renamed while it was in hand. */
   moveTo(source: RunSource): void {
     // To set a schedule back does not bring back what was dropped, unless that is a one-off which has not begun.
     const isForGood = this.stored !== undefined && !(this.oneOff && this.attempt === 0);
-    const withdrawn = (isForGood && this.withdrawn) || this.#whyWithdrawn(source);
+    const withdrawn =
+      ((isForGood || this.cause === 'cancelled') && this.withdrawn) || this.#whyWithdrawn(source);
     Object.assign(this, { source, withdrawn, job: source.id === this.event ? source.job : this.job });
   }
 

@@ -42,6 +42,8 @@ export class Lock {
 
   /** Counts a skipped due time, and tells whether the holder now counts as stuck. */
   skip(due: number): Cause | undefined {
+    // One that is only waiting for a limit is not to blame.
+    if (this.holder?.phase === 'waiting') return undefined;
     this.#firstSkipped ??= due;
     if (++this.#skips > 1 && this.isPastTimeout) return 'past-timeout';
     return this.#skips >= MANY_SKIPS || due - this.#firstSkipped >= MINUTE ? 'stuck' : undefined;

@@ -21,6 +21,8 @@ export interface RunSource {
   readonly removed: boolean;
   /** The version of its stored schedule. */
   readonly version?: number | undefined;
+  /** Its share of its jitter. */
+  readonly delay?: number;
   /** The time of a stored one-off. */
   readonly onceAt?: number | undefined;
   /** Which of its job's events it is, if they do not all call the same function. */

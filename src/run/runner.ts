@@ -1,5 +1,8 @@
 // Executes the attempts that this process has claimed, whether it leads, has led, or is a worker.
-import { keyOf, type Outcome, type RunKey } from '../store/records.js';
+
+import type { Cause } from '../store/records.js';
+import { CANCELLED, keyOf, type Outcome, type RunKey } from '../store/records.js';
+import type { Membership } from '../store/register.js';
 import type { Log } from '../util/log.js';
 import { Loop } from '../util/loop.js';
 import { type Grace, LAST_CHANCE, type Service } from '../util/service.js';
@@ -25,7 +28,7 @@ export interface AttemptRecorder {
   lingering(events: string[]): void;
   flush(): Promise<void>;
   /** The attempts of this process that the leader wants ended. */
-  cancelled(): Promise<RunKey[]>;
+  cancelled(): ReturnType<Membership['cancelled']>;
 }
 
 export interface RunnerParts {
@@ -122,12 +125,13 @@ export class Runner implements AttemptHost, Service {
   }
 
   /** Ends those of these runs that are going here. None of them is tried again. */
-  cancel(keys: RunKey[], why = say.REPLACED): void {
-    const wanted = new Set(keys.map(keyOf));
-    for (const [run, attempt] of wanted.size > 0 ? this.attempts : []) {
-      if (!wanted.has(keyOf(run))) continue;
-      run.replace();
-      attempt.abort('interrupted', why);
+  cancel(keys: (RunKey & { cause?: Cause | undefined })[], why = say.REPLACED): void {
+    const causes = new Map(keys.map((key) => [keyOf(key), key.cause]));
+    for (const [run, attempt] of causes.size > 0 ? this.attempts : []) {
+      if (!causes.has(keyOf(run))) continue;
+      const isByUser = causes.get(keyOf(run)) === 'cancelled';
+      run.replace(isByUser ? 'cancelled' : undefined);
+      attempt.abort('interrupted', isByUser ? CANCELLED : why);
     }
   }
 
@@ -136,10 +140,10 @@ export class Runner implements AttemptHost, Service {
   }
 
   /** What a process that does not lead does for its attempts: records their news, and ends those that are cancelled. */
-  async checkIn(mayBeCancelled: (run: LiveRun) => boolean = () => true): Promise<void> {
+  async checkIn(): Promise<void> {
     const { recorder } = this.parts;
     await recorder.flush();
-    if ([...this.attempts.keys()].some(mayBeCancelled)) this.cancel(await recorder.cancelled());
+    if (this.attempts.size > 0) this.cancel(await recorder.cancelled());
   }
 
   /** Whether every action has returned. */

@@ -112,3 +112,15 @@ export function waitingFor(log: Log, runs: number, grace: number): void {
 export function count(runs: number): string {
   return runs === 1 ? '1 run' : `${runs} runs`;
 }
+
+export function lacksField(log: Log, job: string, per: string): void {
+  log.write(
+    'warn',
+    `A run of ${job} has no args.${per} to be limited by, so it shares one limit with all such runs`,
+    { job },
+  );
+}
+
+export function notInTime({ source }: LiveRun): string {
+  return `it had not begun within its startWithin of ${roughly(source.rules.startWithin as number)}`;
+}

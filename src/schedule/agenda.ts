@@ -1,11 +1,11 @@
 import { NEVER } from '../time/units.js';
+import { Heap } from '../util/heap.js';
 import type { ScheduledEvent } from './scheduled-event.js';
 
 /** Events by the time they next need the clock, so that a tick costs what is due and not what is defined. */
 export class Agenda {
   readonly #byTime = new Map<number, ScheduledEvent[]>();
-  /** A binary heap of the times, earliest first. */
-  #times: number[] = [];
+  #times = new Heap<number>((a, b) => a < b);
   #entries = 0;
   /** The lists that have filled a page, and have more. */
   readonly #begun = new WeakSet<ScheduledEvent[]>();
@@ -13,7 +13,7 @@ export class Agenda {
   #isTurnOfBegun = false;
 
   get earliest(): number {
-    return this.#times[0] ?? NEVER;
+    return this.#times.first ?? NEVER;
   }
 
   /** One of the events that are down for the earliest time. */
@@ -42,7 +42,7 @@ export class Agenda {
       events.push(event);
     } else {
       this.#byTime.set(time, [event]);
-      this.#push(time);
+      this.#times.push(time);
     }
   }
 
@@ -54,7 +54,7 @@ export class Agenda {
     const due: ScheduledEvent[] = [];
     const begun: number[] = [];
     while (this.earliest <= now && due.length < page) {
-      const time = this.#pop();
+      const time = this.#times.pop() as number;
       if (!this.#isTurnOfBegun && this.#begun.has(this.#byTime.get(time) as ScheduledEvent[]))
         begun.push(time);
       else this.#fill(due, time, page);
@@ -79,7 +79,7 @@ export class Agenda {
     ]);
     for (const [, events] of entries) for (const event of events) event.wake = undefined;
     this.#byTime.clear();
-    this.#times = [];
+    this.#times = new Heap((a, b) => a < b);
     this.#entries = 0;
     return entries;
   }
@@ -99,33 +99,8 @@ export class Agenda {
       this.#byTime.delete(time);
     } else {
       this.#begun.add(all);
-      this.#push(time);
+      this.#times.push(time);
     }
-  }
-
-  #push(time: number): void {
-    const times = this.#times;
-    let index = times.length;
-    while (index > 0 && (times[(index - 1) >> 1] as number) > time) {
-      times[index] = times[(index - 1) >> 1] as number;
-      index = (index - 1) >> 1;
-    }
-    times[index] = time;
-  }
-
-  #pop(): number {
-    const times = this.#times;
-    const first = times[0] as number;
-    const last = times.pop() as number;
-    let index = 0;
-    for (let child = 1; child < times.length; child = 2 * index + 1) {
-      if (child + 1 < times.length && (times[child + 1] as number) < (times[child] as number)) child++;
-      if ((times[child] as number) >= last) break;
-      times[index] = times[child] as number;
-      index = child;
-    }
-    if (index < times.length) times[index] = last;
-    return first;
   }
 }
 

@@ -125,7 +125,7 @@ export function isWanted(
 ): boolean {
   // A one-off that is stored with a time in the past is late only from then on.
   const late =
-    now - (schedule.kind === 'once' ? Math.max(due, declared.origin?.changed ?? due, heldUntil) : due);
+    now - Math.max(due, heldUntil, schedule.kind === 'once' ? (declared.origin?.changed ?? due) : due);
   if (late > rules.catchUpWithin) return false;
   if (rules.catchUp === 'all') return newer < MOST_CAUGHT_UP;
   return newer === 0 && (rules.catchUp === 'latest' || late < MINUTE);

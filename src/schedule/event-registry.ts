@@ -185,7 +185,10 @@ export class EventRegistry {
     stored,
     oneOff,
     asked,
-  }: Pick<RunRecord, 'event' | 'job' | 'stored' | 'oneOff' | 'asked'>): RunSource {
+    follower,
+  }: Pick<RunRecord, 'event' | 'job' | 'stored' | 'oneOff' | 'asked' | 'follower'>): RunSource {
+    const following = follower !== undefined && this.events.get(follower);
+    if (following) return following.asSourceOf(event);
     // A schedule that is given to another job has another event. A one-off's run goes with it, and so does a backfill's.
     const goesAlong = stored !== undefined && (oneOff || asked !== undefined);
     const source = this.#sourceWithId(event, job) ?? (goesAlong && this.eventsOfStored(stored)[0]);
@@ -226,7 +229,8 @@ export class EventRegistry {
     if (named && !this.#loose.has(job)) {
       const { action, options } = named;
       const zone = zoneNamed(options.tz ?? config.tz);
-      const rules = rulesOf(config, options);
+      // Its limits say how many may go at once, where one lock for all its triggers would allow one.
+      const rules = rulesOf(config, options.concurrency ? { overlap: 'allow', ...options } : options);
       const id = this.#looseId(job);
       this.#loose.set(job, {
         id,

@@ -38,7 +38,9 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
 
   /** The time of a stored one-off, as it is set now. */
   onceAt: number | undefined;
-  /** A pause held this one-off until then, so it is late only from then on. */
+  lane: string | undefined;
+  wasDeferred = false;
+  /** A pause or a limit held it until then, so it is late only from then on. */
   heldUntil: number | undefined;
   rivals: Rivals | undefined;
 
@@ -123,6 +125,11 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
     const behind = siblings.filter(({ counted = 0 }) => counted !== total);
     for (const event of behind) event.count(total);
     return behind;
+  }
+
+  /** A follower's runs for each event that it follows have an id, and a lock, of their own. */
+  asSourceOf(id: string): RunSource {
+    return id === this.id ? this : Object.create(this, { id: { value: id }, lock: { value: id } });
   }
 
   goBy(id: string): void {

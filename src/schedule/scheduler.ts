@@ -4,7 +4,8 @@ import { MOST_CAUGHT_UP } from '../define/options.js';
 import type { Admission } from '../run/admission.js';
 import { LiveRun } from '../run/live-run.js';
 import type { RunSource } from '../run/run-source.js';
-import type { EventRecord, PauseRecord, Rename } from '../store/records.js';
+import type { EventRecord, PauseRecord } from '../store/records.js';
+import { CANCELLED } from '../store/records.js';
 import type { Batch } from '../store/store.js';
 import { backwards } from '../time/schedule.js';
 import { MINUTE, NEVER, SECOND } from '../time/units.js';
@@ -17,6 +18,7 @@ import { owesRuns } from './edits/edits.js';
 import { hostZoneName } from './edits/former-schedule.js';
 import type { Match } from './edits/matching.js';
 import { isEdited, owedBy, place, takeEffect } from './edits/placing.js';
+import { Pauses } from './pauses.js';
 import { ScheduledEvent } from './scheduled-event.js';
 import * as say from './wording.js';
 
@@ -24,6 +26,8 @@ export interface SchedulerParts {
   admission: Admission;
   /** Where the events' progress is put on record. */
   journal: { readonly isOpen: boolean; readonly batch: Batch };
+  /** The lane that a due event is to wait in, in the store, if too many wait there in memory. */
+  laneToWaitIn(event: ScheduledEvent): string | undefined;
   time: TimeSource;
   log: Log;
   folder: string;
@@ -39,15 +43,15 @@ export interface Tick {
 
 /** Turns due times into runs. */
 export class Scheduler {
-  /** Pauses that were lifted, until every event that they held has been in memory. */
-  readonly lifts = new Map<string | undefined, { time: number; until: number }>();
+  readonly pauses = new Pauses();
+  /** When each job or stored schedule was last cancelled, which is for the runs that were deferred then. */
+  readonly cancels = new Map<string | undefined, number>();
   readonly #agenda = new Agenda();
   /** Events without `at` whose `if` said no. They are asked again at the next tick. */
   #polling: ScheduledEvent[] = [];
   /** Events whose edit waits for what the old schedule owes. No page leaves one out, so an edit is recorded as it is found. */
   #owing: ScheduledEvent[] = [];
   readonly #counted = new WeakSet<LiveRun>();
-  #paused = new Set<string>();
 
   #lastTick = Number.NEGATIVE_INFINITY;
 
@@ -81,6 +85,7 @@ export class Scheduler {
       place(match, now, this.parts.once);
       event.isNew = is === 'new' || is === 'back';
       event.asking = false;
+      event.lane = undefined;
       event.wake = undefined;
       event.declared.follow(event);
       if (event.edit && event.isStoredOneOff && owesRuns(event, event.edit) && event.next !== event.onceAt)
@@ -93,6 +98,7 @@ export class Scheduler {
       )
         this.parts.journal.batch.added.push(event);
       else if (event.next !== record?.next) this.parts.journal.batch.states.push(event);
+      if (record?.lane !== undefined) this.#recall(event, now);
       if (is === 'new') say.ifPassed(this.parts.log, event);
       this.#enter(event);
       if (event.edit) this.#owing.push(event);
@@ -101,7 +107,7 @@ export class Scheduler {
     for (const { event } of matches) if (event.siblings) this.#tally(event, 0);
     announce?.();
     for (const tell of edits) tell();
-    if (this.lifts.size > 0) for (const { event } of matches) this.#resume(event);
+    if (this.pauses.lifts.size > 0) for (const { event } of matches) this.#resume(event);
   }
 
   /** Records what a removed event owed, where its job goes on in other events. */
@@ -116,9 +122,14 @@ export class Scheduler {
       );
   }
 
-  /** Records the run of a stored one-off that was due, and is removed before it was made. */
+  /** Records the run of a stored one-off, or a deferred one, that was due and is removed before it was made. */
   removed(record: EventRecord, source: RunSource, now: number): void {
-    if (record.kind === 'once' && record.next <= now) this.#recordReplaced(source, record.next);
+    const owed =
+      record.kind === 'once' || record.lane !== undefined
+        ? owedBy(record, now, this.parts.folder)
+        : undefined;
+    if (owed && record.kind === 'once') this.#recordReplaced(source, record.next);
+    else if (owed) this.#recordStretch(source, owed, 'skipped', 'its event was removed');
   }
 
   /** A run that was waiting has been skipped, so it does not count towards a `limit` after all. */
@@ -135,35 +146,23 @@ export class Scheduler {
       this.#recordStretch(source, [from, until], outcome === 'missed' ? outcome : 'skipped', error);
   }
 
-  /** A pause goes with the job to its new name. */
-  rename({ job, former }: Rename): void {
-    if (this.#paused.delete(former)) this.#paused.add(job);
-  }
-
-  forgetPause(target: string): void {
-    this.#paused.delete(target);
-  }
-
   /** Follows edits that left events' schedules as they were, and forgets what is removed. */
   edited(events: ScheduledEvent[], total: number): void {
     for (const event of events) {
       event.declared.follow(event);
-      if (event.wake !== undefined && !event.edit) this.#agenda.put(event);
+      const isDeferred = event.lane !== undefined;
+      if (isDeferred) this.#recall(event, this.parts.time.now());
+      if ((isDeferred || event.wake !== undefined) && !event.edit) this.#agenda.put(event);
     }
     if (this.#agenda.size > 2 * total + 1000) this.#agenda.compact();
   }
 
-  /** A paused event leaves the agenda when it next comes up. What it passed by is recorded when it resumes. */
-  pause(pauses: PauseRecord[], events: Iterable<ScheduledEvent>, now: number): void {
-    for (const { target, resumed: time } of pauses) {
-      if (time === undefined) {
-        this.#paused.add(target);
-      } else {
-        const heldUntil = this.#paused.delete(target) ? this.#lastTick : 0;
-        this.lifts.set(target, { time, until: Math.min(Math.max(time, heldUntil), now - 1) });
-      }
-    }
-    if (pauses.some(({ resumed }) => resumed !== undefined)) for (const event of events) this.#resume(event);
+  /** A paused event leaves the agenda when it next comes up. What it passed by is recorded when it resumes. Tells whether any has. */
+  pause(news: PauseRecord[], events: Iterable<ScheduledEvent>, now: number): boolean {
+    const { ended, isLifted } = this.pauses.follow(news, this.#lastTick, now);
+    for (const pause of ended) this.parts.journal.batch.lifts.push(pause);
+    if (isLifted) for (const event of events) this.#resume(event);
+    return isLifted;
   }
 
   /** Has events that are ahead of a clock that was set back go on from now. */
@@ -186,7 +185,7 @@ export class Scheduler {
     for (const event of owing) event.wake = undefined;
     for (const event of owing.concat(this.#agenda.take(now, page))) {
       if (event.edit && this.isPaused(event)) this.#skipPaused(event, event.edit.at);
-      if (this.isPaused(event) || event.next === NEVER) continue;
+      if (this.isPaused(event) || event.next === NEVER || this.#defers(event)) continue;
       const present = event.edit ? now : now - event.delay;
       if (isOnTime(event, present)) tick.runs.push(this.#runNext(event));
       else this.#catchUp(event, present, tick);
@@ -199,13 +198,29 @@ export class Scheduler {
     const time = this.earliest;
     for (const event of this.#agenda.take(time, page)) {
       const isPlain =
-        !this.parts.admission.lockOf(event.lock) &&
+        !this.parts.admission.locks.get(event.lock) &&
         !event.siblings &&
         !this.isPaused(event) &&
         isOnTime(event, event.next);
-      if (isPlain) this.#runNext(event);
-      else this.#agenda.put(event, time);
+      if (!isPlain) this.#agenda.put(event, time);
+      else if (!this.#defers(event)) this.#runNext(event);
     }
+  }
+
+  /** Its run is not made yet. It stays due, and leaves memory. */
+  #defers(event: ScheduledEvent): boolean {
+    if (event.stored === undefined) return false;
+    event.lane = this.parts.laneToWaitIn(event);
+    if (event.lane !== undefined) this.parts.journal.batch.states.push(event);
+    return event.lane !== undefined;
+  }
+
+  /** A deferred event is back in memory. To have waited for a limit is not to have been missed. */
+  #recall(event: ScheduledEvent, now: number): void {
+    event.lane = undefined;
+    event.heldUntil = now;
+    event.wasDeferred = true;
+    this.parts.journal.batch.states.push(event);
   }
 
   #runNext(event: ScheduledEvent): LiveRun {
@@ -219,7 +234,13 @@ export class Scheduler {
 
   /** A run that the overlap rule skips does not count towards a `limit`. */
   #admit(event: ScheduledEvent, run: LiveRun): void {
-    this.parts.admission.admit(run);
+    const { admission } = this.parts;
+    const cancelled = event.wasDeferred
+      ? Math.max(this.cancels.get(event.job) ?? 0, this.cancels.get(event.stored) ?? 0)
+      : 0;
+    if (cancelled > 0 && Math.max(run.due, event.declared.origin?.changed ?? 0) <= cancelled)
+      admission.record(run.close('skipped', CANCELLED, 'cancelled'));
+    else admission.admit(run);
     if (event.schedule.limit === undefined || run.outcome === 'skipped') return;
     this.#counted.add(run);
     this.#tally(event, 1);
@@ -257,7 +278,7 @@ export class Scheduler {
     else this.#moved(event);
     if (missed) this.#recordStretch(event, missed, 'missed', 'the clock was not running, or was held up');
     // A line that is long already takes no more than the overlap rule allows.
-    const waiting = this.parts.admission.lockOf(event.lock)?.backlog ?? 0;
+    const waiting = this.parts.admission.locks.get(event.lock)?.backlog ?? 0;
     const backlog = runs.length > 1 && waiting <= MOST_CAUGHT_UP;
     for (const due of runs) {
       const doomed = thrown?.has(due) ? { thrown: thrown.get(due) } : undefined;
@@ -271,9 +292,8 @@ export class Scheduler {
   }
 
   #resume(event: ScheduledEvent): void {
-    const [ofJob, own] = [this.lifts.get(event.job), this.lifts.get(event.stored)];
-    const lift = ofJob && own && own.until > ofJob.until ? own : (ofJob ?? own);
-    if (!lift || this.isPaused(event)) return;
+    const lift = this.pauses.liftOf(event);
+    if (!lift || this.isPaused(event) || event.lane !== undefined) return;
     const cameLater = event.isNew && (event.seenAt as number) > lift.time;
     if (event.schedule.kind === 'once') event.heldUntil = lift.time;
     else if (event.next <= lift.until && !cameLater) this.#skipPaused(event, lift.until);
@@ -333,9 +353,7 @@ export class Scheduler {
     this.#agenda.put(event);
   }
 
-  isPaused({ job, stored }: Pick<RunSource, 'job' | 'stored'>): boolean {
-    return (
-      this.#paused.size > 0 && (this.#paused.has(job) || (stored !== undefined && this.#paused.has(stored)))
-    );
+  isPaused(event: Pick<RunSource, 'job' | 'stored'>): boolean {
+    return this.pauses.holds(event);
   }
 }

@@ -1,4 +1,5 @@
 import type { Declarations } from '../define/declarations.js';
+import type { FollowerList } from '../define/followers.js';
 import { DAY, floorTo, MINUTE, NEVER, SECOND } from '../time/units.js';
 import { systemTime } from '../util/time-source.js';
 import { Agenda } from './agenda.js';
@@ -35,13 +36,14 @@ export interface TimelineVisitor {
 export async function walkTimeline(
   declarations: Declarations,
   { from, until, job }: Range,
-  visitor: TimelineVisitor,
+  given: TimelineVisitor,
 ): Promise<void> {
-  const { events, config } = declarations;
+  const { events, config, followers } = declarations;
+  const visitor = followers.size > 0 ? withFollowers(given, declarations, job) : given;
   const agenda = new Agenda();
   const ids = idsOf(config.name, events);
   const walked = events.flatMap((declared, order) => {
-    if ((job ?? declared.job) !== declared.job) return [];
+    if (!leadsTo(declared.job, job, followers)) return [];
     const event = Object.assign(new ScheduledEvent(ids[order] as string, declared, config), { order });
     event.begin(from, declared.options.skipFirstRun);
     if (event.schedule.kind === 'reboot') event.next = from;
@@ -90,4 +92,27 @@ export async function walkTimeline(
       }
     }
   }
+}
+
+/** Whether `job` is the one that is `wanted`, if any is, or is followed by it. */
+export function leadsTo(job: string, wanted: string | undefined, followers: FollowerList): boolean {
+  return (
+    (wanted ?? job) === job || followers.of(job).some((follower) => leadsTo(follower.job, wanted, followers))
+  );
+}
+
+/** Visits each run's followers after it, as if it had succeeded. */
+function withFollowers(
+  visitor: TimelineVisitor,
+  { followers, config }: Declarations,
+  job: string | undefined,
+): TimelineVisitor {
+  const visit: TimelineVisitor['visit'] = (event, due, thrown) => {
+    if ((job ?? event.job) === event.job && !visitor.visit(event, due, thrown)) return false;
+    return followers.of(event.job).every((declared) => {
+      const follower = new ScheduledEvent('', declared, config);
+      return visit(Object.create(follower, { args: { value: follower.args ?? event.args } }), due);
+    });
+  };
+  return { ...visitor, visit };
 }

@@ -30,7 +30,17 @@ export interface DueIndex {
   /** Ids in their own order, with those of removed schedules that no leader has seen. */
   ids(after: string, limit: number): Promise<string[]>;
   /** The events of stored schedules that are due after `mark` and no later than `until`, earliest first. */
-  due(mark: DueMark, until: number, limit: number): Promise<(DueMark & { job: string; stored: string })[]>;
+  due(
+    mark: DueMark,
+    until: number,
+    limit: number,
+  ): Promise<(DueMark & { job: string; stored: string; isDeferred?: true })[]>;
+  /** The jobs that have deferred runs, each with their number up to `most`. */
+  deferredJobs(most: number): Promise<Map<string, number>>;
+  /** The lanes of a job that have deferred runs, in an order of their own. */
+  lanes(job: string, after: string, limit: number): Promise<string[]>;
+  /** For each lane, the ids of the schedules that have been due in it for longest. */
+  deferred(lanes: { job: string; lane: string; limit: number }[]): Promise<string[][]>;
   /** The ids of schedules that have no due time to be found by: those for `@reboot`, and those that could not be read. */
   atStart(): Promise<string[]>;
   take(ids: string[]): Promise<Taken>;

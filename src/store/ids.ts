@@ -57,3 +57,8 @@ export function shownId(event: string): string {
 export function runId(event: string, due: number): string {
   return `${shownId(event)}@${iso(due).replace(/[-:]/g, '')}`;
 }
+
+/** The event id that a run is moved to, to make way for one that was `asked` for again. */
+export function asideId({ event, job }: { event: string; job: string }, asked: number): string {
+  return eventId(job, `${event}\n${asked}`);
+}

@@ -7,8 +7,11 @@ export type Outcome =
 
 export const FAILURES: readonly Outcome[] = ['failed', 'timed-out', 'interrupted'];
 
-/** It was skipped behind a run that is `stuck` or is `past-timeout`, or since its one-off was `replaced` or removed. */
-export type Cause = 'stuck' | 'past-timeout' | 'replaced';
+/**
+ * It was skipped behind a run that is `stuck` or is `past-timeout`, or since its one-off was `replaced` or removed. Or someone
+ * has `cancelled` it. Only an alert has `overdue`, of a run that is still open.
+ */
+export type Cause = 'stuck' | 'past-timeout' | 'replaced' | 'cancelled' | 'overdue';
 
 /** What an event carries from an edit until its first due time after it. */
 export interface Carried {
@@ -37,6 +40,8 @@ export interface EventState {
   carried?: Carried;
   /** How many runs have counted towards a `limit`. */
   counted?: number;
+  /** It is due, and its run is deferred until there is room in this lane. */
+  lane?: string;
 }
 
 /** An event as the store lists it. */
@@ -101,6 +106,12 @@ export interface RunRecord extends RunKey {
   readonly output?: string;
   /** It is the run of a stored one-off, and stands only while that has this time. */
   readonly oneOff?: true;
+  /** When its action has asked to be tried again. */
+  readonly retryAt?: number;
+  /** Its job has followers, whose runs are yet to be made: the JSON of the args that they get, which may be empty. */
+  readonly passesOn?: string;
+  /** The id of the `after` event that it is a run of. */
+  readonly follower?: string;
 }
 
 /** A run as its leader writes it. */
@@ -140,11 +151,26 @@ export interface ScheduleRecord {
   revived?: true;
 }
 
+/** The target of a pause of every job. No name is empty. */
+export const EVERY_JOB = '';
+
 /** A pause of a job or a stored schedule. `resumed` is when it was lifted. */
 export interface PauseRecord {
   target: string;
   resumed: number | undefined;
+  /** When it ends by itself. */
+  until?: number;
 }
+
+/** An attempt's share of a rate. It is `until` one period after the attempt began, once that is known. */
+export interface Permit {
+  id: string;
+  rate: string;
+  every: number;
+  until: number | undefined;
+}
+
+export const CANCELLED = 'it was cancelled';
 
 /** The order of history. */
 export function newestFirst(a: RunRecord, b: RunRecord): number {
@@ -175,6 +201,9 @@ export function copyOf(run: RunRecord): RunRecord {
     asked: run.asked,
     output: run.output,
     oneOff: run.oneOff,
+    retryAt: run.retryAt,
+    passesOn: run.passesOn,
+    follower: run.follower,
   };
 }
 
@@ -197,6 +226,7 @@ export function copyOfEvent(event: EventRecord): EventRecord {
     used: event.used,
     carried: event.carried,
     counted: event.counted,
+    lane: event.lane,
   };
 }
 
@@ -211,4 +241,9 @@ export function isBehindStuck({ cause }: RunRecord): boolean {
 /** A record that a run with the same key takes the place of: nothing was attempted, and its due time is wanted after all. */
 export function givesWay({ outcome, cause, attempt }: RunRecord): boolean {
   return outcome === 'missed' || (cause === 'replaced' && attempt === 0);
+}
+
+/** A run that had ended by itself before the cancel reached it was not. */
+export function isCancelled({ cause, outcome }: Pick<RunRecord, 'cause' | 'outcome'>): boolean {
+  return cause === 'cancelled' && (outcome === 'skipped' || outcome === 'interrupted');
 }

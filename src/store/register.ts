@@ -1,5 +1,5 @@
 // The processes that have a part in a clock. A run belongs to one of them for as long as that one lives.
-import type { RunKey, RunRecord } from './records.js';
+import type { Cause, RunKey, RunRecord } from './records.js';
 
 /** What a process says of itself. */
 export interface ProcessRecord {
@@ -15,6 +15,17 @@ export interface ProcessRecord {
   lingering?: string[];
   queue?: string;
   concurrency?: number;
+  /** For a leader: what the runs that it has in hand are waiting for. */
+  waits?: Wait[];
+}
+
+/** Runs of one job that are waiting for the same thing. */
+export interface Wait {
+  job: string;
+  for: 'concurrency' | 'rate' | 'worker' | 'overlap' | 'retry' | 'pause';
+  /** The group whose limit it is. */
+  group?: string;
+  runs: number;
 }
 
 export interface LivingProcess extends ProcessRecord {
@@ -52,8 +63,8 @@ export interface Membership {
   report(runs: RunRecord[]): Promise<void>;
   /** Claims those of `offers` that still stand, as `owner`, and gives their runs. It is safe to repeat. */
   claim(offers: Offer[], owner: string, host: string, now: number): Promise<RunRecord[]>;
-  /** The runs of this process that the leader wants ended. */
-  cancelled(): Promise<RunKey[]>;
+  /** The runs of this process that the leader, or a user, wants ended. */
+  cancelled(): Promise<(RunKey & { cause?: Cause })[]>;
   leave(): Promise<void>;
 }
 

@@ -7,6 +7,7 @@ import type {
   EventState,
   Holder,
   PauseRecord,
+  Permit,
   Rename,
   RunChange,
   RunKey,
@@ -37,6 +38,8 @@ export interface SetAside extends RunKey {
 export interface Changes {
   revision: number;
   pauses: PauseRecord[];
+  /** The jobs, stored schedules and runs that have been cancelled. */
+  cancels: { target: string; time: number }[];
 }
 
 /** A trigger or a backfill that waits for the leader. `target` is its `requestText`. */
@@ -73,6 +76,11 @@ export interface Batch {
   atStart: { ids: string[]; is: boolean }[];
   /** See `DueIndex`. The last holds. */
   context: string[];
+  /** Pauses whose `until` has come. */
+  lifts: PauseRecord[];
+  permits: Permit[];
+  /** Runs whose followers' runs are among the claims. */
+  followed: RunKey[];
   /** Lifted pauses up to this revision are dealt with, and can go. */
   seen: number[];
 }
@@ -115,8 +123,8 @@ export interface Retention {
   runs: number;
   /** Alerts are on, so a run that is yet to be told of must stay. */
   keepsUnalerted?: boolean;
-  /** A trigger's run stays until its asker has it, unless it was due before this. */
-  requestsSince?: number;
+  /** A trigger's run stays until its asker has it, or for a day. */
+  now?: number;
 }
 
 /** A store that cannot be opened. `unwritable` says that its place, not its content, is the trouble. */
@@ -200,6 +208,12 @@ export interface Store {
   openRuns(): Promise<RunRecord[]>;
   /** Newest first. A job's history takes in its former names. */
   history(query: HistoryQuery): Promise<RunRecord[]>;
+  /** Closed runs whose followers' runs are yet to be made, oldest first. */
+  toFollow(limit: number): Promise<RunRecord[]>;
+  /** Those that have not ended by `now`. */
+  permits(now: number): Promise<Permit[]>;
+  /** Closes each of these runs that is waiting, and asks whoever has one that is going to end it. Gives their number. */
+  cancel(target: RunKey | { job: string } | { stored: string }, now: number): Promise<number>;
   /** The newest run of each of these events. */
   latestRuns(events: string[]): Promise<RunRecord[]>;
 
@@ -220,7 +234,7 @@ export interface Store {
   /** Pauses `target`, or with `resumed` lifts its pause if it has one. */
   putPause(pause: PauseRecord): Promise<void>;
   /** The targets that are paused, of all or `among` these. */
-  paused(among?: string[]): Promise<string[]>;
+  paused(among?: string[], now?: number): Promise<string[]>;
   putRequests(requests: RequestRecord[]): Promise<void>;
   /** Those that have no answer, oldest first. */
   openRequests(limit: number): Promise<RequestRecord[]>;
@@ -253,6 +267,9 @@ export function emptyBatch(): Batch {
     reset: [],
     atStart: [],
     context: [],
+    lifts: [],
+    permits: [],
+    followed: [],
     seen: [],
   };
 }

@@ -13,7 +13,7 @@ const YEAR = 366 * DAY;
 
 /** What is legal about a schedule but seldom meant, and what will happen. */
 export function adviceOn(schedule: Schedule, now: number): string[] {
-  const isOver = schedule.kind !== 'reboot' && schedule.next(now) === NEVER;
+  const isOver = schedule.kind !== 'reboot' && schedule.kind !== 'after' && schedule.next(now) === NEVER;
   const over = `Its ${schedule.kind === 'once' ? 'time' : 'last due time'} has passed, so it will not run.`;
   const [core, start] =
     schedule instanceof CalendarSchedule ? [schedule.core, schedule.calendar.startAt] : [schedule];

@@ -5,7 +5,7 @@ import type { Zone } from './zone.js';
 
 /** Gives due times. It is pure: what has run so far comes in as arguments. */
 export interface Schedule {
-  readonly kind: 'interval' | 'at' | 'cron' | 'once' | 'reboot';
+  readonly kind: 'interval' | 'at' | 'cron' | 'once' | 'reboot' | 'after';
   /** The same for every spelling of the schedule. Stores know events by it, so it must never change. */
   readonly key: string;
   /** The schedule as a user would write it. */

@@ -128,3 +128,12 @@ export function parseSince(given: unknown, what: string, now: number, tz?: strin
   if (typeof given !== 'string' || /^\s*\d{4}-/.test(given)) return parseMoment(given, what, tz);
   return Math.max(0, now - parseDuration(given.replace(/ ago$/i, ''), what));
 }
+
+/** Of what may be a time or a period, whether it is a time. */
+export function isMoment(given: unknown): boolean {
+  return (
+    given instanceof Date ||
+    DateTime.isDateTime(given) ||
+    (typeof given === 'string' && /^\s*\d{4}-/.test(given))
+  );
+}

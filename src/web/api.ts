@@ -1,4 +1,6 @@
-import { numberOf, oneOf, type Readers, readName, readOptions, wholeNumber } from '../define/options.js';
+import { numberOf, oneOf } from '../define/options.js';
+import type { Readers } from '../define/readers.js';
+import { readName, readOptions, wholeNumber } from '../define/readers.js';
 import { nameInStore } from '../report/former-names.js';
 import { processesOf } from '../report/processes.js';
 import { clockStatus, entryOf, eventStatuses } from '../report/status.js';

@@ -1,6 +1,8 @@
-import { numberOf, wholeNumber } from '../define/options.js';
+import { numberOf } from '../define/options.js';
+import { wholeNumber } from '../define/readers.js';
 import { within } from '../report/bounds.js';
 import { duesOf } from '../report/coming.js';
+import { waitInWords } from '../report/control-words.js';
 import { processesOf } from '../report/processes.js';
 import { clockStatus, entryOf, stuckAmong } from '../report/status.js';
 import type { StatusQuery } from '../report/status-query.js';
@@ -52,12 +54,13 @@ async function listOf(statusQuery: StatusQuery, wantedPage: number, query: URLSe
   }
   const leader = statusQuery.isLeading ? undefined : await clockStatus(clock.store, clock.config.name);
   await throttle.turn();
-  const { processes, waiting } = await processesOf(clock.store);
+  const { processes, waiting, waits = [] } = await processesOf(clock.store);
   const cluster = {
     processes: processes.slice(0, MOST_PROCESSES),
     others: Math.max(0, processes.length - MOST_PROCESSES),
     running: processes.reduce((sum, { running }) => sum + running, 0),
     waiting,
+    waits: waits.slice(0, MOST_PROCESSES).map(waitInWords),
     unserved: waiting > 0 ? await unservedRuns(clock) : undefined,
   };
   return { leader, ...place, rows, cluster };
@@ -91,7 +94,7 @@ async function rowOf(
     detail: chosen && {
       text,
       args: shownArgs(run?.args ?? statusQuery.argsOf(event)),
-      pause: pause === job ? shownName(job) : pause,
+      pause: pause === job ? shownName(job) : pause || undefined,
       trigger: triggerOf(statusQuery, event),
       run: run && { ...entryOf(run), ...markOf(run), args: undefined },
       history: runs.map((one) => ({ id: runId(id, one.due), ...markOf(one) })),

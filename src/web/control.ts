@@ -1,7 +1,9 @@
 // What `--http-control` adds: the requests that change something.
 import type { IncomingMessage } from 'node:http';
 import type { HistoryEntry } from '../define/history-entry.js';
-import { JOB_READERS, type Readers, readName, readOptions } from '../define/options.js';
+import { JOB_READERS } from '../define/options.js';
+import type { Readers } from '../define/readers.js';
+import { readName, readOptions } from '../define/readers.js';
 import type { StatusQuery } from '../report/status-query.js';
 import { shownName } from '../util/command-secrets.js';
 import { messageOf, UsageError } from '../util/errors.js';
@@ -9,7 +11,7 @@ import { printable, quote, redact } from '../util/text.js';
 import { isFromAnotherSite, senderOf } from './access.js';
 import { jsonOf, plain, type Reply } from './reply.js';
 
-const PATH = /^\/api\/(?:jobs\/(.+)\/(trigger|pause|resume)|runs\/(.+)\/(retry))$/;
+const PATH = /^\/api\/(?:jobs\/(.+)\/(trigger|pause|resume)|runs\/(.+)\/(retry|cancel))$/;
 const LONGEST_BODY = 2 ** 17;
 const LONGEST_LOGGED = 1000;
 const MOST_WAITING = 32;
@@ -25,6 +27,8 @@ export interface Controls {
   /** Nothing, if no clock is running. */
   trigger(job: string, args: string | undefined): Promise<Started | undefined>;
   retry(run: string): Promise<Started | undefined>;
+  /** Gives 1 if the run was open, and else 0. */
+  cancel(run: string): Promise<number>;
   /** Gives the name that the store knows it by. */
   setPaused(job: string, paused: boolean): Promise<string>;
 }
@@ -55,7 +59,8 @@ export class Control {
     try {
       const target = decoded(name);
       // An event's id is its job's name and a digest, so it may be longer than any name.
-      if (action !== 'retry') readName(target.replace(/(?<=.)~[\da-f]{16}$/, ''), 'job');
+      if (action !== 'retry' && action !== 'cancel')
+        readName(target.replace(/(?<=.)~[\da-f]{16}$/, ''), 'job');
       if (query.length > 1) throw new UsageError(`${action} takes no query. Leave out ${quote(query)}.`);
       const readers = (action === 'trigger' ? { args: JOB_READERS.args } : {}) as Readers<{ args: string }>;
       const { args } = readOptions(await bodyOf(request), readers, action);
@@ -90,6 +95,7 @@ export class Control {
       this.statusQuery.notePause(job, paused);
       return jsonOf({ job: shownName(job), paused });
     }
+    if (action === 'cancel') return jsonOf({ cancelled: await controls.cancel(target) });
     const started = await (action === 'retry' ? controls.retry(target) : controls.trigger(target, args));
     if (!started) throw new Error('No clock leads, so nothing was run.');
     return { ...jsonOf(started.run), status: started.isOver ? 200 : 202 };

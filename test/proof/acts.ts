@@ -1,5 +1,5 @@
 // What the application does to a clock. Its acts come among the faults, and also while every process is down.
-import { cronOf } from './world/clock-file.js';
+import { ACCOUNTS, cronOf } from './world/clock-file.js';
 import type { World } from './world/world.js';
 
 export const CHANGES = ['moved', 'set again', 'removed'] as const;
@@ -38,13 +38,13 @@ export function watchOneOffs(world: World): void {
     const change = when ? (when.at === latest(world, id).when.at ? 'set again' : 'moved') : 'removed';
     world.saw(`one-off ${change} when ${state}`);
   };
-  server.ledger.onChange = ({ stored }) => {
+  server.ledger.listeners.push(({ stored }) => {
     if (ambushes.length === 0 || !stored?.startsWith('one-off')) return;
     const index = ambushes.indexOf(stateOf(world, stored));
     if (index < 0) return;
     ambushes.splice(index, 1);
     change(world, stored);
-  };
+  });
 }
 
 /** It may have passed, or be hours away. Now and then it is one that the id has had before. */
@@ -105,7 +105,12 @@ function setBulk(world: World): void {
   const first = application.oneOffs.size;
   if (length > world.plan.page) world.saw('more due together than a page');
   application.setOneOffs(() =>
-    Array.from({ length }, (_, index) => ({ id: `bulk${first + index}`, job: 'quick', at })),
+    Array.from({ length }, (_, index) => ({
+      id: `bulk${first + index}`,
+      job: 'quick',
+      at,
+      args: { account: (first + index) % ACCOUNTS },
+    })),
   );
 }
 
@@ -126,8 +131,10 @@ function pause(world: World): void {
   const jobs = plan.jobs.filter((job) => job !== 'pulse');
   const target = chance.pick(chance.pick([jobs, jobs, SCHEDULES, ONE_OFF_JOBS, oneOffs(world)]));
   if (!target) return;
+  const length = chance.span(plan.beat / 2, 30 * plan.beat);
+  if (chance.odds(0.3)) return application.pause(target, length);
   application.pause(target);
-  timeline.after(chance.span(plan.beat / 2, 30 * plan.beat), () => application.resume(target));
+  timeline.after(length, () => application.resume(target));
 }
 
 /** The range is the recent past, which has records, or lies before the world began. */
@@ -162,5 +169,9 @@ export const ACTS: Record<string, [weight: number, act: (world: World) => void]>
   trigger: [2, (world) => trigger(world, 1)],
   'burst of triggers': [1, (world) => trigger(world, world.chance.span(2, 20))],
   pause: [3, pause],
+  cancel: [
+    1.5,
+    ({ application, chance }) => application.cancel(chance.pick(['retried', 'deaf', 'waits', 'edited'])),
+  ],
   backfill: [1.5, backfill],
 };

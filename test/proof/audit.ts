@@ -25,7 +25,8 @@ export function audit(world: World, from: number, until: number): string[] {
     ...twice(world),
     ...starts.flatMap((start) => (isEarly(start) ? `early: ${nameOf(start)}` : [])),
     ...starts.flatMap((start) => (start.claim ? [] : `unrecorded: ${nameOf(start)}`)),
-    ...overLimit(world),
+    ...auditLimits(world, notice),
+    ...auditFollowers(world, until),
     ...overlaps(starts),
     ...records.flatMap(({ subject, due, open, outcome }) =>
       due <= until && (open || outcome === 'running' || outcome === 'pending')
@@ -58,19 +59,6 @@ function twice({ starts, application }: World): string[] {
     const isAgain = seen.size === seen.add(`${subject} ${whichRun(start)} ${attempt}`).size;
     return isAgain || attempt > 1 + (JOBS[job].options.retries ?? 0) ? `twice: ${nameOf(start)}` : [];
   });
-}
-
-/** An attempt counts towards `concurrency` from its claim until it has an outcome, in whatever process. */
-function overLimit(world: World): string[] {
-  const limit = world.plan.concurrency;
-  return world.server.ledger.runs.flatMap(({ subject, due, claims }) =>
-    claims.flatMap(({ going, at }) => {
-      if (going === limit) world.saw('every place taken');
-      return going > limit
-        ? `over the limit: ${subject} due ${time(due)} was claimed at ${time(at)}, as one of ${going}`
-        : [];
-    }),
-  );
 }
 
 function overlaps(starts: Start[]): string[] {
@@ -129,8 +117,8 @@ function unalerted({ receiver: { alerts }, letters }: World, records, until: num
     ),
   );
   const KINDS = { failed: 'failed', 'timed-out': 'failed', interrupted: 'interrupted', missed: 'missed' };
-  const owed = records.flatMap(({ outcome, job, stored, due, open, backfill }) => {
-    const kind = KINDS[outcome];
+  const owed = records.flatMap(({ outcome, job, stored, due, open, backfill, cancelled }) => {
+    const kind = !cancelled && KINDS[outcome];
     const isOwed =
       kind && !open && due <= until && !told.has(`${kind} ${job}`) && !told.has(`${kind} ${stored}`);
     return isOwed ? `unalerted: ${stored ?? job} ${kind}${backfill ? ' in a backfill' : ''}` : [];

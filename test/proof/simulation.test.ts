@@ -26,7 +26,11 @@ describe('every promise holds', () => {
       ...CHANGES.flatMap((change) => STATES.map((state) => `one-off ${change} when ${state}`)),
       'next run set by its own job',
       'more due together than a page',
-      'every place taken',
+      ...['the clock', 'a group', 'a job', 'an account'].map((name) => `every place of ${name} taken`),
+      'a rate used up',
+      'run deferred',
+      'run cancelled',
+      'follower run',
       'over 1,000 triggers at once',
       'triggers waiting together',
       'due time in a pause',
@@ -201,14 +205,56 @@ describe('the audit fails', () => {
       plannedRuns: (request, parts) => plannedRuns({ ...request, asked: request.asked + 1 }, parts),
     })));
 
-  test('when a slot is not counted', () =>
-    expectFinding(/^over the limit/, 'run/admission', ({ Admission }) => ({
-      Admission: class extends Admission {
-        constructor(parts) {
-          super({ ...parts, concurrency: parts.concurrency + 1 });
-        }
-      },
+  test('when a limit is one too large', () =>
+    expectFinding(
+      /^over the limit/,
+      'run/limiter',
+      patched('Limiter', ({ resize }) => ({
+        resize(limit, max) {
+          resize.call(this, limit, max && max + 1);
+        },
+      })),
+    ));
+
+  test('when a rate counts an attempt only while it is going', () =>
+    expectFinding(
+      /^over the rate/,
+      'util/deadlines',
+      patched('Deadlines', ({ add }) => ({
+        add(at, happen) {
+          return add.call(this, at - 1000, happen);
+        },
+      })),
+    ));
+
+  test('when a place that comes free is offered to nobody', () =>
+    expectFinding(
+      /^held back/,
+      'run/limiter',
+      patched('Limiter', ({ release }) => ({
+        release(limit) {
+          if (limit.kind === 'rate') limit.used--;
+          else release.call(this, limit);
+        },
+      })),
+    ));
+
+  test("when a run is taken for followed before its follower's is made", () =>
+    expectFinding(/^follower lost/, 'store/sql/commit', ({ commit }) => ({
+      commit: (db, clock, epoch, batch, notBefore) =>
+        commit(db, clock, epoch, { ...batch, followed: [...batch.followed, ...batch.updates] }, notBefore),
     })));
+
+  test('when a run that has failed is followed too', () =>
+    expectFinding(
+      /^follower doubled/,
+      'store/sql/sql-store',
+      patched('SqlStore', ({ toFollow }) => ({
+        async toFollow(limit) {
+          return (await toFollow.call(this, limit)).map((run) => ({ ...run, outcome: 'succeeded' }));
+        },
+      })),
+    ));
 
   test('when an alert that could not be sent is dropped', () =>
     expectFinding(/^unalerted/, 'util/post', ({ inTime }) => ({

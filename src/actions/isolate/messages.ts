@@ -1,7 +1,8 @@
 // What a clock and its isolated child say to each other.
 
 import type { Message } from '../../run/execution/message.js';
-import { isFinal, MOST_CAUSES, nameOf } from '../../run/failure.js';
+import type { Failure } from '../../run/failure.js';
+import { isFinal, MOST_CAUSES, nameOf, retryOf } from '../../run/failure.js';
 import type { Fields, Level } from '../../util/log.js';
 
 /** An error, as far as JSON can carry it. */
@@ -11,6 +12,7 @@ export interface Thrown {
   stack: string | undefined;
   cause?: Thrown;
   isFinal?: true;
+  retry?: Failure['retry'];
 }
 
 export type ToChild = { order: Message; levels: Level[] } | { abort: Thrown };
@@ -27,6 +29,7 @@ export function thrownOf(error: Error, depth = 0): Thrown {
     name: nameOf(error),
     message,
     stack,
+    retry: retryOf(error),
     ...(isFinal(error) && { isFinal: true }),
     ...(cause instanceof Error && depth < MOST_CAUSES && { cause: thrownOf(cause, depth + 1) }),
   };

@@ -1,4 +1,5 @@
-import { type Readers, readOptions } from '../../define/options.js';
+import type { Readers } from '../../define/readers.js';
+import { readOptions } from '../../define/readers.js';
 import { type Period, parseDuration } from '../../time/period.js';
 import { UsageError } from '../../util/errors.js';
 

@@ -1,6 +1,6 @@
 import { connect } from 'node:net';
-import { wholeNumber } from '../../define/options.js';
 import type { Action } from '../../define/public-types.js';
+import { wholeNumber } from '../../define/readers.js';
 import { type Period, parseDuration } from '../../time/period.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';

@@ -3,7 +3,8 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { BackfillNews, BackfillRequest, BackfillResult } from '../../clock/backfill/request.js';
-import { asGiven, oneOf, readFunction, readOptions, wholeNumber } from '../../define/options.js';
+import { asGiven, oneOf, readFunction } from '../../define/options.js';
+import { readOptions, wholeNumber } from '../../define/readers.js';
 import { requestText, runId } from '../../store/ids.js';
 import type { RunKey, RunRecord } from '../../store/records.js';
 import { isStayingClock } from '../../store/register.js';
@@ -76,19 +77,28 @@ export async function retryRequest(
   options: { again?: boolean },
 ): Promise<BackfillRequest> {
   const { again } = readOptions(options, { again: READERS.again }, 'retry');
+  const run = await runNamed(store, id);
+  if (run) return { asked: askedNow(), run: { event: run.event, due: run.due }, again };
+  throw new UsageError(`${quote(id)} is not the id of a run. "clockwork history --failed" shows them.`);
+}
+
+/** Nothing, if `id` does not have the form of a run's. */
+export async function runNamed(
+  store: Store,
+  id: unknown,
+  advice = 'If it has been pruned, use backfill.',
+): Promise<RunRecord | undefined> {
   const given = typeof id === 'string' && id.length <= 2000 ? id.trim() : '';
   const [, event, ...time] = RUN_ID.exec(given) ?? [];
   const due = Date.parse(`${time.slice(0, 3).join('-')}:${time.slice(3).join(':')}`);
-  if (event === undefined || Number.isNaN(due)) {
-    throw new UsageError(`${quote(id)} is not the id of a run. "clockwork history --failed" shows them.`);
-  }
+  if (event === undefined || Number.isNaN(due)) return undefined;
   // An id that is shown without its secrets is not the one on record.
   const found = event.includes('***')
     ? await store.history({ due, limit: 100_000 })
     : await store.runs([{ event, due }]);
   const run = found.find((each) => runId(each.event, due) === given);
-  if (run) return { asked: askedNow(), run: { event: run.event, due }, again };
-  throw new UsageError(`There is no run ${quote(given)} on record. If it has been pruned, use backfill.`);
+  if (run) return run;
+  throw new UsageError(`There is no run ${quote(given)} on record. ${advice}`, { code: 'NOT_FOUND' });
 }
 
 export async function recordOfRetry(

@@ -3,8 +3,11 @@ import type { Context } from '../../clock/context.js';
 import { nameInStore } from '../../report/former-names.js';
 import { entryOf } from '../../report/status.js';
 import { SECOND } from '../../time/units.js';
+import { UsageError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
 import type { Controls } from '../../web/control.js';
 import { recordOfRetry, requestBackfill, retryRequest } from './backfills.js';
+import { cancel } from './cancel.js';
 import { requestRun } from './requests.js';
 import { checkTarget } from './targets.js';
 
@@ -30,6 +33,10 @@ export function controlsOf({ store, declarations }: Context): Controls {
         // Until the leader has taken it up, the record is still the old outcome.
         if (news !== 'going' || run.open) return { run: entryOf(run), isOver: !run.open };
       }
+    },
+    async cancel(id) {
+      const refuse = () => Promise.reject(new UsageError(`${quote(id)} is not the id of a run.`));
+      return cancel(store, id, refuse, Date.now());
     },
     async setPaused(job, paused) {
       const target = await nameInStore(store, job, declarations);

@@ -1,5 +1,6 @@
 import type { Flags } from '../../api/host/flags.js';
-import { numberOf, wholeNumber } from '../../define/options.js';
+import { numberOf } from '../../define/options.js';
+import { wholeNumber } from '../../define/readers.js';
 import { FORMAT } from '../../store/migrations/index.js';
 import { loadClock, withStore } from '../clock-file.js';
 import { print, reserveStdout } from '../print.js';

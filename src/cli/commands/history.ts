@@ -1,7 +1,8 @@
 import { checkTarget } from '../../api/asking/targets.js';
 import type { Client, HistoryFilter } from '../../api/client.js';
 import type { Flags } from '../../api/host/flags.js';
-import { numberOf, wholeNumber } from '../../define/options.js';
+import { numberOf } from '../../define/options.js';
+import { wholeNumber } from '../../define/readers.js';
 import { warningsAbout } from '../../define/warnings.js';
 import { nameInStore } from '../../report/former-names.js';
 import { isAnyoneThere } from '../../report/processes.js';

@@ -1,9 +1,12 @@
+import { readUntil } from '../../api/asking/cancel.js';
 import type { Flags } from '../../api/host/flags.js';
 import { nameInStore } from '../../report/former-names.js';
+import { EVERY_JOB } from '../../store/records.js';
 import { shownName } from '../../util/command-secrets.js';
+import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import { withStore } from '../clock-file.js';
-import { print, printJson, reserveStdout } from '../print.js';
+import { localTime, print, printJson, reserveStdout } from '../print.js';
 import { reachClock } from '../store-alone.js';
 
 export const pause = setPaused.bind(null, true);
@@ -12,25 +15,39 @@ export const resume = setPaused.bind(null, false);
 async function setPaused(
   paused: boolean,
   file: string | undefined,
-  given: string,
-  flags: Flags,
+  given: string | undefined,
+  flags: Flags & { all?: boolean; until?: string },
 ): Promise<number> {
   reserveStdout();
+  if (given === undefined && !flags.all)
+    throw new UsageError("error: missing required argument 'job'. Name one, or pass --all.");
+  if (given !== undefined && flags.all)
+    throw new UsageError(`--all is every job. Leave out either it or ${quote(given)}.`);
   const { declarations } = await reachClock(file, flags);
+  const until = flags.until === undefined ? undefined : readUntil(flags.until, Date.now(), declarations.tz);
   const [job, wasPaused] = await withStore(declarations, 'writes', async (client, store) => {
-    const target = await nameInStore(store, given, declarations);
+    const target = given === undefined ? EVERY_JOB : await nameInStore(store, given, declarations);
     if (paused && !(await store.lastHolder())) {
       console.error(
         `The clock ${quote(declarations.config.name)} has never run on this store, so this stops nothing now.`,
       );
     }
     const before = await store.paused();
-    await (paused ? client.pause(target) : client.resume(target));
+    if (flags.all) await store.putPause({ target, resumed: paused ? undefined : Date.now(), until });
+    else
+      await (paused
+        ? client.pause(target, { until: until === undefined ? undefined : new Date(until) })
+        : client.resume(target));
     return [shownName(target), before.includes(target)] as const;
   });
-  if (flags.json) printJson({ job, paused });
-  else if (paused) print(`Paused ${job}. It stays paused across restarts.`);
-  else if (wasPaused) print(`Resumed ${job}. It will not catch up.`);
-  else print(`There is no pause on ${job} to lift.`);
+  const name = job || 'every job';
+  if (flags.json)
+    printJson({ job: job || null, paused, until: until === undefined ? undefined : new Date(until) });
+  else if (paused)
+    print(
+      `Paused ${name}${until === undefined ? '' : ` until ${localTime(until, declarations.tz)}`}. It stays paused across restarts.`,
+    );
+  else if (wasPaused) print(`Resumed ${name}. It will not catch up.`);
+  else print(`There is no pause on ${name} to lift.`);
   return 0;
 }

@@ -1,5 +1,6 @@
 import type { Flags } from '../../api/host/flags.js';
 import type { Declarations } from '../../define/declarations.js';
+import { waitInWords } from '../../report/control-words.js';
 import { type Processes, processesOf } from '../../report/processes.js';
 import { clockStatus, type EventStatus, eventStatuses } from '../../report/status.js';
 import { EventRegistry } from '../../schedule/event-registry.js';
@@ -15,25 +16,30 @@ import { reachClockToRead } from '../store-alone.js';
 export async function status(file: string | undefined, flags: Flags): Promise<number> {
   reserveStdout();
   const { declarations, log, isLoaded } = await reachClockToRead(file, flags);
-  const { clock, events, processes, waiting } = await withStore(declarations, 'reads', async (_, store) => {
-    const clock = await clockStatus(store, declarations.config.name);
-    return {
-      clock,
-      events: await eventStatuses(
-        store,
-        isLoaded ? await eventsOf(declarations, store, clock.running, log) : await store.events(),
-      ),
-      ...(await processesOf(store)),
-    };
-  });
+  const { clock, events, processes, waiting, waits } = await withStore(
+    declarations,
+    'reads',
+    async (_, store) => {
+      const clock = await clockStatus(store, declarations.config.name);
+      return {
+        clock,
+        events: await eventStatuses(
+          store,
+          isLoaded ? await eventsOf(declarations, store, clock.running, log) : await store.events(),
+        ),
+        ...(await processesOf(store)),
+      };
+    },
+  );
   if (flags.json) {
-    printJson({ clock, events, processes, waiting });
+    printJson({ clock, events, processes, waiting, waits });
     return 0;
   }
   print(
     `The clock ${quote(clock.name)} is ${clock.running ? `running, as pid ${clock.pid} on ${clock.host}` : 'not running'}.`,
   );
   printProcesses({ processes, waiting });
+  if (waits) print('', ...waits.map((wait) => `${waitInWords(wait)}.`));
   if (events.length === 0) return 0;
   print('');
   printTable(

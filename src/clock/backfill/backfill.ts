@@ -2,11 +2,12 @@
 
 import type { Admission } from '../../run/admission.js';
 import { LiveRun } from '../../run/live-run.js';
+import { asideId } from '../../store/ids.js';
 import type { RunKey, RunRecord } from '../../store/records.js';
 import { within } from '../../util/time-source.js';
 import type { Context } from '../context.js';
 import type { Journal } from '../leader/journal.js';
-import { asideId, type PlannedRun, type PlanningParts, plannedRuns, recordsOf } from './planned-runs.js';
+import { type PlannedRun, type PlanningParts, plannedRuns, recordsOf } from './planned-runs.js';
 import type { BackfillNews, BackfillRequest } from './request.js';
 import { Tally } from './tally.js';
 

@@ -6,7 +6,7 @@ import { decide } from '../../schedule/condition.js';
 import { matchEvents } from '../../schedule/edits/matching.js';
 import { EventRegistry } from '../../schedule/event-registry.js';
 import type { ScheduledEvent } from '../../schedule/scheduled-event.js';
-import { eventId, runId } from '../../store/ids.js';
+import { asideId, runId } from '../../store/ids.js';
 import { keyOf, type RunKey, type RunRecord } from '../../store/records.js';
 import type { Store } from '../../store/store.js';
 import { duesFrom } from '../../time/calendar/past.js';
@@ -197,9 +197,4 @@ async function eventsNamed(
   for (const { event, record } of matches)
     Object.assign(event, { anchor: record?.anchor, last: record?.last, carried: record?.carried });
   return eventsIn(own);
-}
-
-/** The event id that a backfill moves a run to, to make way for its own. */
-export function asideId({ event, job }: RunRecord, asked: number): string {
-  return eventId(job, `${event}\n${asked}`);
 }

@@ -8,6 +8,7 @@ import { NEVER, SECOND } from '../../time/units.js';
 import type { Context } from '../context.js';
 import { Lapsed } from '../heartbeat.js';
 import * as say from '../wording.js';
+import type { Followers } from './followers.js';
 import type { Journal } from './journal.js';
 import type { Peers } from './peers.js';
 import type { Pruning } from './pruning.js';
@@ -32,6 +33,7 @@ export interface ClaimerParts
   peers: Peers;
   pruning: Pruning;
   sync: Sync;
+  followers: Followers;
   isHeld(run: LiveRun): boolean;
   hasWorkers: boolean;
 }
@@ -66,6 +68,8 @@ export class Claimer {
     for (const refusal of refusals) this.#refused(refusal);
     for (const run of runs) if (run.offered !== undefined && run.phase === 'claimed') remote.follow(run);
     (refusals.length === 0 ? start : prepare())();
+    if (batch.permits.length > 0)
+      for (const run of this.#claims) if (run.phase === 'running') admission.rates.follow(run, false);
     if (this.unstarted.length > 0) throw new Lapsed();
     this.#claims = [];
   }
@@ -73,10 +77,11 @@ export class Claimer {
   #claimPage(): LiveRun[] {
     const { admission, journal, heartbeat, time, page, hasWorkers } = this.parts;
     const runs: LiveRun[] = [];
+    admission.deadlines.pass(time.now());
     if (!admission.canTake) return runs;
     const [owner, now] = [heartbeat.newOwner(), time.now()];
     while (runs.length < page) {
-      const run = admission.take();
+      const run = admission.take(now);
       if (!run) break;
       if (this.parts.isHeld(run)) {
         admission.postpone(run, NEVER);
@@ -91,6 +96,7 @@ export class Claimer {
       // One that must fail, for want of an action or of an answer from `if`, does so here.
       if (hasWorkers && able && !run.doomed) run.offer();
       else run.claim(now, owner);
+      this.parts.followers.note(run);
       journal.save(run);
       runs.push(run);
     }
@@ -125,7 +131,9 @@ export class Claimer {
     if (refusal.why === 'duplicate') {
       tell.passedOver(log, run);
       scheduler?.recordRest(run);
-    } else if (refusal.why === 'invalid' && run.phase !== 'done') {
+    } else if (refusal.why === 'closed') {
+      run.unclaim();
+    } else if (run.phase !== 'done') {
       if (run.phase === 'claimed') run.unclaim();
       run.close('failed', refusal.error);
       for (const observer of observers) observer(run, undefined);

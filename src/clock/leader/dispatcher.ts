@@ -37,6 +37,8 @@ interface Progress {
 }
 
 export class Dispatcher {
+  /** Why the last messages were not sent, if they were not. */
+  failure: unknown;
   readonly #deliveries = new Map<LiveRun, Delivery>();
   readonly #progress = new Map<string, Progress>();
   readonly #toldAt = new Map<string, number>();
@@ -138,6 +140,7 @@ export class Dispatcher {
     const now = this.time.elapsed();
     for (const delivery of deliveries)
       Object.assign(delivery, { isSending: false, sentAt: failure ? undefined : now });
+    this.failure = failure;
     if (!failure) return;
     this.#failedAt = now;
     this.broker.trouble(failure);
@@ -151,7 +154,7 @@ export class Dispatcher {
   }
 }
 
-function queueOf({ source }: LiveRun): string {
+export function queueOf({ source }: LiveRun): string {
   return source.rules.queue ?? DEFAULT_QUEUE;
 }
 

@@ -40,7 +40,9 @@ export class Leader {
   readonly #loop: Loop;
   readonly #renewal: LeaseRenewal;
   readonly #waiters = new Set<() => void>();
+  readonly #observer = (run: LiveRun) => this.parts.followers.note(run);
   #mode: Mode = 'idle';
+  #isFollowing = false;
   #lastRead: number | undefined;
 
   constructor(
@@ -57,6 +59,7 @@ export class Leader {
       refused: (error) => this.#fail(error),
     });
     this.#renewal.start();
+    context.observers.push(this.#observer);
   }
 
   /** Whether it has read the store, and has not failed since. */
@@ -67,18 +70,20 @@ export class Leader {
   /** Resolves after its first turn, and goes on by itself. */
   start(mode: Mode): Promise<void> {
     this.#mode = mode;
+    this.parts.backlog.defers = mode === 'ticking';
     return this.#loop.start();
   }
 
   /** Reads all that is due at `now`, and starts it. It does not wait for the runs. */
   tick(now: number): Promise<Tick> {
-    const { pager, ticker, claimer } = this.parts;
+    const { pager, ticker, claimer, followers } = this.parts;
     return this.#between(async () => {
       await this.#read(() => now);
       while (pager?.hasMore) {
         await claimer.commit();
         await this.#read(() => now);
       }
+      if (followers.isBehind) this.#loop.wake();
       return (await ticker?.tick(now, NEVER)) ?? { runs: [], asking: [] };
     });
   }
@@ -94,16 +99,19 @@ export class Leader {
 
   /** Waits until none of `runs` is on its way, going, or about to be tried again, or this leader does no more. */
   settled(runs?: LiveRun[]): Promise<void> {
-    const { admission, journal } = this.parts;
+    const { admission, journal, followers } = this.parts;
     const isBusy = (run: LiveRun) =>
       run.phase === 'claimed' ||
       run.phase === 'running' ||
-      (run.phase === 'backoff' && !admission.isHeld(run));
+      (run.phase === 'backoff' && admission.waitOf(run)?.for !== 'pause');
     return new Promise((resolve) => {
       const check = () => {
         if (journal.isOpen) {
-          if (admission.canTake || !journal.isEmpty) return;
+          if (admission.canTake || !journal.isEmpty || followers.isBehind || this.#isFollowing) return;
           for (const run of runs ?? admission.runs()) if (isBusy(run)) return;
+          if (runs)
+            for (const run of admission.runs())
+              if ((run.follower || run.source.rules.limits) && isBusy(run)) return;
         }
         this.#waiters.delete(check);
         resolve();
@@ -130,8 +138,9 @@ export class Leader {
 
   /** The same, but the lease is still renewed. */
   halt(error: unknown): Promise<void> {
-    const { journal, admission, pruning, throttle } = this.parts;
+    const { journal, admission, pruning, throttle, observers } = this.parts;
     if (journal.isOpen) {
+      observers.splice(observers.indexOf(this.#observer), 1);
       this.error = error;
       journal.isOpen = false;
       admission.close();
@@ -144,7 +153,7 @@ export class Leader {
 
   /** Catches up with the store if it is time to, ticks, and commits. Gives how long to sleep. */
   async #turn(): Promise<number> {
-    const { time, health, throttle, scheduler, claimer, pruning, admission, journal } = this.parts;
+    const { time, health, throttle, scheduler, claimer, pruning, admission, journal, followers } = this.parts;
     const ticker = this.#mode === 'ticking' ? this.parts.ticker : undefined;
     const isIdle = this.#mode === 'idle';
     if (!isIdle) health.turned();
@@ -154,7 +163,13 @@ export class Leader {
       const now = await this.#read(() => time.now());
       await ticker?.tickIfDue(now);
     }
+    if (!isIdle) this.parts.reportWaits();
     await claimer.commit();
+    if (followers.isBehind && journal.isOpen) {
+      this.#isFollowing = true;
+      await followers.catchUp();
+      this.#isFollowing = false;
+    }
     if (!journal.isOpen) return NEVER;
 
     health.storeAnswered();
@@ -163,7 +178,12 @@ export class Leader {
     if (reads && ticker) void this.parts.warnOfUnserved();
     if (journal.isEmpty) this.parts.pager?.evict(time.now());
     for (const check of this.#waiters) check();
-    return admission.canTake ? 0 : Math.min(this.#untilRead, ticker?.wait ?? NEVER);
+    if (admission.canTake || followers.isBehind) return 0;
+    return Math.min(
+      this.#untilRead,
+      ticker?.wait ?? NEVER,
+      isIdle ? NEVER : admission.deadlines.next - time.now(),
+    );
   }
 
   get #untilRead(): number {
@@ -186,16 +206,20 @@ export class Leader {
       // Whatever this process did under an earlier lease is then read like any other's.
       await recorder.flush();
       const open = await remote.readOpen();
+      const permits = await this.parts.store.permits(clock());
       await sync.load([...open.flatMap(({ stored }) => stored ?? []), ...targets], clock, this.term.loaded);
       this.#check();
       remote.takeOver(open);
+      this.parts.admission.rates.restore(permits);
     } else {
       await sync.refresh(targets, clock);
-      if (remote.isWatching || registry.lacksActions) await remote.look();
+      if (changes?.cancels.length) await sync.followCancels();
+      if (remote.isWatching || registry.lacksActions || this.term.broker) await remote.look();
     }
     if (asked.length > 0) await requests.serve(asked, clock());
     this.#check();
 
+    this.parts.followers.isBehind ||= registry.declarations.followers.size > 0;
     const now = clock();
     recovery.orphans.check(now);
     sync.settle(changes, now);

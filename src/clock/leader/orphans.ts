@@ -28,7 +28,7 @@ export class Orphans {
     const { child } = run;
     if (this.#watched.has(run.id)) return true;
     if (!child || run.host !== HOST || !isAlive(child)) return false;
-    this.#watched.set(run.id, { run, child, letGo: this.admission.hold(run.lock ?? run.id) });
+    this.#watched.set(run.id, { run, child, letGo: this.admission.locks.hold(run.lock ?? run.id) });
     say.orphanFound(this.log, run, pidOf(child));
     return true;
   }
@@ -37,12 +37,13 @@ export class Orphans {
     for (const [id, orphan] of this.#watched) {
       const { run, child } = orphan;
       const { timeout = Number.POSITIVE_INFINITY, overlap } = run.source.rules;
-      if (overlap === 'replace' && this.admission.lockOf(run.lock ?? run.id)?.onTime) run.replace();
+      if (overlap === 'replace' && this.admission.locks.get(run.lock ?? run.id)?.onTime)
+        run.replace(run.cause);
       if (!isAlive(child)) {
         this.#watched.delete(id);
         orphan.letGo();
         this.ended(run);
-      } else if (run.isReplaced || now - (run.started ?? now) > timeout) {
+      } else if (run.isReplaced || run.cause === 'cancelled' || now - (run.started ?? now) > timeout) {
         if (orphan.told === undefined && !run.isReplaced) say.endingOrphan(this.log, run, timeout);
         orphan.told ??= now;
         signalGroup(pidOf(child), now - orphan.told < KILL_DELAY ? 'SIGTERM' : 'SIGKILL');

@@ -7,6 +7,7 @@ import type { Scheduler } from '../../schedule/scheduler.js';
 import { FIRST_DUE } from '../../store/due-index.js';
 import { END_OF_TIME, MINUTE, SECOND } from '../../time/units.js';
 import type { Context } from '../context.js';
+import type { Backlog } from './backlog.js';
 
 /** A schedule is read this long before it is due, which is time enough to read a million. */
 export const HORIZON = MINUTE;
@@ -15,12 +16,15 @@ const SLICE = 500;
 const SLICE_TAKES = 60;
 /** Reading gives way to ticks for no longer than this. */
 const LONGEST_WAIT = 250;
+/** Through schedules that are deferred or paused, it goes so many slices at a time. */
+const LONG_STRIDE = 10;
 const LOOK_AHEAD_EVERY = 5 * SECOND;
 const SWEEP_EVERY = 10 * SECOND;
 
 export interface PagerParts extends Pick<Context, 'store' | 'registry' | 'time' | 'throttle' | 'page'> {
   scheduler: Scheduler;
   admission: Admission;
+  backlog: Backlog;
 }
 
 export class Pager {
@@ -33,6 +37,7 @@ export class Pager {
   #rescanned: string | undefined;
   #recordedContext: string | undefined;
   #lastSlice = Number.NEGATIVE_INFINITY;
+  #stride = 1;
   #lastSweep = 0;
   #recent: string[] = [];
 
@@ -40,13 +45,14 @@ export class Pager {
 
   /** Whether there is more to read at once. */
   get hasMore(): boolean {
-    return this.#unseen !== 'none' || this.#isBehind || this.#rescanned !== undefined;
+    return this.#hasSlice || this.#mayCallUp;
   }
 
   /** The ids to begin with. The earliest is among them however far off it is, so that the log can say what is next. */
   async first(now: number): Promise<string[]> {
     const { dueIndex } = this.parts.store;
     this.#recordedContext = await dueIndex.context();
+    await this.parts.backlog.load();
     // With none on record, no leader has seen any of them, and they are all read as unseen.
     if ((this.#recordedContext ?? this.#context) !== this.#context) this.#rescanned = '';
     const earliest = (await dueIndex.due(FIRST_DUE, END_OF_TIME, 1)).map(({ stored }) => stored);
@@ -58,8 +64,9 @@ export class Pager {
     const { registry, time, throttle } = this.parts;
     this.#isBehind ||= now + HORIZON >= this.#mark.next + LOOK_AHEAD_EVERY;
     const mayWait = this.#unseen !== 'fresh' && time.elapsed() - this.#lastSlice < LONGEST_WAIT;
-    if (!this.hasMore || (mayWait && !throttle.hasRoomFor(SLICE_TAKES))) return [];
-    return this.#slice(now, (id) => registry.hasStored(id));
+    const called = this.#mayCallUp ? await this.parts.backlog.callUp(Math.min(SLICE, this.parts.page)) : [];
+    if (!this.#hasSlice || (mayWait && !throttle.hasRoomFor(SLICE_TAKES))) return called;
+    return [...called, ...(await this.#slice(now, (id) => registry.hasStored(id)))];
   }
 
   /** Something has been set or removed. */
@@ -94,10 +101,10 @@ export class Pager {
     if (isSweep) this.#lastSweep = time.elapsed();
     const later = Math.max(now + 2 * HORIZON, this.#mark.next);
     const isIdle = (event: ScheduledEvent) =>
-      (event.next > later || scheduler.isPaused(event)) &&
+      (event.next > later || event.lane !== undefined || scheduler.isPaused(event)) &&
       !event.edit &&
       !event.asking &&
-      !admission.lockOf(event.lock);
+      !admission.locks.get(event.lock);
     registry.evict(isSweep ? undefined : this.#recent, isIdle);
     this.#recent = [];
     scheduler.edited([], registry.events.size);
@@ -110,11 +117,16 @@ export class Pager {
     this.#unseen = ids.size === size ? 'more' : 'none';
 
     const until = Math.max(now + HORIZON, this.#mark.next);
-    const due = await store.dueIndex.due(this.#mark, until, size);
-    this.#isBehind = due.length === size;
-    this.#mark = (this.#isBehind && due.at(-1)) || { next: until, event: '' };
-    for (const event of due)
-      if (!isInMemory(event.stored) && !scheduler.isPaused(event)) ids.add(event.stored);
+    const due = await store.dueIndex.due(this.#mark, until, size * this.#stride);
+    this.#isBehind = due.length === size * this.#stride;
+    const wanted = due.filter(
+      (event) => !event.isDeferred && !isInMemory(event.stored) && !scheduler.isPaused(event),
+    );
+    this.#isBehind ||= wanted.length > size;
+    this.#stride = wanted.length === 0 ? LONG_STRIDE : 1;
+    this.#mark = (wanted.length > size && wanted[size - 1]) ||
+      (this.#isBehind && due.at(-1)) || { next: until, event: '' };
+    for (const { stored } of wanted.slice(0, size)) ids.add(stored);
 
     if (this.#rescanned !== undefined && ids.size < size) {
       const some = await store.dueIndex.ids(this.#rescanned, size);
@@ -124,6 +136,16 @@ export class Pager {
     this.#lastSlice = time.elapsed();
     this.#recent.push(...ids);
     return [...ids];
+  }
+
+  get #hasSlice(): boolean {
+    return this.#unseen !== 'none' || this.#isBehind || this.#rescanned !== undefined;
+  }
+
+  /** Those that were called up last must have taken their places. */
+  get #mayCallUp(): boolean {
+    const { backlog, scheduler, time } = this.parts;
+    return backlog.hasRoom && (!backlog.defers || scheduler.earliest > time.now());
   }
 
   get #context(): string {

@@ -1,3 +1,4 @@
+import type { Served } from '../../run/limiter.js';
 import type { RunSource } from '../../run/run-source.js';
 import type { LivingProcess, Register } from '../../store/register.js';
 
@@ -25,6 +26,10 @@ export class Peers {
       });
     }
     this.living = living;
+  }
+
+  serves(served: Served): boolean {
+    return this.able('worker', served).some(({ queue }) => queue === served.queue);
   }
 
   /** Those in this role that have an action for the job, and are not on their way out. */

@@ -1,5 +1,5 @@
 import type { Lease } from '../../store/store.js';
-import { DAY, MINUTE, NEVER } from '../../time/units.js';
+import { MINUTE, NEVER } from '../../time/units.js';
 import { Loop } from '../../util/loop.js';
 import type { Service } from '../../util/service.js';
 import { type Context, sendsAlerts } from '../context.js';
@@ -42,7 +42,7 @@ export class Pruning implements Service {
       const retention = {
         since: time.now() - config.keep.for,
         runs: config.keep.runs,
-        requestsSince: time.now() - DAY,
+        now: time.now(),
         keepsUnalerted: sendsAlerts(this.context),
       };
       const isDone = await this.lease.prune(retention, added);

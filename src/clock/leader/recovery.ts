@@ -5,7 +5,7 @@ import * as say from '../wording.js';
 import type { Journal } from './journal.js';
 import { Orphans } from './orphans.js';
 
-export interface RecoveryParts extends Pick<Context, 'time' | 'log' | 'role' | 'observers'> {
+export interface RecoveryParts extends Pick<Context, 'time' | 'log' | 'role' | 'observers' | 'backoff'> {
   admission: Admission;
   journal: Journal;
 }
@@ -46,7 +46,10 @@ export class Recovery {
       // A process that leads only to serve a command leaves the rest for the next clock.
       run.resume();
       run.rekey();
-      admission.admit(run);
+      // A wait that was asked for holds through a restart. The usual one does not, since the restart has been a wait.
+      const isAskedFor = run.attempt > 0 && (rules.backoff !== undefined || run.retryAt !== undefined);
+      const since = run.finished ?? time.now();
+      admission.admit(run, isAskedFor ? since + this.parts.backoff(run, since) - time.now() : 0);
     }
   }
 }

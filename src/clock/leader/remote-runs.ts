@@ -1,15 +1,19 @@
 // The leader's eye on runs that it did not start: those of workers, and of whoever led before it.
 import type { Admission } from '../../run/admission.js';
+import type { Served } from '../../run/limiter.js';
 import { LiveRun } from '../../run/live-run.js';
 import { keyOf, type RunRecord } from '../../store/records.js';
 import { processOf } from '../../store/register.js';
+import { NEVER } from '../../time/units.js';
 import type { Context } from '../context.js';
 import type { Dispatcher } from './dispatcher.js';
+import { queueOf } from './dispatcher.js';
 import type { Journal } from './journal.js';
 import type { Peers } from './peers.js';
 import type { Recovery } from './recovery.js';
 
-export interface RemoteRunsParts extends Pick<Context, 'store' | 'registry' | 'heartbeat' | 'observers'> {
+export interface RemoteRunsParts
+  extends Pick<Context, 'store' | 'registry' | 'heartbeat' | 'observers' | 'time'> {
   admission: Admission;
   journal: Journal;
   peers: Peers;
@@ -76,13 +80,31 @@ export class RemoteRuns {
       else this.#cameBack(run, record);
     }
     dispatcher?.review(this.runs);
+    const {
+      admission: { limiter },
+      peers,
+    } = this.parts;
+    if (dispatcher)
+      for (const limit of limiter.ofWorkers)
+        limiter.resize(limit, peers.serves(limit.served as Served) ? NEVER : 0);
   }
 
   #hear(run: LiveRun, news?: RunRecord): void {
-    const { journal, dispatcher, isHeld } = this.parts;
+    const { journal, admission } = this.parts;
     run.follow(news);
-    if (run.offered !== undefined && (run.isOutdated || run.source.removed || isHeld(run) || !dispatcher))
-      journal.batch.withdrawals.push(run);
+    admission.rates.follow(run, false);
+    if (run.offered !== undefined && !this.#mayStayOffered(run)) journal.batch.withdrawals.push(run);
+  }
+
+  #mayStayOffered(run: LiveRun): boolean {
+    const { admission, peers, dispatcher, isHeld, time } = this.parts;
+    if (!dispatcher || run.isOutdated || run.source.removed || isHeld(run) || run.deadline < time.now())
+      return false;
+    return (
+      !admission.isLimited(run) ||
+      run.source.lacksAction === true ||
+      peers.serves({ job: run.job, stored: run.stored, queue: queueOf(run) })
+    );
   }
 
   /** Its attempt has ended, or its offer was taken back. */
@@ -103,9 +125,10 @@ export class RemoteRuns {
   #takeBack(run: LiveRun, record: RunRecord): void {
     const { admission, recovery } = this.parts;
     // Held meanwhile, since its child may have outlived its owner.
-    const letGo = admission.hold(run.lock ?? run.id);
+    const letGo = admission.locks.hold(run.lock ?? run.id);
     const found = LiveRun.found(run.source, record);
-    if (run.isReplaced) found.replace();
+    if (run.isReplaced) found.replace(found.cause);
+    run.follow(record);
     this.runs.delete(run);
     admission.release(run);
     recovery.takeUp(found);
@@ -119,7 +142,7 @@ export class RemoteRuns {
       for (const event of lingering) {
         const key = `${id} ${event}`;
         const lock = ended.delete(key) || this.#lingering.has(key) ? undefined : registry.lockOf(event);
-        if (lock !== undefined) this.#lingering.set(key, admission.hold(lock, true));
+        if (lock !== undefined) this.#lingering.set(key, admission.locks.hold(lock, true));
       }
     }
     for (const key of ended) {

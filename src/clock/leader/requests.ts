@@ -59,7 +59,7 @@ export class Requests {
   async trigger(triggers: Trigger[], now: number): Promise<(LiveRun | undefined)[]> {
     const { registry, admission } = this.parts;
     const sources = triggers.map(({ target }) =>
-      registry.sourceNamed(target, (lock) => admission.lockOf(lock)),
+      registry.sourceNamed(target, (lock) => admission.locks.get(lock)),
     );
     const dues = await this.#freeDues(sources, now);
     const counts = new Map<string | undefined, number>();
@@ -68,7 +68,9 @@ export class Requests {
       if (!source) return undefined;
       // Triggers that were waiting together are not each other's overlap, so they go in turn.
       const isAmongOthers =
-        this.hasMore || (counts.get(source.lock) ?? 0) > 1 || Boolean(admission.lockOf(source.lock)?.backlog);
+        this.hasMore ||
+        (counts.get(source.lock) ?? 0) > 1 ||
+        Boolean(admission.locks.get(source.lock)?.backlog);
       const backlog = isAmongOthers && (source.rules.overlap === 'skip' || source.rules.overlap === 'wait');
       const run = new LiveRun(source, dues[index] as number, { args: triggers[index]?.args, backlog });
       admission.admit(run);

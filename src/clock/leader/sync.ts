@@ -1,19 +1,23 @@
 // Brings the events in a leader's memory into line with its file and its store.
+
 import type { Admission } from '../../run/admission.js';
+import { LiveRun } from '../../run/live-run.js';
 import { LONG_STEP } from '../../schedule/cursor.js';
 import { type Matching, matchEvents } from '../../schedule/edits/matching.js';
 import type { Difference } from '../../schedule/event-registry.js';
 import type { ScheduledEvent } from '../../schedule/scheduled-event.js';
 import type { Scheduler } from '../../schedule/scheduler.js';
 import type { Taken } from '../../store/due-index.js';
-import { copyOfEvent, type EventRecord } from '../../store/records.js';
+import { copyOfEvent, type EventRecord, keyOf } from '../../store/records.js';
 import type { Changes } from '../../store/store.js';
 import { SECOND } from '../../time/units.js';
 import type { Context } from '../context.js';
+import * as say from '../wording.js';
 import type { Journal } from './journal.js';
 import type { Pager } from './pager.js';
 
-export interface SyncParts extends Pick<Context, 'store' | 'registry' | 'role'> {
+export interface SyncParts
+  extends Pick<Context, 'store' | 'registry' | 'role' | 'runner' | 'observers' | 'log'> {
   admission: Admission;
   journal: Journal;
   /** Both are absent when the process leads only to serve a command. It then leaves events' state alone. */
@@ -92,6 +96,23 @@ export class Sync {
     this.#mark(taken, difference);
   }
 
+  /** Ends the attempts of this process that have been cancelled, and lets go of the waiting runs, which are closed already. */
+  async followCancels(): Promise<void> {
+    const { store, admission, runner, observers, log } = this.parts;
+    await runner.checkIn();
+    const waiting = [...admission.runs()].filter((run) => run.isWaiting && run.isOnRecord);
+    const closed = new Map(
+      (await store.runs(waiting)).flatMap((record) => (record.open ? [] : [[keyOf(record), record]])),
+    );
+    for (const run of waiting) {
+      const record = closed.get(keyOf(run));
+      if (!record || !run.isWaiting) continue;
+      admission.release(run);
+      say.cancelled(log, run);
+      for (const observer of observers) observer(LiveRun.found(run.source, record), undefined);
+    }
+  }
+
   /** Takes in the pauses among `changes`, and a machine's clock that was set back. */
   settle(changes: Changes | undefined, now: number): void {
     const { registry, journal, scheduler, pager } = this.parts;
@@ -103,8 +124,8 @@ export class Sync {
     this.#lastLook = now;
     if (!scheduler || !pager) return;
 
-    scheduler.pause(pauses, registry.events.values(), now);
-    if (pauses.some(({ resumed }) => resumed !== undefined)) {
+    for (const { target, time } of changes?.cancels ?? []) scheduler.cancels.set(target, time);
+    if (scheduler.pause(pauses, registry.events.values(), now)) {
       this.#review();
       this.#unsettled = this.#revision;
       pager.lookBack();
@@ -112,7 +133,7 @@ export class Sync {
     if (this.#unsettled !== undefined && !pager.hasMore) {
       journal.batch.seen.push(this.#unsettled);
       this.#unsettled = undefined;
-      scheduler.lifts.clear();
+      scheduler.pauses.lifts.clear();
     }
 
     const isSetBack = this.#latest - now >= LONG_STEP;
@@ -145,12 +166,11 @@ export class Sync {
   async #findLifts({ schedules }: Taken): Promise<void> {
     const { store, scheduler } = this.parts;
     const held = schedules.filter(
-      ({ id, definition, revived }) =>
-        (revived || definition === undefined) && scheduler?.isPaused({ job: id, stored: undefined }),
+      ({ id, definition, revived }) => (revived || definition === undefined) && scheduler?.pauses.has(id),
     );
     if (held.length === 0) return;
     const paused = new Set(await store.paused(held.map(({ id }) => id)));
-    for (const { id } of held) if (!paused.has(id)) scheduler?.forgetPause(id);
+    for (const { id } of held) if (!paused.has(id)) scheduler?.pauses.forget(id);
   }
 
   #takeAbsent(added: ScheduledEvent[]): EventRecord[] {
@@ -206,7 +226,7 @@ export class Sync {
     for (const rename of news) {
       journal.batch.renames.push(rename);
       this.#renamed.set(rename.former, rename.job);
-      scheduler.rename(rename);
+      scheduler.pauses.rename(rename);
     }
     scheduler.add(matches, now, announce);
     for (const record of merged)

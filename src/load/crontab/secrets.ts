@@ -1,7 +1,7 @@
 // Keeps the secrets of a crontab's line out of its job's name and its output.
 
 import { hash } from 'node:crypto';
-import { LONGEST_NAME } from '../../define/options.js';
+import { LONGEST_NAME } from '../../define/readers.js';
 import { maskSecrets, SHORTEST_SECRET, shownName } from '../../util/command-secrets.js';
 import { hidePasswords } from '../../util/text.js';
 

@@ -8,6 +8,7 @@ import { HOUR, MINUTE } from '../../time/units.js';
 import { FEW } from './debounce.js';
 import { type Incident, Incidents, type News } from './incidents.js';
 import type { Letter, Outbox } from './outbox.js';
+import { pastAlertAfter } from './streaks.js';
 import { alertOf, digestOf, type Origin } from './wording.js';
 
 /** SQLite works on the clock's thread, so a step takes on only so many runs or incidents. */
@@ -56,7 +57,7 @@ export class AlertBuilder {
     for (let lot = 0; lot < MOST_LOTS; lot++) {
       await this.clock.throttle.turn();
       const runs = await this.store.unalerted(LOT);
-      for (const run of runs) {
+      for (const run of await pastAlertAfter(runs, this.clock)) {
         if ((run.finished ?? run.started ?? run.asked ?? run.until ?? run.due) >= this.#since)
           this.incidents.saw(run, this.clock.time.now());
       }
@@ -64,6 +65,12 @@ export class AlertBuilder {
       if (runs.length < LOT) return true;
     }
     return false;
+  }
+
+  /** Takes in open runs that are in trouble. */
+  async see(overdue: RunRecord[]): Promise<void> {
+    for (const run of overdue) this.incidents.saw(run, this.clock.time.now());
+    await this.#save();
   }
 
   /** Looks for successes after trouble: less often the more there is to look for, unless `now` or some are found. */

@@ -12,6 +12,7 @@ import { AlertBuilder } from './alert-builder.js';
 import { Debounce } from './debounce.js';
 import { Outage } from './outage.js';
 import { Outbox, type Receiver } from './outbox.js';
+import { Overdue } from './overdue.js';
 import { nameOf, type Sender, SPACING, send } from './send.js';
 import type { Origin } from './wording.js';
 
@@ -26,6 +27,7 @@ export class Alerter implements Service {
   readonly #origin: Origin;
   readonly #outbox: Outbox;
   readonly #outage: Outage;
+  #overdue: Overdue;
   readonly #debounce = new Debounce();
   #builder: { lease: Lease; builder: AlertBuilder } | undefined;
   /** Looks take turns. */
@@ -45,6 +47,7 @@ export class Alerter implements Service {
     const { config, hooks, observers, time, log } = this.clock;
     this.#origin = { name: config.name, invocation };
     this.#outage = new Outage(this.#origin);
+    this.#overdue = new Overdue(clock);
     const destinations = config.notify.map(
       (destination): Receiver => ({
         key: hash('sha256', JSON.stringify(destination)).slice(0, 12),
@@ -148,6 +151,7 @@ export class Alerter implements Service {
       } catch (error) {
         // Nobody knows what was written, so the next look reads it all again.
         this.#builder = undefined;
+        this.#overdue = new Overdue(this.clock);
         this.#hasNews = true;
         this.#complain(error);
       }
@@ -174,6 +178,7 @@ export class Alerter implements Service {
     this.#hasNews = false;
     const builder = await this.#builderUnder(lease);
     await builder.saveDeliveries();
+    await builder.see(await this.#overdue.find());
     let isRead = await builder.read();
     while (isLast && !isRead) isRead = await builder.read();
     if (isRead) await builder.mend(isLast);

@@ -1,6 +1,6 @@
 // What is news. A job that keeps failing is told of once, then rarely, and once more when it recovers.
 
-import { FAILURES, isBehindStuck, type RunKey, type RunRecord } from '../../store/records.js';
+import { FAILURES, isBehindStuck, isCancelled, type RunKey, type RunRecord } from '../../store/records.js';
 import { DAY, HOUR } from '../../time/units.js';
 import { shownName } from '../../util/command-secrets.js';
 
@@ -197,6 +197,8 @@ function begin(incident: Incident, due: number, now: number): void {
 }
 
 function troubleOf(run: RunRecord): Trouble | undefined {
+  if (run.cause === 'overdue') return 'stuck';
+  if (isCancelled(run)) return undefined;
   if (run.outcome === 'interrupted' || run.outcome === 'missed') return run.outcome;
   if (FAILURES.includes(run.outcome)) return 'failed';
   return isBehindStuck(run) ? 'stuck' : undefined;

@@ -121,6 +121,7 @@ function detailsOf({ kind, run, failures, since }: News): string[] {
   if (kind === 'recovered')
     return [`The run due ${iso(run.due)} succeeded${failures > 0 ? `, after ${spell}` : ''}.`];
   if (kind === 'missed') return [`${due}: ${run.error}.`];
+  if (run.cause === 'overdue') return [run.error as string];
   if (kind === 'stuck') {
     const [why, fix] =
       run.cause === 'past-timeout'

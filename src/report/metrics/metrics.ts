@@ -1,7 +1,9 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { waitsIn } from '../../clock/leader/waits.js';
 import type { LiveRun } from '../../run/live-run.js';
 import { SECOND } from '../../time/units.js';
 import { within } from '../bounds.js';
+import { withDeferred } from '../processes.js';
 import type { StatusQuery } from '../status-query.js';
 import { isOver } from '../verdicts.js';
 import { JobSeries } from './job-series.js';
@@ -27,6 +29,13 @@ export class Metrics {
     name: 'clockwork_run_lateness_seconds',
     help: 'How long after their due time and jitter runs started.',
     buckets: [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 60, 900],
+    registers: [this.#registry],
+  });
+
+  readonly #waiting = new Gauge({
+    name: 'clockwork_waiting_runs',
+    help: 'Runs that are due and are not going, by what they wait for.',
+    labelNames: ['job_name', 'reason'],
     registers: [this.#registry],
   });
 
@@ -70,10 +79,20 @@ export class Metrics {
   async scrape(): Promise<{ type: string; body: Buffer[] }> {
     const { clock, throttle, isLeading, survey } = this.statusQuery;
     if (isLeading && !clock.health.problem) await within(PATIENCE, survey());
+    await this.#countWaits();
     const jobs = await this.#jobs.text();
     await throttle.turn();
     const body = [Buffer.from(await this.#registry.metrics()), ...jobs];
     return { type: this.#registry.contentType, body };
+  }
+
+  async #countWaits(): Promise<void> {
+    const { election, store } = this.statusQuery.clock;
+    const inHand = election.leader ? waitsIn(election.leader.parts.admission) : [];
+    const waits = (await within(PATIENCE / 5, withDeferred(inHand, store))) ?? inHand;
+    this.#waiting.reset();
+    for (const { job, for: reason, runs } of waits)
+      this.#waiting.inc({ job_name: this.#jobs.labelOf({ job, stored: '' }), reason }, runs);
   }
 
   #reading(

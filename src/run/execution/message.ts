@@ -3,6 +3,7 @@
 import type { Declarations } from '../../define/declarations.js';
 import { type Rules, rulesOf } from '../../define/options.js';
 import type { Offer } from '../../store/register.js';
+import { NEVER } from '../../time/units.js';
 import { zoneNamed } from '../../time/zone.js';
 import type { LiveRun } from '../live-run.js';
 import type { Callable, Rivals, RunSource } from '../run-source.js';
@@ -17,6 +18,8 @@ export interface Message extends Offer {
   tz?: string;
   /** The leader's word holds, so that workers with an older file agree with it on retries. */
   rules: Pick<Rules, 'timeout' | 'retries' | 'overlap' | 'isolate' | 'ping'>;
+  /** After this it is too late to begin. */
+  deadline?: number;
   /** How many workers have passed it on, for want of its job. */
   passes?: number;
 }
@@ -35,6 +38,7 @@ export function messageFor(run: LiveRun, attempt: number): Message {
     spelledId: source.spelledId,
     rivals: source.rivals,
     version,
+    ...(run.deadline < NEVER && { deadline: run.deadline }),
     args: phase === 'running' ? run.givenArgs : (run.args ?? source.args),
     tz: source.tz,
     rules,

@@ -1,5 +1,7 @@
+import { NEVER } from '../../time/units.js';
 import { UsageError } from '../../util/errors.js';
 import type { DueIndex } from '../due-index.js';
+import type { Permit } from '../records.js';
 import {
   copyOf,
   copyOfEvent,
@@ -8,7 +10,7 @@ import {
   FAILURES,
   givesWay,
   type Holder,
-  newestFirst,
+  keyOf,
   type PauseRecord,
   type Rename,
   type RunKey,
@@ -25,15 +27,10 @@ import {
   type Refusal,
   type RequestRecord,
   type Retention,
-  type SetAside,
   type Store,
 } from '../store.js';
-import { MemoryAlertStore } from './alert-store.js';
 import { MemoryRegister } from './register.js';
-
-// History in memory is shared out between the events, so that a busy clock stays small.
-const MOST_RUNS = 50_000;
-const FEWEST_RUNS_EACH = 3;
+import { MemoryRuns } from './runs.js';
 
 type Revised<T> = T & { revision: number };
 
@@ -43,21 +40,22 @@ type Revised<T> = T & { revision: number };
  */
 export class MemoryStore implements Store {
   readonly lasts = false;
-  readonly register = new MemoryRegister((run) => {
-    this.#saveRun(run, (recorded) => recorded.outcome === 'running' && recorded.owner === run.owner, false);
-  });
+  readonly #runs = new MemoryRuns();
+  readonly register = new MemoryRegister(this.#runs);
   #renames: Rename[] = [];
   #lastHolder: Holder | undefined;
   #events = new Map<string, EventRecord>();
   #removed = new Map<string, EventRecord>();
-  /** Each event's runs, oldest first. */
-  #runs = new Map<string, RunRecord[]>();
+
   readonly dueIndex: DueIndex = {
     hasMoreThan: async () => false,
     unseen: async () => [],
     hasUnannounced: async () => false,
     ids: async () => [],
     due: async () => [],
+    deferredJobs: async () => new Map(),
+    lanes: async () => [],
+    deferred: async () => [],
     atStart: async () => [],
     take: async () => ({ schedules: [], unseen: [], atStart: [], events: [] }),
     fileEvents: () => this.events(),
@@ -66,7 +64,8 @@ export class MemoryStore implements Store {
   };
   #pauses = new Map<string, Revised<PauseRecord>>();
   #requests = new Map<string, RequestRecord & { answer?: Answer }>();
-  #alertStore: MemoryAlertStore | undefined;
+  #cancelledAt = 0;
+  readonly #permits = new Map<string, Permit>();
   #revision = 0;
   #epoch = 0;
   #holder: Holder | undefined;
@@ -84,10 +83,7 @@ export class MemoryStore implements Store {
       renew: () => fenced(() => {}),
       commit: (batch) => fenced(() => this.#commit(batch)),
       prune: (retention) => fenced(() => this.#prune(retention)),
-      alertStore: () => {
-        this.#alertStore ??= new MemoryAlertStore(this.#runs);
-        return this.#alertStore.under(fenced);
-      },
+      alertStore: () => this.#runs.alertStore.under(fenced),
       release: async () => {
         if (epoch !== this.#epoch) return;
         this.#epoch++;
@@ -133,11 +129,11 @@ export class MemoryStore implements Store {
   }
 
   async runs(keys: RunKey[]): Promise<RunRecord[]> {
-    return keys.flatMap(({ event, due }) => this.#runs.get(event)?.filter((run) => run.due === due) ?? []);
+    return keys.flatMap((key) => this.#runs.find(key) ?? []);
   }
 
   async openRuns(): Promise<RunRecord[]> {
-    return this.#select(this.#runs.values(), (run) => run.open, Infinity).reverse();
+    return this.#runs.select(this.#runs.byEvent.values(), (run) => run.open, Infinity).reverse();
   }
 
   async history({ job, stored, event, due, failed, since = 0, limit }: HistoryQuery): Promise<RunRecord[]> {
@@ -149,21 +145,25 @@ export class MemoryStore implements Store {
       (due ?? run.due) === run.due &&
       (!failed || FAILURES.includes(run.outcome)) &&
       (run.until ?? run.due) >= since;
-    return this.#select(
-      event === undefined ? this.#runs.values() : [this.#runs.get(event) ?? []],
+    return this.#runs.select(
+      event === undefined ? this.#runs.byEvent.values() : [this.#runs.byEvent.get(event) ?? []],
       wanted,
       limit,
     );
   }
 
   async latestRuns(events: string[]): Promise<RunRecord[]> {
-    return events.flatMap((event) => this.#runs.get(event)?.slice(-1).map(copyOf) ?? []);
+    return events.flatMap((event) => this.#runs.byEvent.get(event)?.slice(-1).map(copyOf) ?? []);
   }
 
   async changes(since: number): Promise<Changes | undefined> {
     if (since === this.#revision) return undefined;
     const pauses = [...this.#pauses.values()].filter(({ revision }) => revision > since);
-    return { revision: this.#revision, pauses: pauses.map(({ target, resumed }) => ({ target, resumed })) };
+    return {
+      revision: this.#revision,
+      pauses: pauses.map(({ target, resumed, until }) => ({ target, resumed, until })),
+      cancels: this.#cancelledAt > since ? [{ target: '', time: 0 }] : [],
+    };
   }
 
   async putSchedules(): Promise<void> {
@@ -189,10 +189,24 @@ export class MemoryStore implements Store {
     this.#pauses.set(pause.target, { ...pause, revision: ++this.#revision });
   }
 
-  async paused(among?: string[]): Promise<string[]> {
-    return [...this.#pauses.values()].flatMap(({ target, resumed }) =>
-      resumed === undefined && (among?.includes(target) ?? true) ? target : [],
+  async paused(among?: string[], now = Date.now()): Promise<string[]> {
+    const pauses = [...this.#pauses.values()].filter(
+      ({ resumed, until = NEVER }) => resumed === undefined && until > now,
     );
+    return pauses.map(({ target }) => target).filter((target) => among?.includes(target) ?? true);
+  }
+
+  async cancel(target: Parameters<Store['cancel']>[0]): Promise<number> {
+    this.#cancelledAt = ++this.#revision;
+    return this.#runs.cancel(target);
+  }
+
+  async toFollow(limit: number): Promise<RunRecord[]> {
+    return [...this.#runs.toFollow.values()].slice(0, limit);
+  }
+
+  async permits(now: number): Promise<Permit[]> {
+    return [...this.#permits.values()].filter(({ until = now }) => until >= now);
   }
 
   async putRequests(requests: RequestRecord[]): Promise<void> {
@@ -225,7 +239,20 @@ export class MemoryStore implements Store {
 
   async close(): Promise<void> {}
 
-  #commit({ added, removed, states, setAside, claims, updates, answers, renames, seen }: Batch): Refusal[] {
+  #commit({
+    added,
+    removed,
+    states,
+    setAside,
+    claims,
+    updates,
+    answers,
+    renames,
+    seen,
+    followed,
+    lifts,
+    permits,
+  }: Batch): Refusal[] {
     for (const id of removed) {
       const event = this.#events.get(id);
       if (event) this.#removed.set(id, event);
@@ -237,9 +264,13 @@ export class MemoryStore implements Store {
     }
     for (const rename of renames) this.#rename(rename);
     for (const state of states) this.#saveState(state);
-    for (const run of setAside) this.#setAside(run);
-    const refused = claims.filter((run) => !this.#saveRun(run, givesWay));
-    for (const run of updates) this.#saveRun(run, isOpen);
+    for (const run of setAside) this.#runs.setAside(run);
+    const refused = claims.filter((run) => !this.#runs.save(run, givesWay));
+    const closed = updates.filter((run) => !this.#runs.save(run, isOpen) && run.outcome === 'running');
+    for (const key of followed) this.#runs.toFollow.delete(keyOf(key));
+    for (const permit of permits) this.#permits.set(permit.id, permit);
+    for (const { target, until } of lifts)
+      if (this.#pauses.get(target)?.until === until) this.#pauses.delete(target);
     for (const answer of answers) {
       const request = this.#requests.get(answer.request);
       if (request) request.answer = answer;
@@ -248,15 +279,19 @@ export class MemoryStore implements Store {
       for (const [id, row] of this.#pauses)
         if (row.resumed && row.revision <= revision) this.#pauses.delete(id);
     }
-    return refused.map((run) => ({ why: 'duplicate', run }));
+    return [
+      ...refused.map((run) => ({ why: 'duplicate' as const, run })),
+      ...closed.map((run) => ({ why: 'closed' as const, run })),
+    ];
   }
 
-  #setAside({ event, due, finished, to, asked }: SetAside): void {
-    const runs = this.#runs.get(event) ?? [];
-    const index = runs.findIndex((run) => run.due === due && !run.open && run.finished === finished);
-    if (index < 0) return;
-    const [run] = runs.splice(index, 1) as [RunRecord];
-    this.#runs.set(to, [...(this.#runs.get(to) ?? []), { ...run, event: to, asked }]);
+  #prune(retention: Retention): boolean {
+    const awaited = new Set([...this.#requests.values()].map(({ answer }) => answer?.event));
+    this.#runs.prune(retention, awaited, (event) => this.#events.has(event));
+    for (const [id, { through }] of this.#removed) if (through < retention.since) this.#removed.delete(id);
+    for (const [id, { until = NEVER }] of this.#permits)
+      if (until < (retention.now ?? 0)) this.#permits.delete(id);
+    return true;
   }
 
   #saveState(state: EventState): void {
@@ -279,54 +314,6 @@ export class MemoryStore implements Store {
     if (!pause) return;
     this.#pauses.delete(former);
     this.#pauses.set(job, { ...pause, target: job });
-  }
-
-  #saveRun(run: RunRecord, mayReplace: (recorded: RunRecord) => boolean, mayAdd = true): boolean {
-    let runs = this.#runs.get(run.event);
-    if (!mayAdd && !runs?.findLast(({ due }) => due === run.due)) return false;
-    if (!runs) {
-      runs = [];
-      this.#runs.set(run.event, runs);
-    }
-    let index = runs.length;
-    while (index > 0 && (runs[index - 1] as RunRecord).due >= run.due) index--;
-    if (index === runs.length) runs.push(copyOf(run));
-    else if (runs[index]?.due !== run.due) runs.splice(index, 0, copyOf(run));
-    else if (mayReplace(runs[index] as RunRecord)) runs[index] = copyOf(run);
-    else return false;
-    this.#alertStore?.saw(run);
-    return true;
-  }
-
-  #prune({ since, runs: wanted, keepsUnalerted }: Retention): boolean {
-    // The alert store has copies of its own.
-    if (keepsUnalerted) this.#alertStore ??= new MemoryAlertStore(this.#runs);
-    const most = Math.min(wanted, Math.max(FEWEST_RUNS_EACH, Math.floor(MOST_RUNS / this.#runs.size)));
-    const awaited = new Set([...this.#requests.values()].map(({ answer }) => answer?.event));
-    for (const [event, runs] of this.#runs) {
-      if (awaited.has(event)) continue;
-      while (runs.length > most && !runs[0]?.open && runs[0]?.asked === undefined) runs.shift();
-      if (runs.length <= most && (runs[0] as RunRecord).due >= since) continue;
-
-      const latest = this.#events.has(event) ? runs.at(-1) : undefined;
-      const oldest = runs.length - most;
-      const kept = runs.filter(
-        (run, index) =>
-          run.open ||
-          run === latest ||
-          (run.asked ?? -1) >= since ||
-          (index >= oldest && (run.until ?? run.due) >= since),
-      );
-      if (kept.length > 0) this.#runs.set(event, kept);
-      else this.#runs.delete(event);
-    }
-    for (const [id, { through }] of this.#removed) if (through < since) this.#removed.delete(id);
-    return true;
-  }
-
-  #select(lists: Iterable<RunRecord[]>, wanted: (run: RunRecord) => boolean, limit: number): RunRecord[] {
-    const found = [...lists].flatMap((runs) => runs.filter(wanted).slice(-limit));
-    return found.sort(newestFirst).slice(0, limit).map(copyOf);
   }
 }
 

@@ -1,5 +1,4 @@
 import { newProcessId } from '../ids.js';
-import type { RunRecord } from '../records.js';
 import {
   GivenUpOn,
   type LivingProcess,
@@ -7,12 +6,13 @@ import {
   type ProcessRecord,
   type Register,
 } from '../register.js';
+import type { MemoryRuns } from './runs.js';
 
 /** No other process can reach a store in memory. So whoever joins is alone, and any earlier member has gone. */
 export class MemoryRegister implements Register {
   #member: LivingProcess | undefined;
 
-  constructor(readonly save: (run: RunRecord) => void) {}
+  constructor(readonly runs: MemoryRuns) {}
 
   async join(record: ProcessRecord): Promise<Membership> {
     const id = newProcessId();
@@ -28,9 +28,12 @@ export class MemoryRegister implements Register {
         fenced(() => {
           this.#member = { ...news, id };
         }),
-      report: (runs) => fenced(() => runs.forEach(this.save)),
+      report: (runs) =>
+        fenced(() => {
+          for (const run of runs) this.runs.report(run);
+        }),
       claim: async () => [],
-      cancelled: async () => [],
+      cancelled: async () => [...this.runs.cancelled.values()],
       leave: async () => {
         if (this.#member?.id === id) this.#member = undefined;
       },

@@ -4,13 +4,23 @@ import type { Dialect } from './dialect.js';
 
 /** The columns that format 2's tables gain. */
 export const GAINED_COLUMNS: Record<string, Record<string, 'TEXT' | 'BIGINT'>> = {
-  events: { kind: 'TEXT' },
-  runs: { cause: 'TEXT', one_off: 'BIGINT' },
+  events: { kind: 'TEXT', lane: 'TEXT' },
+  pauses: { until: 'BIGINT' },
+  runs: { cause: 'TEXT', one_off: 'BIGINT', retry_at: 'BIGINT', passes_on: 'TEXT', follower: 'TEXT' },
   schedules: { at_start: 'BIGINT', revived: 'BIGINT' },
   requests: { event: 'TEXT', due: 'BIGINT' },
 };
 
+const tables = ({ key }: Dialect): Record<string, string> => ({
+  upgrade: 'from_format BIGINT PRIMARY KEY',
+  cancels: `clock ${key}, target ${key}, time BIGINT NOT NULL, revision BIGINT NOT NULL, PRIMARY KEY (clock, target)`,
+  permits: `clock ${key}, id ${key}, rate TEXT NOT NULL, every BIGINT NOT NULL, until BIGINT, PRIMARY KEY (clock, id)`,
+});
+
 const INDEXES = {
+  events_deferred: 'events (clock, job, lane, next, id) WHERE lane IS NOT NULL AND removed = 0',
+  permits_by_end: 'permits (clock, until)',
+  runs_to_follow: 'runs (clock, due, event) WHERE passes_on IS NOT NULL AND open <> 1',
   schedules_at_start: 'schedules (clock) WHERE at_start = 1',
   schedules_by_job: 'schedules (clock, job, id)',
   requests_by_event: 'requests (clock, event, due) WHERE event IS NOT NULL',
@@ -24,22 +34,23 @@ function eachColumn(statement: (table: string, column: string, type: string) => 
 }
 
 /** `from` is the format that the store had before this upgrade, which is where `downgrade` takes it back to. */
-export function fields(_dialect: Dialect, from = 0): string {
+export function fields(dialect: Dialect, from = 0): string {
   return [
     ...eachColumn((table, column, type) => `ALTER TABLE ${table} ADD COLUMN ${column} ${type}`),
+    ...Object.entries(tables(dialect)).map(([name, columns]) => `CREATE TABLE ${name} (${columns})`),
     ...Object.entries(INDEXES).map(([name, on]) => `CREATE INDEX ${name} ON ${on}`),
     `UPDATE schedules SET at_start = 1 WHERE (clock, id) IN (
       SELECT clock, stored FROM events WHERE stored IS NOT NULL AND removed = 0 AND lower(schedule) LIKE '@reboot%'
     )`,
-    'CREATE TABLE upgrade (from_format BIGINT PRIMARY KEY)',
+
     `INSERT INTO upgrade VALUES (${from || 2})`,
   ].join(';\n');
 }
 
-export function withoutFields(): string {
+export function withoutFields(dialect: Dialect): string {
   return [
-    'DROP TABLE upgrade',
     ...Object.keys(INDEXES).map((name) => `DROP INDEX ${name}`),
+    ...Object.keys(tables(dialect)).map((name) => `DROP TABLE ${name}`),
     ...eachColumn((table, column) => `ALTER TABLE ${table} DROP COLUMN ${column}`),
   ].join(';\n');
 }

@@ -1,5 +1,5 @@
 // The statements of a leader's batch.
-import type { EventState, Rename, RunChange, RunKey, RunRecord } from '../records.js';
+import type { EventState, Permit, Rename, RunChange, RunKey, RunRecord } from '../records.js';
 import type { Answer, Batch, SetAside } from '../store.js';
 import { inserts, overwrite, sqlValue, stretches } from './bulk.js';
 import type { Database, Statement } from './database.js';
@@ -33,6 +33,26 @@ export function statementsOf(db: Database, clock: string, batch: Batch, vacated:
     ...batch.recalls.map((run) => recall(clock, run)),
     ...batch.renames.flatMap((each) => rename(clock, each)),
     ...answerRequests(db, clock, batch.answers),
+    ...batch.followed.map(
+      ({ due, event }): Statement => [`UPDATE runs SET passes_on = NULL WHERE ${RUN_KEY}`, clock, due, event],
+    ),
+    ...inserts(
+      db,
+      clock,
+      'permits',
+      PERMIT,
+      [...new Map(batch.permits.map((permit) => [permit.id, permit])).values()],
+      overwrite(PERMIT, ['id']),
+    ),
+    ...batch.lifts.map(
+      ({ target, resumed = 0, until = 0 }): Statement => [
+        'UPDATE pauses SET resumed = ? WHERE clock = ? AND target = ? AND until = ? AND resumed IS NULL',
+        resumed,
+        clock,
+        target,
+        until,
+      ],
+    ),
     ...markSchedules(db, clock, batch),
     ...batch.seen.map(
       (revision): Statement => [
@@ -45,7 +65,7 @@ export function statementsOf(db: Database, clock: string, batch: Batch, vacated:
 }
 
 function setAside(clock: string, { event, due, finished = 0, to, asked }: SetAside): Statement {
-  const sql = `UPDATE runs SET event = ?, asked = ?, open = 0 WHERE ${RUN_KEY} AND open <> 1 AND coalesce(finished, 0) = ?`;
+  const sql = `UPDATE runs SET event = ?, asked = ?, open = 0, passes_on = NULL WHERE ${RUN_KEY} AND open <> 1 AND coalesce(finished, 0) = ?`;
   return [sql, to, asked, clock, due, event, finished];
 }
 
@@ -81,6 +101,7 @@ function haveSameState(a: EventState, b: EventState): boolean {
     a.last === b.last &&
     a.since === b.since &&
     a.counted === b.counted &&
+    a.lane === b.lane &&
     a.used === b.used &&
     a.carried === b.carried
   );
@@ -129,7 +150,10 @@ function checkClaims(db: Database, clock: string, { claims, updates }: Batch): S
 
 function isBare(run: RunRecord): boolean {
   return (
-    run.open && run.error === undefined && run.child === undefined && (run.args ?? run.asked) === undefined
+    run.open &&
+    run.error === undefined &&
+    run.child === undefined &&
+    (run.args ?? run.asked ?? run.passesOn ?? run.follower) === undefined
   );
 }
 
@@ -147,13 +171,18 @@ function rename(clock: string, { job, former, time }: Rename): Statement[] {
       ...[clock, job, former, time],
     ],
     [
-      `INSERT INTO pauses (clock, target, resumed, revision)
-      SELECT clock, ?, resumed, revision FROM pauses WHERE clock = ? AND target = ? ON CONFLICT DO NOTHING`,
+      `INSERT INTO pauses (clock, target, resumed, revision, until)
+        SELECT clock, ?, resumed, revision, until FROM pauses WHERE clock = ? AND target = ? ON CONFLICT DO NOTHING`,
       ...[job, clock, former],
     ],
     ['DELETE FROM pauses WHERE clock = ? AND target = ?', clock, former],
   ];
 }
+
+const PERMIT = {
+  columns: { id: 'text', rate: 'text', every: 'bigint', until: 'bigint' } as const,
+  toRow: ({ id, rate, every, until }: Permit) => [id, rate, every, until],
+};
 
 const ANSWER = {
   columns: {

@@ -14,11 +14,14 @@ import { tuple } from './rows.js';
 /** When a batch is split, a crash may come between its parts. In this order that repeats nothing, and loses no run. */
 const PARTS = [
   'answers',
+  'permits',
   'setAside',
   'claims',
   'updates',
   'recalls',
   'withdrawals',
+  'followed',
+  'lifts',
   'removed',
   'added',
   'renames',

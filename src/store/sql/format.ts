@@ -1,4 +1,6 @@
 // A store of an older format is read as it is, since a clock of that format may be running on it.
+
+import { UsageError } from '../../util/errors.js';
 import { GAINED_COLUMNS as IN_2 } from '../migrations/002-changes.js';
 import { GAINED_COLUMNS as IN_3 } from '../migrations/003-fields.js';
 import { FORMAT } from '../migrations/index.js';
@@ -8,7 +10,8 @@ import type { Database } from './database.js';
 /** The format that first had each column. */
 const SINCE = new Map(
   [IN_2, IN_3].flatMap((tables, index) =>
-    Object.values(tables).flatMap((columns) =>
+    // Other tables have columns of the same names as those of runs, events and schedules.
+    [tables.runs, tables.events, tables.schedules].flatMap((columns = {}) =>
       Object.keys(columns).map((name) => [name, index + 2] as const),
     ),
   ),
@@ -17,6 +20,15 @@ const SINCE = new Map(
 /** Ask before using a table or an index that an older format lacks. */
 export async function hasFormat(db: Database, format: number): Promise<boolean> {
   return (await db.format()) >= format;
+}
+
+/** Refuses what a clock of an older format would ignore. */
+export async function needFormat(db: Database, what: string): Promise<void> {
+  if (await hasFormat(db, FORMAT)) return;
+  throw new UsageError(
+    `${what} takes a clock of this release, and none has led on this store yet. Start one first.`,
+    { code: 'UNSUPPORTED' },
+  );
 }
 
 /** Migrates a store that is older than `needed`, unless a clock of its format is running. Tells whether it will do. */

@@ -1,3 +1,4 @@
+import { DAY, MINUTE } from '../../time/units.js';
 import type { Retention } from '../store.js';
 import { oldestUnalerted, UNALERTED } from './alert-store.js';
 import type { Database, Statement } from './database.js';
@@ -15,6 +16,7 @@ const SWEEP_EVERY = 60_000;
 export class Pruner {
   /** For events with backfilled runs: the `since` of their last visit. */
   readonly #sweptAt = new Map<string, number>();
+  #expiredAt = 0;
   #after = '';
   #indexedUpTo: string | undefined;
   #foundSpent = false;
@@ -28,10 +30,11 @@ export class Pruner {
   /** Tells whether this step ended a lap that left nothing to prune. */
   async step(
     epoch: number,
-    { since, runs, keepsUnalerted, requestsSince = 0 }: Retention,
+    { since, runs, keepsUnalerted, now = 0 }: Retention,
     added: number,
   ): Promise<boolean> {
     const { db, clock } = this;
+    const requestsSince = now - DAY;
     this.#indexedUpTo = await indexSome(db, clock, epoch, this.#indexedUpTo ?? '', added);
     const closed = `FROM ${db.by('runs', 'runs_by_event')} WHERE clock = ? AND open = 0`;
     // Comes back to each event well before it has gained more runs than one visit deletes.
@@ -58,7 +61,7 @@ export class Pruner {
     ]);
     const unalerted = keepsUnalerted ? await oldestUnalerted(db, clock) : Infinity;
     // An old run may close between that read and the deletion.
-    const deletable = keepsUnalerted ? `${closed} AND NOT (${UNALERTED})` : closed;
+    const deletable = `${closed} AND passes_on IS NULL ${keepsUnalerted ? `AND NOT (${UNALERTED})` : ''}`;
     const deletions: Statement[] = [];
     const idle: string[] = [];
     let unfinished: number | undefined;
@@ -111,11 +114,9 @@ export class Pruner {
     // A lap of very many events takes so long that a busy one among them would gain more than a visit deletes.
     const visited = rows.slice(0, unfinished);
     const lapEnded = rows.length < count && unfinished === undefined;
-    if (lapEnded)
-      deletions.push(
-        ...(await this.#forgottenEvents(since)),
-        ...(await this.#abandonedRequests(requestsSince)),
-      );
+    if (lapEnded) deletions.push(...(await this.#forgottenEvents(since)));
+    if (Math.abs(now - this.#expiredAt) >= SWEEP_EVERY)
+      deletions.push(...(await this.#expired(requestsSince, now)));
     if (deletions.length > 0) await db.write(deletions, epoch);
     if (lapEnded && !(await (db.shrink?.() ?? true))) this.#lapIsClean = false;
     this.#after = lapEnded ? '' : ((visited.at(-1)?.[0] as string | undefined) ?? this.#after);
@@ -124,11 +125,26 @@ export class Pruner {
     return finished && this.#indexedUpTo === undefined;
   }
 
-  /** Their askers have died. */
-  async #abandonedRequests(since: number): Promise<Statement[]> {
-    const these = `FROM ${this.db.by('requests', 'requests_by_event')} WHERE clock = ? AND event IS NOT NULL AND due < ?`;
-    const [rows = []] = await this.db.read([[`SELECT 1 ${these} LIMIT 1`, this.clock, since]]);
-    return rows.length === 0 ? [] : [[`DELETE ${these}`, this.clock, since]];
+  /** Requests whose askers have died, permits that have ended, and cancels that no deferred run is left for. */
+  async #expired(since: number, now: number): Promise<Statement[]> {
+    const { db, clock } = this;
+    this.#expiredAt = now;
+    const deferred = `SELECT 1 FROM ${db.by('events', 'events_deferred')} WHERE clock = ? AND lane IS NOT NULL AND removed = 0 LIMIT 1`;
+    const kinds: Statement[] = [
+      [
+        `${db.by('requests', 'requests_by_event')} WHERE clock = ? AND event IS NOT NULL AND due < ?`,
+        clock,
+        since,
+      ],
+      [`${db.by('permits', 'permits_by_end')} WHERE clock = ? AND until < ?`, clock, now - MINUTE],
+      [`cancels WHERE clock = ? AND time < ? AND (${deferred}) IS NULL`, clock, since, clock],
+    ];
+    const found = await db.read(
+      kinds.map(([rows, ...values]) => [`SELECT 1 FROM ${rows} LIMIT 1`, ...values]),
+    );
+    return kinds.flatMap(([rows, ...values], index): Statement[] =>
+      found[index]?.length ? [[`DELETE FROM ${rows}`, ...values]] : [],
+    );
   }
 
   async #forgottenEvents(since: number): Promise<Statement[]> {

@@ -2,11 +2,15 @@
 import type { RunRecord } from '../records.js';
 import { inserts, overwrite, stretches, writeOrSplit } from './bulk.js';
 import type { Database, Statement } from './database.js';
+import { hasFormat } from './format.js';
 import { REPORT } from './rows.js';
 import { UNINDEXED } from './unindexed.js';
 
 const CHANGE = `${overwrite(REPORT, ['due', 'event']).replace('job = excluded.job, ', '')}
   WHERE runs.outcome = 'running' AND runs.owner = excluded.owner`;
+/** An attempt that ends by itself, before it hears that it is to end, is not retried either. */
+const UNLESS_CANCELLED = `CASE WHEN runs.cancel = excluded.attempt THEN 0 ELSE excluded.open END`;
+
 /** Lets the upsert change a run, and never add one. */
 const IS_OWN = '(SELECT owner FROM runs WHERE clock = own_clock AND due = c0 AND event = c1) = c2';
 
@@ -18,12 +22,18 @@ export function report(
   runs: RunRecord[],
   defers: (run: RunRecord) => boolean,
 ): Promise<void> {
-  const write = (some: RunRecord[]) => {
+  const write = async (some: RunRecord[]) => {
     const [now, later]: [RunRecord[], RunRecord[]] = [[], []];
     for (const run of some) (defers(run) ? later : now).push(run);
-    return db.write([...statementsOf(db, clock, now), ...statementsOf(db, clock, later, UNINDEXED)], {
-      process,
-    });
+    const asking = some.filter(({ retryAt, open }) => open && retryAt !== undefined);
+    const retries =
+      asking.length > 0 && (await hasFormat(db, 3)) ? asking.map((run) => noteRetry(clock, run)) : [];
+    return db.write(
+      [...retries, ...statementsOf(db, clock, now), ...statementsOf(db, clock, later, UNINDEXED)],
+      {
+        process,
+      },
+    );
   };
   return writeOrSplit(
     runs,
@@ -38,7 +48,7 @@ export function report(
 
 function statementsOf(db: Database, clock: string, runs: RunRecord[], closedAs = 0): Statement[] {
   const { long, rest } = db.seeksLists ? stretches(runs, haveSameSuccess) : { long: [], rest: runs };
-  const change = closedAs === 0 ? CHANGE : CHANGE.replace('excluded.open', String(closedAs));
+  const change = CHANGE.replace('excluded.open', closedAs === 0 ? UNLESS_CANCELLED : String(closedAs));
   return [
     ...long.map((alike): Statement => {
       const [{ due, started = null, finished = null, owner = null }] = alike;
@@ -49,6 +59,17 @@ function statementsOf(db: Database, clock: string, runs: RunRecord[], closedAs =
       ];
     }),
     ...inserts(db, clock, 'runs', REPORT, rest, change, IS_OWN),
+  ];
+}
+
+function noteRetry(clock: string, { retryAt = 0, due, event, owner = '' }: RunRecord): Statement {
+  return [
+    `UPDATE runs SET retry_at = ? WHERE clock = ? AND due = ? AND event = ? AND outcome = 'running' AND owner = ?`,
+    retryAt,
+    clock,
+    due,
+    event,
+    owner,
   ];
 }
 

@@ -30,6 +30,7 @@ export const STATE: Shape<EventState> = {
     used: 'text',
     carried: 'text',
     counted: 'bigint',
+    lane: 'text',
   },
   // JSON has no infinity, so NEVER becomes NULL.
   toRow: (s) => [
@@ -42,10 +43,13 @@ export const STATE: Shape<EventState> = {
     s.used && JSON.stringify(s.used),
     s.carried && JSON.stringify(s.carried),
     s.counted,
+    s.lane,
   ],
   fromRow(row) {
-    const [id, through, anchor, last, next = NEVER, since, used, carried, counted] =
-      tuple<[string, number, number, number, number | undefined, number, string, string, number]>(row);
+    const [id, through, anchor, last, next = NEVER, since, used, carried, counted, lane] =
+      tuple<[string, number, number, number, number | undefined, number, string, string, number, string]>(
+        row,
+      );
     return {
       id,
       through,
@@ -56,6 +60,7 @@ export const STATE: Shape<EventState> = {
       used: used && JSON.parse(used),
       carried: carried && JSON.parse(carried),
       counted,
+      lane,
     };
   },
 };
@@ -88,7 +93,7 @@ export const EVENT: Shape<EventRecord> = {
       [string, string, string, string, string, string, EventRecord['kind']]
     >(row.slice(-8));
     // Written out, since adding fields to an object that is already made is slow for a large clock.
-    const { id, through, anchor, last, next, since, used, carried, counted } = STATE.fromRow(row);
+    const { id, through, anchor, last, next, since, used, carried, counted, lane } = STATE.fromRow(row);
     return {
       id,
       through,
@@ -99,6 +104,7 @@ export const EVENT: Shape<EventRecord> = {
       used,
       carried,
       counted,
+      lane,
       job,
       text,
       tz,
@@ -156,6 +162,9 @@ export const RUN: Shape<RunRecord> = {
     output: 'text',
     asked: 'bigint',
     cause: 'text',
+    retry_at: 'bigint',
+    passes_on: 'text',
+    follower: 'text',
   },
   toRow: (r) => [
     ...claimRow(r),
@@ -168,15 +177,19 @@ export const RUN: Shape<RunRecord> = {
     storable(r.output),
     r.asked,
     r.cause,
+    r.retryAt,
+    r.passesOn,
+    r.follower,
   ],
   fromRow(row) {
     const [due, event, job, stored, outcome, open, attempt, started, host, owner, offered, oneOff] =
       tuple<[number, string, string, string, Outcome, number, number, number, string, string, number, 1?]>(
         row,
       );
-    const [until, finished, error, stack, child, args, output, asked, known] = tuple<
-      [number, number, string, string, string, string, string, number, Cause?]
-    >(row.slice(-9));
+    const [until, finished, error, stack, child, args, output, asked, known, retryAt, passesOn, follower] =
+      tuple<
+        [number, number, string, string, string, string, string, number, Cause?, number?, string?, string?]
+      >(row.slice(-12));
     const cause = known ?? causeInOlderFormat(outcome, error);
     const claim = {
       due,
@@ -192,7 +205,20 @@ export const RUN: Shape<RunRecord> = {
       offered,
       oneOff: oneOff && (true as const),
     };
-    return Object.assign(claim, { until, finished, error, stack, child, args, output, asked, cause });
+    return Object.assign(claim, {
+      until,
+      finished,
+      error,
+      stack,
+      child,
+      args,
+      output,
+      asked,
+      cause,
+      retryAt,
+      passesOn,
+      follower,
+    });
   },
 };
 

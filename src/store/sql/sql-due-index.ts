@@ -46,13 +46,39 @@ export class SqlDueIndex implements DueIndex {
 
   async due(mark: DueMark, until: number, limit: number): ReturnType<DueIndex['due']> {
     const rows = await this.#rows(
-      `SELECT next, id, job, stored FROM ${this.db.by('events', 'events_due')}
+      `SELECT next, id, job, stored, ${(await hasFormat(this.db, 3)) ? 'lane' : 'NULL'} FROM ${this.db.by('events', 'events_due')}
        WHERE clock = ? AND ${LIVE_STORED} AND (next, id) > (?, ?) AND next <= ? ORDER BY next, id LIMIT ?`,
       ...[this.clock, mark.next, mark.event, until, limit],
     );
     return rows
-      .map(tuple<[number, string, string, string]>)
-      .map(([next, event, job, stored]) => ({ next, event, job, stored }));
+
+      .map(tuple<[number, string, string, string, string?]>)
+      .map(([next, event, job, stored, lane]) => ({
+        next,
+        event,
+        job,
+        stored,
+        isDeferred: lane === undefined ? undefined : true,
+      }));
+  }
+
+  async deferredJobs(most: number): Promise<Map<string, number>> {
+    if (!(await hasFormat(this.db, 3))) return new Map();
+    const jobs = await this.#distinct('job', 'true', [], '', Number.MAX_SAFE_INTEGER);
+    const count = `SELECT count(*) FROM (SELECT 1 ${this.#deferred} AND job = ? ORDER BY lane LIMIT ?) AS found`;
+    const counts =
+      jobs.length > 0 ? await this.db.read(jobs.map((job) => [count, this.clock, job, most])) : [];
+    return new Map(jobs.map((job, index) => [job, counts[index]?.[0]?.[0] as number]));
+  }
+
+  lanes(job: string, after: string, limit: number): Promise<string[]> {
+    return this.#distinct('lane', 'job = ?', [job], after, limit);
+  }
+
+  async deferred(lanes: Parameters<DueIndex['deferred']>[0]): Promise<string[][]> {
+    const sql = `SELECT stored ${this.#deferred} AND job = ? AND lane = ? ORDER BY next, id LIMIT ?`;
+    const rows = await this.db.read(lanes.map(({ job, lane, limit }) => [sql, this.clock, job, lane, limit]));
+    return rows.map((ids) => ids.flat() as string[]);
   }
 
   atStart(): Promise<string[]> {
@@ -113,6 +139,27 @@ export class SqlDueIndex implements DueIndex {
 
   async context(): Promise<string | undefined> {
     return (await this.#column('SELECT context FROM clocks WHERE name = ?', this.clock))[0] ?? undefined;
+  }
+
+  get #deferred(): string {
+    return `FROM ${this.db.by('events', 'events_deferred')} WHERE clock = ? AND lane IS NOT NULL AND removed = 0`;
+  }
+
+  /** Steps from each value to the next, however many rows have it. */
+  #distinct(
+    column: string,
+    condition: string,
+    values: string[],
+    after: string,
+    limit: number,
+  ): Promise<string[]> {
+    const next = (last: string) =>
+      `(SELECT ${column} ${this.#deferred} AND ${condition} AND ${column} > ${last} ORDER BY ${column} LIMIT 1)`;
+    return this.#column(
+      `WITH RECURSIVE found (value, n) AS (SELECT ${next('?')}, 1 UNION ALL SELECT ${next('value')}, n + 1 FROM found WHERE value IS NOT NULL AND n < ?)
+        SELECT value FROM found WHERE value IS NOT NULL`,
+      ...[this.clock, ...values, after, this.clock, ...values, limit],
+    );
   }
 
   async #rows(...statement: Statement): Promise<Row[]> {

@@ -1,10 +1,11 @@
 import { hasEnded } from '../../util/process.js';
 import { newProcessId } from '../ids.js';
-import { keyOf, type RunKey, type RunRecord } from '../records.js';
+import type { Cause } from '../records.js';
+import { keyOf, type RunRecord } from '../records.js';
 import type { Abilities, LivingProcess, Membership, Offer, ProcessRecord, Register } from '../register.js';
 import { inserts } from './bulk.js';
 import type { Database, SignOfLife, Statement } from './database.js';
-import { hasFormat, upgradeIfFree } from './format.js';
+import { hasFormat, selectable, upgradeIfFree } from './format.js';
 import { runsByKey } from './history.js';
 import { report } from './report.js';
 import { tuple } from './rows.js';
@@ -157,11 +158,11 @@ class SqlMembership implements Membership {
     return (await runsByKey(db, clock, wanted)).filter((run) => run.owner === owner);
   }
 
-  async cancelled(): Promise<RunKey[]> {
-    const sql = `SELECT due, event FROM ${this.db.by('runs', 'runs_open')}
+  async cancelled(): ReturnType<Membership['cancelled']> {
+    const sql = `SELECT due, event, ${await selectable(this.db, { columns: { cause: 'text' } })} FROM ${this.db.by('runs', 'runs_open')}
       WHERE clock = ? AND open = 1 AND cancel = attempt AND outcome = 'running' AND owner LIKE ?`;
     const [rows = []] = await this.db.read([[sql, this.clock, `${this.id}:%`]]);
-    return rows.map(tuple<[number, string]>).map(([due, event]) => ({ due, event }));
+    return rows.map(tuple<[number, string, Cause?]>).map(([due, event, cause]) => ({ due, event, cause }));
   }
 
   async leave(): Promise<void> {

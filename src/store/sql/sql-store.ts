@@ -3,6 +3,7 @@ import type {
   EventRecord,
   Holder,
   PauseRecord,
+  Permit,
   Rename,
   RunKey,
   RunRecord,
@@ -10,12 +11,14 @@ import type {
 } from '../records.js';
 import type { Answer, Changes, HistoryQuery, Lease, RequestRecord, ScheduleQuery, Store } from '../store.js';
 import { sqlAlertStore } from './alert-store.js';
+import { cancel } from './cancel.js';
 import { commit } from './commit.js';
 import type { Database, Row, Statement, Writer } from './database.js';
 import { hasFormat, selectable, upgradeIfFree } from './format.js';
 import { history, latestRuns, openRuns, renames, runsByKey } from './history.js';
+import { paused, putPause } from './pauses.js';
 import { Pruner } from './pruner.js';
-import { EVENT, tuple } from './rows.js';
+import { EVENT, namesOf, RUN, tuple } from './rows.js';
 import {
   listSchedules,
   nextRevision,
@@ -146,11 +149,22 @@ export class SqlStore implements Store {
   async changes(since: number): Promise<Changes | undefined> {
     const revision = ((await this.#select(REVISION, this.clock))[0]?.[0] ?? 0) as number;
     if (revision === since) return undefined;
-    const sql = 'SELECT target, resumed FROM pauses WHERE clock = ? AND revision > ? AND revision <= ?';
-    const pauses = await this.#select(sql, this.clock, since, revision);
+    const news = (columns: string): Statement => [
+      `SELECT ${columns} WHERE clock = ? AND revision > ? AND revision <= ?`,
+      this.clock,
+      since,
+      revision,
+    ];
+    const [pauses = [], cancels = []] = await this.db.read([
+      news('target, resumed, until FROM pauses'),
+      news('target, time FROM cancels'),
+    ]);
     return {
       revision,
-      pauses: pauses.map(tuple<[string, number]>).map(([target, resumed]) => ({ target, resumed })),
+      pauses: pauses
+        .map(tuple<[string, number, number]>)
+        .map(([target, resumed, until]) => ({ target, resumed, until })),
+      cancels: cancels.map(tuple<[string, number]>).map(([target, time]) => ({ target, time })),
     };
   }
 
@@ -172,23 +186,34 @@ export class SqlStore implements Store {
     return listSchedules(this.db, this.clock, query);
   }
 
-  putPause({ target, resumed }: PauseRecord): Promise<void> {
-    const { clock } = this;
-    const pause = `INSERT INTO pauses (clock, target, revision) VALUES (?, ?, (${REVISION}))
-      ON CONFLICT (clock, target) DO UPDATE SET resumed = NULL, revision = excluded.revision`;
-    const resume = `UPDATE pauses SET resumed = ?, revision = (${REVISION})
-      WHERE clock = ? AND target = ? AND resumed IS NULL`;
-    return this.#revise(
-      resumed === undefined ? [pause, clock, target, clock] : [resume, resumed, clock, clock, target],
-    );
+  putPause(pause: PauseRecord): Promise<void> {
+    return putPause(this.db, this.clock, pause);
   }
 
-  async paused(among?: string[]): Promise<string[]> {
-    const sql = 'SELECT target FROM pauses WHERE clock = ? AND resumed IS NULL';
-    const rows = await (among
-      ? this.#select(`${sql} AND target ${this.db.inList}`, this.clock, JSON.stringify(among))
-      : this.#select(sql, this.clock));
-    return rows.flat() as string[];
+  paused(among?: string[], now = Date.now()): Promise<string[]> {
+    return paused(this.db, this.clock, among, now);
+  }
+
+  cancel(...given: Parameters<Store['cancel']>): Promise<number> {
+    return cancel(this.db, this.clock, ...given);
+  }
+
+  async toFollow(limit: number): Promise<RunRecord[]> {
+    const sql = `SELECT ${namesOf(RUN)} FROM ${this.db.by('runs', 'runs_to_follow')}
+        WHERE clock = ? AND passes_on IS NOT NULL AND open <> 1 ORDER BY due, event LIMIT ?`;
+    return (await this.#select(sql, this.clock, limit)).map(RUN.fromRow);
+  }
+
+  async permits(now: number): Promise<Permit[]> {
+    const rows = await this.#select(
+      'SELECT id, rate, every, until FROM permits WHERE clock = ? AND coalesce(until, ?) >= ?',
+      this.clock,
+      now,
+      now,
+    );
+    return rows
+      .map(tuple<[string, string, number, number]>)
+      .map(([id, rate, every, until]) => ({ id, rate, every, until }));
   }
 
   putRequests(requests: RequestRecord[]): Promise<void> {

@@ -41,9 +41,9 @@ export class OnceSchedule implements Schedule {
 }
 
 /** The time that is `period` after `now`. Days and months go by the calendar, as they do in `every`. */
-export function timeIn(period: unknown, now: number, zone: Zone): number {
-  const months = monthsIn(period, 'in');
+export function timeIn(period: unknown, now: number, zone: Zone, what = 'in'): number {
+  const months = monthsIn(period, what);
   if (months) return zone.dateTime(now).plus({ months }).toMillis();
-  const { days, ms } = parseLength(period, 'in');
+  const { days, ms } = parseLength(period, what);
   return (days > 0 ? zone.instant(zone.wall(now) + days * DAY) : now) + ms;
 }

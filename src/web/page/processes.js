@@ -10,7 +10,7 @@ const ROLES = {
 };
 
 /** Each process that has a part in the clock. `clock` is the one that serves this page. */
-export function processList({ processes, others }, clock) {
+export function processList({ processes, others, waits }, clock) {
   const items = processes.map(({ role, host, pid, running, queue }) =>
     h(
       'li',
@@ -30,5 +30,9 @@ export function processList({ processes, others }, clock) {
       ),
     ),
   );
-  return [...items, others > 0 && h('li', { class: 'faint' }, `and ${others.toLocaleString()} more`)];
+  return [
+    ...items,
+    others > 0 && h('li', { class: 'faint' }, `and ${others.toLocaleString()} more`),
+    ...waits.map((text) => h('li', { class: 'faint' }, text)),
+  ];
 }

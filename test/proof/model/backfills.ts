@@ -33,8 +33,9 @@ export function auditBackfills(world: World, notice: Notice): string[] {
     for (let due = from; due <= until && !isRemoved; due += 1000) {
       if (!periods.every((period) => due % period === 0)) continue;
       const isDone =
-        own.some((run) => run.due === due && (run.claims.length > 0 || isEdited || hasExpired(run))) ||
-        others.some((run) => run.due === due && isPassedOver(run, backfill));
+        own.some(
+          (run) => run.due === due && (run.claims.length > 0 || isEdited || run.cancelled || hasExpired(run)),
+        ) || others.some((run) => run.due === due && isPassedOver(run, backfill));
       if (!isDone) findings.push(`unfinished: ${name} left out ${time(due)}`);
     }
     return findings;

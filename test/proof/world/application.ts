@@ -63,7 +63,7 @@ export class Application {
   }
 
   pauseOf(target: string): Pause | undefined {
-    return this.pauses.find((pause) => pause.target === target && pause.lifted === Infinity);
+    return this.pauses.find((pause) => pause.target === target && pause.lifted > this.world.timeline.now);
   }
 
   setSchedule(id: string, job: string, period: number, cron: string): void {
@@ -113,15 +113,28 @@ export class Application {
     );
   }
 
-  pause(target: string): void {
+  /** With `length`, it ends by itself. */
+  pause(target: string, length?: number): void {
+    let until: number;
     this.#act(
       'pauses',
-      // A schedule that is not there cannot be paused.
-      () => this.#client.pause(target).catch((error) => error instanceof UsageError || Promise.reject(error)),
-      (_sent, { at }) => {
-        this.world.trace(`APPLICATION has paused ${target}`);
-        if (!this.pauseOf(target)) this.pauses.push({ target, landed: at, lifted: Infinity });
+      async () => {
+        until = this.world.timeline.now + (length ?? Infinity);
+        if (!this.pauseOf(target))
+          await this.#client.pause(target, length && { until: new Date(until) }).catch(unlessUnknown);
       },
+      (_sent, { at }) => {
+        this.world.trace(`APPLICATION has paused ${target}${length ? ` for ${length} ms` : ''}`);
+        this.pauses.push({ target, landed: at, lifted: until });
+      },
+    );
+  }
+
+  cancel(job: string): void {
+    this.#act(
+      'cancels',
+      () => this.#client.cancel(job).catch(unlessUnknown),
+      () => this.world.trace(`APPLICATION has cancelled ${job}`),
     );
   }
 
@@ -161,6 +174,11 @@ export class Application {
       this.#acts--;
     });
   }
+}
+
+/** A schedule that is not there cannot be paused. */
+function unlessUnknown(error: Error): void {
+  if (!(error instanceof UsageError)) throw error;
 }
 
 function add(versions: Map<string, Version[]>, id: string, version: Version): void {

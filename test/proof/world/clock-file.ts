@@ -9,9 +9,9 @@ export const STEADY = {
   light: { beats: 2, options: { overlap: 'allow' } },
   backlog: { beats: 3, takes: 400, options: { catchUp: 'all', catchUpWithin: '20s' } },
   slow: { beats: 2, takes: 5000, options: { catchUp: 'skip', jitter: '1s' } },
-  waits: { beats: 3, takes: 5000, options: { overlap: 'wait' } },
+  waits: { beats: 3, takes: 5000, options: { overlap: 'wait', startWithin: '2s' } },
   replaces: { beats: 2, takes: 5000, options: { overlap: 'replace', retries: 1 } },
-  retried: { beats: 4, takes: 800, fails: 0.5, options: { retries: 2 } },
+  retried: { beats: 4, takes: 800, fails: 0.5, options: { retries: 2, backoff: ['500ms', '2s'] } },
   deaf: { beats: 3, takes: 4000, isDeaf: true, options: { timeout: '500ms', retries: 1 } },
 };
 
@@ -27,6 +27,17 @@ const OTHERS = {
   chain: { takes: 4000, options: {} },
   serial: { takes: 100, options: {} },
   quick: { takes: 20, options: { overlap: 'allow' } },
+  /** It follows `retried`. */
+  follows: { takes: 300, options: {} },
+};
+
+export const ACCOUNTS = 3;
+export const RATE = { max: 15, every: 1000 };
+/** In half of the worlds. */
+export const LIMITS = {
+  quick: { concurrency: [2, { max: 1, per: 'account' }], rate: { max: RATE.max, every: `${RATE.every}ms` } },
+  remind: { concurrency: { max: 2, group: 'mail' } },
+  expire: { concurrency: { max: 2, group: 'mail' } },
 };
 
 export const JOBS = { ...STEADY, ...OTHERS };
@@ -48,7 +59,7 @@ export function cronOf(beats: number, beat: number): string {
   return beat === 1000 ? `*/${beats} * * * * *` : `*/${beats} * * * *`;
 }
 
-/** Makes the calls of the file on `file`, which has the product's `configure`, `cron`, `every` and `job`. */
+/** Makes the calls of the file on `file`, which has the product's `configure`, `cron`, `every`, `after` and `job`. */
 export function clockFile(member: Member, file): void {
   const { world, version } = member;
   const { beat, lease, concurrency, keep, jobs } = world.plan;
@@ -68,7 +79,8 @@ export function clockFile(member: Member, file): void {
   file.cron(cronOf(version.cron, beat), name, options, action(member, 'edited'));
   file.every(`${version.every * beat}ms`, 'counted', { tz: version.tz }, action(member, 'counted'));
   for (const job of ['stored', 'report', 'remind', 'expire', 'chain', 'serial', 'quick'])
-    file.job(job, JOBS[job].options, action(member, job));
+    file.job(job, { ...JOBS[job].options, ...(world.plan.hasLimits && LIMITS[job]) }, action(member, job));
+  if (jobs.includes('retried')) file.after('retried', 'follows', action(member, 'follows'));
 }
 
 function action(member: Member, job: string) {

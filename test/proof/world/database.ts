@@ -51,6 +51,8 @@ export class Server {
   /** Told of each transaction, with the tables that it changed. */
   readonly observers: ((session: Session | undefined, tables: Set<string>) => void)[] = [];
   readonly ledger = new Ledger();
+  /** When each lease was granted. */
+  readonly leases: number[] = [];
   /** How often a holder of the lease has read. */
   leaderReads = 0;
   /** Most reads are polls, which get the same answer until a table of theirs is written. */
@@ -196,6 +198,7 @@ export class Session implements Database {
     const work = () => {
       if (server.isHeld && server.lease.session !== this) return undefined;
       this.askedAt = asked;
+      server.leases.push(server.timeline.now);
       const epoch = server.lease.epoch + 1;
       const expires = server.timeline.now + leaseMs;
       server.lease = { epoch, expires, holder: { ...holder, ...this.self }, session: this };

@@ -26,19 +26,22 @@ export interface Run {
   backfill?: number;
   opened: Moment & { job: string; leaderSince: number };
   closed?: Moment;
-  /** `going` is how many attempts were on record as running once it was committed. */
-  claims: (Moment & { attempt: number; wasOffered: boolean; going: number })[];
+  /** When it was first on record as cancelled. */
+  cancelled?: Moment;
+  /** `going` are the runs that were on record as running once it was committed. */
+  claims: (Moment & { attempt: number; wasOffered: boolean; started: number; going: Run[] })[];
 }
 
 /** What `Ledger.commit` takes of each changed row, after the event that it had before. */
-export const COLUMNS = 'event, due, job, stored, until, outcome, open, attempt, offered, error, args, asked';
+export const COLUMNS =
+  'event, due, job, stored, until, outcome, open, attempt, offered, error, args, asked, started, cause';
 
 export const isScheduled = ({ trigger, backfill }: Partial<Run>) => (trigger ?? backfill) === undefined;
 
 export class Ledger {
   readonly runs: Run[] = [];
   /** Told of each run that a transaction has changed. */
-  onChange: (run: Run) => void = () => {};
+  readonly listeners: ((run: Run) => void)[] = [];
   readonly #inStore = new Map<string, Run>();
   readonly #running = new Set<Run>();
 
@@ -53,7 +56,23 @@ export class Ledger {
     /** Open runs that this transaction has deleted. One comes back under another event, if its one-off has another job. */
     const moving: Run[] = [];
     for (const row of rows) {
-      const [was, event, due, job, stored, until, outcome, open, attempt, offered, error, args, asked] = row;
+      const [
+        was,
+        event,
+        due,
+        job,
+        stored,
+        until,
+        outcome,
+        open,
+        attempt,
+        offered,
+        error,
+        args,
+        asked,
+        started,
+        cause,
+      ] = row;
       let run = this.find(was, due);
       this.#inStore.delete(`${due} ${was}`);
       this.#running.delete(run);
@@ -74,19 +93,20 @@ export class Ledger {
         this.runs.push(run);
       }
       if (outcome === 'running' && (run.outcome !== 'running' || run.attempt !== attempt)) {
-        claims.push({ ...moment, attempt, wasOffered: run.isOffered });
+        claims.push({ ...moment, attempt, wasOffered: run.isOffered, started });
         run.claims.push(claims.at(-1));
       }
       // A claim that its own transaction undoes was never made.
       if (outcome === 'pending' && claims.includes(run.claims.at(-1))) run.claims.pop();
       const state = { outcome, open: open === 1, attempt, isOffered: offered !== null, error };
       Object.assign(run, state, { job, last: until ?? due });
+      if (cause === 'cancelled') run.cancelled ??= moment;
       run.closed = run.open ? undefined : (run.closed ?? moment);
       this.#inStore.set(`${due} ${event}`, run);
       if (outcome === 'running') this.#running.add(run);
       changed.add(run);
     }
-    for (const claim of claims) claim.going = this.#running.size;
-    for (const run of changed) this.onChange(run);
+    for (const claim of claims) claim.going = [...this.#running];
+    for (const run of changed) for (const listener of this.listeners) listener(run);
   }
 }

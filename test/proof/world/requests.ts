@@ -1,4 +1,5 @@
 // The asking side of triggers and backfills. The client waits for answers in real time, so this writes its rows in SQL.
+import { ACCOUNTS } from './clock-file.js';
 import { CLOCK } from './database.js';
 import type { World } from './world.js';
 
@@ -58,7 +59,10 @@ export class Requests {
     for (let number = first; number < first + count; number++) {
       const trigger = { number, job, landed: timeline.now, group: server.leaderReads };
       this.triggers.push(trigger);
-      this.#triggers.set(this.#put(`${job}\n${JSON.stringify({ trigger: number })}`), trigger);
+      this.#triggers.set(
+        this.#put(`${job}\n${JSON.stringify({ trigger: number, account: number % ACCOUNTS })}`),
+        trigger,
+      );
     }
   }
 

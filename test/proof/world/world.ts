@@ -46,6 +46,7 @@ function planOf(chance: Chance) {
     /** How much due work is taken at a time. */
     page: chance.pick([1, 3, 10, undefined]),
 
+    hasLimits: chance.odds(0.5),
     hasFlood: chance.odds(0.12),
     keep: chance.pick([2, 1000]),
     jobs: Object.keys(STEADY).filter((job) => job === 'pulse' || chance.odds(0.5)),
@@ -80,6 +81,8 @@ export class World {
   readonly reigns: { version; asked: number; wrote: number }[] = [];
   /** Each spell in which more changed schedules were waiting for a leader than it reads at a time. */
   readonly backlogs: { from: number; until: number }[] = [];
+  /** Each spell in which a run of `quick` was on record as waiting, and none was going or offered. */
+  readonly standstills: { from: number; until: number }[] = [];
   /** The id of every alert that has been in the store. */
   readonly letters = new Set<string>();
   readonly findings: string[] = [];
@@ -98,6 +101,7 @@ export class World {
     this.trace(`seed ${seed}: ${JSON.stringify(this.plan)}`);
     this.server = new Server(this.timeline, chance.pick([1, 3, 20]), chance.odds(0.3));
     this.server.observers.push((session, tables) => session && this.#written(session, tables));
+    this.#watchForStandstills();
     this.broker = new Broker(this.timeline, chance);
     const machines = (role, length) =>
       Array.from({ length }, (_, index) => ({ name: `${role}${index}`, role, offset: 0, offUntil: 0 }));
@@ -174,6 +178,19 @@ export class World {
     return start;
   }
 
+  #watchForStandstills(): void {
+    const [waiting, going] = [new Set<Run>(), new Set<Run>()];
+    this.server.ledger.listeners.push((run) => {
+      if (run.job !== 'quick') return;
+      for (const runs of [waiting, going]) runs.delete(run);
+      if (run.open) (run.outcome === 'running' || run.isOffered ? going : waiting).add(run);
+      const [last, { now }] = [this.standstills.at(-1), this.timeline];
+      const isStill = waiting.size > 0 && going.size === 0;
+      if (last?.until === Infinity && !isStill) last.until = now;
+      else if (isStill && last?.until !== Infinity) this.standstills.push({ from: now, until: Infinity });
+    });
+  }
+
   #noteBacklog(): void {
     const sql = 'SELECT 1 FROM schedules WHERE coalesce(seen, -1) <> revision LIMIT 1 OFFSET ?';
     const isBehind = this.server.select(sql, Math.min(this.plan.page ?? 500, 500)).length > 0;
@@ -185,6 +202,13 @@ export class World {
   #written(session: Session, tables: Set<string>): void {
     if (session === this.server.lease.session) this.#leaders.add(session.link.thread);
     if (tables.has('schedules')) this.#noteBacklog();
+    if (
+      tables.has('events') &&
+      this.server.select(
+        'SELECT 1 FROM events INDEXED BY events_deferred WHERE lane IS NOT NULL AND removed = 0 LIMIT 1',
+      ).length > 0
+    )
+      this.saw('run deferred');
     if (tables.has('alerts')) {
       for (const [id] of this.server.select("SELECT id FROM alerts WHERE id LIKE 'letter %'"))
         this.letters.add(id.slice('letter '.length));

@@ -1,6 +1,7 @@
 import type { Flags } from '../../../api/host/flags.js';
 import type { Declarations } from '../../../define/declarations.js';
 import type { DeclaredEvent } from '../../../define/declared-event.js';
+import { controlsInWords } from '../../../report/control-words.js';
 import { inWords } from '../../../report/words.js';
 import { idsOf } from '../../../schedule/scheduled-event.js';
 import { TWINS } from '../../../schedule/wording.js';
@@ -18,7 +19,7 @@ export async function check(file: string, flags: Flags): Promise<number> {
     const { job, schedule, options, origin } = declared;
     for (const advice of [...adviceOn(schedule, now), ...adviceOnAction(declared, declarations)])
       warnings.push(`${origin?.place ?? file}: ${job}: ${advice}`);
-    const words = `${inWords(schedule.text)}${options.if ? ', when "if" allows' : ''}`;
+    const words = `${inWords(schedule.text)}${options.if ? ', when "if" allows' : ''}${controlsInWords(options)}`;
     return { declared, words, next: firstDue(schedule, now, options.skipFirstRun) };
   });
   idsOf('', declarations.events, (index) => {
@@ -43,6 +44,10 @@ export async function check(file: string, flags: Flags): Promise<number> {
   }));
   if (rows.length > 0) printTable(['JOB', 'SCHEDULE', 'ZONE', 'NEXT RUN'], rows);
   else print(`${file} has no events. Only stored schedules will run.`);
+  const limited = [...declarations.jobs].flatMap(([job, { options }]) =>
+    controlsInWords(options) ? `${job}${controlsInWords(options).replace(';', ':')}` : [],
+  );
+  if (limited.length > 0) print('', ...limited);
   if (warnings.length > 0) print('');
   for (const warning of warnings) print(`Warning: ${warning}`);
   return 0;
@@ -54,7 +59,8 @@ function adviceOnAction({ job, action }: DeclaredEvent, { jobs, handler }: Decla
 }
 
 function nextRun({ schedule, options, tz }: DeclaredEvent, next: number, now: number): string {
-  if (next === NEVER) return schedule.kind === 'reboot' ? 'at start' : 'never';
+  if (next === NEVER)
+    return schedule.kind === 'reboot' ? 'at start' : schedule.kind === 'after' ? schedule.text : 'never';
   // `if` is the user's code, which a check does not call.
   const proviso = options.if ? ', if allowed' : '';
   return `${localTime(next, tz)} (${fromNow(Math.max(next, now), now)}${proviso})`;

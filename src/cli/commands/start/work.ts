@@ -1,5 +1,5 @@
 import type { Flags } from '../../../api/host/flags.js';
-import { readName } from '../../../define/options.js';
+import { readName } from '../../../define/readers.js';
 import { DEFAULT_QUEUE } from '../../../run/execution/broker.js';
 import { UsageError } from '../../../util/errors.js';
 import { loadClock } from '../../clock-file.js';

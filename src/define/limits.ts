@@ -1,0 +1,78 @@
+// The options `concurrency` and `rate` of a job or an event.
+
+import { parseDuration } from '../time/period.js';
+import { UsageError } from '../util/errors.js';
+import { quote } from '../util/text.js';
+import { readName, readOptions, wholeNumber } from './readers.js';
+
+/** How many attempts may go at once or, with `every`, may begin in any such period. */
+export interface LimitRule {
+  max: number;
+  every?: number;
+  /** The field of the args, for each value of which there is one limit. */
+  per?: string;
+  /** Without one, the limit is the job's own. */
+  group?: string;
+}
+
+const MOST_LISTED = 10;
+
+export function readConcurrency(value: unknown, name: string): LimitRule[] {
+  const readers = { max: wholeNumber(1), per: readName, group: readName };
+  return readList(value, name, '5, or { max: 1, per: "account" }', (one) =>
+    typeof one === 'number' ? { max: readers.max(one, name) } : readOptions(one, readers, name),
+  );
+}
+
+export function readRate(value: unknown, name: string): LimitRule[] {
+  const readers = { max: wholeNumber(1), every: parseDuration, per: readName, group: readName };
+  return readList(value, name, '{ max: 10, every: "1s" }', (one) => {
+    const rule: Partial<LimitRule> = readOptions(one, readers, name);
+    return rule.every === undefined ? {} : rule;
+  });
+}
+
+function readList(
+  value: unknown,
+  name: string,
+  example: string,
+  read: (one: unknown) => Partial<LimitRule>,
+): LimitRule[] {
+  const list = Array.isArray(value) ? value : [value];
+  if (list.length > MOST_LISTED)
+    throw new UsageError(`${name} takes at most ${MOST_LISTED} limits. Leave some out.`);
+  return list.map((one) => {
+    const isShaped =
+      (typeof one === 'object' && one !== null) || (typeof one === 'number' && name === 'concurrency');
+    const rule = isShaped ? read(one) : {};
+    if (rule.max === undefined)
+      throw new UsageError(`${name} ${quote(one)} is not a limit. Write it like ${example}.`);
+    return rule as LimitRule;
+  });
+}
+
+/** The size of each group, which all that name it must agree on. */
+export class Groups {
+  readonly #first = new Map<string, { job: string; max: number }>();
+
+  add(job: string, { concurrency = [], rate = [] }: { concurrency?: LimitRule[]; rate?: LimitRule[] }): void {
+    for (const rule of [...concurrency, ...rate]) {
+      if (rule.group === undefined) continue;
+      const first = this.#first.get(keyOf(rule)) ?? { job, max: rule.max };
+      this.#first.set(keyOf(rule), first);
+      if (first.max === rule.max) continue;
+      throw new UsageError(
+        `The group ${quote(rule.group)} has max ${rule.max} here, and ${first.max} for the job ${quote(first.job)}. Give both the same, or name another group.`,
+      );
+    }
+  }
+
+  /** A stored schedule cannot give one of the file's groups another size. */
+  maxOf(rule: LimitRule): number {
+    return (rule.group !== undefined && this.#first.get(keyOf(rule))?.max) || rule.max;
+  }
+}
+
+function keyOf({ group, every, per }: LimitRule): string {
+  return JSON.stringify([group, every, per !== undefined]);
+}

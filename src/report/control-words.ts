@@ -1,0 +1,49 @@
+import type { LimitRule } from '../define/limits.js';
+import type { Options } from '../define/options.js';
+import type { Wait } from '../store/register.js';
+import { roughly } from '../time/units.js';
+import { MOST_DEFERRED } from './processes.js';
+
+/** A clause for each option that bears on when attempts begin, each after a semicolon. */
+export function controlsInWords({
+  concurrency = [],
+  rate = [],
+  backoff,
+  startWithin,
+  warnAfter,
+  alertAfter,
+}: Options): string {
+  const waits = Array.isArray(backoff)
+    ? backoff.map(roughly).join(', ')
+    : backoff && `${roughly(backoff.from)} to ${roughly(backoff.to)}`;
+  return [
+    ...[...concurrency, ...rate].map(limitInWords),
+    waits && `retries after ${waits}`,
+    startWithin && `starts within ${roughly(startWithin)}`,
+    warnAfter && `warns after ${roughly(warnAfter)}`,
+    alertAfter && `alerts after ${alertAfter} failures`,
+  ]
+    .map((clause) => (clause ? `; ${clause}` : ''))
+    .join('');
+}
+
+function limitInWords({ max, every, per, group }: LimitRule): string {
+  return `${max} ${every ? `in any ${roughly(every)}` : 'at once'}${per ? ` for each ${per}` : ''}${group ? ` in the group ${group}` : ''}`;
+}
+
+export const WAITS = {
+  concurrency: 'a place under concurrency',
+  rate: 'its rate',
+  worker: 'a worker',
+  overlap: 'its last run to end',
+  retry: 'a retry',
+  pause: 'a pause to end',
+};
+
+export function waitInWords({ job, runs, group, for: what }: Wait): string {
+  const count =
+    runs === 1
+      ? '1 run'
+      : `${runs > MOST_DEFERRED ? `Over ${MOST_DEFERRED.toLocaleString('en')}` : runs.toLocaleString('en')} runs`;
+  return `${count} of ${job} ${runs === 1 ? 'is' : 'are'} waiting for ${WAITS[what]}${group === undefined ? '' : `, in the group ${group}`}`;
+}

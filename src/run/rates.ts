@@ -1,0 +1,65 @@
+// A rate is a limit whose place is given back one period after the attempt has begun, and not when it ends.
+
+import type { Permit } from '../store/records.js';
+import type { Deadlines } from '../util/deadlines.js';
+import type { TimeSource } from '../util/time-source.js';
+import type { Limit, Limiter } from './limiter.js';
+import type { LiveRun } from './live-run.js';
+
+/** Each use is on record as a permit, so that the next leader keeps the count. */
+export class Rates {
+  /** Attempts that have been claimed or offered, and are not known to have begun. */
+  readonly #unbegun = new Map<LiveRun, { attempt: number; since: number; permits: [Limit, Permit][] }>();
+
+  constructor(
+    readonly limiter: Limiter,
+    readonly deadlines: Deadlines,
+    readonly time: TimeSource,
+    readonly save: (permit: Permit) => void,
+  ) {}
+
+  /** The run now uses these rates, for its next attempt. `since` is the earliest that it can begin. */
+  hold(run: LiveRun, limits: Limit[], since = this.time.now()): void {
+    if (limits.length === 0) return;
+    const attempt = run.attempt + 1;
+    const permits = limits.map((limit): [Limit, Permit] => [limit, permitOf(run, attempt, limit)]);
+    this.#unbegun.set(run, { attempt, since, permits });
+    for (const [, permit] of permits) this.save(permit);
+  }
+
+  /** Call it when the attempt may have begun, and with `isOver` when it has or never will. */
+  follow(run: LiveRun, isOver: boolean): void {
+    const held = this.#unbegun.size > 0 && this.#unbegun.get(run);
+    if (!held) return;
+    const now = this.time.now();
+    // A run that has been pruned says nothing of whether it began.
+    const hasBegun = run.attempt >= held.attempt || (isOver && !run.open && run.outcome === 'pending');
+    if (!hasBegun) held.since = now;
+    if (!hasBegun && !isOver) return;
+    this.#unbegun.delete(run);
+    // A worker's clock may be wrong, but it began between the last look and now.
+    const began = Math.min(Math.max((run.attempt >= held.attempt && run.started) || now, held.since), now);
+    for (const [limit, permit] of held.permits) {
+      const until = hasBegun ? began + permit.every : now;
+      this.save({ ...permit, until });
+      this.deadlines.add(until, () => this.limiter.release(limit));
+    }
+  }
+
+  /** Counts what earlier leaders began. Call it once their offers have been taken over. */
+  restore(permits: Permit[]): void {
+    const held = new Set([...this.#unbegun.values()].flatMap((each) => each.permits.map(([, { id }]) => id)));
+    for (const permit of permits) {
+      if (held.has(permit.id)) continue;
+      const { rate: key, every, until = this.time.now() + every } = permit;
+      const limit = this.limiter.find(key) ?? this.limiter.limit({ key, kind: 'rate', max: 0, every });
+      limit.used++;
+      if (permit.until === undefined) this.save({ ...permit, until });
+      this.deadlines.add(until, () => this.limiter.release(limit));
+    }
+  }
+}
+
+function permitOf({ event, due }: LiveRun, attempt: number, { key, every = 0 }: Limit): Permit {
+  return { id: `${due} ${event} ${attempt} ${key}`, rate: key, every, until: undefined };
+}

@@ -6,6 +6,7 @@ import { alerts } from './alerts.js';
 import { calendars, oneOffs } from './calendars.js';
 import { clientReads, clientStart } from './client.js';
 import { flood, fourEvents, leak } from './footprint.js';
+import { cancel, millionWaiting, rate, turns } from './limits.js';
 import { isolate, pgBossCron, rollingDeploy, workers } from './processes.js';
 import { idle, sustained, tenfold, tenThousand, thousand } from './schedulers.js';
 import { largeStart, startUp } from './start-up.js';
@@ -32,6 +33,10 @@ const PARTS = {
   triggers,
   clientStart,
   clientReads,
+  turns,
+  rate,
+  cancel,
+  millionWaiting,
   failover,
   rollingDeploy,
   isolate,

@@ -6,8 +6,12 @@ import { join, posix } from 'node:path';
 
 const esbuild = createRequire(import.meta.resolve('tsx'))('esbuild');
 
-/** What every clock loads. */
-const START = { cli: 'cli/main.js', sqlite: 'store/sqlite/database.js' };
+/** What every clock loads, and each kind of store. */
+const START = {
+  cli: 'cli/main.js',
+  sqlite: 'store/sqlite/database.js',
+  postgres: 'store/postgres/database.js',
+};
 /** Where programs, threads and children that need less begin. A joined file holds nothing that one of them would not load. */
 const SMALLER = {
   api: 'index.js',

@@ -9,14 +9,14 @@ import type { Log } from '../util/log.js';
 import { Queue } from '../util/queue.js';
 import type { TimeSource } from '../util/time-source.js';
 import type { AttemptListener } from './attempt.js';
-import type { Limit, LimitOf, Place } from './limiter.js';
+import type { Limit, LimitOf } from './limiter.js';
 import { Limiter } from './limiter.js';
 import type { LiveRun } from './live-run.js';
-import type { Lock } from './lock.js';
 import { Locks } from './locks.js';
 import { Rates } from './rates.js';
 import type { RunSource } from './run-source.js';
 import type { Observer } from './runner.js';
+import { type Seat, Seats } from './seats.js';
 import * as say from './wording.js';
 
 export interface AdmissionParts {
@@ -37,28 +37,16 @@ export interface AdmissionParts {
   wake(): void;
 }
 
-/** What a run in hand has, or waits for. */
-interface Seat {
-  lock: Lock | undefined;
-  isInLine: boolean;
-  place: Place | undefined;
-  /** The limits that its attempt uses until it ends. */
-  limits: Limit[] | undefined;
-  retryIn: number;
-  cancelWait: (() => void) | undefined;
-  cancelDeadline: (() => void) | undefined;
-}
-
 export class Admission implements AttemptListener {
   readonly limiter = new Limiter();
   readonly deadlines = new Deadlines();
   readonly rates: Rates;
   readonly locks = new Locks((run) => {
-    const seat = this.#seats.get(run);
+    const { seat } = run;
     if (seat) this.#ready(run, Object.assign(seat, { isInLine: false }));
     return seat !== undefined;
   });
-  readonly #seats = new Map<LiveRun, Seat>();
+  readonly #seats = new Seats();
   /** Runs that have their lock, and no limit. It may still list some that have left. */
   readonly #unlimited = new Queue<LiveRun>();
   #isClosed = false;
@@ -69,7 +57,7 @@ export class Admission implements AttemptListener {
 
   /** Every run in hand. */
   runs(): Iterable<LiveRun> {
-    return this.#seats.keys();
+    return this.#seats.runs();
   }
 
   get canTake(): boolean {
@@ -78,9 +66,9 @@ export class Admission implements AttemptListener {
 
   /** Nothing, unless the run is waiting. */
   waitOf(run: LiveRun): Pick<Wait, 'for' | 'group'> | undefined {
-    const { isInLine, place, cancelWait } = this.#seats.get(run) ?? {};
+    const { isInLine, place, cancelWait } = run.seat ?? {};
     const limit = place?.lane?.waitsFor;
-    if (limit) return { for: limit.kind, group: limit.group };
+    if (limit?.key) return { for: limit.kind, group: limit.group };
     if (run.phase === 'backoff')
       return cancelWait ? (run.attempt > 0 ? { for: 'retry' } : undefined) : { for: 'pause' };
     return isInLine ? { for: 'overlap' } : run.offered === undefined ? undefined : { for: 'worker' };
@@ -88,16 +76,22 @@ export class Admission implements AttemptListener {
 
   /** Whether it has any limit, in which it keeps others waiting. */
   isLimited(run: LiveRun): boolean {
-    return this.#seats.get(run)?.limits !== undefined;
+    return run.seat?.limits !== undefined;
   }
 
   /** Lets a run in, to have its attempt once it can and `after` ms have passed, unless the overlap rule skips it. */
   admit(run: LiveRun, after = 0): void {
     const { time, save } = this.parts;
     if (this.#isClosed) return;
-    if (run.withdrawn) return this.#drop(run, run.withdrawn, true);
+    if (run.withdrawn) {
+      this.#drop(run, run.withdrawn, true);
+      return;
+    }
     const { deadline } = run;
-    if (deadline < NEVER && deadline < time.now()) return this.#miss(run);
+    if (deadline < NEVER && deadline < time.now()) {
+      this.#miss(run);
+      return;
+    }
     if (run.source.rules.overlap === 'replace' && !run.backlog) this.#makeWayFor(run);
     const lock = this.locks.get(run.lock);
     const verdict = lock?.verdictOn(run);
@@ -141,7 +135,7 @@ export class Admission implements AttemptListener {
     while (this.canTake) {
       const limited = this.limiter.mayHaveRoom ? this.limiter.take() : undefined;
       const run = limited?.run ?? this.#unlimited.shift();
-      const seat = run && this.#seats.get(run);
+      const seat = run?.seat;
       if (!run || !seat) continue;
       if (limited) this.#use(run, seat, limited.limits, now);
       const why = run.isReplaced
@@ -159,7 +153,7 @@ export class Admission implements AttemptListener {
     hasReturned: boolean,
     retryIn = run.open ? this.parts.backoff(run, this.parts.time.now()) : 0,
   ): number | undefined {
-    const seat = this.#seats.get(run);
+    const { seat } = run;
     if (!seat) return undefined;
     if (!hasReturned && seat.lock) seat.lock.isPastTimeout = run.outcome === 'timed-out';
     seat.retryIn = retryIn;
@@ -168,14 +162,14 @@ export class Admission implements AttemptListener {
   }
 
   returned(run: LiveRun): void {
-    const seat = this.#seats.get(run);
+    const { seat } = run;
     if (seat && run.open) this.postpone(run, run.isReplaced || run.withdrawn ? 0 : seat.retryIn);
     else this.release(run);
   }
 
   /** Has a run give up its limits, and wait for them again after `ms` or, with NEVER, when it is reviewed. It keeps its lock. */
   postpone(run: LiveRun, ms: number): void {
-    const seat = this.#seats.get(run);
+    const { seat } = run;
     if (!seat) return;
     run.backOff();
     this.#freeLimits(run, seat);
@@ -184,9 +178,12 @@ export class Admission implements AttemptListener {
 
   /** Looks again at a run that is not going, since its schedule or a pause may have changed. */
   review(run: LiveRun): void {
-    const seat = this.#seats.get(run);
+    const { seat } = run;
     if (!seat || !run.isWaiting) return;
-    if (run.withdrawn) return this.#drop(run, run.withdrawn, true);
+    if (run.withdrawn) {
+      this.#drop(run, run.withdrawn, true);
+      return;
+    }
     if (run.phase === 'backoff' && !seat.cancelWait) this.#retry(run, seat);
     if (!run.isOutdated) return;
     run.rekey();
@@ -204,7 +201,7 @@ export class Admission implements AttemptListener {
   /** Lets go of a run, and leaves its record as it is. */
   release(run: LiveRun): void {
     run.release();
-    const seat = this.#seats.get(run);
+    const { seat } = run;
     if (!seat) return;
     this.#seats.delete(run);
     seat.cancelWait?.();
@@ -215,7 +212,7 @@ export class Admission implements AttemptListener {
 
   /** After an edit, a run takes the lock and the limits that it now has. */
   relock(run: LiveRun): void {
-    const seat = this.#seats.get(run);
+    const { seat } = run;
     if (seat?.place?.lane && !run.withdrawn) this.#ready(run, seat);
     const old = seat?.lock;
     if (!seat || !old || seat.isInLine || old.key === run.lock) return;
@@ -225,29 +222,19 @@ export class Admission implements AttemptListener {
 
   /** Admits no more. Gives how many runs were waiting, which stay open in the store for the next leader. */
   close(): number {
-    const waiting = [...this.#seats].filter(([run]) => run.isWaiting);
-    for (const [run, { cancelWait }] of waiting) {
-      cancelWait?.();
+    const runs = [...this.runs()];
+    const waiting = runs.filter(({ isWaiting }) => isWaiting);
+    for (const run of waiting) {
+      run.seat?.cancelWait?.();
       run.release();
     }
-    this.#seats.clear();
+    for (const run of runs) this.#seats.delete(run);
     this.#isClosed = true;
     return waiting.length;
   }
 
   #seat(run: LiveRun, isInLine: boolean): Seat {
-    const lock = this.locks.enter(run, isInLine);
-    const seat = {
-      lock,
-      isInLine,
-      place: undefined,
-      limits: undefined,
-      retryIn: 0,
-      cancelWait: undefined,
-      cancelDeadline: undefined,
-    };
-    this.#seats.set(run, seat);
-    return seat;
+    return this.#seats.add(run, this.locks.enter(run, isInLine), isInLine);
   }
 
   #retry(run: LiveRun, seat: Seat): void {
@@ -256,7 +243,8 @@ export class Admission implements AttemptListener {
   }
 
   #ready(run: LiveRun, seat: Seat): void {
-    const [old, limits] = [seat.place, this.parts.limitsOf(run.source, run.args)];
+    const old = seat.place;
+    const limits = this.parts.limitsOf(run.source, run.args);
     if (limits.length === 0) this.#unlimited.push(run);
     seat.place = limits.length === 0 ? undefined : this.limiter.add(run, limits);
     // Only now, so that its lane keeps its turn.
@@ -309,6 +297,6 @@ export class Admission implements AttemptListener {
   #makeWayFor(run: LiveRun): void {
     const lock = this.locks.get(run.lock);
     for (const other of lock ? [...(lock.line?.toArray() ?? []), lock.holder] : [])
-      if (other && this.#seats.has(other)) this.cancel(other, `the run due ${iso(run.due)} has replaced it`);
+      if (other?.seat) this.cancel(other, `the run due ${iso(run.due)} has replaced it`);
   }
 }

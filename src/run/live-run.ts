@@ -10,6 +10,7 @@ import type { Fields } from '../util/log.js';
 import { HOST } from '../util/process.js';
 import type { Failure } from './failure.js';
 import type { RunSource } from './run-source.js';
+import type { Seat } from './seats.js';
 
 export type Phase =
   /** Read from the store, and not yet taken up. */
@@ -107,6 +108,8 @@ export class LiveRun implements RunChange {
   readonly givenArgs: string | undefined;
   readonly backlog: boolean;
   readonly doomed: Circumstances['doomed'];
+  /** Admission's own notes on it, while the leader has it in hand. */
+  seat: Seat | undefined;
 
   constructor(
     readonly source: RunSource,

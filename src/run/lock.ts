@@ -7,7 +7,7 @@ import type { LiveRun } from './live-run.js';
 /** A holder is stuck, and not merely slower than its schedule, once this many due times are skipped behind it. */
 const MANY_SKIPS = 10;
 
-/** Keeps an event's runs from overlapping. It exists only while it is held. */
+/** Keeps an event's runs from overlapping. */
 export class Lock {
   /** Runs that are going or on their way, and actions that go on without a run. */
   holders = 0;

@@ -1,9 +1,13 @@
 import type { LiveRun } from './live-run.js';
 import { Lock } from './lock.js';
 
+/** Up to so many locks that nobody holds are kept, since most are soon taken again. */
+const MOST_KEPT = 20_000;
+
 /** Who holds each overlap lock, and who is in line for it. */
 export class Locks {
   readonly #locks = new Map<string | undefined, Lock>();
+  #held = 0;
 
   constructor(
     /** Offers the lock to the next in line, and tells whether that run is still there to take it. */
@@ -12,7 +16,8 @@ export class Locks {
 
   /** Nothing, unless it is held. */
   get(key: string | undefined): Lock | undefined {
-    return this.#locks.get(key);
+    const lock = this.#locks.get(key);
+    return lock?.holders ? lock : undefined;
   }
 
   enter(run: LiveRun, isInLine: boolean): Lock | undefined {
@@ -48,6 +53,7 @@ export class Locks {
       lock = new Lock(key);
       this.#locks.set(key, lock);
     }
+    if (lock.holders === 0) this.#held++;
     return lock;
   }
 
@@ -62,6 +68,10 @@ export class Locks {
       lock.holder = next;
       return;
     }
-    this.#locks.delete(lock.key);
+    this.#held--;
+    lock.backlog = 0;
+    lock.onTime = 0;
+    if (this.#locks.size <= MOST_KEPT + 2 * this.#held) return;
+    for (const [key, { holders }] of this.#locks) if (holders === 0) this.#locks.delete(key);
   }
 }

@@ -6,10 +6,19 @@ import type { TimeSource } from '../util/time-source.js';
 import type { Limit, Limiter } from './limiter.js';
 import type { LiveRun } from './live-run.js';
 
+interface Use {
+  attempt: number;
+  /** The earliest that it can have begun. */
+  since: number;
+  /** The start on record, when it was last looked at. */
+  started?: number | undefined;
+  permits: [Limit, Permit][];
+}
+
 /** Each use is on record as a permit, so that the next leader keeps the count. */
 export class Rates {
-  /** Attempts that have been claimed or offered, and are not known to have begun. */
-  readonly #unbegun = new Map<LiveRun, { attempt: number; since: number; permits: [Limit, Permit][] }>();
+  /** Attempts that have been claimed or offered, and are not over. */
+  readonly #uses = new Map<LiveRun, Use>();
 
   constructor(
     readonly limiter: Limiter,
@@ -23,40 +32,53 @@ export class Rates {
     if (limits.length === 0) return;
     const attempt = run.attempt + 1;
     const permits = limits.map((limit): [Limit, Permit] => [limit, permitOf(run, attempt, limit)]);
-    this.#unbegun.set(run, { attempt, since, permits });
-    for (const [, permit] of permits) this.save(permit);
+    this.#uses.set(run, { attempt, since, permits });
+    for (const [, permit] of permits) this.save({ ...permit });
   }
 
   /** Call it when the attempt may have begun, and with `isOver` when it has or never will. */
   follow(run: LiveRun, isOver: boolean): void {
-    const held = this.#unbegun.size > 0 && this.#unbegun.get(run);
-    if (!held) return;
+    const use = this.#uses.size > 0 && this.#uses.get(run);
+    if (!use) return;
+    if (isOver) this.#uses.delete(run);
     const now = this.time.now();
+    const started = run.attempt >= use.attempt ? run.started : undefined;
     // A run that has been pruned says nothing of whether it began.
-    const hasBegun = run.attempt >= held.attempt || (isOver && !run.open && run.outcome === 'pending');
-    if (!hasBegun) held.since = now;
+    const hasBegun = run.attempt >= use.attempt || (isOver && !run.open && run.outcome === 'pending');
+    if (!hasBegun) use.since = now;
     if (!hasBegun && !isOver) return;
-    this.#unbegun.delete(run);
+    // A worker's outcome has the moment that its action was called, which is a little after its claim.
+    const isLater = started !== undefined && started > (use.started ?? started);
+    use.started = started;
     // A worker's clock may be wrong, but it began between the last look and now.
-    const began = Math.min(Math.max((run.attempt >= held.attempt && run.started) || now, held.since), now);
-    for (const [limit, permit] of held.permits) {
-      const until = hasBegun ? began + permit.every : now;
-      this.save({ ...permit, until });
-      this.deadlines.add(until, () => this.limiter.release(limit));
+    const began = Math.min(Math.max(started ?? now, use.since), now);
+    for (const [limit, permit] of use.permits) {
+      const isNew = permit.until === undefined;
+      if (!isNew && !(isLater && now < (permit.until as number))) continue;
+      permit.until = hasBegun ? began + permit.every : now;
+      this.save({ ...permit });
+      if (isNew) this.#releaseAtEnd(limit, permit);
     }
   }
 
   /** Counts what earlier leaders began. Call it once their offers have been taken over. */
   restore(permits: Permit[]): void {
-    const held = new Set([...this.#unbegun.values()].flatMap((each) => each.permits.map(([, { id }]) => id)));
+    const held = new Set([...this.#uses.values()].flatMap((each) => each.permits.map(([, { id }]) => id)));
     for (const permit of permits) {
       if (held.has(permit.id)) continue;
       const { rate: key, every, until = this.time.now() + every } = permit;
       const limit = this.limiter.find(key) ?? this.limiter.limit({ key, kind: 'rate', max: 0, every });
       limit.used++;
       if (permit.until === undefined) this.save({ ...permit, until });
-      this.deadlines.add(until, () => this.limiter.release(limit));
+      this.#releaseAtEnd(limit, { ...permit, until });
     }
+  }
+
+  #releaseAtEnd(limit: Limit, permit: Permit): void {
+    const until = permit.until as number;
+    this.deadlines.add(until, () =>
+      (permit.until as number) > until ? this.#releaseAtEnd(limit, permit) : this.limiter.release(limit),
+    );
   }
 }
 

@@ -61,6 +61,8 @@ export class Runner implements AttemptHost, Service {
   latest: Attempt | undefined;
   readonly #lingering = new Set<LiveRun>();
   #whenIdle: (() => void)[] = [];
+  /** While a page is being started: the attempts whose actions have returned at once. */
+  #returnedEarly: Attempt[] | undefined;
 
   constructor(readonly parts: RunnerParts) {
     this.time = parts.time;
@@ -77,7 +79,7 @@ export class Runner implements AttemptHost, Service {
   prepare(runs: LiveRun[], listener: AttemptListener, may: () => boolean): () => void {
     // A hook that may veto a run has to be asked before its start is logged.
     const announce = this.batchLog.prepare(this.hooks.has('beforeRun') ? [] : runs, this.time.now());
-    return () => {
+    const startAll = () => {
       for (let index = 0; index < runs.length && may(); index++) {
         const run = runs[index] as LiveRun;
         const attempt = new Attempt(run, this, listener, announce(index));
@@ -86,6 +88,17 @@ export class Runner implements AttemptHost, Service {
         this.latest = attempt;
         if (run.isReplaced) attempt.abort('interrupted', say.REPLACED);
         attempt.start();
+      }
+    };
+    return () => {
+      const returned: Attempt[] = [];
+      this.#returnedEarly = returned;
+      try {
+        startAll();
+      } finally {
+        // Only now, since giving up their locks would have made the rest of the page later.
+        this.#returnedEarly = undefined;
+        for (const attempt of returned) this.returned(attempt);
       }
     };
   }
@@ -119,7 +132,9 @@ export class Runner implements AttemptHost, Service {
       for (const resolve of this.#whenIdle.splice(0)) resolve();
   }
 
-  returned({ run, listener }: Attempt): void {
+  returned(attempt: Attempt): void {
+    const { run, listener } = attempt;
+    if (this.#returnedEarly) return void this.#returnedEarly.push(attempt);
     if (this.#lingering.delete(run)) this.#noteLingering();
     listener.returned(run);
   }

@@ -15,6 +15,7 @@ const BUNDLED: Record<string, () => unknown> = {
   dotenv: () => require('dotenv'),
   'fastest-levenshtein': () => require('fastest-levenshtein'),
   nodemailer: () => require('nodemailer'),
+  pg: () => require('pg'),
   pino: () => require('pino'),
   'rails-timezone': () => require('rails-timezone'),
 };

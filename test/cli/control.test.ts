@@ -84,7 +84,7 @@ describe.each(['the thread', 'a child', ...(INITDB && REDIS ? ['a worker'] : [])
     expect(await client.history({ failed: true })).toMatchObject(
       expect.arrayContaining([
         expect.objectContaining({ attempt: 1, error: 'NoRetry: gone' }),
-        expect.objectContaining({ attempt: 1, error: 'RetryAfter: try again in 1 h' }),
+        expect.objectContaining({ attempt: 1, error: 'RetryAfter: try again in 60 min' }),
       ]),
     );
   });
@@ -126,7 +126,7 @@ cron('0 1 * * *', 'backup', { tz: 'UTC', backoff: '30s' }, () => {});
 after('backup', 'upload', () => note('upload'));`);
   const { stdout } = await site.start('check', 'clock.mjs').ended;
   expect(stdout).toMatch(
-    /backup .*retries after 30 s[\s\S]*upload +After each success of backup[\s\S]*mail: 1 in any 1 min for each to/,
+    /backup .*retries after 30 s[\s\S]*upload +After each success of backup[\s\S]*mail: 1 in any 60 s for each to/,
   );
   expect(await site.json('next', '--count=2')).toMatchObject([{ job: 'backup' }, { job: 'upload' }]);
   await site.json('trigger', 'backup');

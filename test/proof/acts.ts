@@ -132,7 +132,10 @@ function pause(world: World): void {
   const target = chance.pick(chance.pick([jobs, jobs, SCHEDULES, ONE_OFF_JOBS, oneOffs(world)]));
   if (!target) return;
   const length = chance.span(plan.beat / 2, 30 * plan.beat);
-  if (chance.odds(0.3)) return application.pause(target, length);
+  if (chance.odds(0.3)) {
+    application.pause(target, length);
+    return;
+  }
   application.pause(target);
   timeline.after(length, () => application.resume(target));
 }

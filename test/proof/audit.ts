@@ -1,6 +1,8 @@
 // Holds what the actions saw against the history and the alerts. It gives a line for each broken promise.
 import { auditBackfills } from './model/backfills.js';
 import { auditDueTimes } from './model/due-times.js';
+import { auditFollowers } from './model/followers.js';
+import { auditLimits } from './model/limits.js';
 import { noticeOf, time } from './model/notice.js';
 import { auditOneOffs, termOf } from './model/one-offs.js';
 import { auditPauses } from './model/pauses.js';
@@ -49,7 +51,12 @@ export function audit(world: World, from: number, until: number): string[] {
  */
 function twice({ starts, application }: World): string[] {
   const seen = new Set();
-  const whichRun = ({ subject, due, args, run }: Start) => {
+  const whichRun = ({ subject, due, args, run, at }: Start) => {
+    // It began on a machine that was minutes ahead, and was then removed. What is set under that id later is another schedule.
+    const isForgotten = application.schedules
+      .get(subject)
+      ?.some(({ when, landed }) => !when && landed.at > at && landed.at < due);
+    if (isForgotten && due - at > 60_000) return `${due} ${run?.event}`;
     if (run?.backfill !== undefined) return `${due} ${run.opened.order}`;
     const versions = application.oneOffs.get(subject);
     return args?.trigger ?? (run && versions ? `${due} ${termOf(run, versions)}` : due);

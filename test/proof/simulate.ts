@@ -8,27 +8,25 @@ import { BROKER_FAULTS, deploy, FAULTS, SHORT_STEP } from './faults.js';
 import { lendTime } from './world/application.js';
 import { World } from './world/world.js';
 
-/** How long a world that is left in peace may take to finish what it has begun. */
-const PATIENCE = 3_600_000;
-
-export async function simulate(seed: number, print?: (line: string) => void) {
+/** `patience` is how long a world that is left in peace may take over each step of finishing what it has begun. */
+export async function simulate(seed: number, print?: (line: string) => void, patience = 3_600_000) {
   const world = new World(seed, print);
   const giveBack = lendTime(world.timeline);
   try {
-    return await live(world);
+    return await live(world, patience);
   } finally {
     giveBack();
   }
 }
 
-async function live(world: World) {
+async function live(world: World, patience: number) {
   const { timeline } = world;
   watchOneOffs(world);
   const began = timeline.now;
   await timeline.pass(1000);
   const from = timeline.now;
   const faults = await storm(world);
-  const until = await calm(world);
+  const until = await calm(world, patience);
   const findings = [...world.findings, ...audit(world, from, until)];
 
   const story = world.starts.map(({ member, event, due, attempt, at }) => [
@@ -85,7 +83,7 @@ async function storm(world: World): Promise<Record<string, number>> {
 }
 
 /** Ends the faults, waits for the world to catch up, and stops it. Gives the time up to which all must be in order. */
-async function calm(world: World): Promise<number> {
+async function calm(world: World, patience: number): Promise<number> {
   const { timeline, server, plan, application, requests } = world;
   world.trace('CALM');
   world.isCalm = true;
@@ -97,7 +95,7 @@ async function calm(world: World): Promise<number> {
   deploy(world, world.versions.at(-1));
   const isTrue = (sql, ...values) => server.select(sql, ...values).length > 0;
   const waitFor = async (condition: () => boolean) => {
-    const deadline = timeline.now + PATIENCE;
+    const deadline = timeline.now + patience;
     while (!condition() && timeline.now < deadline) await timeline.pass(plan.beat / 2);
   };
   await waitFor(() => application.isIdle);

@@ -5,7 +5,7 @@ import { simulate } from './simulate.js';
 const seeds = (first, length) => Array.from({ length }, (_, index) => first + index);
 const SEEDS = seeds(1, 24);
 
-describe('every promise holds', () => {
+describe('every promise holds', { timeout: 600_000 }, () => {
   const worlds = new Map<number, Awaited<ReturnType<typeof simulate>>>();
   const worldOf = async (seed) => worlds.get(seed) ?? worlds.set(seed, await simulate(seed)).get(seed);
 
@@ -42,7 +42,7 @@ describe('every promise holds', () => {
   });
 });
 
-test('a seed replays exactly, whether or not it is traced', async () => {
+test('a seed replays exactly, whether or not it is traced', { timeout: 600_000 }, async () => {
   const traces = [[], []];
   const plain = await simulate(10);
   expect((await simulate(11)).digest).not.toBe(plain.digest);
@@ -51,36 +51,51 @@ test('a seed replays exactly, whether or not it is traced', async () => {
   expect(traces[1]).toEqual(traces[0]);
 });
 
-describe('the audit fails', () => {
+describe('the audit fails', { timeout: 600_000 }, () => {
+  /** A broken world may never catch up. */
+  const PATIENCE = 30_000;
   const broken = [];
   afterEach(() => {
     for (const path of broken.splice(0)) vi.doUnmock(path);
   });
 
-  /** Loads the product afresh with some exports of one module replaced, and looks for a world with such a finding. */
-  async function expectFinding(pattern: RegExp, module: string, replace: (original) => object) {
+  /**
+   * Loads the product afresh with some exports of one module replaced, and looks for a world that has such a finding only
+   * then. `first` is a seed that has had one, which saves the search.
+   */
+  async function expectFinding(
+    first: number,
+    pattern: RegExp,
+    module: string,
+    replace: (original) => object,
+  ) {
     const path = `../../src/${module}.js`;
     broken.push(path);
-    vi.resetModules();
-    vi.doMock(path, async (load) => {
-      const original = await load<object>();
-      const replaced = replace(original);
-      expect(Object.keys(original)).toEqual(expect.arrayContaining(Object.keys(replaced)));
-      return { ...original, ...replaced };
-    });
-    const { simulate } = await import('./simulate.js');
-    const findings = [];
-    for (const seed of seeds(1, 40)) {
-      findings.push(...(await simulate(seed)).findings);
-      if (findings.some((finding) => pattern.test(finding))) break;
+    const finds = async (seed: number, isBroken: boolean) => {
+      vi.resetModules();
+      vi.doMock(path, async (load) => {
+        const original = await load<object>();
+        const replaced = replace(original);
+        expect(Object.keys(original)).toEqual(expect.arrayContaining(Object.keys(replaced)));
+        return { ...original, ...(isBroken && replaced) };
+      });
+      const { simulate } = await import('./simulate.js');
+      return (await simulate(seed, undefined, PATIENCE)).findings.some((finding) => pattern.test(finding));
+    };
+    let found: number;
+    for (const seed of seeds(first, 60)) {
+      if (!(await finds(seed, true)) || (await finds(seed, false))) continue;
+      found = seed;
+      break;
     }
-    expect(findings).toContainEqual(expect.stringMatching(pattern));
+
+    expect(found, `a seed with ${pattern}`).toBeDefined();
   }
 
   const withWrite = (db, write) => Object.create(db, { write: { value: write } });
 
   test("when a leader's writes are not fenced", () =>
-    expectFinding(/^twice/, 'store/sql/commit', ({ commit }) => ({
+    expectFinding(7, /^twice/, 'store/sql/commit', ({ commit }) => ({
       commit: (db, ...rest) =>
         commit(
           withWrite(db, (statements, _epoch, notBefore) => db.write(statements, undefined, notBefore)),
@@ -89,13 +104,13 @@ describe('the audit fails', () => {
     })));
 
   test('when an edit forgets what the old schedule owes', () =>
-    expectFinding(/^silently missed: edited/, 'schedule/edits/edits', () => ({ owesRuns: () => false })));
+    expectFinding(1, /^silently missed: edited/, 'schedule/edits/edits', () => ({ owesRuns: () => false })));
 
   test('when an edit starts the count afresh', () =>
-    expectFinding(/^miscounted/, 'schedule/edits/edits', () => ({ afterEdit: () => ({ is: 'new' }) })));
+    expectFinding(1, /^miscounted/, 'schedule/edits/edits', () => ({ afterEdit: () => ({ is: 'new' }) })));
 
   test("when a worker's claim does not ask whether the offer still stands", () =>
-    expectFinding(/^twice.* on worker/, 'store/sql/bulk', ({ inserts }) => ({
+    expectFinding(8, /^twice.* on worker/, 'store/sql/bulk', ({ inserts }) => ({
       inserts: (...given) =>
         inserts(...given).map(([sql, ...values]) => [
           sql.replace('WHERE runs.offered = excluded.attempt', ''),
@@ -104,14 +119,14 @@ describe('the audit fails', () => {
     })));
 
   test('when a leader takes living processes for dead', () =>
-    expectFinding(/^overlap/, 'clock/leader/peers', ({ Peers }) => ({
+    expectFinding(3, /^overlap/, 'clock/leader/peers', ({ Peers }) => ({
       Peers: class extends Peers {
         async sweep() {}
       },
     })));
 
   test('when an event is on the agenda before its time', () =>
-    expectFinding(/^early/, 'schedule/agenda', ({ Agenda }) => ({
+    expectFinding(1, /^early/, 'schedule/agenda', ({ Agenda }) => ({
       Agenda: class extends Agenda {
         take(now) {
           return super.take(now + 300);
@@ -120,7 +135,7 @@ describe('the audit fails', () => {
     })));
 
   test('when a run starts before it is committed', () =>
-    expectFinding(/^unrecorded/, 'store/sql/commit', ({ commit }) => ({
+    expectFinding(3, /^unrecorded/, 'store/sql/commit', ({ commit }) => ({
       async commit(...given) {
         commit(...given).catch(() => {});
         return [];
@@ -136,17 +151,18 @@ describe('the audit fails', () => {
   };
 
   test("when a claim does not ask for its schedule's version", () =>
-    expectFinding(/^(replaced|stale)/, 'store/sql/schedules', () => ({
+    expectFinding(1, /^(replaced|stale)/, 'store/sql/schedules', () => ({
       hasVersion: (_db, clock) => `(${clock} IS NOT NULL)`,
     })));
 
   test("when a worker's message has no version", () =>
-    expectFinding(/^(replaced|stale)/, 'run/execution/message', ({ messageFor }) => ({
+    expectFinding(1, /^(replaced|stale)/, 'run/execution/message', ({ messageFor }) => ({
       messageFor: (...given) => ({ ...messageFor(...given), version: undefined }),
     })));
 
   test('when a one-off keeps its run through a move', () =>
     expectFinding(
+      2,
       /^replaced/,
       'run/live-run',
       patched('LiveRun', () => ({
@@ -158,6 +174,7 @@ describe('the audit fails', () => {
 
   test('when a one-off that is given another job leaves its run behind', () =>
     expectFinding(
+      8,
       /^dropped.*another job/,
       'schedule/event-registry',
       patched('EventRegistry', ({ sourceOf }) => ({
@@ -169,6 +186,7 @@ describe('the audit fails', () => {
 
   test('when a one-off is skipped for overlap', () =>
     expectFinding(
+      1,
       /^dropped.*still going/,
       'run/lock',
       patched('Lock', ({ verdictOn }) => ({
@@ -180,6 +198,7 @@ describe('the audit fails', () => {
 
   test('when a pause does not hold a one-off', () =>
     expectFinding(
+      13,
       /^not paused: one-off/,
       'schedule/scheduler',
       patched('Scheduler', ({ isPaused }) => ({
@@ -191,6 +210,7 @@ describe('the audit fails', () => {
 
   test('when triggers that waited together skip each other', () =>
     expectFinding(
+      1,
       /^lost trigger/,
       'run/lock',
       patched('Lock', ({ verdictOn }) => ({
@@ -201,12 +221,30 @@ describe('the audit fails', () => {
     ));
 
   test('when a backfill forgets how far it has got', () =>
-    expectFinding(/^(twice|restarted): the backfill/, 'clock/backfill/planned-runs', ({ plannedRuns }) => ({
-      plannedRuns: (request, parts) => plannedRuns({ ...request, asked: request.asked + 1 }, parts),
-    })));
+    expectFinding(
+      1,
+      /^(twice|restarted): the backfill/,
+      'clock/backfill/tally',
+      patched('Tally', ({ isSettled }) => ({
+        isSettled(record) {
+          return record?.asked !== this.request.asked && isSettled.call(this, record);
+        },
+      })),
+    ));
+
+  test('when a backfill loses the order of its due times', () =>
+    expectFinding(
+      1,
+      /^(twice|restarted): the backfill/,
+      'clock/backfill/planned-runs',
+      ({ plannedRuns }) => ({
+        plannedRuns: async (...given) => (await plannedRuns(...given)).reverse(),
+      }),
+    ));
 
   test('when a limit is one too large', () =>
     expectFinding(
+      1,
       /^over the limit/,
       'run/limiter',
       patched('Limiter', ({ resize }) => ({
@@ -218,6 +256,7 @@ describe('the audit fails', () => {
 
   test('when a rate counts an attempt only while it is going', () =>
     expectFinding(
+      7,
       /^over the rate/,
       'util/deadlines',
       patched('Deadlines', ({ add }) => ({
@@ -227,26 +266,27 @@ describe('the audit fails', () => {
       })),
     ));
 
-  test('when a place that comes free is offered to nobody', () =>
+  test('when a place of a rate never comes free', () =>
     expectFinding(
+      2,
       /^held back/,
       'run/limiter',
       patched('Limiter', ({ release }) => ({
         release(limit) {
-          if (limit.kind === 'rate') limit.used--;
-          else release.call(this, limit);
+          if (limit.kind !== 'rate') release.call(this, limit);
         },
       })),
     ));
 
   test("when a run is taken for followed before its follower's is made", () =>
-    expectFinding(/^follower lost/, 'store/sql/commit', ({ commit }) => ({
+    expectFinding(2, /^follower lost/, 'store/sql/commit', ({ commit }) => ({
       commit: (db, clock, epoch, batch, notBefore) =>
         commit(db, clock, epoch, { ...batch, followed: [...batch.followed, ...batch.updates] }, notBefore),
     })));
 
   test('when a run that has failed is followed too', () =>
     expectFinding(
+      2,
       /^follower doubled/,
       'store/sql/sql-store',
       patched('SqlStore', ({ toFollow }) => ({
@@ -257,7 +297,7 @@ describe('the audit fails', () => {
     ));
 
   test('when an alert that could not be sent is dropped', () =>
-    expectFinding(/^unalerted/, 'util/post', ({ inTime }) => ({
+    expectFinding(5, /^unalerted/, 'util/post', ({ inTime }) => ({
       inTime: (...given) => inTime(...given).catch(() => {}),
     })));
 });

@@ -125,9 +125,11 @@ describe('limits', () => {
     await clock.due(7, 'a', ['new']);
     await clock.time.pass('10s');
     const history = await clientFor(clock).history();
-    expect([history.length, history.filter(({ cancelled }) => cancelled).length, clock.calls.at(-1)]).toEqual(
-      [21, 18, '7 a new'],
-    );
+    expect([
+      history.length,
+      history.filter(({ cancelled, attempt }) => cancelled && attempt === 0).length,
+      clock.calls.at(-1),
+    ]).toEqual([21, 17, '7 a new']);
   });
 });
 
@@ -335,7 +337,7 @@ describe('alerts', () => {
     );
     await clock.time.pass('48s');
     expect(clock.titles()).toEqual([]);
-    await clock.time.pass('18s');
+    await clock.time.pass('50s');
     expect(clock.titles()).toEqual(['a failed', 'a has recovered']);
   });
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { backoff } from '../../src/define/settings.js';
+import { waitAfter } from '../../src/define/retries.js';
 import { recordOf } from '../../src/define/stored-schedule.js';
 import { fakeClock, takes, times } from '../support/fake-clock.js';
 import { newStore } from '../support/store.js';
@@ -96,7 +96,7 @@ describe('retries', () => {
       { job: 'b', outcome: 'succeeded', attempt: 2, error: undefined, open: false },
       { job: 'a', outcome: 'failed', attempt: 4, error: 'Error: no', open: false },
     ]);
-    expect([backoff(9), backoff(10), backoff(5000)]).toEqual([256_000, 300_000, 300_000]);
+    expect([waitAfter(9), waitAfter(10), waitAfter(5000)]).toEqual([256_000, 300_000, 300_000]);
   });
 
   test('one that is waiting at a stop is made after the restart', async () => {

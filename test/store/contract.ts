@@ -69,6 +69,18 @@ export function storeContract(place, { shared, hasSchedules = true }) {
     expect(await store.events()).toEqual([state, awkward]);
   });
 
+  test.runIf(hasSchedules)('a cancel stands, though the leader had read the run before it', async () => {
+    const { store, commit } = await leading();
+    await commit({ claims: [running(A, 1000)] });
+    expect(await store.cancel({ job: 'a' }, 2000)).toBe(1);
+    await commit({ updates: [{ ...running(A, 1000), outcome: 'interrupted' }] });
+    const retry = { ...running(A, 1000), attempt: 2 };
+    expect(await commit({ updates: [retry] })).toEqual([retry]);
+    expect(await store.history({ limit: 1 })).toMatchObject([
+      { outcome: 'interrupted', attempt: 1, open: false, cause: 'cancelled' },
+    ]);
+  });
+
   test('a closed run that did not succeed is unalerted, and outlasts pruning, until a leader marks it', async () => {
     const { lease, commit, dues } = await leading();
     const failed = run(A, 1000, { outcome: 'failed', output: AWKWARD });

@@ -20,7 +20,7 @@ export class Followers {
   #version = -1;
 
   constructor(
-    readonly parts: Pick<Context, 'store' | 'registry' | 'declarations' | 'recorder' | 'page'> & {
+    readonly parts: Pick<Context, 'store' | 'registry' | 'declarations' | 'recorder' | 'page' | 'time'> & {
       journal: Journal;
       admission: Admission;
       isPaused(source: RunSource): boolean;
@@ -63,15 +63,19 @@ export class Followers {
   #make(first: RunRecord, source: RunSource, follower: string, earlier: RunRecord | undefined): void {
     const { admission, journal, isPaused } = this.parts;
     const { job, due, until, outcome, asked, passesOn } = first;
-    if (earlier && (asked === undefined || asked === earlier.asked || outcome !== 'succeeded')) return;
-    if (earlier && asked)
+    if (earlier) {
+      // The run that it follows has been made again, by a retry, a backfill, or a clock that has caught up after all.
+      if (outcome !== 'succeeded' || (earlier.attempt > 0 && (asked ?? earlier.asked) === earlier.asked))
+        return;
+      const at = asked ?? this.parts.time.now();
       journal.batch.setAside.push({
         event: earlier.event,
         due,
         finished: earlier.finished,
-        to: asideId(earlier, asked),
-        asked,
+        to: asideId(earlier, at),
+        asked: at,
       });
+    }
     const run = new LiveRun(source, due, {
       follower,
       until,

@@ -163,8 +163,8 @@ export class Leader {
       const now = await this.#read(() => time.now());
       await ticker?.tickIfDue(now);
     }
-    if (!isIdle) this.parts.reportWaits();
     await claimer.commit();
+    if (!isIdle && journal.isOpen && this.parts.reportWaits()) await this.parts.recorder.flush();
     if (followers.isBehind && journal.isOpen) {
       this.#isFollowing = true;
       await followers.catchUp();

@@ -23,21 +23,22 @@ export function waitsIn(admission: Admission): Wait[] {
   return [...waits.values()].sort((a, b) => b.runs - a.runs);
 }
 
-/** Gives the function to call at each turn. It looks once a second, and writes only a change. */
+/** Gives the function to call at each turn. It looks once a second, and tells whether there is a change to write. */
 export function waitsReport({
   admission,
   heartbeat,
   time,
   log,
-}: Context & { admission: Admission }): () => void {
+}: Context & { admission: Admission }): () => boolean {
   let [said, nextLook, nextWarning] = ['[]', Number.NEGATIVE_INFINITY, time.elapsed() + 3 * SECOND];
   return () => {
-    if (time.elapsed() < nextLook) return;
+    if (time.elapsed() < nextLook) return false;
     nextLook = time.elapsed() + SECOND - TIMER_SLACK;
     const waits = waitsIn(admission).slice(0, MOST_LISTED);
     if (JSON.stringify(waits) !== said) heartbeat.note({ waits });
     said = JSON.stringify(waits);
-    if (time.elapsed() < nextWarning || !waits.some((wait) => wait.for === 'worker')) return;
+    if (time.elapsed() < nextWarning || !waits.some((wait) => wait.for === 'worker'))
+      return heartbeat.hasNews;
     // The dispatcher tells of those that have been offered.
     const unserved = [...admission.runs()].filter(
       (run) => run.isWaiting && admission.waitOf(run)?.for === 'worker',
@@ -49,5 +50,6 @@ export function waitsReport({
         unserved.filter((run) => queueOf(run) === queue),
       );
     if (unserved.length > 0) nextWarning = time.elapsed() + MINUTE;
+    return heartbeat.hasNews;
   };
 }

@@ -1,6 +1,7 @@
 import type { ConnectionOptions } from 'node:tls';
-import pg from 'pg';
+import type pg from 'pg';
 import { codeOf, messageOf } from '../../util/errors.js';
+import { Client, DatabaseError } from './driver.js';
 import { isTlsMissing, tlsAdvice, tlsOf, UNCHECKED } from './tls.js';
 import { type PostgresUrl, Unfit } from './url.js';
 
@@ -108,9 +109,9 @@ export class Connector {
       types: TYPES,
     };
     try {
-      const client = new pg.Client({ ...config, ssl });
+      const client = new Client({ ...config, ssl });
       // There is no TLS on a Unix socket, and psql does not ask for it there.
-      return ssl && client.host.startsWith('/') ? new pg.Client({ ...config, ssl: false }) : client;
+      return ssl && client.host.startsWith('/') ? new Client({ ...config, ssl: false }) : client;
     } catch (error) {
       throw new Unfit(`it cannot be read (${messageOf(error)}).`);
     }
@@ -141,9 +142,7 @@ export function hangUp(client: pg.Client): void {
 }
 
 function mayWantTls(error: unknown): boolean {
-  return (
-    error instanceof pg.DatabaseError && (error.code === NO_RULE_LETS_IN || /SSL|TLS/i.test(error.message))
-  );
+  return error instanceof DatabaseError && (error.code === NO_RULE_LETS_IN || /SSL|TLS/i.test(error.message));
 }
 
 /** Gives the major version of a server that will do. */

@@ -1,5 +1,6 @@
 // The statements of a leader's batch.
 import type { EventState, Permit, Rename, RunChange, RunKey, RunRecord } from '../records.js';
+import { CANCELLED } from '../records.js';
 import type { Answer, Batch, SetAside } from '../store.js';
 import { inserts, overwrite, sqlValue, stretches } from './bulk.js';
 import type { Database, Statement } from './database.js';
@@ -18,14 +19,7 @@ export function statementsOf(db: Database, clock: string, batch: Batch, vacated:
     ...inserts(db, clock, 'events', EVENT, batch.added, overwrite(EVENT, ['id'])),
     ...moveCursors(db, clock, batch.states),
     ...addRuns(db, clock, batch.claims),
-    ...inserts(
-      db,
-      clock,
-      'runs',
-      RUN,
-      batch.updates,
-      `${overwrite(RUN, ['due', 'event'])} WHERE runs.open = 1`,
-    ),
+    ...updateRuns(db, clock, batch.updates),
     ...checkClaims(db, clock, batch),
     ...batch.withdrawals.map(
       ({ due, event }): Statement => [`UPDATE runs SET offered = NULL WHERE ${RUN_KEY}`, clock, due, event],
@@ -119,6 +113,25 @@ function addRuns(db: Database, clock: string, runs: RunRecord[]): Statement[] {
       RUN,
       runs.filter((run) => !isBare(run)),
     ),
+  ];
+}
+
+/** A run may have been cancelled since the leader read it. It stays so, and ends in place of any further attempt. */
+function updateRuns(db: Database, clock: string, runs: RunRecord[]): Statement[] {
+  const begun = runs.filter(({ outcome, offered }) => outcome === 'running' || offered !== undefined);
+  const endCancelled: Statement = [
+    `UPDATE runs SET open = 0, error = '${CANCELLED}', outcome = CASE WHEN attempt = 0 THEN 'skipped' ELSE 'interrupted' END
+      WHERE clock = ? AND (due, event) IN (SELECT c0, c1 FROM (${db.rows(['bigint', 'text'])}) AS input)
+      AND cause = 'cancelled' AND open + 0 = 1`,
+    ...[clock, JSON.stringify(begun.map(({ due, event }) => [due, event]))],
+  ];
+  const change = overwrite(RUN, ['due', 'event']).replace(
+    'excluded.cause',
+    `CASE WHEN runs.cause = 'cancelled' THEN runs.cause ELSE excluded.cause END`,
+  );
+  return [
+    ...(begun.length > 0 ? [endCancelled] : []),
+    ...inserts(db, clock, 'runs', RUN, runs, `${change} WHERE runs.open = 1`),
   ];
 }
 

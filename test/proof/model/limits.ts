@@ -57,8 +57,10 @@ function overRate(world: World, { skew }: Notice): string[] {
 /** Its rate is free again a period after a leader has come, or has last heard of an attempt. */
 function heldBack({ standstills, server }: World, { noticed, skew }: Notice): string[] {
   return standstills.flatMap(({ from, until }) => {
-    const free = noticed(Math.max(from, ...server.leases.filter((at) => at < until))) + RATE.every + 2 * skew;
-    return noticed(noticed(free)) < until
+    const starts = [from, ...server.leases.filter((at) => at > from && at < until)];
+    const isIgnored = (start: number, index: number) =>
+      noticed(noticed(noticed(start) + RATE.every + 2 * skew)) < (starts[index + 1] ?? until);
+    return starts.some(isIgnored)
       ? `held back: a run of quick waited from ${time(from)} with nothing in its way`
       : [];
   });

@@ -37,7 +37,7 @@ export interface Start {
 function planOf(chance: Chance) {
   // A slow world has few due times and lasts long, so that schedules are set far ahead of them.
   const isSlow = chance.odds(0.04);
-  return {
+  const plan = {
     beat: isSlow ? 60_000 : 1000,
     lease: isSlow ? 15_000 : chance.pick([1000, 2000, 2000, 5000]),
     clocks: chance.between(1, isSlow ? 2 : 3),
@@ -51,6 +51,9 @@ function planOf(chance: Chance) {
     keep: chance.pick([2, 1000]),
     jobs: Object.keys(STEADY).filter((job) => job === 'pulse' || chance.odds(0.5)),
   };
+  // The leader hears of a worker's outcome only at its next look, so one place could never keep up with the schedules.
+  if (plan.workers > 0 && plan.concurrency === 1) plan.concurrency = 2;
+  return plan;
 }
 
 export class World {

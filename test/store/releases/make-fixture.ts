@@ -1,5 +1,5 @@
 // Has a release make a fixture's stores: node --import tsx test/store/releases/make-fixture.ts <release> <folder>
-// The folder holds the clock file. The fixture's README tells the story that is played here.
+// The release may be `now`. The folder holds the clock file. The fixture's README tells the story that is played here.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import {
@@ -18,12 +18,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import Sqlite from 'libsql';
 import { startingAt, tidyAfter } from '../../support/faketime.js';
 import { ROOT } from '../../support/process.js';
-import { released } from '../../support/release.js';
+import { buildOf } from '../../support/release.js';
 import { remoteClient } from '../../support/remote-client.js';
 import { startRedis } from '../../support/servers/brokers.js';
 import { INITDB, query, startPostgres } from '../../support/servers/postgres.js';
 
-const [root, fixture] = [released(process.argv[2]), resolve(process.argv[3])];
+const [root, fixture] = [buildOf(process.argv[2]).root, resolve(process.argv[3])];
 const BIN = join(root, 'bin/clockwork.js');
 /** The records name a machine that no test runs on. */
 const HOST = `import os from 'node:os';
@@ -116,12 +116,17 @@ async function play(dir, store, rows) {
     clock = start('clock.mjs');
     const worker = start('work', 'clock.mjs');
     await until(async () => (await has('report', 'succeeded', `stored = 'reboot'`)) === 3);
-    const oneOffs = ['flaky', 'crashed', 'offered'].map((job) => ({
-      id: `${job}:1`,
-      job,
-      at: '2026-06-01 12:40',
-    }));
-    await client.call('schedules.set', oneOffs);
+    const setOneOffs = (...jobs) =>
+      client.call(
+        'schedules.set',
+        jobs.map((job, index) => ({ id: `${job}:${index}`, job, at: '2026-06-01 12:40' })),
+      );
+    await client.call('pause', 'later', { until: '2026-06-01T14:00:00Z' });
+    await setOneOffs('later', 'dropped', 'rated', 'rated', 'asks');
+    await until(async () => (await has('dropped', 'running')) && (await has('asks', 'failed')));
+    await client.call('cancel', 'dropped');
+    await until(() => has('dropped', 'interrupted'));
+    await setOneOffs('flaky', 'crashed', 'offered');
     await until(() => has('flaky', 'failed', 'attempt = 2'));
     clock.kill('SIGSTOP');
     await client.call('schedules.set', report('unseen', { at: '2026-06-01 13:00' }));

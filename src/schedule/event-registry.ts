@@ -194,6 +194,9 @@ export class EventRegistry {
     const source = this.#sourceWithId(event, job) ?? (goesAlong && this.eventsOfStored(stored)[0]);
     if (source) return source;
     const lock = stored ?? this.#fromFile.find((other) => other.job === job)?.lock ?? event;
+    const { config, jobs } = this.declarations;
+    // An attempt that is going elsewhere still counts towards its job's limits. Its args have gone with its schedule.
+    const limits = rulesOf(config, jobs.get(job)?.options ?? {}).limits?.filter(({ per }) => !per);
     return {
       id: event,
       job: shownName(job),
@@ -201,7 +204,7 @@ export class EventRegistry {
       zone: zoneNamed('UTC'),
       action() {},
       args: undefined,
-      rules: this.declarations.config,
+      rules: limits?.length ? { ...config, limits } : config,
       lock,
       removed: true,
     };

@@ -3,7 +3,8 @@ import { ACTS, CHANGES, STATES } from './acts.js';
 import { simulate } from './simulate.js';
 
 const seeds = (first, length) => Array.from({ length }, (_, index) => first + index);
-const SEEDS = seeds(1, 24);
+/** In 97, a new leader finds an attempt going whose schedule has been removed. */
+const SEEDS = [...seeds(1, 24), 97];
 
 describe('every promise holds', { timeout: 600_000 }, () => {
   const worlds = new Map<number, Awaited<ReturnType<typeof simulate>>>();

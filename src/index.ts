@@ -47,8 +47,8 @@ export type {
 } from './define/public-types.js';
 export { NoRetry, RetryAfter } from './define/retries.js';
 export type { StoredSchedule } from './define/stored-schedule.js';
-export type { ProcessStatus } from './report/processes.js';
-export type { EventStatus, HistoryEntry, Status } from './report/status.js';
+export type { ProcessStatus } from './status/processes.js';
+export type { EventStatus, HistoryEntry, Status } from './status/status.js';
 export type { Outcome } from './store/records.js';
 export type { Wait } from './store/register.js';
 export type { Period } from './time/period.js';

@@ -1,7 +1,7 @@
 import type { ClockProcess } from '../clock/roles.js';
 import { Declarations, type Surroundings } from '../define/declarations.js';
 import type { Event } from '../define/public-types.js';
-import { createLog } from '../report/logs/logs.js';
+import { createLog } from '../logs/logs.js';
 import { ScheduledEvent } from '../schedule/scheduled-event.js';
 import type { Tick } from '../schedule/scheduler.js';
 import { MemoryStore } from '../store/memory/memory-store.js';

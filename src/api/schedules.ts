@@ -6,7 +6,7 @@ import type { Jobs } from '../define/public-types.js';
 import { readName, readOptions, wholeNumber } from '../define/readers.js';
 import type { GivenSchedule, StoredSchedule } from '../define/stored-schedule.js';
 import { recordOf, scheduleOf } from '../define/stored-schedule.js';
-import { entryOf } from '../report/status.js';
+import { entryOf } from '../status/status.js';
 import { pauseTargets } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { NEVER } from '../time/units.js';

@@ -1,9 +1,9 @@
+import type { Alerter } from '../alerts/alerter.js';
 import type { ContextOptions } from '../clock/context.js';
 import { sendsAlerts } from '../clock/context.js';
 import type { ClockProcess } from '../clock/roles.js';
 import { clockRole, processWith, workerRole } from '../clock/roles.js';
 import { nameOf } from '../clock/wording.js';
-import type { Alerter } from '../report/alerts/alerter.js';
 import { MemoryStore } from '../store/memory/memory-store.js';
 import { openStore } from '../store/open.js';
 import { storeKind } from '../store/place.js';
@@ -187,7 +187,7 @@ export class Session {
   }
 
   #startAlerts(): Promise<Alerter> {
-    this.#alerter ??= import('../report/alerts/alerter.js').then(({ Alerter }) =>
+    this.#alerter ??= import('../alerts/alerter.js').then(({ Alerter }) =>
       new Alerter(this.process, this.process.declarations.surroundings.invocation).start(),
     );
     return this.#alerter;

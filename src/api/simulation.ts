@@ -3,7 +3,7 @@ import type { DateTime } from 'luxon';
 import type { ClockProcess } from '../clock/roles.js';
 import { processWith } from '../clock/roles.js';
 import type { Declarations } from '../define/declarations.js';
-import { createLog } from '../report/logs/logs.js';
+import { createLog } from '../logs/logs.js';
 import type { RunSource } from '../run/run-source.js';
 import { leadsTo, nextQuestion, type Range, walkTimeline } from '../schedule/timeline.js';
 import { MemoryStore } from '../store/memory/memory-store.js';

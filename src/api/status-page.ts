@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Throttle } from '../clock/throttle.js';
 import { readFunction } from '../define/options.js';
 import { readOptions } from '../define/readers.js';
-import { StatusQuery } from '../report/status-query.js';
+import { StatusQuery } from '../status/status-query.js';
 import { messageOf, UsageError } from '../util/errors.js';
 import { redact } from '../util/text.js';
 import { systemTime } from '../util/time-source.js';

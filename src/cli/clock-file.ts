@@ -9,7 +9,7 @@ import { Declarations } from '../define/declarations.js';
 import * as api from '../index.js';
 import { adviceOnEnv } from '../load/env.js';
 import { isCrontab } from '../load/project.js';
-import { createLog } from '../report/logs/logs.js';
+import { createLog } from '../logs/logs.js';
 import { isAbsent, openStore, openStoreIfThere } from '../store/open.js';
 import { storeKind } from '../store/place.js';
 import type { Store } from '../store/store.js';

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import { complain, exit } from '../api/host/exit.js';
-import { guard } from '../report/logs/output.js';
+import { guard } from '../logs/output.js';
 import { UsageError } from '../util/errors.js';
 import { requireOwn } from '../util/own-files.js';
 import { quote, suggest } from '../util/text.js';

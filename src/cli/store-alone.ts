@@ -5,7 +5,7 @@ import { ambient } from '../api/ambient.js';
 import { type Flags, readFlags } from '../api/host/flags.js';
 import { storePlace } from '../api/startup/state-place.js';
 import { Declarations } from '../define/declarations.js';
-import { createLog } from '../report/logs/logs.js';
+import { createLog } from '../logs/logs.js';
 import { isAbsent, openStore } from '../store/open.js';
 import { storeKind } from '../store/place.js';
 import { messageOf, UsageError } from '../util/errors.js';

@@ -1,5 +1,5 @@
 import { NEVER } from '../time/units.js';
-import { chunks } from '../util/queue.js';
+import { chunks } from '../util/collections/queue.js';
 import type { TimeSource } from '../util/time-source.js';
 
 /** How long other work may keep the thread, in ms, before the clock gets it back. */

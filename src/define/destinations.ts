@@ -1,4 +1,5 @@
 // The URLs that are told things: `notify`, `ping` and CLOCKWORK_MAIL. No message here shows one, since each is a secret.
+import { MINUTE, SECOND } from '../time/units.js';
 import { UsageError } from '../util/errors.js';
 import { keepSecret } from '../util/secret-urls.js';
 
@@ -147,4 +148,9 @@ function isDecodable(text: string): boolean {
   } catch {
     return false;
   }
+}
+
+/** How long one try may take, at a destination or else a hook. To give up on a slow mail server would deliver a second copy. */
+export function patienceFor(service?: Destination['service']): number {
+  return service === 'mail' ? 11 * MINUTE : 10 * SECOND;
 }

@@ -1,8 +1,8 @@
 // Runs that have their overlap lock wait here for their limits. They take turns by job, and within a job by lane.
 
 import { NEVER } from '../time/units.js';
-import { Heap } from '../util/heap.js';
-import { Queue } from '../util/queue.js';
+import { Heap } from '../util/collections/heap.js';
+import { Queue } from '../util/collections/queue.js';
 import type { LiveRun } from './live-run.js';
 
 /** So many attempts at once, or with `every` so many begun in a period. */

@@ -1,7 +1,7 @@
 import { MOST_CAUGHT_UP } from '../define/options.js';
 import type { Cause } from '../store/records.js';
 import { MINUTE } from '../time/units.js';
-import { Queue } from '../util/queue.js';
+import { Queue } from '../util/collections/queue.js';
 import type { LiveRun } from './live-run.js';
 
 /** A holder is stuck, and not merely slower than its schedule, once this many due times are skipped behind it. */

@@ -2,7 +2,7 @@
 
 import type { Permit } from '../store/records.js';
 import { NEVER, SECOND } from '../time/units.js';
-import type { Deadlines } from '../util/deadlines.js';
+import type { Deadlines } from '../util/collections/deadlines.js';
 import type { TimeSource } from '../util/time-source.js';
 import type { Limit, Limiter } from './limiter.js';
 import type { LiveRun } from './live-run.js';

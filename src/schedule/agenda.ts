@@ -1,5 +1,5 @@
 import { NEVER } from '../time/units.js';
-import { Heap } from '../util/heap.js';
+import { Heap } from '../util/collections/heap.js';
 import type { ScheduledEvent } from './scheduled-event.js';
 
 /** Events by the time they next need the clock, so that a tick costs what is due and not what is defined. */

@@ -1,14 +1,14 @@
 // All that the status page shows at one time. Its shape is the page's own affair, and no contract.
 import { oneOf } from '../define/options.js';
-import { within } from '../report/bounds.js';
-import { waitInWords } from '../report/control-words.js';
-import { failingEvents, failureCountOf, type Job, jobNamed, jobsOf, openRunsOf } from '../report/jobs.js';
-import { runsOf, schedulesDue, storedSchedules } from '../report/listings.js';
-import { processesOf } from '../report/processes.js';
-import { runById } from '../report/run-ids.js';
-import { clockStatus } from '../report/status.js';
-import type { StatusQuery } from '../report/status-query.js';
-import { unservedRuns } from '../report/unserved.js';
+import { within } from '../status/bounds.js';
+import { waitInWords } from '../status/control-words.js';
+import { failingEvents, failureCountOf, type Job, jobNamed, jobsOf, openRunsOf } from '../status/jobs.js';
+import { runsOf, schedulesDue, storedSchedules } from '../status/listings.js';
+import { processesOf } from '../status/processes.js';
+import { runById } from '../status/run-ids.js';
+import { clockStatus } from '../status/status.js';
+import type { StatusQuery } from '../status/status-query.js';
+import { unservedRuns } from '../status/unserved.js';
 import { runId, shownId } from '../store/ids.js';
 import type { OpenCount } from '../store/queries.js';
 import { RUN_STATES } from '../store/records.js';

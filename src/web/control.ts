@@ -3,7 +3,7 @@ import type { BackfillResult, FailureFilter } from '../clock/backfill/request.js
 import type { HistoryEntry } from '../define/history-entry.js';
 import { JOB_READERS } from '../define/options.js';
 import { type Readers, readName, readOptions } from '../define/readers.js';
-import type { StatusQuery } from '../report/status-query.js';
+import type { StatusQuery } from '../status/status-query.js';
 import { MINUTE } from '../time/units.js';
 import { shownName } from '../util/command-secrets.js';
 import { messageOf, UsageError } from '../util/errors.js';

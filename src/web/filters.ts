@@ -3,9 +3,9 @@ import { MOST_RUNS } from '../clock/backfill/planned-runs.js';
 import type { FailureFilter } from '../clock/backfill/request.js';
 import { numberOf } from '../define/options.js';
 import { readName, wholeNumber } from '../define/readers.js';
-import { countFailures } from '../report/counts.js';
-import { nameInStore } from '../report/former-names.js';
-import type { StatusQuery } from '../report/status-query.js';
+import { countFailures } from '../status/counts.js';
+import { nameInStore } from '../status/former-names.js';
+import type { StatusQuery } from '../status/status-query.js';
 import type { Store } from '../store/store.js';
 
 /** Text that was typed, which may be anything. */

@@ -1,16 +1,16 @@
 // The rows of the page: an event, a job, or a run.
 import { timingField } from '../define/moved-schedule.js';
 import { scheduleOf, timingOf } from '../define/stored-schedule.js';
-import { duesOf } from '../report/coming.js';
-import { countLastDay, failureOf } from '../report/counts.js';
-import { recentRunsOf, runsOfEvent } from '../report/event-runs.js';
-import type { FileOutline } from '../report/file-outline.js';
-import { failureCountOf, type Job, scheduleCountOf } from '../report/jobs.js';
-import { entryOf, stuckAmong } from '../report/status.js';
-import type { StatusQuery } from '../report/status-query.js';
-import { inWords } from '../report/words.js';
+import { inWords } from '../english/words.js';
 import { nextOf } from '../schedule/next-due.js';
 import { argsText } from '../schedule/outline.js';
+import { duesOf } from '../status/coming.js';
+import { countLastDay, failureOf } from '../status/counts.js';
+import { recentRunsOf, runsOfEvent } from '../status/event-runs.js';
+import type { FileOutline } from '../status/file-outline.js';
+import { failureCountOf, type Job, scheduleCountOf } from '../status/jobs.js';
+import { entryOf, stuckAmong } from '../status/status.js';
+import type { StatusQuery } from '../status/status-query.js';
 import { eventId, runId, shownId } from '../store/ids.js';
 import { type EventRecord, type RunRecord, type ScheduleRecord, stateOf } from '../store/records.js';
 import { parseWhen, zoneIn } from '../time/when.js';

@@ -1,7 +1,7 @@
 // The page, its data and its actions, whether a clock serves them or an application does. Nothing in a request ever names a file.
 import { extname } from 'node:path';
-import { comingDay, LOT } from '../report/coming.js';
-import type { StatusQuery } from '../report/status-query.js';
+import { comingDay, LOT } from '../status/coming.js';
+import type { StatusQuery } from '../status/status-query.js';
 import { messageOf, UsageError } from '../util/errors.js';
 import type { Log } from '../util/log.js';
 import { quote, redact } from '../util/text.js';

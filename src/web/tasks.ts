@@ -2,8 +2,8 @@
 import { failures } from '../clock/backfill/failures.js';
 import { MOST_RUNS } from '../clock/backfill/planned-runs.js';
 import type { BackfillResult, FailureFilter } from '../clock/backfill/request.js';
-import { within } from '../report/bounds.js';
-import type { StatusQuery } from '../report/status-query.js';
+import { within } from '../status/bounds.js';
+import type { StatusQuery } from '../status/status-query.js';
 
 /** A reply waits this long for the end. */
 const PATIENCE = 300;

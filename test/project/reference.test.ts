@@ -64,4 +64,4 @@ test('every public route', () => {
 });
 
 test('every metric', () =>
-  expectAll(source('src/report/metrics').match(/\b(clockwork|process)_[a-z_]+/g), page('metrics')));
+  expectAll(source('src/metrics').match(/\b(clockwork|process)_[a-z_]+/g), page('metrics')));

@@ -11,7 +11,12 @@ const LAYERS = [
   'api',
   'load',
   'web',
-  'report',
+  'metrics',
+  'alerts',
+  'mail',
+  'status',
+  'english',
+  'logs',
   'actions',
   'clock',
   'schedule',
@@ -101,6 +106,6 @@ await clock.stop();`);
     expect.stringContaining('Failed a'),
   ]);
   expect(stdout).not.toMatch(
-    /report\/alerts\/|mail\.js|\/(ping|post)\.js|nodemailer|opentelemetry|node:https?$/m,
+    /dist\/alerts\/|mail\.js|\/(ping|post)\.js|nodemailer|opentelemetry|node:https?$/m,
   );
 });

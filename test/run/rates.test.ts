@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { Limiter } from '../../src/run/limiter.js';
 import { Rates } from '../../src/run/rates.js';
-import { Deadlines } from '../../src/util/deadlines.js';
+import { Deadlines } from '../../src/util/collections/deadlines.js';
 
 /** A leader with a rate of one a second. `store` has the permits on record. */
 function leader(time, store) {

@@ -1,4 +1,4 @@
-import { Alerter } from '../../src/report/alerts/alerter.js';
+import { Alerter } from '../../src/alerts/alerter.js';
 import { fakeClock } from './fake-clock.js';
 
 /**

@@ -1,8 +1,8 @@
 import type { Cluster, Redis, RedisOptions } from 'ioredis';
 import type { Broker, BrokerParts } from '../../run/execution/broker.js';
 import type { Message } from '../../run/execution/message.js';
+import { chunks } from '../../util/collections/queue.js';
 import { lazy } from '../../util/lazy.js';
-import { chunks } from '../../util/queue.js';
 import { findUserPackage } from '../../util/user-package.js';
 import { redisAt } from './redis.js';
 

@@ -4,7 +4,7 @@ import { isIP } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import type { Cluster, Redis, RedisOptions } from 'ioredis';
 import { codeOf, messageOf, UsageError } from '../../util/errors.js';
-import { isUntrusted } from '../../util/tls.js';
+import { isUntrusted } from '../../util/net/tls.js';
 
 type Ioredis = typeof import('ioredis');
 

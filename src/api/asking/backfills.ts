@@ -10,7 +10,7 @@ import type {
 } from '../../clock/backfill/request.js';
 import { asGiven, oneOf, readFunction } from '../../define/options.js';
 import { readOptions, wholeNumber } from '../../define/readers.js';
-import { runById } from '../../report/run-ids.js';
+import { runById } from '../../status/run-ids.js';
 import { requestText } from '../../store/ids.js';
 import type { RunKey, RunRecord } from '../../store/records.js';
 import { isStayingClock } from '../../store/register.js';

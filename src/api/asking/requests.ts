@@ -2,17 +2,17 @@
 
 import { randomUUID } from 'node:crypto';
 import type { Declarations } from '../../define/declarations.js';
-import { nameInStore } from '../../report/former-names.js';
+import { nameInStore } from '../../status/former-names.js';
 import { requestText } from '../../store/ids.js';
 import type { RunKey, RunRecord } from '../../store/records.js';
 import { keyOf } from '../../store/records.js';
 import { isStayingClock, processOf } from '../../store/register.js';
 import type { Answer, Store } from '../../store/store.js';
 import { NEVER } from '../../time/units.js';
+import { chunks } from '../../util/collections/queue.js';
 import { shownName } from '../../util/command-secrets.js';
 import { UsageError } from '../../util/errors.js';
 import { Loop } from '../../util/loop.js';
-import { chunks } from '../../util/queue.js';
 import { quote } from '../../util/text.js';
 import type { TimeSource } from '../../util/time-source.js';
 import { systemTime } from '../../util/time-source.js';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { createLog } from '../../report/logs/logs.js';
+import { createLog } from '../../logs/logs.js';
 import { ambient, type Host } from '../ambient.js';
 import { complain, exit } from './exit.js';
 import { readFlags } from './flags.js';

@@ -1,4 +1,4 @@
-import { flushOutput } from '../../report/logs/output.js';
+import { flushOutput } from '../../logs/output.js';
 import { asRefusal } from '../../store/trouble.js';
 import { messageOf, UsageError } from '../../util/errors.js';
 import { printable, redact } from '../../util/text.js';

@@ -5,7 +5,7 @@ import type { Settings } from '../../define/public-types.js';
 import { configOf } from '../../define/settings.js';
 import { type EnvFlags, loadEnvironment } from '../../load/env.js';
 import { packageSettings } from '../../load/package-settings.js';
-import { LOG_FORMATS, LOG_LEVELS, type LogOptions } from '../../report/logs/logs.js';
+import { LOG_FORMATS, LOG_LEVELS, type LogOptions } from '../../logs/logs.js';
 import { storeKind } from '../../store/place.js';
 import { UsageError } from '../../util/errors.js';
 import { shownPath } from '../../util/text.js';

@@ -22,10 +22,10 @@ import type {
 import { contextOf } from '../../clock/context.js';
 import { numberOf } from '../../define/options.js';
 import { readName, wholeNumber } from '../../define/readers.js';
-import { whole } from '../../report/bounds.js';
-import { countFailures } from '../../report/counts.js';
-import { nameInStore } from '../../report/former-names.js';
-import { entryOf } from '../../report/status.js';
+import { whole } from '../../status/bounds.js';
+import { countFailures } from '../../status/counts.js';
+import { nameInStore } from '../../status/former-names.js';
+import { entryOf } from '../../status/status.js';
 import { storeKind } from '../../store/place.js';
 import type { Store } from '../../store/store.js';
 import { SECOND } from '../../time/units.js';

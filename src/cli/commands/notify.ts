@@ -1,8 +1,9 @@
+import { nameOf, send } from '../../alerts/send.js';
+import { testAlert } from '../../alerts/wording.js';
 import type { Flags } from '../../api/host/flags.js';
-import { nameOf, patienceFor, send } from '../../report/alerts/send.js';
-import { testAlert } from '../../report/alerts/wording.js';
+import { patienceFor } from '../../define/destinations.js';
 import { messageOf, UsageError } from '../../util/errors.js';
-import { inTime } from '../../util/post.js';
+import { inTime } from '../../util/net/post.js';
 import { printable, redact } from '../../util/text.js';
 import { systemTime } from '../../util/time-source.js';
 import { loadClock } from '../clock-file.js';

@@ -1,6 +1,6 @@
 import { readUntil } from '../../api/asking/cancel.js';
 import type { Flags } from '../../api/host/flags.js';
-import { nameInStore } from '../../report/former-names.js';
+import { nameInStore } from '../../status/former-names.js';
 import { EVERY_JOB } from '../../store/records.js';
 import { shownName } from '../../util/command-secrets.js';
 import { UsageError } from '../../util/errors.js';

@@ -7,7 +7,7 @@ import { type Flags, readFlags } from '../../api/host/flags.js';
 import { findLauncher, watchLauncher } from '../../api/host/launcher.js';
 import { sourcesOf } from '../../load/compiler/sources.js';
 import { projectRoot, tsconfigOf } from '../../load/project.js';
-import { createLog } from '../../report/logs/logs.js';
+import { createLog } from '../../logs/logs.js';
 import type { Log } from '../../util/log.js';
 import { PORT_TAKEN } from './watched.js';
 

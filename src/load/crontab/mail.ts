@@ -1,7 +1,7 @@
 // A crontab's MAILTO and MAILFROM.
 import type { Command } from '../../actions/child.js';
 import { readAddresses, readMailer } from '../../define/destinations.js';
-import type { MailTo } from '../../report/mail/cron-mail.js';
+import type { MailTo } from '../../mail/cron-mail.js';
 
 /** Who gets the output of the jobs below, if CLOCKWORK_MAIL says how mail is sent. */
 export class Mailing {
@@ -24,6 +24,6 @@ export class Mailing {
     const mailer = this.#mailer;
     if (!mailer || this.#to?.length === 0 || (!this.#to && mailer !== 'sendmail')) return undefined;
     const mailTo: MailTo = { mailer, to: this.#to, from: this.#from, user };
-    return async (...what) => (await import('../../report/mail/cron-mail.js')).mailOutput(mailTo, ...what);
+    return async (...what) => (await import('../../mail/cron-mail.js')).mailOutput(mailTo, ...what);
   }
 }

@@ -1,7 +1,7 @@
 // What each kind of monitor is told of an attempt, as its own API has it.
 import { hash } from 'node:crypto';
 import type { Monitor } from '../../define/destinations.js';
-import type { Post } from '../../util/post.js';
+import type { Post } from '../../util/net/post.js';
 
 /** News of an attempt. After `retry` it has failed, and will be tried again. */
 export interface News {

@@ -4,7 +4,7 @@ import { monitorAt } from '../../define/destinations.js';
 import { SECOND } from '../../time/units.js';
 import { messageOf } from '../../util/errors.js';
 import type { Log } from '../../util/log.js';
-import { inTime, post, type Undelivered } from '../../util/post.js';
+import { inTime, post, type Undelivered } from '../../util/net/post.js';
 import type { TimeSource } from '../../util/time-source.js';
 import type { News } from './monitors.js';
 import { REQUESTS } from './monitors.js';

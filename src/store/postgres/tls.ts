@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import type { ConnectionOptions } from 'node:tls';
 import { codeOf, messageOf } from '../../util/errors.js';
-import { isUntrusted } from '../../util/tls.js';
+import { isUntrusted } from '../../util/net/tls.js';
 import { type PostgresUrl, Unfit } from './url.js';
 
 const FILES = ['sslrootcert', 'sslcert', 'sslkey'];

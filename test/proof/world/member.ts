@@ -1,11 +1,11 @@
 // One process of a world: the product's own parts, joined as a `Session` joins them.
 
 import { setImmediate as turn } from 'node:timers/promises';
+import { Alerter } from '../../../src/alerts/alerter.js';
 import { Lapsed } from '../../../src/clock/heartbeat.js';
 import { type ClockProcess, clockRole, processWith, workerRole } from '../../../src/clock/roles.js';
 import { Worker } from '../../../src/clock/worker.js';
 import { Declarations } from '../../../src/define/declarations.js';
-import { Alerter } from '../../../src/report/alerts/alerter.js';
 import { DEFAULT_QUEUE } from '../../../src/run/execution/broker.js';
 import { GivenUpOn } from '../../../src/store/register.js';
 import { SqlRegister } from '../../../src/store/sql/sql-register.js';

@@ -1,6 +1,6 @@
 import { DateTime } from 'luxon';
 import { describe, expect, test } from 'vitest';
-import { inWords } from '../../../src/report/words.js';
+import { inWords } from '../../../src/english/words.js';
 import { forwards, justBefore } from '../../../src/time/schedule.js';
 import { parseWhen } from '../../../src/time/when.js';
 import { FailedToParse } from '../../../src/util/errors.js';

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { upcoming } from '../../../src/api/upcoming.js';
 import { recordOf } from '../../../src/define/stored-schedule.js';
-import { inWords } from '../../../src/report/words.js';
+import { inWords } from '../../../src/english/words.js';
 import { formerSchedule } from '../../../src/schedule/edits/former-schedule.js';
 import { iso } from '../../../src/time/units.js';
 import { parseWhen } from '../../../src/time/when.js';

@@ -2,8 +2,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Declarations } from '../../../src/define/declarations.js';
+import { inWords } from '../../../src/english/words.js';
 import { parseCrontab } from '../../../src/load/crontab/reader.js';
-import { inWords } from '../../../src/report/words.js';
 import { adviceOn } from '../../../src/time/advice.js';
 import { parseDuration } from '../../../src/time/period.js';
 import { parseWhen } from '../../../src/time/when.js';

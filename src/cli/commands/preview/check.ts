@@ -1,10 +1,10 @@
 import type { Flags } from '../../../api/host/flags.js';
 import type { Declarations } from '../../../define/declarations.js';
 import type { DeclaredEvent } from '../../../define/declared-event.js';
-import { controlsInWords } from '../../../report/control-words.js';
-import { inWords } from '../../../report/words.js';
+import { inWords } from '../../../english/words.js';
 import { idsOf } from '../../../schedule/scheduled-event.js';
 import { TWINS } from '../../../schedule/wording.js';
+import { controlsInWords } from '../../../status/control-words.js';
 import { adviceOn } from '../../../time/advice.js';
 import { firstDue } from '../../../time/schedule.js';
 import { NEVER } from '../../../time/units.js';

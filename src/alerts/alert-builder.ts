@@ -1,0 +1,180 @@
+// From what is on record to alerts, under one lease. Each step is one transaction, so a crash repeats or skips none.
+
+import type { ClockProcess } from '../clock/roles.js';
+import type { Alert } from '../define/alert.js';
+import { copyOf, type RunRecord } from '../store/records.js';
+import type { AlertStore } from '../store/store.js';
+import { HOUR, MINUTE } from '../time/units.js';
+import { FEW } from './debounce.js';
+import { type Incident, Incidents, type News } from './incidents.js';
+import type { Letter, Outbox } from './outbox.js';
+import { pastAlertAfter } from './streaks.js';
+import { alertOf, digestOf, type Origin } from './wording.js';
+
+/** SQLite works on the clock's thread, so a step takes on only so many runs or incidents. */
+const LOT = 200;
+const MOST_LOTS = 100;
+
+/** How far into the history alerts look when they are first turned on. */
+const LOOK_BACK = HOUR;
+
+/** The ids of notes, or how they begin. */
+const SINCE = 'since';
+const SENT = 'sent';
+const INCIDENT = 'incident ';
+const LETTER = 'letter ';
+
+type Notes = Map<string, string | undefined>;
+
+export class AlertBuilder {
+  readonly incidents = new Incidents();
+  #since = 0;
+  #nextMending = Number.NEGATIVE_INFINITY;
+  #nextForgetting = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    readonly clock: ClockProcess,
+    readonly store: AlertStore,
+    readonly outbox: Outbox,
+    readonly origin: Origin,
+  ) {}
+
+  /** Takes up where the last leader left off. */
+  async open(): Promise<void> {
+    const notes = await this.store.notes();
+    this.#since = Number(notes.get(SINCE) ?? this.clock.time.now() - LOOK_BACK);
+    if (!notes.has(SINCE)) await this.store.write([], new Map([[SINCE, String(this.#since)]]));
+    const startingWith = (prefix: string) => [...notes].filter(([id]) => id.startsWith(prefix));
+    this.incidents.restore(
+      startingWith(INCIDENT).map(([id, note]) => [id.slice(INCIDENT.length), JSON.parse(note)]),
+      Number(notes.get(SENT) ?? 0),
+    );
+    this.outbox.add(startingWith(LETTER).map(([, note]) => JSON.parse(note)));
+  }
+
+  /** Takes in the runs that did not succeed. Tells whether that was all of them. */
+  async read(): Promise<boolean> {
+    for (let lot = 0; lot < MOST_LOTS; lot++) {
+      await this.clock.throttle.turn();
+      const runs = await this.store.unalerted(LOT);
+      for (const run of await pastAlertAfter(runs, this.clock)) {
+        if ((run.finished ?? run.started ?? run.asked ?? run.until ?? run.due) >= this.#since)
+          this.incidents.saw(run, this.clock.time.now());
+      }
+      await this.#save(runs);
+      if (runs.length < LOT) return true;
+    }
+    return false;
+  }
+
+  /** Takes in open runs that are in trouble. */
+  async see(overdue: RunRecord[]): Promise<void> {
+    for (const run of overdue) this.incidents.saw(run, this.clock.time.now());
+    await this.#save();
+  }
+
+  /** Looks for successes after trouble: less often the more there is to look for, unless `now` or some are found. */
+  async mend(now: boolean): Promise<void> {
+    const { incidents, clock } = this;
+    const { time } = clock;
+    if (!now && time.elapsed() < this.#nextMending) return;
+    const asked = [...incidents.awaitingSuccess(time.now())].flatMap(([key, { unwell, stored }]) =>
+      unwell.map(({ event, due }) => ({ key, event, due, stored })),
+    );
+    this.#nextMending = time.elapsed() + asked.length;
+    for (let from = 0; from < asked.length; from += LOT) {
+      await this.clock.throttle.turn();
+      const lot = await this.#withSiblings(asked.slice(from, from + LOT));
+      const found = await this.store.successes(
+        lot.flatMap(({ siblings, due }) => siblings.map((id): [string, number] => [id, due])),
+      );
+      const successes = new Map(found.map((run) => [run.event, run]));
+      for (const { key, event, due, siblings } of lot) {
+        const success = siblings.map((id) => successes.get(id)).find((run) => run && run.due >= due);
+        if (!success) continue;
+        incidents.mend(key, event, success, time.now());
+        this.#nextMending = 0;
+      }
+      await this.#save();
+    }
+  }
+
+  async forget(): Promise<void> {
+    const { time, registry, store } = this.clock;
+    if (time.elapsed() < this.#nextForgetting) return;
+    const stored = [...this.incidents.all.values()].flatMap(({ stored }) => stored ?? []);
+    const pagedOut = new Set((await store.dueIndex.take(stored)).events.map(({ id }) => id));
+    const isGone = ({ unwell }: Incident) =>
+      !unwell.some(({ event }) => registry.events.has(event) || pagedOut.has(event));
+    if (this.incidents.forget(time.now(), isGone, LOT)) this.#nextForgetting = time.elapsed() + 10 * MINUTE;
+    await this.#save();
+  }
+
+  /** Turns the news into alerts, and hands them to the outbox once they are on record. Gives their number. */
+  async publish(): Promise<number> {
+    await this.clock.throttle.turn();
+    const byKind = new Map<News['kind'], News[]>();
+    for (const news of this.incidents.takeNews()) {
+      if (!byKind.get(news.kind)?.push(news)) byKind.set(news.kind, [news]);
+    }
+    const alerts: Alert[] = [];
+    // A job's recovery must not come before its failure.
+    for (const [, batch] of [...byKind].sort(
+      ([a], [b]) => Number(a === 'recovered') - Number(b === 'recovered'),
+    )) {
+      if (batch.length > FEW) alerts.push(digestOf(this.origin, batch));
+      else for (const news of batch) alerts.push(alertOf(this.origin, news, await this.#runOf(news)));
+    }
+    const written = this.clock.time.now();
+    const letters = alerts.map((alert, order): Letter => ({ alert, written, order, taken: [] }));
+    const notes = notesOf(
+      letters.map((letter) => [letter.alert.id, letter]),
+      LETTER,
+    );
+    await this.store.write([], notes.set(SENT, String(this.incidents.arrivals)));
+    this.outbox.add(letters);
+    return letters.length;
+  }
+
+  saveDeliveries(): Promise<void> {
+    return this.outbox.save(async (letters) => {
+      if (letters.size > 0) await this.store.write([], notesOf([...letters], LETTER));
+    });
+  }
+
+  /** The whole record, unless it has been pruned or run again since. */
+  async #runOf({ run }: News): Promise<RunRecord> {
+    const [whole] = await this.clock.store.runs([run]);
+    const isSame = whole?.outcome === run.outcome && whole.finished === run.finished;
+    return isSame ? whole : copyOf({ ...run, open: false } as RunRecord);
+  }
+
+  async #save(told: RunRecord[] = []): Promise<void> {
+    const notes = notesOf(this.incidents.takeChanges(), INCIDENT);
+    if (told.length > 0 || notes.size > 0) await this.store.write(told, notes);
+  }
+
+  /**
+   * The events whose success mends the trouble of each: itself, and the other times of its `at` list. Two events that
+   * only share a name may do different work, so neither speaks for the other.
+   */
+  async #withSiblings<T extends { event: string; stored: string | undefined }>(troubles: T[]) {
+    const { store, registry } = this.clock;
+    const { events } = await store.dueIndex.take(troubles.flatMap(({ stored }) => stored ?? []));
+    return troubles.map((trouble) => {
+      const { event, stored } = trouble;
+      const all =
+        stored === undefined
+          ? registry.events.get(event)?.siblings
+          : events.filter((other) => other.stored === stored);
+      return {
+        ...trouble,
+        siblings: all?.some(({ id }) => id === event) ? all.map(({ id }) => id) : [event],
+      };
+    });
+  }
+}
+
+function notesOf(entries: [string, object | undefined][], prefix: string): Notes {
+  return new Map(entries.map(([id, value]) => [prefix + id, value && JSON.stringify(value)]));
+}

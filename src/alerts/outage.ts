@@ -1,0 +1,39 @@
+import type { Alert } from '../define/alert.js';
+import { SECOND } from '../time/units.js';
+import { CALM, hasPassed, REMINDER } from './incidents.js';
+import { type Origin, storeAway, storeBack } from './wording.js';
+
+/** A connection that drops and is made again at once is no news. */
+const BLIP = SECOND;
+
+/** Says when the store's absence is news, by the rules for jobs. It remembers in memory, having no other place. */
+export class Outage {
+  #awaySince: number | undefined;
+  #lastAway = 0;
+  #told: { at: number; since: number } | undefined;
+  #lastRecovery: number | undefined;
+  #isFlapping = false;
+
+  constructor(readonly origin: Origin) {}
+
+  /** `problem` is what is wrong with the store now, if anything. `isLast` says that there will be no later look. */
+  look(problem: string | undefined, now: number, isLast: boolean): Alert | undefined {
+    if (problem === undefined) return this.#well(now);
+    this.#awaySince ??= now;
+    this.#lastAway = now;
+    if (!(isLast || hasPassed(BLIP, this.#awaySince, now)) || !hasPassed(REMINDER, this.#told?.at, now))
+      return undefined;
+    if (!this.#told) this.#isFlapping = !hasPassed(CALM, this.#lastRecovery, now);
+    this.#told = { at: now, since: this.#told?.since ?? this.#awaySince };
+    return storeAway(this.origin, problem, this.#awaySince, now);
+  }
+
+  #well(now: number): Alert | undefined {
+    const told = this.#told;
+    this.#awaySince = undefined;
+    if (!told || (this.#isFlapping && !hasPassed(CALM, this.#lastAway, now))) return undefined;
+    this.#told = undefined;
+    this.#lastRecovery = now;
+    return storeBack(this.origin, told.since, this.#lastAway);
+  }
+}

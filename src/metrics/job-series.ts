@@ -1,0 +1,137 @@
+import type { EventRecord, Outcome } from '../store/records.js';
+import { NEVER, SECOND } from '../time/units.js';
+import { shownName } from '../util/command-secrets.js';
+import type { Survey } from './survey.js';
+
+/** Stands for every job that only stored schedules name, since application code may make any number. */
+const STORED = '(stored)';
+
+/** A counter must be seen at zero for its first increase to count. */
+const NO_RUNS: Counts = { succeeded: 0, failed: 0, 'timed-out': 0 };
+
+type Counts = Partial<Record<Outcome, number>>;
+
+/** The events of one job, taken together. Times are in ms. */
+interface Standing {
+  failing: number;
+  paused: number;
+  succeeded?: number;
+  next?: number;
+  unfinished?: number;
+}
+
+const GAUGES: [name: string, help: string, key: keyof Standing, unit: number][] = [
+  ['failing_events', 'Events whose last finished run failed, timed out or was interrupted.', 'failing', 1],
+  ['paused_events', 'Events that are paused.', 'paused', 1],
+  ['last_success_timestamp_seconds', 'When the last successful run finished.', 'succeeded', SECOND],
+  ['next_due_timestamp_seconds', 'When the next run is due to start, with its jitter.', 'next', SECOND],
+  ['unfinished_due_timestamp_seconds', 'When the oldest run that is not over was due.', 'unfinished', SECOND],
+];
+
+/** The series that each job has. prom-client writes a metric in one go, which with many jobs would hold up a tick. */
+export class JobSeries {
+  readonly #counts = new Map<string, Counts>();
+  #fileJobs = new Set<string>();
+  #version = -1;
+
+  constructor(readonly survey: Survey) {}
+
+  labelOf({ job, stored }: { job: string; stored: string | undefined }): string {
+    if (stored === undefined) return shownName(job);
+    const { events, jobs, version } = this.survey.clock.declarations;
+    if (version !== this.#version) {
+      this.#version = version;
+      this.#fileJobs = new Set(events.map((event) => event.job));
+    }
+    return jobs.has(job) || this.#fileJobs.has(job) ? job : STORED;
+  }
+
+  count(label: string, outcome: Outcome): void {
+    const counts = this.#counts.get(label) ?? { ...NO_RUNS };
+    counts[outcome] = (counts[outcome] ?? 0) + 1;
+    this.#counts.set(label, counts);
+  }
+
+  /** Only the leader gives gauges, so that no alert is raised from a standby's stale idea of a job. */
+  async text(): Promise<Buffer[]> {
+    const { isLeading, clock } = this.survey;
+    const standings = await this.#standings();
+    const jobs = [...standings.keys()];
+    const own = `clock="${escaped(clock.config.name)}"`;
+    const labels = (job: string) => `${own},job_name="${escaped(job)}"`;
+    const parts = await this.#family(
+      'runs_total',
+      'counter',
+      'Runs that are over, by outcome.',
+      jobs,
+      (job) =>
+        Object.entries(this.#counts.get(job) ?? NO_RUNS).map(
+          ([key, count]) => `{${labels(job)},outcome="${key}"} ${count}`,
+        ),
+    );
+    for (const [name, help, key, unit] of isLeading ? GAUGES : []) {
+      const family = await this.#family(name, 'gauge', help, jobs, (job) => {
+        const value = standings.get(job)?.[key];
+        return value === undefined ? [] : [`{${labels(job)}} ${value / unit}`];
+      });
+      parts.push(...family);
+    }
+    return parts;
+  }
+
+  async #family(
+    name: string,
+    type: string,
+    help: string,
+    jobs: string[],
+    samples: (job: string) => string[],
+  ) {
+    const parts = [Buffer.from(`\n# HELP clockwork_${name} ${help}\n# TYPE clockwork_${name} ${type}\n`)];
+    for await (const lot of this.survey.clock.throttle.lots(jobs, 250)) {
+      const lines = lot.flatMap(samples).map((sample) => `clockwork_${name}${sample}\n`);
+      parts.push(Buffer.from(lines.join('')));
+    }
+    return parts;
+  }
+
+  async #standings(): Promise<Map<string, Standing>> {
+    const { clock } = this.survey;
+    const standings = new Map<string, Standing>();
+    const of = (label: string): Standing => {
+      const standing = standings.get(label) ?? { failing: 0, paused: 0 };
+      standings.set(label, standing);
+      return standing;
+    };
+    const { events } = clock.registry;
+    const pagedOut = this.survey.stored.filter(({ id }) => !events.has(id));
+    for await (const lot of clock.throttle.lots([...events.values(), ...pagedOut], 500)) {
+      for (const event of lot) this.#add(of(this.labelOf(event)), event);
+    }
+    for (const run of clock.election.leader?.parts.admission.runs() ?? []) {
+      const standing = of(this.labelOf(run));
+      standing.unfinished = Math.min(standing.unfinished ?? NEVER, run.asked ?? run.due);
+    }
+    for (const label of clock.declarations.jobs.keys()) of(label);
+    for (const label of this.#counts.keys()) of(label);
+    return standings;
+  }
+
+  #add(standing: Standing, event: EventRecord): void {
+    const { succeeded, failing } = this.survey.verdicts.of(event.id) ?? {};
+    if (succeeded !== undefined) standing.succeeded = Math.max(standing.succeeded ?? 0, succeeded);
+    if (this.survey.isPaused(event)) {
+      standing.paused++;
+      return;
+    }
+    if (failing) standing.failing++;
+    if (event.next !== NEVER)
+      standing.next = Math.min(
+        standing.next ?? NEVER,
+        event.next + (this.survey.clock.registry.events.get(event.id)?.delay ?? 0),
+      );
+  }
+}
+
+function escaped(label: string): string {
+  return label.replace(/["\\]/g, '\\$&');
+}

@@ -1,0 +1,100 @@
+import type { Throttle } from '../clock/throttle.js';
+import type { LiveRun } from '../run/live-run.js';
+import { latestRunsOf, runsOfEvent } from '../status/event-runs.js';
+import { type EventRecord, eventOf, FAILURES, isCancelled, type RunRecord } from '../store/records.js';
+import type { Store } from '../store/store.js';
+
+/** How many runs back to look for an event's last success. Most are found by the first look. */
+const LOOKS = [4, 100];
+
+/** What an event's finished runs say of it. Runs that were skipped, missed or are still going say nothing. */
+export interface Verdict {
+  failing: boolean;
+  /** The due time of the run that decided `failing`. */
+  due: number;
+  /** When its last successful run finished. */
+  succeeded: number | undefined;
+  /** Runs due up to here are taken in, or will be as they end. Absent until a leader has read the store. */
+  known: number | undefined;
+}
+
+/** Whether a run has had its last attempt. One that a crash interrupted is told of before it is closed. */
+export function isOver(run: LiveRun): boolean {
+  return !run.open || run.attempt > run.source.rules.retries;
+}
+
+/** Each event's verdict: read from the store once, so that it outlives a restart, then kept up as runs end. */
+export class Verdicts {
+  readonly #byEvent = new Map<string, Verdict>();
+
+  constructor(
+    readonly store: Store,
+    readonly throttle: Throttle,
+  ) {}
+
+  of(event: string): Verdict | undefined {
+    return this.#byEvent.get(event);
+  }
+
+  observe(run: LiveRun): void {
+    if (!isOver(run) || run.source.removed) return;
+    const verdict = this.#take(run);
+    if (verdict.known !== undefined) verdict.known = Math.max(verdict.known, run.until ?? run.due);
+  }
+
+  /** Reads what this leader has not seen for itself. */
+  async catchUp(events: EventRecord[]): Promise<void> {
+    for await (const lot of this.throttle.lots(events, 200)) {
+      const behind = lot.filter(({ id, last = 0 }) => (this.of(id)?.known ?? -1) < last);
+      if (behind.length === 0) continue;
+      const lasts = behind.map(({ last = 0 }) => last);
+      const latest = await latestRunsOf(this.store, behind);
+      for (const event of behind) {
+        const run = latest.get(event.id);
+        if (run?.outcome === 'succeeded') this.#take(run);
+        else if (run) await this.#lookBack(event);
+      }
+      for (const [index, { id }] of behind.entries()) this.#entry(id).known = lasts[index];
+    }
+    if (this.#byEvent.size > 2 * events.length + 1000) this.#keepOnly(events);
+  }
+
+  async #lookBack(event: EventRecord): Promise<void> {
+    const verdict = this.#entry(event.id);
+    // What the observer took in before the first reading says nothing of the runs before it.
+    const since = verdict.known === undefined && verdict.succeeded === undefined ? 0 : verdict.due;
+    for (const limit of LOOKS) {
+      await this.throttle.turn();
+      const runs = await runsOfEvent(this.store, event, { since, limit });
+      for (const run of runs) if (!run.open) this.#take(run);
+      if (runs.length < limit || runs.some(({ outcome }) => outcome === 'succeeded')) return;
+    }
+  }
+
+  #take(run: RunRecord): Verdict {
+    const { due, outcome, finished, cause } = run;
+    const verdict = this.#entry(eventOf(run));
+    if (outcome === 'succeeded') verdict.succeeded = Math.max(verdict.succeeded ?? 0, finished ?? due);
+    else if (!FAILURES.includes(outcome) || isCancelled({ cause, outcome })) return verdict;
+    // A due time in the future is from before the machine's clock was set back.
+    if (due >= verdict.due || verdict.due > Date.now()) {
+      verdict.due = due;
+      verdict.failing = outcome !== 'succeeded';
+    }
+    return verdict;
+  }
+
+  #entry(event: string): Verdict {
+    let verdict = this.#byEvent.get(event);
+    if (!verdict) {
+      verdict = { failing: false, due: 0, succeeded: undefined, known: undefined };
+      this.#byEvent.set(event, verdict);
+    }
+    return verdict;
+  }
+
+  #keepOnly(events: EventRecord[]): void {
+    const ids = new Set(events.map(({ id }) => id));
+    for (const id of this.#byEvent.keys()) if (!ids.has(id)) this.#byEvent.delete(id);
+  }
+}

@@ -1,0 +1,112 @@
+// An HTTP request, for alerts and pings. It is not `fetch`, which is heavy to load and refuses a URL with a password.
+import { once } from 'node:events';
+import type { IncomingMessage } from 'node:http';
+import { messageOf } from '../errors.js';
+import { printable, redact } from '../text.js';
+import type { TimeSource } from '../time-source.js';
+import { untraced } from '../tracing.js';
+
+const LONGEST_REPLY = 1000;
+
+/** A receiver did not take a message. Its text never holds the URL. */
+export class Undelivered extends Error {
+  constructor(
+    message: string,
+    readonly advice: {
+      /** How long the receiver asked to be left alone, in ms. */
+      retryAfter?: number;
+      /** It answered, and asking again will not help until someone changes something. */
+      refused?: boolean;
+      /** Some of those that it was for have it, and the rest never will. It must not be sent again. */
+      partly?: boolean;
+    } = {},
+  ) {
+    super(message);
+  }
+}
+
+export interface Post {
+  url: URL;
+  headers?: Record<string, string>;
+  /** With none, it is a GET. */
+  body?: string;
+  /** For a service that answers 200 whatever has happened: the status that its words stand for, if they tell of a failure. */
+  statusIn?(reply: string): number | undefined;
+}
+
+/** Resolves when the receiver has answered with a 2xx. A redirect is not followed, since the URL is a secret. */
+export async function post(message: Post, signal: AbortSignal): Promise<void> {
+  const { url, statusIn } = message;
+  let response: IncomingMessage;
+  try {
+    response = await untraced(() => ask(message, signal));
+  } catch (error) {
+    throw new Undelivered(messageOf(signal.aborted ? signal.reason : error));
+  }
+  const stated = response.statusCode as number;
+  if (stated < 300 && !statusIn) return void response.destroy();
+  const reply = await beginningOf(response);
+  const status = (stated < 300 && statusIn?.(reply)) || stated;
+  if (status < 300) return;
+  const words = withoutPartsOf(url, reply);
+  throw new Undelivered(`it answered ${status}${words && `: ${words}`}`, {
+    retryAfter: waitOf(response.headers['retry-after']),
+    refused: status < 500 && status !== 408 && status !== 429,
+  });
+}
+
+async function ask({ url, headers, body }: Post, signal: AbortSignal): Promise<IncomingMessage> {
+  const route = await (await import('./proxy.js')).viaProxy(url, signal);
+  const { request } = await ((route?.protocol ?? url.protocol) === 'https:'
+    ? import('node:https')
+    : import('node:http'));
+  const sent = request(url, {
+    ...route,
+    method: body === undefined ? 'GET' : 'POST',
+    signal,
+    headers: { 'user-agent': 'clockwork', ...headers, ...route?.headers },
+  });
+  return (await once(sent.on('error', () => {}).end(body), 'response'))[0];
+}
+
+async function beginningOf(response: IncomingMessage): Promise<string> {
+  let text = '';
+  try {
+    for await (const chunk of response.setEncoding('utf8')) {
+      text += chunk;
+      if (text.length > LONGEST_REPLY) break;
+    }
+  } catch {
+    // The status has said enough.
+  }
+  return text.startsWith('<') ? '' : text.slice(0, LONGEST_REPLY);
+}
+
+/** Servers like to repeat the path that they were asked for. */
+function withoutPartsOf({ pathname, searchParams, username, password }: URL, text: string): string {
+  const parts = [...pathname.split('/'), ...searchParams.values(), username, password];
+  const hidden = parts.reduce((rest, part) => (part.length > 3 ? rest.replaceAll(part, '***') : rest), text);
+  return printable(redact(hidden).replace(/\s+/g, ' ').trim().slice(0, 200));
+}
+
+/** `Retry-After` is a number of seconds, or a date. */
+function waitOf(header = ''): number | undefined {
+  const ms = /^[\d.]+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
+  return ms > 0 ? Math.ceil(ms) : undefined;
+}
+
+/** Gives `work` a signal that aborts after `ms`, and rejects then whether or not it heeds it. */
+export function inTime<T>(
+  time: TimeSource,
+  ms: number,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const controller = new AbortController();
+    const cancel = time.after(ms, () => {
+      controller.abort(new Undelivered(`it did not answer in ${ms / 1000} s`));
+      reject(controller.signal.reason);
+    });
+    work(controller.signal).then(resolve, reject).finally(cancel);
+  });
+}

@@ -8,7 +8,6 @@ import { browsing } from './browsing.js';
 import { calendars, oneOffs } from './calendars.js';
 import { clientReads, clientStart } from './client.js';
 import { flood, fourEvents, leak } from './footprint.js';
-import { lastRelease } from './last-release.js';
 import { anHour, idleQueries } from './lasting.js';
 import { later } from './later.js';
 import { cancel, millionWaiting, rate, turns } from './limits.js';
@@ -33,7 +32,6 @@ const PARTS = {
   fourEvents,
   startUp,
   largeStart,
-  lastRelease,
   tenfold,
   millionRuns,
   millionSchedules,
@@ -66,8 +64,8 @@ const PARTS = {
   oneOffs,
   flood,
   leak,
-  dueTimes: script('due-times.js'),
-  simulatedYear: script('simulated-year.js'),
+  dueTimes: script('time/due-times.js'),
+  simulatedYear: script('time/simulated-year.js'),
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);

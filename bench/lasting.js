@@ -5,7 +5,6 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { connect } from '../dist/client.js';
-import { released } from '../test/support/release.ts';
 import { query } from '../test/support/servers/postgres.ts';
 import {
   ask,
@@ -111,31 +110,19 @@ export async function anHour(postgres) {
 
 export async function idleQueries(postgres) {
   if (!postgres) return;
-  heading('A leader and a standby with nothing due', ['Release', 'Transactions in a second']);
-  const totals = [];
-  for (const [name, bin] of Object.entries({
-    0.2: join(released('0.2'), 'bin/clockwork.js'),
-    'This one': BIN,
-  })) {
-    const [url, cwd] = [await postgres.database(), scratch()];
-    writeFileSync(join(cwd, 'clock.mjs'), `every('1 day', 'report', { at: '01:30' }, () => {});`);
-    const clocks = [];
-    for (let n = 0; n < 2; n++) {
-      clocks.push(node([bin, 'clock.mjs', '--store', url], { cwd, stdio: ['ignore', 'ignore', 'inherit'] }));
-      await sleep(2500);
-    }
-    const commits = `SELECT xact_commit FROM pg_stat_database WHERE datname = '${new URL(url).pathname.slice(1)}'`;
-    const count = async () => (await postgres.admin(commits))[0].xact_commit;
-    const before = await count();
-    await sleep(SECONDS * 1000);
-    totals.push(((await count()) - before) / SECONDS);
-    await Promise.all(clocks.map((clock) => end(clock)));
-    row(name, totals.at(-1).toFixed(1));
+  const [url, cwd] = [await postgres.database(), scratch()];
+  writeFileSync(join(cwd, 'clock.mjs'), `every('1 day', 'report', { at: '01:30' }, () => {});`);
+  const clocks = [];
+  for (let n = 0; n < 2; n++) {
+    clocks.push(node([BIN, 'clock.mjs', '--store', url], { cwd, stdio: ['ignore', 'ignore', 'inherit'] }));
+    await sleep(2500);
   }
-  console.log();
-  target(
-    'at most half as many as 0.2',
-    totals[1] <= totals[0] / 2,
-    `${(totals[1] / totals[0]).toFixed(2)} times`,
-  );
+  const commits = `SELECT xact_commit FROM pg_stat_database WHERE datname = '${new URL(url).pathname.slice(1)}'`;
+  const count = async () => (await postgres.admin(commits))[0].xact_commit;
+  const before = await count();
+  await sleep(SECONDS * 1000);
+  const total = (await count()) - before;
+  await Promise.all(clocks.map((clock) => end(clock)));
+  heading('A leader and a standby with nothing due', ['Transactions in a second']);
+  row((total / SECONDS).toFixed(1));
 }

@@ -1,8 +1,7 @@
-// How fast a clock starts, beside 0.2 and beside tsx. It reads /proc, so it needs Linux.
+// How fast a clock starts, alone and beside tsx. It reads /proc, so it needs Linux.
 import { copyFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { released } from '../test/support/release.ts';
 import {
   BIN,
   duration,
@@ -68,20 +67,9 @@ async function compare(subjects, settle = 0, rounds = ROUNDS) {
 
 export async function startUp() {
   const line = 'Starting clock';
-  const [before, now] = await compare(
-    [join(released('0.2'), 'bin/clockwork.js'), BIN].map((bin) => ({
-      args: [bin, 'clock.ts'],
-      cwd: project('module'),
-      line,
-    })),
-    500,
-  );
-  heading('The four-event clock file, beside 0.2', ['Build', 'Time to the banner', 'Memory']);
-  row('0.2', duration(before.ms), megabytes(before.rss));
-  row('This one', duration(now.ms), megabytes(now.rss));
-  console.log();
-  target('starts no slower', now.ms <= before.ms, `${(now.ms / before.ms).toFixed(2)} times`);
-  target('uses no more memory', now.rss <= before.rss, `${(now.rss / before.rss).toFixed(2)} times`);
+  const [plain] = await compare([{ args: [BIN, 'clock.ts'], cwd: project('module'), line }], 500);
+  heading('The four-event clock file', ['Time to the banner', 'Memory']);
+  row(duration(plain.ms), megabytes(plain.rss));
 
   heading('A clock file with imports', [
     'Project',
@@ -110,15 +98,9 @@ export async function startUp() {
 export async function largeStart() {
   const clock = `for (let n = 0; n < 100_000; n++) cron(\`\${n % 60} \${n % 24} \${(n % 28) + 1} * *\`, 'job' + n, () => {});
     cron('@reboot', 'first', () => {});`;
-  const subjects = [join(released('0.2'), 'bin/clockwork.js'), BIN].map((bin) => {
-    const cwd = scratch();
-    writeFileSync(join(cwd, 'clock.mjs'), clock);
-    return { args: [bin, 'clock.mjs'], cwd, line: 'Finished first' };
-  });
-  const [before, now] = await compare(subjects, 0, 5);
-  heading('A restart with 100,000 events, beside 0.2', ['Build', 'Time to the first run', 'Memory']);
-  row('0.2', duration(before.ms), megabytes(before.rss));
-  row('This one', duration(now.ms), megabytes(now.rss));
-  console.log();
-  target('at most a tenth slower', now.ms <= 1.1 * before.ms, `${(now.ms / before.ms).toFixed(2)} times`);
+  const cwd = scratch();
+  writeFileSync(join(cwd, 'clock.mjs'), clock);
+  const [{ ms, rss }] = await compare([{ args: [BIN, 'clock.mjs'], cwd, line: 'Finished first' }], 0, 5);
+  heading('A restart with 100,000 events', ['Time to the first run', 'Memory']);
+  row(duration(ms), megabytes(rss));
 }

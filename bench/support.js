@@ -6,7 +6,8 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
-export const BIN = join(ROOT, 'bin/clockwork.js');
+/** `BENCH_BIN` names the program of another build, to compare with this one. */
+export const BIN = process.env.BENCH_BIN ?? join(ROOT, 'bin/clockwork.js');
 
 /** How long each steady state is measured for. */
 export const SECONDS = Number(process.env.BENCH_SECONDS ?? 20);

@@ -63,11 +63,11 @@ try {
     // Outside the package, Node would not take the build for ES modules.
     writeFileSync(join(built, 'package.json'), '{ "type": "module" }');
     const vendored = await buildVendored(built, ROOT);
+    copy(/\.(html|css|js)$/, join(ROOT, 'src/web/page'), join(built, 'web/page'));
+    await buildPortable(built, vendored);
     rmSync(join(built, 'package.json'));
-    await buildPortable(built, join(ROOT, 'src/web/page'), vendored);
     dropPrivateTypes(built);
     await joinModules(built);
-    copy(/\.(html|css|js)$/, join(ROOT, 'src/web/page'), join(built, 'web/page'));
     // With `"module": "node16"`, TypeScript lets CommonJS import only declarations that are CommonJS too.
     copy(/\.d\.ts$/, built, join(built, 'commonjs-types'));
     writeFileSync(join(built, 'commonjs-types/package.json'), '{ "type": "commonjs" }\n');

@@ -1,7 +1,8 @@
 // The CommonJS build, for what cannot load the package as it is: Jest, and bundlers, which move code away from its files.
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { createRequire, isBuiltin } from 'node:module';
 import { join, posix } from 'node:path';
+import { pathToFileURL } from 'node:url';
 
 const esbuild = createRequire(import.meta.resolve('tsx'))('esbuild');
 
@@ -26,12 +27,12 @@ export function evaluate() {
   throw new UsageError('A clock file cannot be loaded under Jest or in a bundle. Put its jobs on a Clock, and give that to simulateClock.');
 }`;
 
-/** Adds `portable/` to the build in `folder`. `page` is the folder of the page's files, and `vendored` has each such library's path. */
-export async function buildPortable(folder, page, vendored) {
-  const texts = readdirSync(page).map((name) => [name, readFileSync(join(page, name), 'utf8')]);
+/** Adds `portable/` to the build in `folder`. `vendored` has each such library's path. */
+export async function buildPortable(folder, vendored) {
+  const { pageFiles } = await import(pathToFileURL(join(folder, 'web/page-files.js')));
   const replaced = {
     'util/own-files.js': readFileSync(join(folder, 'util/own-files.portable.js'), 'utf8'),
-    'web/page-files.js': `export const pageFiles = () => ${JSON.stringify(texts)};`,
+    'web/page-files.js': `export const pageFiles = () => ${JSON.stringify(pageFiles())};`,
     'api/evaluate.js': NO_LOADER,
   };
   const setup = (build) => {

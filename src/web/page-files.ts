@@ -6,5 +6,7 @@ const PAGE = new URL('page/', import.meta.url);
 
 /** The name and the text of each file of the page. */
 export function pageFiles(): [name: string, text: string][] {
-  return readdirSync(PAGE).map((name) => [name, readFileSync(new URL(name, PAGE), 'utf8')]);
+  return readdirSync(PAGE, { recursive: true, encoding: 'utf8' })
+    .filter((name) => name.includes('.'))
+    .map((name) => [name.replaceAll('\\', '/'), readFileSync(new URL(name, PAGE), 'utf8')]);
 }

@@ -13,7 +13,7 @@ import { freePort, needs } from '../support/machine.js';
 import { folder, ROOT } from '../support/process.js';
 import { REDIS, startRedis } from '../support/servers/brokers.js';
 import { INITDB, query, startPostgres } from '../support/servers/postgres.js';
-import { siteOf } from '../support/site.js';
+import { siteOf } from '../support/web/site.js';
 import { BOSS_MAJOR, BOSS_PACKAGE } from './queues/kinds.js';
 
 const OPENSSL = needs('openssl', 'openssl');

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { Clock } from '../../src/index.js';
 import { isRunning } from '../support/clock-files.js';
-import { siteOf } from '../support/site.js';
+import { siteOf } from '../support/web/site.js';
 
 const childrenOf = (pid) =>
   readdirSync(`/proc/${pid}/task`).flatMap(

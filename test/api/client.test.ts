@@ -6,7 +6,7 @@ import { connect, FailedToParse, UsageError, upcoming } from '../../src/client.j
 import { Clock } from '../../src/index.js';
 import { simulateClock } from '../../src/testing.js';
 import { folder } from '../support/process.js';
-import { siteOf } from '../support/site.js';
+import { siteOf } from '../support/web/site.js';
 
 const logger = () => ({ info: vi.fn(), warn: vi.fn(), error: vi.fn() });
 

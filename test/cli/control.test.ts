@@ -5,7 +5,7 @@ import { connect } from '../../src/index.js';
 import { loadClock, simulateClock } from '../../src/testing.js';
 import { REDIS, startRedis } from '../support/servers/brokers.js';
 import { INITDB, startPostgres } from '../support/servers/postgres.js';
-import { siteOf } from '../support/site.js';
+import { siteOf } from '../support/web/site.js';
 
 const FILE = `import { after, NoRetry, RetryAfter } from 'clockwork';
 configure({ isolate: Boolean(process.env.ISOLATE), retries: 2 });

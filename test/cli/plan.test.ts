@@ -6,7 +6,7 @@ import { warningOnPlace } from '../../src/api/startup/state-place.js';
 import { Declarations } from '../../src/define/declarations.js';
 import { clockwork, folder } from '../support/process.js';
 import { INITDB, startPostgres } from '../support/servers/postgres.js';
-import { siteOf } from '../support/site.js';
+import { siteOf } from '../support/web/site.js';
 
 const disk = vi.hoisted(() => ({ type: 0xef53 }));
 vi.mock('node:fs', async (original) => ({ ...(await original()), statfsSync: () => disk }));

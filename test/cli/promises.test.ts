@@ -9,7 +9,7 @@ import { lazy } from '../../src/util/lazy.js';
 import { identify } from '../../src/util/process.js';
 import { REDIS, startRedis } from '../support/servers/brokers.js';
 import { INITDB, query, startPostgres } from '../support/servers/postgres.js';
-import { siteOf } from '../support/site.js';
+import { siteOf } from '../support/web/site.js';
 
 const [PAST, LATER] = [2, 1].map((hours) => new Date(Date.now() - hours * 3_600_000));
 

@@ -3,9 +3,9 @@ import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { clockwork, folder, ROOT } from '../support/process.js';
-import { served } from '../support/served.js';
 import { INITDB, startPostgres } from '../support/servers/postgres.js';
 import { webReceiver } from '../support/servers/receivers.js';
+import { served } from '../support/web/served.js';
 
 const TRACING = `
   const { NodeTracerProvider, SimpleSpanProcessor } = require('@opentelemetry/sdk-trace-node');

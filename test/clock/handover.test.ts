@@ -6,7 +6,7 @@ import { freePort } from '../support/machine.js';
 import { clockwork } from '../support/process.js';
 import { startProxy } from '../support/servers/fault-proxy.js';
 import { INITDB, query, startPostgres } from '../support/servers/postgres.js';
-import { siteOf } from '../support/site.js';
+import { siteOf } from '../support/web/site.js';
 
 const FAST = `every('1s', 'fast', { catchUp: 'all' }, (job, run) => note(run.id));`;
 const LONG = `every('1s', 'long', async (job, run) => { note('long ' + process.pid); await gate(run); });`;

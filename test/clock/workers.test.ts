@@ -7,7 +7,7 @@ import { freePort } from '../support/machine.js';
 import { folder, launch, NODE, ROOT } from '../support/process.js';
 import { REDIS, startRedis } from '../support/servers/brokers.js';
 import { INITDB, query, startPostgres } from '../support/servers/postgres.js';
-import { siteOf } from '../support/site.js';
+import { siteOf } from '../support/web/site.js';
 
 /** Notes each attempt, with its worker. */
 const NOTED = `const noted = (action = () => {}) => (job, run) => {

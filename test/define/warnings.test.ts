@@ -131,7 +131,9 @@ test('each job gets its own pick for H', () => {
 });
 
 test("the guide's port of Ruby's `t.wday == 0` runs on Sundays", async () => {
-  const [, example] = /```ts\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/guides/from-ruby.md'), 'utf8'));
+  const [, example] = /```ts\n(.*?)```/s.exec(
+    readFileSync(join(ROOT, 'docs/guides/starting/from-ruby.md'), 'utf8'),
+  );
   const flags = ['--from', '2027-01-05', '--count', '2'];
   const runs = await report(folder({ 'clock.ts': example }), ['next', 'clock.ts', 'sunday.job', ...flags]);
   expect(runs.map(({ due }) => due)).toEqual(['2027-01-10T07:00:00.000Z', '2027-01-17T07:00:00.000Z']);

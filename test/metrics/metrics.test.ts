@@ -5,8 +5,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { connect } from '../../dist/index.js';
 import { needs } from '../support/machine.js';
 import { clockwork, folder, ROOT } from '../support/process.js';
-import { served, settled } from '../support/served.js';
 import { INITDB, startPostgres } from '../support/servers/postgres.js';
+import { served, settled } from '../support/web/served.js';
 
 const PROMTOOL = needs('promtool', 'prometheus');
 const RULES = join(ROOT, 'examples/alerts.yml');

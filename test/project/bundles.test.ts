@@ -5,8 +5,8 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { env as npmEnv } from '../support/npm.js';
 import { folder, launch, NODE, ROOT } from '../support/process.js';
+import { env as npmEnv } from '../support/project/npm.js';
 import { INITDB, query, startPostgres } from '../support/servers/postgres.js';
 
 const TOOLS = ['next@16', 'react@19', 'react-dom@19', 'webpack@5', 'esbuild', 'jest@30'];

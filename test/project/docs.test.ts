@@ -2,11 +2,11 @@ import { cpSync, existsSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { connect } from '../../src/client.js';
-import { blocksOf, filesIn, OWN_MODULES, PAGES, project, read } from '../support/manual.js';
-import { env as npmEnv } from '../support/npm.js';
 import { clockwork, launch, ROOT, report } from '../support/process.js';
+import { blocksOf, filesIn, OWN_MODULES, PAGES, project, read } from '../support/project/manual.js';
+import { env as npmEnv } from '../support/project/npm.js';
+import { expectTypesToFit } from '../support/project/tsc.js';
 import { INITDB, startPostgres } from '../support/servers/postgres.js';
-import { expectTypesToFit } from '../support/tsc.js';
 
 // Those in examples/projects have packages of their own, and examples.test.ts runs them.
 const EXAMPLES = Object.fromEntries(

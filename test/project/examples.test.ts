@@ -5,8 +5,8 @@ import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { env as npmEnv } from '../support/npm.js';
 import { launch, ROOT } from '../support/process.js';
+import { env as npmEnv } from '../support/project/npm.js';
 
 const INSTALL_MS = 300_000;
 const base = realpathSync(mkdtempSync(join(tmpdir(), 'clockwork-examples-')));

@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { env } from '../support/npm.js';
 import { folder, launch, NODE, ROOT } from '../support/process.js';
+import { env } from '../support/project/npm.js';
 
 const BANNER = 'Starting clock for 1 event';
 const CLOCK = `import { every } from 'clockwork';

@@ -5,8 +5,8 @@ import { delimiter, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { COMMANDS } from '../../src/cli/command-table.js';
 import { freePort } from '../support/machine.js';
-import { blocksOf, OWN_MODULES, PAGES, project, read } from '../support/manual.js';
 import { BIN, clockwork, launch, NODE, ROOT, report } from '../support/process.js';
+import { blocksOf, OWN_MODULES, PAGES, project, read } from '../support/project/manual.js';
 import { REDIS, startRedis } from '../support/servers/brokers.js';
 import { INITDB, query, startPostgres } from '../support/servers/postgres.js';
 
@@ -176,7 +176,7 @@ describe.skipIf(!INITDB || !REDIS)('the manual', { timeout: 180_000 }, () => {
     onTestFinished(() => clockwork(place.cwd, ['stop'], place).ended);
     const exported = [];
     let [output, second] = ['', undefined];
-    for (const block of blocksOf(`docs/guides/${page}.md`)) {
+    for (const block of blocksOf(`docs/guides/starting/${page}.md`)) {
       const [, name] = /^\/\/ (\S+)\n/.exec(block.code) ?? [];
       if (name) writeFileSync(join(place.cwd, name), block.code);
       if (name === 'receiver.mjs') {

@@ -6,8 +6,8 @@ import { HookList } from '../../src/define/hooks.js';
 import { EVERY_READERS } from '../../src/define/options.js';
 import { SETTING_READERS } from '../../src/define/settings.js';
 import * as api from '../../src/index.js';
-import { filesIn, read } from '../support/manual.js';
 import { folder } from '../support/process.js';
+import { filesIn, read } from '../support/project/manual.js';
 
 const page = (name) => read(`docs/reference/${name}.md`);
 const section = (name, title) => page(name).split(`\n## ${title}\n`)[1].split('\n## ')[0];

@@ -4,9 +4,9 @@ import { appendFileSync, cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { ROOT } from '../support/process.js';
+import { expectTypesToFit } from '../support/project/tsc.js';
 import { RELEASES, released } from '../support/release.js';
 import { project } from '../support/surface.js';
-import { expectTypesToFit } from '../support/tsc.js';
 
 const ENTRIES = ['', '/queues', '/testing'];
 /** What a program gets must still have all that it had. Any other type is given, and must still be taken. */

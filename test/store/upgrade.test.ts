@@ -8,7 +8,7 @@ import { expectAccountedFor } from '../support/clock-files.js';
 import { ROOT } from '../support/process.js';
 import { releasedClockwork } from '../support/release.js';
 import { INITDB, query, startPostgres } from '../support/servers/postgres.js';
-import { siteOf } from '../support/site.js';
+import { siteOf } from '../support/web/site.js';
 
 const file = (weekly) => `every('1s', 'fast', { catchUp: 'all' }, (job, run) => note(run.id));
   every(${weekly}, () => note('weekly'));

@@ -4,7 +4,7 @@ import { expect, onTestFinished } from 'vitest';
 import { connect } from '../../dist/client.js';
 import { notes } from './clock-files.js';
 import { folder } from './process.js';
-import { served } from './served.js';
+import { served } from './web/served.js';
 
 /** `trial.end` fails until `mend` is called, and after that only for the account 13. */
 const FILE = `

@@ -3,9 +3,9 @@ import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { CHROMIUM, useBrowser } from '../support/browser.js';
 import { clockwork, folder } from '../support/process.js';
-import { served, settled } from '../support/served.js';
+import { CHROMIUM, useBrowser } from '../support/web/browser.js';
+import { served, settled } from '../support/web/served.js';
 
 const CONTROL = { args: ['--http-control'] };
 

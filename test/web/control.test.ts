@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { clockwork, folder } from '../support/process.js';
 import { releasedClockwork } from '../support/release.js';
-import { served, settled } from '../support/served.js';
 import { INITDB, startPostgres } from '../support/servers/postgres.js';
+import { served, settled } from '../support/web/served.js';
 
 const SOURCE = `
   cron('0 0 1 1 *', 'yearly', (_, run) => run.log.info(JSON.stringify(run.args) + ' in ' + process.pid));

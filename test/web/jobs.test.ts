@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { describe, expect, test } from 'vitest';
-import { CHROMIUM, useBrowser } from '../support/browser.js';
 import { customers } from '../support/customers.js';
+import { CHROMIUM, useBrowser } from '../support/web/browser.js';
 
 const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
 

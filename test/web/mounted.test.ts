@@ -6,9 +6,9 @@ import fastify from 'fastify';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { connect } from '../../dist/client.js';
 import { statusPage } from '../../dist/web.js';
-import { CHROMIUM, useBrowser } from '../support/browser.js';
 import { customers } from '../support/customers.js';
 import { folder } from '../support/process.js';
+import { CHROMIUM, useBrowser } from '../support/web/browser.js';
 
 const control = { authorize: () => 'control' };
 

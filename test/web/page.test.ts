@@ -1,10 +1,10 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { CHROMIUM, useBrowser } from '../support/browser.js';
 import { clockwork, folder, ROOT } from '../support/process.js';
-import { served, settled } from '../support/served.js';
 import { REDIS, startRedis } from '../support/servers/brokers.js';
+import { CHROMIUM, useBrowser } from '../support/web/browser.js';
+import { served, settled } from '../support/web/served.js';
 
 const MARKUP = '<img src=x onerror=alert(1)>';
 

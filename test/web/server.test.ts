@@ -3,7 +3,7 @@ import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { clockwork, folder, report } from '../support/process.js';
-import { served, settled } from '../support/served.js';
+import { served, settled } from '../support/web/served.js';
 
 const FILES = {
   'clock.js': `

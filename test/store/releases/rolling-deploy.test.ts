@@ -11,7 +11,7 @@ import { buildOf } from '../../support/release.js';
 import { remoteClient } from '../../support/remote-client.js';
 import { REDIS, startRedis } from '../../support/servers/brokers.js';
 import { INITDB, startPostgres } from '../../support/servers/postgres.js';
-import { siteOf } from '../../support/site.js';
+import { siteOf } from '../../support/web/site.js';
 
 const FILE = `const noted = (action = () => {}) => (job, run) => {
     note(JSON.stringify({ job, id: run.id, attempt: run.attempt, args: run.args, pid: process.pid }));

@@ -7,7 +7,6 @@ import { configOf } from '../define/settings.js';
 import { nameInStore } from '../status/former-names.js';
 import { processesOf } from '../status/processes.js';
 import { clockStatus, entryOf, eventStatuses, type HistoryEntry, type Status } from '../status/status.js';
-import { NEWEST_FOR_CLIENTS } from '../store/migrations/index.js';
 import { openStore } from '../store/open.js';
 import type { PgPool } from '../store/place.js';
 import { isPgPool, storeKind } from '../store/place.js';
@@ -94,7 +93,7 @@ export async function connect(
   const { name } = configOf(readOptions(options, { name: readName }, 'connect'));
   const place =
     !isPgPool(store) && storeKind(store) === 'sqlite' ? resolve(store as string) : (store as string | PgPool);
-  return clientOf(await openStore(place, name, NEWEST_FOR_CLIENTS), name);
+  return clientOf(await openStore(place, name), name);
 }
 
 /** `jobs` are the names in the clock file, if it is at hand. */

@@ -4,7 +4,7 @@ import type { Event } from '../define/public-types.js';
 import { createLog } from '../logs/logs.js';
 import { ScheduledEvent } from '../schedule/scheduled-event.js';
 import type { Tick } from '../schedule/scheduler.js';
-import { MemoryStore } from '../store/memory/memory-store.js';
+import type { Store } from '../store/store.js';
 import { type Moment, parseMoment } from '../time/when.js';
 import { settableTime } from '../util/time-source.js';
 import { Session } from './session.js';
@@ -17,7 +17,7 @@ export class Driver {
   declarations: Declarations;
   readonly #time = settableTime();
   /** It outlasts `stop`, so that a clock that is started again repeats nothing. */
-  #memory = new MemoryStore();
+  #memory: { store?: Store } = {};
   #session: Promise<Session> | undefined;
   #running: Promise<void> | undefined;
   /** Ticks take turns at deciding what is due, though their runs may overlap. */
@@ -59,7 +59,7 @@ export class Driver {
 
   clear(): void {
     void this.stop();
-    this.#memory = new MemoryStore();
+    this.#memory = {};
     this.declarations = new Declarations(this.declarations.surroundings);
   }
 

@@ -4,10 +4,9 @@ import { sendsAlerts } from '../clock/context.js';
 import type { ClockProcess } from '../clock/roles.js';
 import { clockRole, processWith, workerRole } from '../clock/roles.js';
 import { nameOf } from '../clock/wording.js';
-import { MemoryStore } from '../store/memory/memory-store.js';
-import { openStore } from '../store/open.js';
+import { openAsItIs, openStore } from '../store/open.js';
 import { storeKind } from '../store/place.js';
-import { type Store, StoreRefused } from '../store/store.js';
+import type { Store } from '../store/store.js';
 import type { Log } from '../util/log.js';
 import type { Service } from '../util/service.js';
 import { stopAll } from '../util/service.js';
@@ -39,26 +38,28 @@ export class Session {
   constructor(options: ContextOptions) {
     this.#executors = new Executors(options.declarations);
     this.process = processWith({ executorFor: this.#executors.for, ...options });
-    this.#resources = [{ stop: () => options.store.close() }, this.#executors];
+    this.#resources = [
+      { stop: () => (options.store.lasts ? options.store.close() : undefined) },
+      this.#executors,
+    ];
     this.#role = clockRole(this.process, { stop: async (grace) => (await this.#alerter)?.stop(grace) });
   }
 
-  /** A running clock whose default store cannot be written goes on in `memory`. Nothing else does. */
-  static async open(options: Omit<ContextOptions, 'store'>, memory = new MemoryStore()): Promise<Session> {
+  /** `memory` keeps a store that is in memory from one session to the next. */
+  static async open(
+    options: Omit<ContextOptions, 'store'>,
+    memory: { store?: Store } = {},
+  ): Promise<Session> {
     const { declarations, role = 'clock' } = options;
     declarations.check();
-    const place = storePlace(declarations);
-    let store: Store = memory;
+    // A command cannot wait for an older release to stop.
+    const open = role === 'clock' || role === 'worker' ? openAsItIs : openStore;
+    const store = memory.store ?? (await open(storePlace(declarations), declarations.config.name));
+    if (!store.lasts) memory.store = store;
     const warnings: (string | false | undefined)[] = [];
-    try {
-      if (storeKind(place) !== 'memory') store = await openStore(place, declarations.config.name);
-    } catch (error) {
-      const mayForget = role === 'clock' && declarations.config.store === undefined;
-      if (!(error instanceof StoreRefused && error.unwritable && mayForget)) throw error;
-      warnings.push(`${error.message} Keeping state in memory, so a restart may repeat or miss runs.`);
-    }
     const session = new Session({ ...options, store, application: applicationAt(declarations.folder) });
     await session.#closingOnError(async () => {
+      await store.upgrade();
       const ofApplication = await session.#checkApplication();
       if (role === 'clock') warnings.push(...(await otherClocks(declarations, store, true)));
       warnings.push(ofApplication, store.lasts && warningOnPlace(declarations));
@@ -91,7 +92,8 @@ export class Session {
     const url = await this.#closingOnError(async () => {
       this.#executors.check();
       if (process.config.workers) await this.#useWorkers();
-      await (process.work ? process.heartbeat.join() : this.#leadOrStandBy(standby));
+      if (process.store.isCurrent)
+        await (process.work ? process.heartbeat.join() : this.#leadOrStandBy(standby));
       const serving = await startServing(process);
       if (serving) this.#resources.push({ stop: () => serving.close() });
       return serving?.url;

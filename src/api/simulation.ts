@@ -6,7 +6,7 @@ import type { Declarations } from '../define/declarations.js';
 import { createLog } from '../logs/logs.js';
 import type { RunSource } from '../run/run-source.js';
 import { leadsTo, nextQuestion, type Range, walkTimeline } from '../schedule/timeline.js';
-import { MemoryStore } from '../store/memory/memory-store.js';
+import { openStore } from '../store/open.js';
 import type { Outcome } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { END_OF_TIME, NEVER, SECOND } from '../time/units.js';
@@ -140,7 +140,7 @@ export async function simulate(
   declarations: Declarations,
   { from, until, job }: Range,
 ): Promise<FinishedRun[]> {
-  const simulation = new Simulation(declarations, new MemoryStore(), from);
+  const simulation = new Simulation(declarations, await openStore('memory', declarations.config.name), from);
   for (const event of simulation.clock.registry.events.values()) {
     event.removed = !leadsTo(event.job, job, declarations.followers);
     // Jitter would push a run that is due in the range out of it.

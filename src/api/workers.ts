@@ -28,7 +28,6 @@ export class WorkerLink implements WatchedBroker, Service {
     }
     const broker = brokerFor(declarations, application, {
       trouble: (error) => this.trouble(error),
-      hasOlderPeer: async () => (await store.register.living()).some(({ format }) => format === undefined),
     });
     this.#broker = broker;
     this.send = broker.send.bind(broker);

@@ -70,10 +70,13 @@ export async function loadClock(
   };
 }
 
-/** Does `work` with the file's store. One that only `reads` does not make a store that is not there. */
+/** A command that `reads` makes no store where there is none. One that only `looks` does not upgrade one either. */
+type Use = 'looks' | 'reads' | 'writes';
+
+/** Does `work` with the file's store. */
 export async function withStore<T>(
   declarations: Declarations,
-  use: 'reads' | 'writes',
+  use: Use,
   work: (client: Client, store: Store) => Promise<T>,
 ): Promise<T> {
   const { name } = declarations.config;
@@ -86,7 +89,9 @@ export async function withStore<T>(
   }
   const isNew = storeKind(place) === 'sqlite' && isAbsent(place);
   const hint = isNew ? hintAtOthers(declarations, place, use) : undefined;
-  const store = await (use === 'reads' ? openStoreIfThere : openStore)(place, name);
+  const store = await (use === 'writes'
+    ? openStore(place, name)
+    : openStoreIfThere(place, name, use === 'reads'));
   try {
     const others = (await store.holder().catch(() => true)) ? [] : await otherClocks(declarations, store);
     for (const line of others.length > 0 || !hint ? others : [hint]) console.error(line);
@@ -97,8 +102,8 @@ export async function withStore<T>(
 }
 
 /** A store that is not there often means a slip in `--store`, or a forgotten `-e`. */
-function hintAtOthers({ config }: Declarations, place: string, use: 'reads' | 'writes'): string | undefined {
-  if (config.store !== undefined) return use === 'reads' ? `There is no store at ${place}.` : undefined;
+function hintAtOthers({ config }: Declarations, place: string, use: Use): string | undefined {
+  if (config.store !== undefined) return use !== 'writes' ? `There is no store at ${place}.` : undefined;
   // Its own may have been made by another command just now.
   const others = existsSync(dirname(place))
     ? readdirSync(dirname(place)).filter((file) => file.endsWith('.db') && file !== basename(place))

@@ -335,10 +335,15 @@ export const COMMANDS: CommandEntry[] = [
     load: async () => (await import('./commands/start/daemon.js')).daemon.bind(null, 'restart'),
   },
   {
-    usage: 'downgrade',
-    about: 'take the store back to the format of an earlier release',
-    flags: [['--to <format>', 'the format (default: the one that it was upgraded from)']],
-    examples: ['downgrade -e production'],
-    load: async () => (await import('./commands/downgrade.js')).downgrade,
+    usage: 'migrate',
+    about: 'make the store, or upgrade it from an earlier release',
+    flags: [
+      ['--check', 'change nothing, and exit 1 if that is needed'],
+      ['--sql', 'change nothing, and print the SQL'],
+      ['--grant <role>', "let an application's PostgreSQL role use the store"],
+    ],
+    noFile: 'withStore',
+    examples: ['migrate', 'migrate --store "$OWNER_URL" --grant app'],
+    load: async () => (await import('./commands/migrate.js')).migrate,
   },
 ];

@@ -54,6 +54,8 @@ export interface Context extends Readonly<ContextOptions> {
   readonly heartbeat: Heartbeat;
   readonly recorder: Recorder;
   readonly runner: Runner;
+  /** Upgrades the store if it is older. Tells whether it can be used, and if not, logs why. */
+  upgraded(): Promise<boolean>;
 }
 
 export function contextOf(options: ContextOptions): Context {
@@ -89,6 +91,7 @@ export function contextOf(options: ContextOptions): Context {
     if (going > 0) say.givenUpOn(log, why, going);
     runner.abortAll(why);
   };
+  let obstacleTold: string | undefined;
   return {
     ...options,
     role,
@@ -103,6 +106,12 @@ export function contextOf(options: ContextOptions): Context {
     runner,
     health: new Health(time, log, hooks),
     throttle: new Throttle(time),
+    async upgraded() {
+      const obstacle = await store.upgrade();
+      if (obstacle && obstacle.text !== obstacleTold) say.waitingToUpgrade(log, obstacle.text);
+      obstacleTold = obstacle?.text;
+      return !obstacle;
+    },
   };
 }
 

@@ -62,7 +62,8 @@ export class Election implements Service {
     this.#wasRefused = false;
     // Leaders share the events, so the last must have finished its turn.
     await (this.leader ?? this.#former)?.halt(new LeaseLost());
-    if (!(await heartbeat.join())) return undefined;
+    if (!store.isCurrent && !(await this.context.upgraded())) return undefined;
+    await heartbeat.join();
     // A leader would give up on its own process, and so on runs that are going here.
     if (!heartbeat.isValid && (await store.holder()) && !this.leader) return undefined;
     if (!heartbeat.isValid) throw new Lapsed();
@@ -142,6 +143,10 @@ export class Election implements Service {
       const isStillHeld = JSON.stringify(holder) === this.#knownHolder;
       const leader = isStillHeld ? undefined : (this.#working ?? (await this.campaign()));
       if (this.#isStopping) return NEVER;
+      if (!store.isCurrent) {
+        health.storeAnswered();
+        return AFTER_TROUBLE;
+      }
       if (!leader) return await this.#standBy(isStillHeld ? holder : await store.holder());
       if (this.#isStandingBy) say.takingOver(log);
       this.#isStandingBy = false;

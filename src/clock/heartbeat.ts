@@ -6,7 +6,6 @@ import {
   type ProcessRecord,
   type Register,
 } from '../store/register.js';
-import { FORMAT } from '../store/store.js';
 import { SECOND } from '../time/units.js';
 import { HOST, identify, SPACE } from '../util/process.js';
 import type { Service } from '../util/service.js';
@@ -51,7 +50,6 @@ export class Heartbeat implements Service {
       pid: process.pid,
       process: identify(process.pid) ?? '',
       space: SPACE,
-      format: FORMAT,
     };
   }
 
@@ -78,17 +76,15 @@ export class Heartbeat implements Service {
     return this.#ids.has(process);
   }
 
-  /** Joins the register, or joins afresh if it was given up on. Tells whether it is in. */
-  async join(): Promise<boolean> {
+  /** Joins the register, or joins afresh if it was given up on. */
+  async join(): Promise<void> {
     const { register, leaseMs, abilities } = this.parts;
-    if (this.#membership && this.#membership.remaining() > Number.NEGATIVE_INFINITY) return true;
+    if (this.#membership && this.#membership.remaining() > Number.NEGATIVE_INFINITY) return;
     this.givenUpOn(this.#membership);
     const membership = await register.join({ ...this.#record }, abilities(), leaseMs);
-    if (!membership) return false;
     this.#membership = membership;
     this.#ids.add(membership.id);
     this.#watch(membership, false);
-    return true;
   }
 
   /** Word of it may come late, about a membership that has been replaced since. */

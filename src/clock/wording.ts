@@ -129,3 +129,7 @@ export function unserved(log: Log, name: string, own: string): void {
 export function cancelled(log: Log, run: LiveRun): void {
   log.write('info', `Cancelled ${run.id}`, run.fields);
 }
+
+export function waitingToUpgrade(log: Log, why: string): void {
+  log.write('warn', `Waiting to upgrade the store: ${why}`);
+}

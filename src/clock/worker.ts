@@ -72,7 +72,7 @@ export class Worker implements Service {
     const { health, heartbeat, runner } = this.context;
     health.turned();
     try {
-      await heartbeat.join();
+      if (this.context.store.isCurrent || (await this.context.upgraded())) await heartbeat.join();
       await runner.checkIn();
       health.storeAnswered();
       return CHECK_IN;
@@ -84,6 +84,7 @@ export class Worker implements Service {
 
   async #subscribe(): Promise<number> {
     const { queue, concurrency } = this.work;
+    if (!this.context.store.isCurrent) return CHECK_IN;
     try {
       this.#unsubscribe = await this.broker.work(queue, concurrency, (message) => this.#take(message));
       if (this.#isStopping) this.#unsubscribe();

@@ -128,7 +128,7 @@ export function asGiven(value: unknown): unknown {
   return value;
 }
 
-/** A name of Rails or Windows gives way to IANA's, which the page and older clocks know. Any other is part of stored ids. */
+/** A name of Rails or Windows gives way to IANA's, which the page knows. Any other is part of stored ids. */
 export function readZone(value: unknown): string {
   const { name } = zoneNamed(value);
   const given = value as string;

@@ -1,10 +1,10 @@
 import type * as Prometheus from 'prom-client';
 import { waitsIn } from '../clock/leader/waits.js';
 import type { LiveRun } from '../run/live-run.js';
-import { within } from '../status/bounds.js';
 import { withDeferred } from '../status/processes.js';
 import { SECOND } from '../time/units.js';
 import { requireOwn } from '../util/own-files.js';
+import { systemTime, within } from '../util/time-source.js';
 import { JobSeries } from './job-series.js';
 import type { Survey } from './survey.js';
 import { isOver } from './verdicts.js';
@@ -76,7 +76,7 @@ export class Metrics {
   /** It answers with the store away too, from what was last known: that is when it is needed most. */
   async scrape(): Promise<{ type: string; body: Buffer[] }> {
     const { clock, isLeading, renew } = this.survey;
-    if (isLeading && !clock.health.problem) await within(PATIENCE, renew());
+    if (isLeading && !clock.health.problem) await within(systemTime, PATIENCE, renew());
     await this.#countWaits();
     const jobs = await this.#jobs.text();
     await clock.throttle.turn();
@@ -87,7 +87,7 @@ export class Metrics {
   async #countWaits(): Promise<void> {
     const { election, store } = this.survey.clock;
     const inHand = election.leader ? waitsIn(election.leader.parts.admission) : [];
-    const waits = (await within(PATIENCE / 5, withDeferred(inHand, store))) ?? inHand;
+    const waits = (await within(systemTime, PATIENCE / 5, withDeferred(inHand, store))) ?? inHand;
     this.#waiting.reset();
     for (const { job, for: reason, runs } of waits)
       this.#waiting.inc({ job_name: this.#jobs.labelOf({ job, stored: '' }), reason }, runs);

@@ -1,6 +1,6 @@
 import { isThenable } from '../run/attempt.js';
 import { MINUTE, roughly } from '../time/units.js';
-import type { TimeSource } from '../util/time-source.js';
+import { type TimeSource, within } from '../util/time-source.js';
 import type { Plan, Planning } from './catch-up.js';
 import type { ScheduledEvent } from './scheduled-event.js';
 
@@ -29,7 +29,10 @@ export function decide(
     try {
       const answer: unknown = condition?.(event.zone.dateTime(due));
       if (!isThenable(answer)) return Boolean(answer);
-      return bounded(answer, event.rules.timeout ?? MINUTE, time).then(Boolean, (error) => fail(due, error));
+      // An `if` that never answers would silence its event for good.
+      const limit = event.rules.timeout ?? MINUTE;
+      const late = () => Promise.reject(new Error(`"if" gave no answer within ${roughly(limit)}`));
+      return within(time, limit, answer, late).then(Boolean, (error) => fail(due, error));
     } catch (error) {
       return fail(due, error);
     }
@@ -46,12 +49,4 @@ export function decide(
     step = planning.next(answer);
   }
   return thrown ? { ...step.value, thrown } : step.value;
-}
-
-/** An `if` that never answers would silence its event for good. */
-function bounded(answer: PromiseLike<unknown>, limit: number, time: TimeSource): Promise<unknown> {
-  return new Promise((resolve, reject) => {
-    const cancel = time.after(limit, () => reject(new Error(`"if" gave no answer within ${roughly(limit)}`)));
-    Promise.resolve(answer).then(resolve, reject).finally(cancel);
-  });
 }

@@ -49,12 +49,11 @@ export async function nextOf(
   return Math.min(...matches.map(({ event }) => event.next), NEVER);
 }
 
-/** The zones and the weekend of the clock file, as its last leader noted them. Format 2 has them as a list. */
+/** The zones and the weekend of the clock file, as its last leader noted them. */
 function settingsIn(context: string | undefined): {
   weekend?: string;
   zone?: string;
   zones?: [string, string][];
 } {
-  const noted = JSON.parse(context || '{}');
-  return Array.isArray(noted) ? { zone: noted[0] ?? undefined, zones: noted[2] } : noted;
+  return JSON.parse(context || '{}');
 }

@@ -1,7 +1,5 @@
 // Bounds what requests can take of the clock's thread, and of their caller's time.
 
-import { setTimeout } from 'node:timers/promises';
-
 /**
  * Has callers share one call of `work` while it is going. Its result is reused for four times as long
  * as it took, which caps the share of the thread that any number of callers can have.
@@ -19,11 +17,6 @@ export function shared<T>(work: () => Promise<T>): () => Promise<T> {
     });
     return result;
   };
-}
-
-/** What `promise` gives, or nothing if it fails or takes longer than `ms`. */
-export async function within<T>(ms: number, promise: Promise<T>): Promise<T | undefined> {
-  return Promise.race([promise, setTimeout(ms, undefined, { ref: false })]).catch(() => undefined);
 }
 
 /** Each step gives how the work stands, and the last gives its result. */

@@ -47,15 +47,6 @@ export async function processesOf(store: Store, open?: OpenCount[]): Promise<Pro
       ...(queue !== undefined && { queue }),
     };
   });
-  // A clock of 0.1 holds the store without being in the register.
-  if (holder && !processes.some(({ host, pid }) => host === holder.host && pid === holder.pid)) {
-    processes.push({
-      role: 'leader',
-      host: holder.host,
-      pid: holder.pid,
-      running: going.get(undefined) ?? 0,
-    });
-  }
   const leader = living.find(({ host, pid, waits }) => waits && holder?.host === host && holder.pid === pid);
   const waits = leader?.waits?.length ? await withDeferred(leader.waits, store) : [];
   return {

@@ -15,7 +15,7 @@ export interface Reading {
   time: TimeSource;
   throttle: Throttle;
   config: { name: string };
-  /** This process's own file. It stands in for the outline while a clock of an older release leads. */
+  /** This process's own file. It stands in for the outline until a leader has written one. */
   registry?: EventRegistry;
 }
 

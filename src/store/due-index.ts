@@ -22,7 +22,7 @@ export interface Taken {
 export const FIRST_DUE: DueMark = { next: -1, event: '' };
 
 export interface DueIndex {
-  /** Whether there are more schedules than `count`. Never in a store of format 1, of which nothing else may be asked. */
+  /** Whether there are more schedules than `count`. */
   hasMoreThan(count: number): Promise<boolean>;
   /** The ids of schedules that were set or removed since a leader last saw them, by when they are likely to be due. */
   unseen(limit: number, until?: number): Promise<string[]>;

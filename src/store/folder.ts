@@ -26,31 +26,19 @@ export function makePrivateFolder(path: string): void {
 export function unusable(path: string, error: unknown): StoreRefused {
   const message = messageOf(error);
   const code = codeOf(error) ?? '';
-  const refused = (why: string, advice: string, unwritable: boolean) =>
-    new StoreRefused(path, `${why}. ${advice}, or choose another place with --store.`, unwritable);
-  // Neither of these two may send a clock to memory, where it would run things again.
+  const refused = (why: string, advice: string) =>
+    new StoreRefused(path, `${why}. ${advice}, or choose another place with --store.`);
   if (/^(ENOSPC|EDQUOT)$/.test(code) || /is full|I\/O/.test(message) || isFull(dirname(path))) {
-    return refused(message, 'Free some disk space', false);
+    return refused(message, 'Free some disk space');
   }
   const file = (error as { path?: string }).path ?? '';
   const owner = /^(EACCES|EPERM)$/.test(code) ? ownerOf(file) : undefined;
   if (owner !== undefined) {
     const me = process.geteuid?.();
     const why = `${file} belongs to ${owner === 0 ? 'root' : `the user ${owner}`}, and the user ${me} may not write to it`;
-    return refused(why, owner === me ? 'Run chmod u+w on it' : `Run chown ${me} on it`, false);
+    return refused(why, owner === me ? 'Run chmod u+w on it' : `Run chown ${me} on it`);
   }
-  const unwritable = /^(EACCES|EPERM|EROFS|ENOTDIR|EEXIST)$/.test(code) || !existsSync(path);
-  return refused(message, code === 'ENOENT' ? 'Create its folder' : 'Make its folder writable', unwritable);
-}
-
-/** Why the default store at `path`, which is not there, could not be made. Nothing if it could. */
-export function whyUnwritable(path: string): string | undefined {
-  try {
-    accessSync(existsSync(dirname(path)) ? dirname(path) : dirname(dirname(path)), constants.W_OK);
-    return undefined;
-  } catch (error) {
-    return messageOf(error);
-  }
+  return refused(message, code === 'ENOENT' ? 'Create its folder' : 'Make its folder writable');
 }
 
 /** SQLite has several words for this, and most do not mention the disk. */

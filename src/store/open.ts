@@ -1,43 +1,64 @@
 import { statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../util/errors.js';
-import { makePrivateFolder, whyUnwritable } from './folder.js';
-import { FORMAT } from './migrations/index.js';
+import { makePrivateFolder } from './folder.js';
 import type { PgPool } from './place.js';
 import { isPgPool, storeKind } from './place.js';
 import { type Store, StoreRefused } from './store.js';
+import { asRefusal } from './trouble.js';
 
 const DEFAULT_FOLDER = '.clockwork';
+/** How often a client or a command tries for the locks that a migration needs, and how many ms apart. */
+const [LOCK_TRIES, BETWEEN_TRIES] = [5, 500];
 
 export function defaultStore(folder: string, name: string): string {
   return join(folder, DEFAULT_FOLDER, `${name}.db`);
 }
 
-/** Opens a store, and loads its driver only then. One of a later format than `newest` is refused. */
-export async function openStore(place: string | PgPool, name: string, newest = FORMAT): Promise<Store> {
+/** Opens a store in whatever format it has, and loads its driver only then. Call `upgrade` before you use it. */
+export async function openAsItIs(place: string | PgPool, name: string): Promise<Store> {
   if (isPgPool(place) || storeKind(place) === 'postgres')
-    return (await import('./postgres/database.js')).openPostgres(place, name, newest);
+    return (await import('./postgres/database.js')).openPostgres(place, name);
   if (storeKind(place) === 'memory') return (await import('./sqlite/database.js')).openSqliteInMemory(name);
 
   if (basename(dirname(place)) === DEFAULT_FOLDER) makePrivateFolder(place);
-  return (await import('./sqlite/database.js')).openSqlite(place, name, newest);
+  return (await import('./sqlite/database.js')).openSqlite(place, name);
 }
 
-/** For reports, which should leave no file behind where no clock has run. */
-export async function openStoreIfThere(place: string, name: string): Promise<Store> {
-  if (storeKind(place) === 'memory') return emptyStore();
-  if (storeKind(place) !== 'sqlite' || !isAbsent(place)) return openStore(place, name);
-  const why = basename(dirname(place)) === DEFAULT_FOLDER && whyUnwritable(place);
-  if (!why) return emptyStore();
+/** Opens a store, and makes or upgrades it if need be. It refuses one that cannot be upgraded now. */
+export async function openStore(place: string | PgPool, name: string): Promise<Store> {
+  const store = await openAsItIs(place, name);
+  try {
+    for (let tries = 1; ; tries++) {
+      const obstacle = await store.upgrade();
+      if (!obstacle) return store;
+      if (obstacle.is === 'lock' && tries < LOCK_TRIES) await sleep(BETWEEN_TRIES);
+      else {
+        const step =
+          obstacle.is === 'lock'
+            ? 'Try again when that has ended'
+            : 'Upgrade the clock and its workers first';
+        throw new StoreRefused(store.db.place, `it must be upgraded, and ${obstacle.text}. ${step}.`);
+      }
+    }
+  } catch (error) {
+    await store.close();
+    throw asRefusal(error);
+  }
+}
+
+/** For reports, which should make no store where no clock has run. One that may not `upgrade` writes nothing at all. */
+export async function openStoreIfThere(place: string, name: string, upgrades = true): Promise<Store> {
+  const found = storeKind(place) === 'sqlite' && isAbsent(place) ? undefined : await openAsItIs(place, name);
+  if (found?.isCurrent) return found;
+  await found?.close();
+  if (!found?.db.format) return openStore('memory', name);
+  if (upgrades) return openStore(place, name);
   throw new StoreRefused(
     place,
-    `${why}. A clock that runs here keeps its state in memory, so there is no way to know whether one is running, or what it has run. ` +
-      'Give the clock and its commands a store that can be written, with --store.',
+    'it is from an older release, and this command changes nothing. Run "clockwork migrate" first.',
   );
-}
-
-async function emptyStore(): Promise<Store> {
-  return new (await import('./memory/memory-store.js')).MemoryStore();
 }
 
 /** A file that is merely out of reach is not absent: to say that no clock runs would be a guess. */

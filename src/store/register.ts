@@ -10,8 +10,6 @@ export interface ProcessRecord {
   process: string;
   /** The same for processes that can see each other's pids. */
   space?: string;
-  /** The newest format that it knows. Releases before format 3 do not say. */
-  format?: number;
   stopping?: boolean;
   /** The events whose action has an outcome, and has not returned. They still count for overlap. */
   lingering?: string[];
@@ -73,8 +71,7 @@ export interface Membership {
 }
 
 export interface Register {
-  /** Nothing, while a clock of format 1 holds the store: it would not know what to make of it. */
-  join(record: ProcessRecord, abilities: Abilities, leaseMs: number): Promise<Membership | undefined>;
+  join(record: ProcessRecord, abilities: Abilities, leaseMs: number): Promise<Membership>;
   living(): Promise<LivingProcess[]>;
   /** Gives up on the dead for good, and gives the rest. No run of a process that is not listed can change. */
   sweep(): Promise<LivingProcess[]>;

@@ -2,6 +2,7 @@
 import { UsageError } from '../util/errors.js';
 import { redact } from '../util/text.js';
 import type { DueIndex } from './due-index.js';
+import type { Obstacle } from './migrations/index.js';
 import type { Queries } from './queries.js';
 import type {
   EventRecord,
@@ -17,8 +18,7 @@ import type {
   ScheduleRecord,
 } from './records.js';
 import type { Register } from './register.js';
-
-export { FORMAT } from './migrations/index.js';
+import type { Database } from './sql/database.js';
 
 /** The leader's answer to a request to run a job now: the run, or why there is none. */
 export interface Answer {
@@ -157,13 +157,9 @@ export interface Retention {
   now?: number;
 }
 
-/** A store that cannot be opened. `unwritable` says that its place, not its content, is the trouble. */
+/** A store that cannot be opened. */
 export class StoreRefused extends UsageError {
-  constructor(
-    store: string,
-    reason: string,
-    readonly unwritable = false,
-  ) {
+  constructor(store: string, reason: string) {
     super(redact(`Cannot open the store ${store}: ${reason}`), { code: 'STORE_REFUSED' });
   }
 }
@@ -285,8 +281,9 @@ export interface Store {
   /** Closes a run as skipped, if no attempt of it has been claimed. Tells whether it did. */
   skipIfPending(run: RunKey, reason: string): Promise<boolean>;
 
-  /** Takes the whole store back to `format`, or to the one that it was upgraded from. Gives that, if it had a later one. */
-  downgrade(format?: number): Promise<number | undefined>;
+  readonly db: Database;
+  readonly isCurrent: boolean;
+  upgrade(): Promise<Obstacle | undefined>;
   close(): Promise<void>;
 }
 

@@ -15,7 +15,7 @@ export interface Grace {
   /** Whether a service before this one has cut work short. */
   isCutShort: boolean;
   /** Waits for `work` for what is left of that time, or for `least` ms if that is longer, unless told to hurry. */
-  wait(work: Promise<unknown>, least?: number): Promise<void>;
+  wait(work: Promise<unknown>, least?: number): Promise<unknown>;
   left(): number;
 }
 

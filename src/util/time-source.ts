@@ -45,15 +45,23 @@ export function settableTime(): TimeSource & { set(time?: number): void } {
   };
 }
 
-/** Waits for `promise`, but no longer than `ms`. */
-export function within(time: TimeSource, ms: number, promise: Promise<unknown>): Promise<void> {
-  return new Promise((resolve) => {
-    const cancel = time.after(ms, resolve);
-    const done = () => {
-      cancel();
-      resolve();
-    };
-    promise.then(done, done);
+/**
+ * Settles as `promise` does or, after `ms`, as `late` does. With no `late` it only waits: it gives nothing for a promise
+ * that is late or that rejects.
+ */
+export function within<T>(time: TimeSource, ms: number, promise: PromiseLike<T>): Promise<T | undefined>;
+export function within<T>(
+  time: TimeSource,
+  ms: number,
+  promise: PromiseLike<T>,
+  late: () => Promise<T>,
+): Promise<T>;
+export function within<T>(time: TimeSource, ms: number, promise: PromiseLike<T>, late?: () => Promise<T>) {
+  return new Promise<T | undefined>((resolve, reject) => {
+    const cancel = time.after(ms, () => (late ? late().then(resolve, reject) : resolve(undefined)));
+    Promise.resolve(promise)
+      .then(resolve, late ? reject : () => resolve(undefined))
+      .finally(cancel);
   });
 }
 

@@ -1,6 +1,5 @@
 // All that the status page shows at one time. Its shape is the page's own affair, and no contract.
 import { oneOf } from '../define/options.js';
-import { within } from '../status/bounds.js';
 import { waitInWords } from '../status/control-words.js';
 import { failingEvents, failureCountOf, type Job, jobNamed, jobsOf, openRunsOf } from '../status/jobs.js';
 import { runsOf, schedulesDue, storedSchedules } from '../status/listings.js';
@@ -15,6 +14,7 @@ import { RUN_STATES } from '../store/records.js';
 import { END_OF_TIME } from '../time/units.js';
 import { shownName } from '../util/command-secrets.js';
 import { UsageError } from '../util/errors.js';
+import { systemTime, within } from '../util/time-source.js';
 import { numberIn, textIn } from './filters.js';
 import { jsonOf, type Reply } from './reply.js';
 import { eventRows, jobRow, type Listed, listedOf, runInFull, runRow } from './rows.js';
@@ -53,7 +53,7 @@ export async function board(
   const reading = listOf(query, params, server).catch((error: unknown) => {
     trouble = error;
   });
-  const list = await within(PATIENCE, reading);
+  const list = await within(systemTime, PATIENCE, reading);
   // A clock has its own word on the store.
   if (trouble && (!server || trouble instanceof UsageError)) throw trouble;
   return jsonOf({ now: query.time.now(), clock: { name: query.name, hasControl, ...server }, list });

@@ -2,8 +2,8 @@
 import { failures } from '../clock/backfill/failures.js';
 import { MOST_RUNS } from '../clock/backfill/planned-runs.js';
 import type { BackfillResult, FailureFilter } from '../clock/backfill/request.js';
-import { within } from '../status/bounds.js';
 import type { StatusQuery } from '../status/status-query.js';
+import { systemTime, within } from '../util/time-source.js';
 
 /** A reply waits this long for the end. */
 const PATIENCE = 300;
@@ -32,7 +32,7 @@ export class Tasks {
     work: (tell: (progress: Progress) => void) => Promise<Progress>,
   ): Promise<Progress & { isOver: boolean }> {
     const task = this.#tasks.get(key) ?? this.#begin(key, work);
-    await within(PATIENCE, task.ended);
+    await within(systemTime, PATIENCE, task.ended);
     if (task.error === undefined) return { ...task.progress, isOver: task.isOver };
     this.#tasks.delete(key);
     throw task.error;

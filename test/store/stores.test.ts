@@ -1,7 +1,6 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { MemoryStore } from '../../src/store/memory/memory-store.js';
 import { openStore } from '../../src/store/open.js';
 import { emptyBatch } from '../../src/store/store.js';
 import { folder } from '../support/process.js';
@@ -9,9 +8,6 @@ import { INITDB, startPostgres } from '../support/servers/postgres.js';
 import { storeContract } from './contract.js';
 
 const at = (place) => (name) => openStore(place, name);
-
-describe('memory', () =>
-  storeContract(() => () => new MemoryStore(), { shared: false, hasSchedules: false }));
 
 describe('SQLite in memory', () => storeContract(() => at('memory'), { shared: false }));
 

@@ -20,8 +20,6 @@ export interface BossSchema {
   name: string;
   /** Only then does it get pg-boss's upkeep and migrations, which would follow our settings and not the application's. */
   isOurs: boolean;
-  /** Whether to make its tables if it has none. */
-  installs: boolean;
 }
 
 /** Only for making or changing tables, and for upkeep, which pg-boss sends as a transaction. */
@@ -57,7 +55,7 @@ export function findBoss(by: string, folder?: string) {
           registerInstance: false,
           openTelemetry: { enabled: false },
         });
-      const boss = make(schema.isOurs || (schema.installs && !(await make(false).isInstalled())));
+      const boss = make(schema.isOurs || !(await make(false).isInstalled()));
       boss.on('error', trouble);
       try {
         await boss.start();

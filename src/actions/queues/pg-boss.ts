@@ -92,7 +92,7 @@ function pgBossAt(url: string, options: PgBossOptions): Action {
       released.throwIfAborted();
       const connections = new Connections(url);
       released.addEventListener('abort', () => connections.close());
-      const boss = await found.start(connections, { name: schema, isOurs: false, installs: true }, report);
+      const boss = await found.start(connections, { name: schema, isOurs: false }, report);
       if (released.aborted) stopBoss(boss);
       released.addEventListener('abort', () => stopBoss(boss));
       return sender(boss as unknown as Boss, queue);

@@ -9,7 +9,7 @@ import { pgBossBroker } from './pg-boss.js';
 export function brokerFor(
   { config, folder }: Declarations,
   application: string | undefined,
-  parts: Pick<BrokerParts, 'trouble' | 'hasOlderPeer'>,
+  parts: Pick<BrokerParts, 'trouble'>,
 ): Broker {
   const url = config.workers as string;
   // Applications, and clocks, that share a broker do not meet. Brokers are strict about names, so the digest tells them apart.

@@ -1,12 +1,12 @@
 import type { Message } from '../../run/execution/message.js';
 import type { Connections } from '../../store/postgres/connections.js';
 import { lazy } from '../../util/lazy.js';
-import { type BossSchema, type findBoss, type OwnBoss, stopBoss } from '../queues/boss-at.js';
+import { type findBoss, type OwnBoss, stopBoss } from '../queues/boss-at.js';
 
 /** Retries and timeouts are the clock's. A message is active only between being fetched and being deleted. */
 const POLICY = { retryLimit: 0, expireInSeconds: 86_399 };
 
-/** The clock's queues in one of pg-boss's schemas. */
+/** The clock's queues in a pg-boss schema of its own. */
 export class BossQueues {
   readonly #boss: () => Promise<OwnBoss>;
   readonly #queues = new Map<string, Promise<OwnBoss>>();
@@ -16,11 +16,16 @@ export class BossQueues {
   constructor(
     readonly found: ReturnType<typeof findBoss>,
     readonly connections: Connections,
-    schema: BossSchema,
+    schema: string,
     trouble: (error: unknown) => void,
   ) {
     this.#boss = lazy(async () => {
-      this.#started = await found.start(connections, schema, trouble);
+      const sql = `SELECT to_regnamespace($1) IS NOT NULL OR has_database_privilege(current_database(), 'CREATE') AS may`;
+      if (!(await connections.query(sql, [schema])).rows[0].may)
+        throw new Error(
+          `its role may not create the schema ${schema}. Have the database's owner GRANT CREATE on it to this role`,
+        );
+      this.#started = await found.start(connections, { name: schema, isOurs: true }, trouble);
       if (this.#isClosed) this.close();
       return this.#started;
     });

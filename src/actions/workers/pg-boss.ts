@@ -1,18 +1,15 @@
 // pg-boss as the broker, in a schema of our own, so that its upkeep never reaches the application's jobs.
 import type { Broker, BrokerParts } from '../../run/execution/broker.js';
-import type { Connections } from '../../store/postgres/connections.js';
 import { NEVER, SECOND } from '../../time/units.js';
 import { lazy } from '../../util/lazy.js';
 import { Loop } from '../../util/loop.js';
-import { systemTime, within } from '../../util/time-source.js';
+import { systemTime } from '../../util/time-source.js';
 import { findBoss } from '../queues/boss-at.js';
 import { BossQueues } from './pg-boss-schema.js';
 
 const POLL = 250;
-/** How long an answer stands on which schemas are in use. */
-const RECHECK = 2 * SECOND;
 
-export function pgBossBroker({ url, folder, nameOf, trouble, hasOlderPeer }: BrokerParts): Broker {
+export function pgBossBroker({ url, folder, nameOf, trouble }: BrokerParts): Broker {
   const found = findBoss('A postgres:// URL for workers', folder);
   // pg-boss cannot take every version's tables to the next.
   const schema = `clockwork_pgboss${found.major}`;
@@ -20,61 +17,21 @@ export function pgBossBroker({ url, folder, nameOf, trouble, hasOlderPeer }: Bro
   let isClosed = false;
 
   const open = lazy(async () => {
-    const connections: Connections = new (await import('../../store/postgres/connections.js')).Connections(
-      url,
-    );
-    const own = new BossQueues(found, connections, { name: schema, isOurs: true, installs: true }, trouble);
-    const shared = new BossQueues(
-      found,
-      connections,
-      { name: 'pgboss', isOurs: false, installs: false },
-      trouble,
-    );
+    const { Connections } = await import('../../store/postgres/connections.js');
+    if (isClosed) throw new Error('it has been closed');
+    const connections = new Connections(url);
+    const queues = new BossQueues(found, connections, schema, trouble);
     closers.push(
-      () => own.close(),
-      () => shared.close(),
+      () => queues.close(),
       () => connections.close(),
     );
-    return { connections, own, shared };
+    return queues;
   });
-
-  let mayOwn = false;
-  let hasOlder = false;
-  /** Earlier releases use pg-boss's default schema, and so must a role that may not make another. The first is the main one. */
-  const choose = async (): Promise<BossQueues[]> => {
-    const { connections, own, shared } = await open();
-    if (isClosed) throw new Error('it has been closed');
-    if (!mayOwn) {
-      const sql = `SELECT to_regnamespace($1) IS NOT NULL OR has_database_privilege(current_database(), 'CREATE') AS may,
-        to_regnamespace('pgboss') IS NULL AS has_no_other`;
-      const [{ may, has_no_other: hasNoOther }] = (await connections.query(sql, [schema])).rows;
-      if (!may && hasNoOther)
-        throw new Error(
-          `its role may not create the schema ${schema}. Have the database's owner GRANT CREATE on it to this role`,
-        );
-      mayOwn = may;
-    }
-    // The store may be away, which is no reason for a message to wait.
-    const asking = hasOlderPeer().then((has) => {
-      hasOlder = has;
-    });
-    await within(systemTime, POLL, asking);
-    return mayOwn ? [own, ...(hasOlder ? [shared] : [])] : [shared];
-  };
-  let chosen: { at: number; schemas: Promise<BossQueues[]> } | undefined;
-  const inUse = () => {
-    if (!chosen || systemTime.elapsed() - chosen.at > RECHECK)
-      chosen = { at: systemTime.elapsed(), schemas: choose() };
-    return chosen.schemas;
-  };
 
   return {
     name: 'pg-boss',
     async send(queue, messages, delay) {
-      const [main, older] = await inUse();
-      // An older process makes its schema only when it first needs it.
-      older?.send(nameOf(queue), messages, delay).catch(() => {});
-      await main?.send(nameOf(queue), messages, delay);
+      await (await open()).send(nameOf(queue), messages, delay);
     },
     async work(queue, concurrency, take) {
       let going = 0;
@@ -92,9 +49,7 @@ export function pgBossBroker({ url, folder, nameOf, trouble, hasOlderPeer }: Bro
       };
       const loop: Loop = new Loop(systemTime, async () => {
         try {
-          const [main, older] = await inUse();
-          await fetch(main as BossQueues);
-          if (older) await fetch(older).catch(() => {});
+          await fetch(await open());
           return going < concurrency ? POLL : NEVER;
         } catch (error) {
           trouble(error);

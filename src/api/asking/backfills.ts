@@ -129,8 +129,6 @@ export async function requestBackfill(
 ): Promise<BackfillNews | undefined> {
   for (;;) {
     if (!(await hasClock(store))) return undefined;
-    if (request.failed && (await isLeaderOlder(store)))
-      throw new UsageError('The running clock is too old for this. Restart it.');
     const id = randomUUID();
     await store.putRequests([{ id, target: requestText('', JSON.stringify(request)) }]);
     try {
@@ -142,10 +140,7 @@ export async function requestBackfill(
         const isThere = await hasClock(store);
         const { error, beat = 0, news: told } = (await store.answers([id]))[0] ?? {};
         const news = told as BackfillNews | undefined;
-        if (error)
-          throw new UsageError(
-            error.includes('{\\"asked') ? 'The running clock is too old for this. Restart it.' : error,
-          );
+        if (error) throw new UsageError(error);
         if (beat !== heard.beat) {
           heard = { beat, at: performance.now() };
           if (news) onProgress?.(news.result);
@@ -157,12 +152,6 @@ export async function requestBackfill(
       await store.dropRequests([id]);
     }
   }
-}
-
-async function isLeaderOlder(store: Store): Promise<boolean> {
-  const holder = await store.holder();
-  const own = (await store.register.living()).find(({ process }) => process === holder?.process);
-  return own !== undefined && own.format === undefined;
 }
 
 /** Whether a clock leads, or is about to. */

@@ -2,7 +2,7 @@
 import { readdirSync } from 'node:fs';
 import { basename, dirname, extname } from 'node:path';
 import type { Declarations } from '../../define/declarations.js';
-import { defaultStore, openStore } from '../../store/open.js';
+import { defaultStore, openAsItIs } from '../../store/open.js';
 import type { Store } from '../../store/store.js';
 import { pidOf } from '../../util/process.js';
 import { quote } from '../../util/text.js';
@@ -47,7 +47,7 @@ function stemsIn(folder: string, extension: RegExp): string[] {
 
 /** Trouble with another clock's store is not this one's to fail on. */
 async function holderOf(place: string, name: string) {
-  const store = await openStore(place, name).catch(() => undefined);
+  const store = await openAsItIs(place, name).catch(() => undefined);
   const holder = await store?.holder().catch(() => undefined);
   await store?.close();
   return holder && { host: holder.host, pid: pidOf(holder.process) };

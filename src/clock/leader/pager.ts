@@ -195,7 +195,6 @@ function contextOf({ config, jobs, formerNames }: Declarations): string {
   const zones = [...jobs].flatMap(([job, { options }]) =>
     options.tz === undefined ? [] : [[job, options.tz]],
   );
-  // An object, where format 2 had a list: its leaders do not mark what is to be read at a start, so all is read again.
   return JSON.stringify({
     zone: config.tz ?? hostZoneName(),
     weekend: config.weekend,

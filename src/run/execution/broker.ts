@@ -22,8 +22,6 @@ export interface BrokerParts {
   folder: string;
   /** The broker's name for one of the clock's queues. */
   nameOf(queue: string): string;
-  /** Whether a clock or a worker of a release before format 3 is running. */
-  hasOlderPeer(): Promise<boolean>;
   /** Told what goes wrong between calls, such as a lost connection. */
   trouble(error: unknown): void;
 }

@@ -1,9 +1,7 @@
 import type { Dialect } from './dialect.js';
 
-// Format 2 only adds, so a clock of format 1 that is running goes on unharmed, and going back only takes away.
-
 /** The columns that format 1's tables gain. */
-export const GAINED_COLUMNS: Record<string, Record<string, 'TEXT' | 'BIGINT'>> = {
+const GAINED_COLUMNS: Record<string, Record<string, 'TEXT' | 'BIGINT'>> = {
   events: { spelling: 'TEXT', host_zone: 'TEXT', carried: 'TEXT', counted: 'BIGINT' },
   runs: {
     owner: 'TEXT',
@@ -49,24 +47,5 @@ export function changes(dialect: Dialect): string {
     ...eachColumn((table, column, type) => `ALTER TABLE ${table} ADD COLUMN ${column} ${type}`),
     ...Object.entries(tables(dialect)).map(([name, columns]) => `CREATE TABLE ${name} (${columns})`),
     ...Object.entries(indexes(dialect)).map(([name, on]) => `CREATE INDEX ${name} ON ${on}`),
-  ].join(';\n');
-}
-
-/** Takes a store back to format 1, which knows an edited event by the id that its present spelling gives. */
-export function withoutChanges(dialect: Dialect): string {
-  const edited = 'FROM events WHERE spelling IS NOT NULL AND removed = 0';
-  const state = 'job, schedule, tz, stored, through, anchor, last, next, since, used';
-  return [
-    'UPDATE runs SET open = 0 WHERE open = 2',
-    `CREATE TEMPORARY TABLE respelled AS SELECT clock, id, spelling, ${state} ${edited}`,
-    `UPDATE runs SET event = (SELECT spelling FROM respelled WHERE clock = runs.clock AND id = runs.event)
-     WHERE open = 1 AND (clock, event) IN (SELECT clock, id FROM respelled)`,
-    'UPDATE events SET removed = 1 WHERE spelling IS NOT NULL',
-    'DELETE FROM events WHERE (clock, id) IN (SELECT clock, spelling FROM respelled)',
-    `INSERT INTO events (clock, id, removed, ${state}) SELECT clock, spelling, 0, ${state} FROM respelled`,
-    'DROP TABLE respelled',
-    ...Object.keys(indexes(dialect)).map((name) => `DROP INDEX ${name}`),
-    ...Object.keys(tables(dialect)).map((name) => `DROP TABLE ${name}`),
-    ...eachColumn((table, column) => `ALTER TABLE ${table} DROP COLUMN ${column}`),
   ].join(';\n');
 }

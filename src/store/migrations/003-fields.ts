@@ -1,9 +1,7 @@
 import type { Dialect } from './dialect.js';
 
-// Format 3 only adds, so processes of format 2 that are running go on unharmed. They leave the new columns NULL.
-
 /** The columns that format 2's tables gain. */
-export const GAINED_COLUMNS: Record<string, Record<string, 'TEXT' | 'BIGINT'>> = {
+const GAINED_COLUMNS: Record<string, Record<string, 'TEXT' | 'BIGINT'>> = {
   events: { kind: 'TEXT', lane: 'TEXT' },
   pauses: { until: 'BIGINT' },
   runs: {
@@ -26,18 +24,12 @@ const tables = ({ key }: Dialect): Record<string, string> => ({
   permits: `clock ${key}, id ${key}, rate TEXT NOT NULL, every BIGINT NOT NULL, until BIGINT, PRIMARY KEY (clock, id)`,
 });
 
-const dueIndexOn = (column: string) =>
-  `CREATE INDEX events_due ON events (clock, ${column}, id) WHERE stored IS NOT NULL AND removed = 0`;
-
 /** On PostgreSQL the indexes have a copy of `next` that a file's event lacks, so that a tick rewrites none of their entries. */
-const STORED_NEXT = {
-  add: [
-    'DROP INDEX events_due',
-    'ALTER TABLE events ADD COLUMN stored_next BIGINT GENERATED ALWAYS AS (CASE WHEN stored IS NOT NULL THEN next END) STORED',
-    dueIndexOn('stored_next'),
-  ],
-  drop: ['ALTER TABLE events DROP COLUMN stored_next', dueIndexOn('next')],
-};
+const STORED_NEXT = [
+  'DROP INDEX events_due',
+  'ALTER TABLE events ADD COLUMN stored_next BIGINT GENERATED ALWAYS AS (CASE WHEN stored IS NOT NULL THEN next END) STORED',
+  'CREATE INDEX events_due ON events (clock, stored_next, id) WHERE stored IS NOT NULL AND removed = 0',
+];
 
 /** The `stateOf` a closed run. A query must spell it just as the index does. */
 export const STATE_OF_RUN = `(CASE WHEN cause = 'cancelled' AND outcome IN ('skipped', 'interrupted') THEN 'cancelled'
@@ -65,12 +57,12 @@ function eachColumn(statement: (table: string, column: string, type: string) => 
   );
 }
 
-/** `from` is the format that the store had before this upgrade, which is where `downgrade` takes it back to. */
-export function fields(dialect: Dialect, from = 0): string {
+/** `from` is the format that the store had before this upgrade. */
+export function fields(dialect: Dialect, from: number): string {
   return [
     ...eachColumn((table, column, type) => `ALTER TABLE ${table} ADD COLUMN ${column} ${type}`),
     ...Object.entries(tables(dialect)).map(([name, columns]) => `CREATE TABLE ${name} (${columns})`),
-    ...(dialect.reindexesRows ? STORED_NEXT.add : []),
+    ...(dialect.reindexesRows ? STORED_NEXT : []),
     ...Object.entries(indexes(dialect)).map(([name, on]) => `CREATE INDEX ${name} ON ${on}`),
     `UPDATE schedules SET at_start = 1 WHERE (clock, id) IN (
       SELECT clock, stored FROM events WHERE stored IS NOT NULL AND removed = 0 AND lower(schedule) LIKE '@reboot%'
@@ -80,14 +72,5 @@ export function fields(dialect: Dialect, from = 0): string {
     `UPDATE runs SET dismissed = asked WHERE asked IS NOT NULL AND open = 0
       AND NOT EXISTS (SELECT 1 FROM events WHERE clock = runs.clock AND id = runs.event)`,
     `INSERT INTO upgrade VALUES (${from || 2})`,
-  ].join(';\n');
-}
-
-export function withoutFields(dialect: Dialect): string {
-  return [
-    ...Object.keys(indexes(dialect)).map((name) => `DROP INDEX ${name}`),
-    ...(dialect.reindexesRows ? STORED_NEXT.drop : []),
-    ...Object.keys(tables(dialect)).map((name) => `DROP TABLE ${name}`),
-    ...eachColumn((table, column) => `ALTER TABLE ${table} DROP COLUMN ${column}`),
   ].join(';\n');
 }

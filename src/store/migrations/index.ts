@@ -1,28 +1,33 @@
 import { tables } from './001-tables.js';
-import { changes, withoutChanges } from './002-changes.js';
-import { fields, withoutFields } from './003-fields.js';
+import { changes } from './002-changes.js';
+import { fields } from './003-fields.js';
+import { waiting } from './004-waiting.js';
 import type { Dialect } from './dialect.js';
 
-/** A store's version is how many of these it has had. A released one is never edited: add the next. */
-export const MIGRATIONS: ((dialect: Dialect, from?: number) => string)[] = [tables, changes, fields];
+/** A store's format is how many of these it has had. What a released one does never changes: add the next. */
+const MIGRATIONS: ((dialect: Dialect, from: number) => string)[] = [tables, changes, fields, waiting];
 
-/** What undoes each migration but the first. */
-const REVERSALS: ((dialect: Dialect) => string)[] = [withoutChanges, withoutFields];
-
-/** The scripts that take a store from one format to another, in order. */
-export function scriptsBetween(from: number, to: number, dialect: Dialect): string[] {
-  const steps = from <= to ? MIGRATIONS.slice(from, to) : REVERSALS.slice(to - 1, from - 1).reverse();
-  return steps.map((step: (typeof MIGRATIONS)[number]) => step(dialect, from));
-}
-
-/** The format that this release writes. */
+/** The one format that this release reads and writes. */
 export const FORMAT = MIGRATIONS.length;
 
-/** A format only adds to the one before it, so a client can use the next one too. A clock would not keep its rules. */
-export const NEWEST_FOR_CLIENTS = FORMAT + 1;
+/** The scripts that bring a store from this format to the present one, in order. */
+export function scriptsFrom(format: number, dialect: Dialect): string[] {
+  return MIGRATIONS.slice(format).map((migration) => migration(dialect, format));
+}
 
-/** Why a store of this version cannot be opened by what reads up to `newest`. */
-export function tooNew(version: number, newest: number): string | undefined {
-  if (version <= newest) return undefined;
-  return `it has format version ${version}, from a newer release of clockwork, and this one reads up to version ${newest}. Upgrade clockwork. The store was not changed.`;
+/** Why a store of this format cannot be opened, if it cannot. */
+export function tooNew(format: number): string | undefined {
+  if (format <= FORMAT) return undefined;
+  return `it has format version ${format}, from a newer release of clockwork, and this one reads up to version ${FORMAT}. Upgrade clockwork. The store was not changed.`;
+}
+
+/** What keeps a store from being migrated just now. Each may pass by itself. */
+export interface Obstacle {
+  is: 'older process' | 'lock';
+  /** A clause that names it. */
+  text: string;
+}
+
+export function olderProcess({ pid, host }: { pid: number; host: string }): Obstacle {
+  return { is: 'older process', text: `an older release of clockwork is using it, as pid ${pid} on ${host}` };
 }

@@ -1,5 +1,7 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type pg from 'pg';
 import { codeOf } from '../../util/errors.js';
+import { systemTime, within } from '../../util/time-source.js';
 import { untraced } from '../../util/tracing.js';
 import type { PgPool } from '../place.js';
 import type { Row, Statement } from '../sql/database.js';
@@ -76,7 +78,7 @@ export class Connections {
       });
       if (this.#isClosed) throw new Error('the store is closed');
       isCommitSent = true;
-      await within(LIMIT, client.query('COMMIT'));
+      await answerTo(LIMIT, client.query('COMMIT'));
     };
     try {
       if (this.#canHold)
@@ -95,7 +97,7 @@ export class Connections {
   async query(text: string, values: unknown[] | undefined, limit = LIMIT): Promise<pg.QueryResult> {
     const connection = await untraced(() => this.#pool.borrow(this.#connectLimit));
     try {
-      const result = await within(
+      const result = await answerTo(
         limit,
         untraced(() => connection.client.query({ text, values, types })),
       );
@@ -124,7 +126,7 @@ export class Connections {
     const { processID } = connection.client as { processID?: number };
     this.backend = processID;
     try {
-      if (this.listener.wants(connection)) await within(limit, this.listener.attach(connection));
+      if (this.listener.wants(connection)) await answerTo(limit, this.listener.attach(connection));
       const opening = commit
         ? ['BEGIN', `SET LOCAL idle_in_transaction_session_timeout = ${LONGEST_HOLD}`]
         : [];
@@ -133,7 +135,7 @@ export class Connections {
       const settings = [...opening, ...before, ...openingFor(connection, limit, keeps)];
       const began = performance.now();
       const text = [...settings, ...body].join(';\n');
-      const answer = await within(limit, connection.client.query({ text, rowMode: 'array', types: TYPES }));
+      const answer = await answerTo(limit, connection.client.query({ text, rowMode: 'array', types: TYPES }));
       connection.prepared?.took(performance.now() - began);
       const results = ([answer].flat() as pg.QueryArrayResult[])
         .slice(settings.length - 1)
@@ -158,18 +160,12 @@ export class Connections {
   }
 }
 
-function within<T>(limit: number, work: Promise<T>): Promise<T> {
-  let timer: NodeJS.Timeout | undefined;
-  return new Promise<T>((resolve, reject) => {
-    work.then(resolve, reject);
+function answerTo<T>(limit: number, query: Promise<T>): Promise<T> {
+  return within(systemTime, limit, query, async () => {
     // After a blocked event loop the answer may be there already, waiting to be read.
-    timer = setTimeout(() => {
-      timer = setTimeout(
-        () => reject(new Error(`PostgreSQL did not answer within ${Math.round(limit)} ms`)),
-        50,
-      );
-    }, limit);
-  }).finally(() => clearTimeout(timer));
+    await sleep(50);
+    throw new Error(`PostgreSQL did not answer within ${Math.round(limit)} ms`);
+  });
 }
 
 /** Short enough that a renewal lost on a silent connection leaves time for another. */

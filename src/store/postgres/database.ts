@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { codeOf, messageOf } from '../../util/errors.js';
-import { FORMAT } from '../migrations/index.js';
+import { FORMAT, type Obstacle } from '../migrations/index.js';
 import type { PgPool } from '../place.js';
 import type { Holder } from '../records.js';
 import { GivenUpOn } from '../register.js';
@@ -10,7 +10,7 @@ import { LeaseLost, type Listening, type Store, StoreRefused, type Topic } from 
 import { asRefusal } from '../trouble.js';
 import { Connections, leaseLimit } from './connections.js';
 import { Heartbeat, NOW, SERVER } from './heartbeat.js';
-import { migrate, versionOf } from './migrate.js';
+import { formatOf, upgrade } from './migrate.js';
 import { LIMIT, SCHEMA } from './settings.js';
 import { writerIn } from './transaction.js';
 import { troubleOf } from './trouble.js';
@@ -27,7 +27,7 @@ const HUNG_UP = `coalesce((
 
 const DIVISION_BY_ZERO = '22012';
 
-export async function openPostgres(url: string | PgPool, clock: string, newest = FORMAT): Promise<Store> {
+export async function openPostgres(url: string | PgPool, clock: string): Promise<Store> {
   let connections: Connections;
   try {
     connections = new Connections(url);
@@ -35,9 +35,9 @@ export async function openPostgres(url: string | PgPool, clock: string, newest =
     // In a URL that cannot be read, there is no telling where the password is.
     throw new StoreRefused(error instanceof Unreadable ? 'postgres://…' : String(url), messageOf(error));
   }
-  const database = new PostgresDatabase(connections, clock, newest);
+  const database = new PostgresDatabase(connections, clock);
   try {
-    if ((await database.format()) === 0) await database.migrate(FORMAT);
+    database.format = await formatOf(connections).catch(database.explain);
   } catch (error) {
     connections.close();
     throw asRefusal(error);
@@ -58,13 +58,16 @@ class PostgresDatabase implements Database {
   /** Lets this process take back a lease whose grant it never heard of. */
   readonly #session = randomUUID();
   readonly #heartbeats = new Map<string, Heartbeat>();
-  #format = 0;
+  format = 0;
 
   constructor(
     readonly connections: Connections,
     readonly clock: string,
-    readonly newest: number,
   ) {}
+
+  get place(): string {
+    return this.connections.url;
+  }
 
   timeToClaim(runs: number): number {
     return Math.min(runs / 4, 200 + runs / 30);
@@ -98,7 +101,7 @@ class PostgresDatabase implements Database {
     const [row, key] =
       typeof fence === 'object'
         ? ['processes WHERE clock = ? AND id = ?', fence.process]
-        : ['clocks WHERE name = ? AND epoch = ?', fence];
+        : ['clocks WHERE name = ? AND term = ?', fence];
     const check = `SELECT 1 / count(*) FROM (SELECT 1 FROM ${row} FOR KEY SHARE) AS held`;
     const all: Statement[] = key === undefined ? statements : [[check, this.clock, key], ...statements];
     try {
@@ -118,14 +121,14 @@ class PostgresDatabase implements Database {
     const [, rows] = await this.#run(
       [
         [
-          `INSERT INTO clocks (name, epoch, expires) SELECT ?, 0, 0
+          `INSERT INTO clocks (name, term, expires) SELECT ?, 0, 0
            WHERE NOT EXISTS (SELECT FROM clocks WHERE name = ?) ON CONFLICT DO NOTHING`,
           this.clock,
           this.clock,
         ],
         [
-          `UPDATE clocks SET epoch = epoch + 1, holder = ?, session = ?, expires = ${NOW} + ?
-           WHERE name = ? AND (expires <= ${NOW} OR session = ? OR ${HUNG_UP}) RETURNING epoch`,
+          `UPDATE clocks SET term = term + 1, holder = ?, session = ?, expires = ${NOW} + ?
+           WHERE name = ? AND (expires <= ${NOW} OR session = ? OR ${HUNG_UP}) RETURNING term`,
           ...[JSON.stringify(holder), this.#session, leaseMs, this.clock, this.#session],
         ],
       ],
@@ -135,22 +138,19 @@ class PostgresDatabase implements Database {
   }
 
   async renew(epoch: number, leaseMs: number): Promise<void> {
-    const sql = `UPDATE clocks SET expires = ${NOW} + ? WHERE name = ? AND epoch = ? RETURNING epoch`;
+    const sql = `UPDATE clocks SET expires = ${NOW} + ? WHERE name = ? AND term = ? RETURNING term`;
     const [rows] = await this.#run([[sql, leaseMs, this.clock, epoch]], leaseLimit(leaseMs));
     if (rows?.length === 0) throw new LeaseLost();
   }
 
   async release(epoch: number): Promise<void> {
-    const sql = 'UPDATE clocks SET epoch = epoch + 1, expires = 0 WHERE name = ? AND epoch = ?';
+    const sql = 'UPDATE clocks SET term = term + 1, expires = 0 WHERE name = ? AND term = ?';
     await this.#run([[sql, this.clock, epoch], tell('free')], leaseLimit(0), leaseLimit(0));
   }
 
   async holder(): Promise<Holder | undefined> {
     const [rows] = await this.read([
-      [
-        `SELECT holder FROM clocks WHERE name = ? AND expires > ${NOW} AND NOT ${(await this.format()) > 1 ? HUNG_UP : 'false'}`,
-        this.clock,
-      ],
+      [`SELECT holder FROM clocks WHERE name = ? AND expires > ${NOW} AND NOT ${HUNG_UP}`, this.clock],
     ]);
     return rows?.[0] && JSON.parse(rows[0][0] as string);
   }
@@ -174,15 +174,10 @@ class PostgresDatabase implements Database {
     this.#heartbeats.delete(id);
   }
 
-  async format(): Promise<number> {
-    if (this.#format < FORMAT)
-      this.#format = await versionOf(this.connections, this.newest).catch(this.#explain);
-    return this.#format;
-  }
-
-  async migrate(format: number): Promise<void> {
-    this.#format = 0;
-    await migrate(this.connections, format).catch(this.#explain);
+  async upgrade(): Promise<Obstacle | undefined> {
+    const obstacle = await upgrade(this.connections).catch(this.explain);
+    if (!obstacle) this.format = FORMAT;
+    return obstacle;
   }
 
   listen(topic: Topic, heard: () => void): Listening {
@@ -191,12 +186,7 @@ class PostgresDatabase implements Database {
   }
 
   joining(transaction: unknown): Writer {
-    const writer = writerIn(transaction, this);
-    const format = async () => {
-      if (this.#format < FORMAT) this.#format = await writer.format();
-      return this.#format;
-    };
-    return { ...writer, format };
+    return writerIn(transaction, this);
   }
 
   async close(): Promise<void> {
@@ -205,10 +195,10 @@ class PostgresDatabase implements Database {
   }
 
   #run(...transaction: Parameters<Connections['transaction']>): Promise<Row[][]> {
-    return this.connections.transaction(...transaction).catch(this.#explain);
+    return this.connections.transaction(...transaction).catch(this.explain);
   }
 
-  readonly #explain = async (error: unknown): Promise<never> => {
+  readonly explain = async (error: unknown): Promise<never> => {
     throw await troubleOf(this.connections, error);
   };
 }

@@ -1,68 +1,133 @@
+// Brings a store on PostgreSQL to the present format, in one transaction.
 import { codeOf } from '../../util/errors.js';
+import { hasEnded } from '../../util/process.js';
 import type { Dialect } from '../migrations/dialect.js';
-import { FORMAT, scriptsBetween, tooNew } from '../migrations/index.js';
+import { FORMAT, type Obstacle, olderProcess, scriptsFrom, tooNew } from '../migrations/index.js';
+import type { Row, Statement } from '../sql/database.js';
 import type { Connections } from './connections.js';
+import { NOW } from './heartbeat.js';
 import { LIMIT, SCHEMA } from './settings.js';
 import { Unfit } from './url.js';
 
 const DIALECT: Dialect = { key: 'TEXT COLLATE "C" NOT NULL', clustered: '', reindexesRows: true };
 const MIGRATION_LOCK = 0x636c6b77;
-const MIGRATION_LIMIT = 60_000;
-const UNDEFINED_TABLE = '42P01';
+/** A large store is rewritten whole. */
+const MIGRATION_LIMIT = 6 * 3_600_000;
+/** Other queries queue behind a lock that is waited for. Over all the tables, this adds up to less than a second. */
+const LOCK_PATIENCE = '60ms';
+const [LOCK_NOT_AVAILABLE, DEADLOCK, IN_USE] = ['55P03', '40P01', '55006'];
+/** For each format, a table that came with it. */
+const FIRST_TABLES = ['clocks', 'renames', 'outlines'];
 
-/** The store's format, which is 0 if it has no tables yet. */
-export async function versionOf(connections: Connections, newest = FORMAT): Promise<number> {
+const OWN_TABLES = `FROM pg_class WHERE relnamespace = to_regnamespace('${SCHEMA}') AND relkind = 'r'`;
+
+/**
+ * The store's format, which is 0 if it has no tables yet. A test database may have been made with no rows, or emptied, so
+ * the tables themselves count too.
+ */
+export async function formatOf(connections: Connections): Promise<number> {
+  const tables = (await select(connections, `SELECT relname ${OWN_TABLES}`)).flat();
+  if (!tables.includes('migrations')) return 0;
+  const [[noted] = []] = await select(connections, 'SELECT max(version) FROM migrations');
+  const byTables = FIRST_TABLES.findLastIndex((table) => tables.includes(table)) + 1;
+  const format = Math.max(Number(noted), byTables === 3 && !tables.includes('upgrade') ? 4 : byTables);
+  const reason = tooNew(format);
+  if (reason) throw new Unfit(reason);
+  return format;
+}
+
+/** The statements of the one transaction that upgrades a store of this format. */
+export function upgradeScript(format: number): string[] {
+  const eachTable = (statement: string) =>
+    `DO $$ DECLARE name regclass; BEGIN FOR name IN SELECT oid ${OWN_TABLES} LOOP EXECUTE format('${statement}', name); END LOOP; END $$`;
+  const unlessAlive = `DO $$ BEGIN IF EXISTS (${alive(format)}) THEN
+    RAISE object_in_use USING MESSAGE = 'an older release of clockwork is using the store'; END IF; END $$`;
+  return [
+    `SELECT pg_advisory_xact_lock(${MIGRATION_LOCK})`,
+    // Unlike IF NOT EXISTS, this lets a role that may not create schemas use one that was made for it.
+    `DO $$ BEGIN IF to_regnamespace('${SCHEMA}') IS NULL THEN CREATE SCHEMA ${SCHEMA}; END IF; END $$`,
+    `SET LOCAL search_path = ${SCHEMA}`,
+    `SET LOCAL lock_timeout = '${LOCK_PATIENCE}'`,
+    'SET LOCAL enable_seqscan = on',
+    'SET LOCAL enable_sort = on',
+    eachTable('LOCK TABLE %s'),
+    ...(format > 0 ? [unlessAlive] : []),
+    'CREATE TABLE IF NOT EXISTS migrations (version BIGINT PRIMARY KEY)',
+    `INSERT INTO migrations SELECT generate_series(${format + 1}, ${FORMAT})`,
+    ...scriptsFrom(format, DIALECT),
+    ...(format > 0 ? [SAME_GRANTS] : []),
+  ];
+}
+
+/** The records of the processes that hold a clock, or are in the register. Format 1 had no register. */
+function alive(format: number): string {
+  const [holders, members] = ['holder FROM clocks', 'record FROM processes'];
+  return `SELECT ${format > 1 ? members : holders} WHERE expires > ${NOW}`;
+}
+
+/** A role that could use the old tables can use the new ones. */
+const SAME_GRANTS = `DO $$ DECLARE given record; BEGIN
+  FOR given IN SELECT (aclexplode(relacl)).* FROM pg_class WHERE oid = 'schedules'::regclass LOOP
+    EXECUTE format('GRANT %s ON ALL TABLES IN SCHEMA ${SCHEMA} TO %s', given.privilege_type,
+      CASE given.grantee WHEN 0 THEN 'PUBLIC' ELSE given.grantee::regrole::text END);
+  END LOOP; END $$`;
+
+/** What an application's role needs, to set schedules or to run a clock. */
+export function grantScript(role: string): string[] {
+  const name = `"${role.replaceAll('"', '""')}"`;
+  return [
+    `GRANT USAGE ON SCHEMA ${SCHEMA} TO ${name}`,
+    `GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA ${SCHEMA} TO ${name}`,
+  ];
+}
+
+export async function upgrade(connections: Connections): Promise<Obstacle | undefined> {
+  const format = await formatOf(connections);
+  if (format === FORMAT) return undefined;
   try {
-    const [rows] = await connections.transaction([['SELECT max(version) FROM migrations']], LIMIT);
-    const version = (rows?.[0]?.[0] ?? 0) as number;
-    const reason = tooNew(version, newest);
-    if (reason) throw new Unfit(reason);
-    return version;
+    const obstacle = format > 0 ? await obstacleTo(connections, format) : undefined;
+    if (obstacle) return obstacle;
+    await connections.transaction(
+      upgradeScript(format).map((sql): Statement => [sql]),
+      MIGRATION_LIMIT,
+    );
   } catch (error) {
-    if (codeOf(error) === UNDEFINED_TABLE) return 0;
-    throw error;
+    // Another process may have got there first.
+    if ((await formatOf(connections)) === FORMAT) return undefined;
+    if (codeOf(error) === IN_USE) return upgrade(connections);
+    if (codeOf(error) !== LOCK_NOT_AVAILABLE && codeOf(error) !== DEADLOCK) throw error;
+    return { is: 'lock', text: `its tables are locked by ${await lockHolders(connections)}` };
   }
+  return undefined;
 }
 
-export async function migrate(connections: Connections, format: number): Promise<void> {
-  const version = await versionOf(connections);
-  const scripts = scriptsBetween(version, format, DIALECT);
-  await (version <= format
-    ? migrateUp(connections, scripts, version)
-    : migrateDown(connections, scripts, format));
-}
-
-async function migrateUp(connections: Connections, scripts: string[], from: number): Promise<void> {
-  let version = from;
-  for (const script of scripts) {
-    try {
-      await connections.transaction(
-        [
-          ['SELECT pg_advisory_xact_lock(?)', MIGRATION_LOCK],
-          // Unlike IF NOT EXISTS, this lets a user who may not create schemas use one that was made for it.
-          [
-            `DO $$ BEGIN IF to_regnamespace('${SCHEMA}') IS NULL THEN CREATE SCHEMA ${SCHEMA}; END IF; END $$`,
-          ],
-          ['CREATE TABLE IF NOT EXISTS migrations (version BIGINT PRIMARY KEY)'],
-          ['INSERT INTO migrations VALUES (?)', ++version],
-          [script],
-        ],
-        MIGRATION_LIMIT,
-      );
-    } catch (error) {
-      // Another clock may have got there first.
-      if ((await versionOf(connections)) < version) throw error;
-    }
-  }
-}
-
-async function migrateDown(connections: Connections, scripts: string[], format: number): Promise<void> {
-  await connections.transaction(
-    [
-      ['SELECT pg_advisory_xact_lock(?)', MIGRATION_LOCK],
-      [scripts.join(';\n')],
-      ['DELETE FROM migrations WHERE version > ?', format],
-    ],
-    MIGRATION_LIMIT,
+async function obstacleTo(connections: Connections, format: number): Promise<Obstacle | undefined> {
+  const [[owner, role] = []] = await select(
+    connections,
+    `SELECT relowner::regrole, current_user ${OWN_TABLES} AND NOT pg_has_role(relowner, 'USAGE')`,
   );
+  if (owner)
+    throw new Unfit(
+      `it must be upgraded, and the role ${role} does not own its tables. Run "clockwork migrate" as their owner, ${owner}.`,
+    );
+  const records = (await select(connections, alive(format))).flat() as string[];
+  const living = records.find((record) => format === 1 || !hasEnded(JSON.parse(record)));
+  if (living) return olderProcess(JSON.parse(living));
+  // These are known to have died, so their leases need not run out.
+  for (const record of records) await select(connections, 'DELETE FROM processes WHERE record = ?', record);
+  return undefined;
+}
+
+async function lockHolders(connections: Connections): Promise<string> {
+  const holders = await select(
+    connections,
+    `SELECT DISTINCT concat_ws(' ', nullif(application_name, ''), '(server pid ' || pid || coalesce(', role ' || usename, '') || ')')
+      FROM pg_locks JOIN pg_stat_activity USING (pid) WHERE datname = current_database() AND pid <> pg_backend_pid()
+      AND granted AND relation IN (SELECT oid ${OWN_TABLES}) LIMIT 5`,
+  );
+  return holders.join(' and ') || 'other queries';
+}
+
+async function select(connections: Connections, ...statement: Statement): Promise<Row[]> {
+  return (await connections.transaction([statement], LIMIT))[0] ?? [];
 }

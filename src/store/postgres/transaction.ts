@@ -9,7 +9,7 @@ import { givesRows } from '../sql/database.js';
 import { SCHEMA } from './settings.js';
 import { bind } from './statements.js';
 
-const OWN_TABLES = /\b(INTO|UPDATE|FROM) (schedules|revisions|pauses|events|processes|migrations)\b/g;
+const OWN_TABLES = /\b(INTO|UPDATE|FROM) (schedules|revisions|pauses|events|processes)\b/g;
 const UNDEFINED_TABLE = /42P01|relation "clockwork\.\w+" does not exist/;
 
 type Call = (...values: unknown[]) => PromiseLike<unknown>;
@@ -84,7 +84,6 @@ export function writerIn(transaction: unknown, database: Database): Writer {
     rows: database.rows,
     by: database.by,
     wake: database.wake,
-    format: async () => (await run(['SELECT max(version) FROM migrations']))[0]?.[0] as number,
     async write(statements) {
       const rows: Row[][] = [];
       for (const statement of statements) rows.push(await run(statement));

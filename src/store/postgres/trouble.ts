@@ -37,8 +37,11 @@ async function whatToGrant(connections: Connections): Promise<string> {
   const usage = `GRANT USAGE, CREATE ON SCHEMA ${SCHEMA} TO ${role};`;
   if (!owner) return advice(`create tables in the schema ${SCHEMA}`, usage);
   const rows = `GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA ${SCHEMA} TO ${role};`;
-  const grant = advice(`use the tables in the schema ${SCHEMA}`, `${usage} ${rows}`);
+  const grant = advice(
+    `use the tables in the schema ${SCHEMA}`,
+    `GRANT USAGE ON SCHEMA ${SCHEMA} TO ${role}; ${rows}`,
+  );
   return owner === role
     ? grant
-    : `${grant} (Only their owner, ${owner}, can bring them to a new release's format.)`;
+    : `${grant} Or as their owner, ${owner}, run: clockwork migrate --grant ${role}`;
 }

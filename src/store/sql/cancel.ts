@@ -3,7 +3,6 @@ import { CANCELLED } from '../records.js';
 import type { Store } from '../store.js';
 import { changeRuns } from './bulk.js';
 import type { Database, Statement } from './database.js';
-import { needFormat } from './format.js';
 import { nextRevision, REVISION } from './schedules.js';
 
 const AT_ONCE = 5000;
@@ -14,7 +13,6 @@ export async function cancel(
   clock: string,
   ...[target, now]: Parameters<Store['cancel']>
 ): Promise<number> {
-  await needFormat(db, 'To cancel a run');
   const isOne = 'event' in target;
   const name = isOne ? runId(target.event, target.due) : 'job' in target ? target.job : target.stored;
   const [which, ...values]: Statement = isOne

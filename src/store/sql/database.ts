@@ -1,3 +1,4 @@
+import type { Obstacle } from '../migrations/index.js';
 import type { Holder } from '../records.js';
 import type { Lease, Store } from '../store.js';
 
@@ -22,6 +23,8 @@ export interface SignOfLife {
  * handed over whole, so that a stalled client can never sit on one of PostgreSQL's locks.
  */
 export interface Database {
+  /** Its path or URL, for messages. */
+  readonly place: string;
   /** Whether the clock is held by a lease that runs out, rather than by the operating system. */
   readonly expires: boolean;
   /** Whether it is gone when the process ends. */
@@ -45,7 +48,7 @@ export interface Database {
   byBytes(column: string): string;
   /** Whether runs that are due together are indexed by event later, in bulk: see `unindexed.ts`. */
   readonly indexesLate: boolean;
-  /** From format 3, the column by which the events of stored schedules are indexed, where that is not `next` itself. */
+  /** The column by which the events of stored schedules are indexed, where that is not `next` itself. */
   readonly storedNext?: string;
   /** The rest of a condition on a column: that it is in the `?` that holds a JSON list of strings. */
   readonly inList: string;
@@ -68,9 +71,10 @@ export interface Database {
   lifeless(): Promise<Statement>;
   /** Tidies up after a process that is out of the register. */
   forget(id: string): void;
-  /** The format that the store is in now. Opening leaves an older one as it is. */
-  format(): Promise<number>;
-  migrate(format: number): Promise<void>;
+  /** The format that the store was last seen to have, which is 0 if it has no tables. */
+  readonly format: number;
+  /** Brings the store to the present format, unless something is in the way. */
+  upgrade(): Promise<Obstacle | undefined>;
   /** Writes through an application's own transaction, and asks nothing of any other connection. */
   joining?(transaction: unknown): Writer;
   /** A statement that tells those who `listen` for `due`. Commits that have it go one at a time on the whole server. */
@@ -92,7 +96,7 @@ export function givesRows([sql]: Statement): boolean {
 }
 
 /** What it takes to change stored schedules. */
-export interface Writer extends Pick<Database, 'write' | 'format' | 'rows' | 'inList' | 'by' | 'wake'> {
+export interface Writer extends Pick<Database, 'write' | 'rows' | 'inList' | 'by' | 'wake'> {
   /** It may stay open for long, so it must lock no row that other writers need. */
   readonly isApplications?: true;
 }

@@ -2,10 +2,8 @@ import { STATE_OF_RUN } from '../migrations/003-fields.js';
 import type { RunKey } from '../records.js';
 import { changeRuns } from './bulk.js';
 import type { Database } from './database.js';
-import { needFormat } from './format.js';
 
 export async function dismiss(db: Database, clock: string, runs: RunKey[], time: number): Promise<number> {
-  await needFormat(db, 'To dismiss a failure');
   const isFailed = `runs.open + 0 = 0 AND ${STATE_OF_RUN.replace(/\b(cause|outcome|dismissed)\b(?!')/g, 'runs.$1')} || '' = 'failed'`;
   const sql = changeRuns(
     db,

@@ -1,11 +1,10 @@
 // Reads a clock's events. Those that are due soon are read in `sql-due-index.ts`.
 import type { EventRecord } from '../records.js';
 import { type Database, type Statement, select } from './database.js';
-import { hasFormat, selectable } from './format.js';
-import { EVENT } from './rows.js';
+import { EVENT, namesOf } from './rows.js';
 
 export async function liveEvents(db: Database, clock: string): Promise<EventRecord[]> {
-  const columns = await selectable(db, EVENT);
+  const columns = namesOf(EVENT);
   const packed = db.packed?.(columns);
   const sql = `SELECT ${packed ?? columns} FROM events WHERE clock = ? AND removed = 0 ORDER BY id`;
   const rows = await select(db, sql, clock);
@@ -25,7 +24,7 @@ export async function hasAnyJob(db: Database, clock: string, jobs: string[]): Pr
 }
 
 export async function removedEvents(db: Database, clock: string, ids: string[]): Promise<EventRecord[]> {
-  const head = `SELECT ${await selectable(db, EVENT)} FROM`;
+  const head = `SELECT ${namesOf(EVENT)} FROM`;
   const among = (table: string, column: string): Statement => [
     `${head} ${table} WHERE clock = ? AND ${column} IS NOT NULL AND removed + 0 = 1 AND ${column} ${db.inList}`,
     clock,
@@ -38,8 +37,6 @@ export async function removedEvents(db: Database, clock: string, ids: string[]):
   );
   if (!any) return [];
   const list = JSON.stringify(ids);
-  const respelled = (await hasFormat(db, 2))
-    ? [among(db.by('events', 'events_by_spelling'), 'spelling')]
-    : [];
+  const respelled = [among(db.by('events', 'events_by_spelling'), 'spelling')];
   return (await db.read([among('events', 'id'), ...respelled])).flat().map(EVENT.fromRow);
 }

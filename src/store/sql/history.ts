@@ -1,12 +1,11 @@
 // Reads history. Each kind of run has an index of its own, so a query has parts, whose newest runs are merged.
 import { setImmediate } from 'node:timers/promises';
 import { eventIdRanges, looseId } from '../ids.js';
-import { IS_FOUND_BY_JOB } from '../migrations/003-fields.js';
+import { IS_FOUND_BY_JOB, STATE_OF_RUN } from '../migrations/003-fields.js';
 import { FAILURES, newestFirst, type Rename, type RunRecord } from '../records.js';
 import type { HistoryQuery } from '../store.js';
 import type { Database, Statement } from './database.js';
-import { hasFormat, selectable, stateOfRun } from './format.js';
-import { RUN } from './rows.js';
+import { namesOf, RUN } from './rows.js';
 import { renames } from './runs.js';
 import { unindexedDues } from './unindexed.js';
 
@@ -27,7 +26,7 @@ interface Name {
 const ALWAYS = Number.MAX_SAFE_INTEGER;
 
 export async function history(db: Database, clock: string, query: HistoryQuery): Promise<RunRecord[]> {
-  const columns = await selectable(db, RUN);
+  const columns = namesOf(RUN);
   const shared = conditionsOf(db, query);
   const statement = ({ index, where, sorts }: Part): Statement => {
     // "+ 0" tells a planner not to read back through time, where another index is far cheaper.
@@ -81,7 +80,7 @@ function conditionsOf(
 async function slicesOf(db: Database, clock: string, query: HistoryQuery): Promise<Part[][]> {
   const { job, event, stored, among, state, failed, since } = query;
   const all = job === undefined ? [] : await renames(db, clock);
-  const names = job === undefined ? [] : namesOf(job, all);
+  const names = job === undefined ? [] : namesOver(job, all);
   const ofJob: Statement[] =
     job === undefined
       ? []
@@ -95,7 +94,7 @@ async function slicesOf(db: Database, clock: string, query: HistoryQuery): Promi
   if (state === 'running' || state === 'waiting')
     return [[{ ...open, where: [...open.where, [`outcome ${state === 'running' ? '=' : '<>'} 'running'`]] }]];
 
-  const closedState = await stateOfRun(db);
+  const closedState = STATE_OF_RUN;
   const inState: Statement[] = state === undefined ? [] : [[`${closedState} || '' = ?`, state]];
   const first: Part[] = state === undefined ? [open] : [];
   if (since !== undefined)
@@ -135,12 +134,11 @@ async function slicesOf(db: Database, clock: string, query: HistoryQuery): Promi
   }
   if (job === undefined) return [[...first, ...closed(failed ? 'runs_failed' : undefined, [])]];
 
-  const isIndexed = await hasFormat(db, 3);
   const byName = (index: string, ...where: Statement[]) =>
     names.map(
       ({ name, until }): Part => ({ index, where: [['job = ? AND due + 0 <= ?', name, until], ...where] }),
     );
-  if (isIndexed && (failed || (state ?? 'succeeded') !== 'succeeded')) {
+  if (failed || (state ?? 'succeeded') !== 'succeeded') {
     const states = state ? [state] : ['failed', 'dismissed', 'cancelled'];
     return [
       [
@@ -151,7 +149,7 @@ async function slicesOf(db: Database, clock: string, query: HistoryQuery): Promi
       ],
     ];
   }
-  const events = isIndexed && (await eventsBesideStored(db, clock, names));
+  const events = await eventsBesideStored(db, clock, names);
   if (!events)
     return [first, ...rangesOf(job, all).map((range) => closed('runs_by_event', range, true))].filter(
       (parts) => parts.length > 0,
@@ -162,7 +160,7 @@ async function slicesOf(db: Database, clock: string, query: HistoryQuery): Promi
   ];
 }
 
-function namesOf(job: string, all: Rename[]): Name[] {
+function namesOver(job: string, all: Rename[]): Name[] {
   return [
     { name: job, until: ALWAYS },
     ...all.flatMap(({ job: present, former, time }) =>

@@ -1,8 +1,6 @@
 import { NEVER } from '../../time/units.js';
 import type { PauseRecord } from '../records.js';
-import { EVERY_JOB } from '../records.js';
 import type { Database, Statement } from './database.js';
-import { hasFormat, needFormat } from './format.js';
 import { tuple } from './rows.js';
 import { nextRevision, REVISION } from './schedules.js';
 
@@ -11,9 +9,6 @@ export async function putPause(
   clock: string,
   { target, resumed, until }: PauseRecord,
 ): Promise<void> {
-  if (resumed === undefined && (until !== undefined || target === EVERY_JOB))
-    await needFormat(db, 'Such a pause');
-  const hasEnd = await hasFormat(db, 3);
   const where = 'WHERE clock = ? AND target = ? AND resumed IS NULL';
   const pause = `INSERT INTO pauses (clock, target, revision) VALUES (?, ?, (${REVISION}))
         ON CONFLICT (clock, target) DO UPDATE SET resumed = NULL, revision = excluded.revision`;
@@ -21,9 +16,7 @@ export async function putPause(
     resumed === undefined
       ? [
           [pause, clock, target, clock],
-          ...(hasEnd
-            ? [[`UPDATE pauses SET until = ? ${where}`, until ?? null, clock, target] as Statement]
-            : []),
+          [`UPDATE pauses SET until = ? ${where}`, until ?? null, clock, target],
         ]
       : [[`UPDATE pauses SET resumed = ?, revision = (${REVISION}) ${where}`, resumed, clock, clock, target]];
   await db.write([nextRevision(clock), ...statements]);
@@ -35,7 +28,7 @@ export async function paused(
   among: string[] | undefined,
   now: number,
 ): Promise<string[]> {
-  const sql = `SELECT target, ${(await hasFormat(db, 3)) ? 'until' : 'NULL'} FROM pauses WHERE clock = ? AND resumed IS NULL`;
+  const sql = `SELECT target, until FROM pauses WHERE clock = ? AND resumed IS NULL`;
   const [rows = []] = await db.read([
     among ? [`${sql} AND target ${db.inList}`, clock, JSON.stringify(among)] : [sql, clock],
   ]);

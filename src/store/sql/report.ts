@@ -3,7 +3,6 @@ import { jobIn } from '../ids.js';
 import type { RunRecord } from '../records.js';
 import { inserts, overwrite, stretches, writeOrSplit } from './bulk.js';
 import type { Database, Statement } from './database.js';
-import { hasFormat } from './format.js';
 import { REPORT } from './rows.js';
 import type { Deferring } from './unindexed.js';
 import { UNINDEXED } from './unindexed.js';
@@ -29,8 +28,7 @@ export function report(
   const write = async (some: RunRecord[]) => {
     const { now, later } = defers(some);
     const asking = some.filter(({ retryAt, open }) => open && retryAt !== undefined);
-    const retries =
-      asking.length > 0 && (await hasFormat(db, 3)) ? asking.map((run) => noteRetry(clock, run)) : [];
+    const retries = asking.map((run) => noteRetry(clock, run));
     return db.write(
       [...retries, ...statementsOf(db, clock, now), ...statementsOf(db, clock, later, UNINDEXED)],
       {

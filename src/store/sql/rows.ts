@@ -1,7 +1,6 @@
 import { NEVER } from '../../time/units.js';
 import type { Cause, EventRecord, EventState, Outcome, RunRecord, ScheduleRecord } from '../records.js';
 import type { ColumnType, Row } from './database.js';
-import { causeInOlderFormat } from './format.js';
 
 /** How one kind of record goes to and from a table's columns. */
 export interface Shape<T> {
@@ -10,7 +9,7 @@ export interface Shape<T> {
   fromRow(row: Row): T;
 }
 
-export function namesOf({ columns }: { columns: Record<string, ColumnType> }): string {
+export function namesOf({ columns }: { columns: object }): string {
   return Object.keys(columns).join(', ');
 }
 
@@ -193,10 +192,9 @@ export const RUN: Shape<RunRecord> = {
     const [until, finished, error, stack, child, args, output, asked] = tuple<
       [number, number, string, string, string, string, string, number]
     >(row.slice(-14));
-    const [known, retryAt, passesOn, follower, perLimits, dismissed] = tuple<
+    const [cause, retryAt, passesOn, follower, perLimits, dismissed] = tuple<
       [Cause?, number?, string?, string?, string?, number?]
     >(row.slice(-6));
-    const cause = known ?? causeInOlderFormat(outcome, error);
     const claim = {
       due,
       event,

@@ -1,18 +1,16 @@
 // Reads runs by their keys, their events, or their being open.
 import { newestFirst, type Rename, type RunKey, type RunRecord } from '../records.js';
 import type { Database, Statement, Value } from './database.js';
-import { hasFormat, selectable } from './format.js';
-import { RUN, tuple } from './rows.js';
+import { namesOf, RUN, tuple } from './rows.js';
 import { unindexedDues } from './unindexed.js';
 
 export async function openRuns(db: Database, clock: string): Promise<RunRecord[]> {
-  const sql = `SELECT ${await selectable(db, RUN)} FROM ${db.by('runs', 'runs_open')} WHERE clock = ? AND open = 1`;
+  const sql = `SELECT ${namesOf(RUN)} FROM ${db.by('runs', 'runs_open')} WHERE clock = ? AND open = 1`;
   const [rows = []] = await db.read([[sql, clock]]);
   return rows.map(RUN.fromRow).sort(newestFirst).reverse();
 }
 
 export async function renames(db: Database, clock: string): Promise<Rename[]> {
-  if (!(await hasFormat(db, 2))) return [];
   const [rows = []] = await db.read([['SELECT job, former, time FROM renames WHERE clock = ?', clock]]);
   return rows.map(tuple<[string, string, number]>).map(([job, former, time]) => ({ job, former, time }));
 }
@@ -21,7 +19,7 @@ export async function runsByKey(db: Database, clock: string, keys: RunKey[]): Pr
   const [rows = []] = await db.read([
     [
       `WITH input AS MATERIALIZED (${db.rows(['bigint', 'text'])})
-       SELECT ${await selectable(db, RUN)} FROM input ${db.lookUp('runs', 'clock = ? AND due = c0 AND event = c1')}`,
+       SELECT ${namesOf(RUN)} FROM input ${db.lookUp('runs', 'clock = ? AND due = c0 AND event = c1')}`,
       JSON.stringify(keys.map(({ due, event }) => [due, event])),
       clock,
     ],
@@ -30,7 +28,7 @@ export async function runsByKey(db: Database, clock: string, keys: RunKey[]): Pr
 }
 
 export async function latestRuns(db: Database, clock: string, events: string[]): Promise<RunRecord[]> {
-  const columns = await selectable(db, RUN);
+  const columns = namesOf(RUN);
   const unindexed = await unindexedDues(db, clock);
   const newest = (condition: string, ...values: Value[]): Statement => [
     `WITH latest AS MATERIALIZED (
@@ -57,7 +55,7 @@ export async function recentRuns(
   events: string[],
   count: number,
 ): Promise<RunRecord[][]> {
-  const columns = await selectable(db, RUN);
+  const columns = namesOf(RUN);
   const unindexed = await unindexedDues(db, clock);
   const [closed, input] = [db.by('runs', 'runs_by_event'), `(${db.rows(['text'])}) AS input`];
   const list = JSON.stringify(events.map((id) => [id]));

@@ -5,8 +5,7 @@ import type { ScheduleRecord } from '../records.js';
 import type { ScheduleQuery } from '../store.js';
 import { inResult, selectOf } from './bulk.js';
 import type { Database, Row, Statement, Writer } from './database.js';
-import { needFormat, selectable } from './format.js';
-import { SCHEDULE, scheduleFromRow } from './rows.js';
+import { namesOf, SCHEDULE, scheduleFromRow } from './rows.js';
 
 /** Each lot is one short transaction. */
 const REMOVED_AT_ONCE = 5000;
@@ -33,17 +32,13 @@ export function hasVersion(db: Database, clock: string, id: string, version: str
 }
 
 export async function putSchedules(db: Writer, clock: string, schedules: ScheduleRecord[]): Promise<void> {
-  const format = await db.format();
-  const columns = Object.entries({ ...SCHEDULE.columns, guess: 'bigint' } as const).slice(
-    0,
-    format > 1 ? undefined : 3,
-  );
+  const columns = Object.entries({ ...SCHEDULE.columns, guess: 'bigint' } as const);
   const changes = [
     `job = excluded.job, definition = excluded.definition, revision = CASE WHEN schedules.revision < excluded.revision THEN excluded.revision ELSE schedules.revision + 1 END`,
     // A change is read first, since the old schedule may be due sooner.
     'changed = excluded.changed, guess = CASE WHEN schedules.seen IS NULL THEN excluded.guess ELSE 0 END',
     'revived = CASE WHEN schedules.definition IS NULL THEN 1 ELSE schedules.revived END',
-  ].slice(0, format);
+  ];
   // In the order of their keys, so that two lists cannot deadlock.
   const rows = schedules
     .toSorted((a, b) => (a.id < b.id ? -1 : 1))
@@ -56,7 +51,6 @@ export async function putSchedules(db: Writer, clock: string, schedules: Schedul
   const isUrgent = schedules.some(({ guess = NEVER, changed = 0 }) => guess < changed + URGENT);
   await change(
     db,
-    format,
     clock,
     [
       `INSERT INTO schedules (clock, revision, ${columns.map(([name]) => name).join(', ')})
@@ -75,8 +69,7 @@ export async function replaceSchedule(
   was: ScheduleRecord,
   { definition = '', changed = 0 }: ScheduleRecord,
 ): Promise<boolean> {
-  await needFormat(db, 'To move a schedule');
-  const rows = await change(db, await db.format(), clock, [
+  const rows = await change(db, clock, [
     `UPDATE schedules SET definition = ?, changed = ?, guess = 0, revision = ${NEXT_VERSION}
       WHERE clock = ? AND id = ? AND job || '' = ? AND definition = ? RETURNING id`,
     ...[definition, changed, clock, clock, clock, was.id, was.job, was.definition ?? ''],
@@ -89,8 +82,8 @@ export async function listSchedules(
   clock: string,
   query: ScheduleQuery,
 ): Promise<ScheduleRecord[]> {
-  const [found, ...values] = finding(db, await db.format(), clock, query);
-  const [rows = []] = await db.read([[`SELECT ${await selectable(db, SCHEDULE)} ${found}`, ...values]]);
+  const [found, ...values] = finding(db, clock, query);
+  const [rows = []] = await db.read([[`SELECT ${namesOf(SCHEDULE)} ${found}`, ...values]]);
   return rows.map(scheduleFromRow);
 }
 
@@ -102,18 +95,17 @@ export async function removeSchedules(
   now: number,
   jobs: string[],
 ): Promise<number> {
-  const format = await db.format();
-  const more = format > 1 ? `, guess = 0, changed = ${Math.floor(now)}` : '';
+  const more = `, guess = 0, changed = ${Math.floor(now)}`;
   let count = 0;
   for (let after = ''; ; ) {
-    const [found, ...values] = finding(db, format, clock, { ...query, after, limit: REMOVED_AT_ONCE });
+    const [found, ...values] = finding(db, clock, { ...query, after, limit: REMOVED_AT_ONCE });
     const removal: Statement = [
       `UPDATE schedules SET definition = NULL, revision = ${NEXT_VERSION} ${more}
         WHERE clock = ? AND id ${inResult(db, `SELECT id ${found}`)} AND coalesce(definition, '') <> '' RETURNING id`,
       ...[clock, clock, clock, ...values],
     ];
     const ids = (
-      await change(db, format, clock, removal, liftPauses(db, format, clock, query, now, jobs))
+      await change(db, clock, removal, liftPauses(db, clock, query, now, jobs))
     ).flat() as string[];
     count += ids.length;
     if (ids.length === 0 || query.id !== undefined) return count;
@@ -122,12 +114,7 @@ export async function removeSchedules(
 }
 
 /** What follows the columns of a SELECT of the schedules that are not removed, by id. */
-function finding(
-  db: Writer,
-  format: number,
-  clock: string,
-  { id, job, prefix, after, limit }: ScheduleQuery,
-): Statement {
+function finding(db: Writer, clock: string, { id, job, prefix, after, limit }: ScheduleQuery): Statement {
   const given = Object.entries({
     'id = ?': id,
     'job = ?': job,
@@ -135,10 +122,7 @@ function finding(
     'id < ?': prefix && `${prefix}\u{10ffff}`,
     'id > ?': after,
   }).filter(([, value]) => value);
-  const table =
-    job !== undefined && id === undefined && format > 2
-      ? db.by('schedules', 'schedules_by_job')
-      : 'schedules';
+  const table = job !== undefined && id === undefined ? db.by('schedules', 'schedules_by_job') : 'schedules';
   return [
     `FROM ${table} WHERE clock = ? AND definition IS NOT NULL ${given.map(([condition]) => `AND ${condition}`).join(' ')} ORDER BY id LIMIT ?`,
     ...[clock, ...given.map(([, value]) => value as string), limit ?? Number.MAX_SAFE_INTEGER],
@@ -148,7 +132,6 @@ function finding(
 /** Lifts the pauses of removed schedules. An id that is also a job's name shares that job's pause, which stays. */
 function liftPauses(
   db: Writer,
-  format: number,
   clock: string,
   { id, prefix = '' }: ScheduleQuery,
   now: number,
@@ -158,7 +141,7 @@ function liftPauses(
   const isJob = [
     `events ${own} AND id > target || '~' AND id < target || '~g' AND job = target AND removed = 0`,
     `schedules ${own} AND job = target`,
-    ...(format > 1 ? [`processes ${own} AND replace(jobs, '"' || target || '"', '') <> jobs`] : []),
+    `processes ${own} AND replace(jobs, '"' || target || '"', '') <> jobs`,
   ];
   return [
     `UPDATE pauses SET resumed = ?, revision = coalesce((${REVISION}), 0)
@@ -190,15 +173,6 @@ export async function unservedClocks(db: Database, time: number): Promise<string
  * Every writer updates the clock's revision, so that comes late: one that waits for a schedule's row holds up no other. An
  * application's transaction leaves it alone, and the leader finds its changes by their being unseen.
  */
-function change(
-  db: Writer,
-  format: number,
-  clock: string,
-  statement: Statement,
-  ...more: Statement[]
-): Promise<Row[]> {
-  if (format > 2) return db.write([statement, ...(db.isApplications ? [] : [nextRevision(clock)]), ...more]);
-  // A leader of an older format goes by the revision alone, and needs versions to be committed in their order.
-  const inTurn: Statement = ['UPDATE revisions SET revision = revision WHERE clock = ?', clock];
-  return db.write([inTurn, statement, nextRevision(clock), ...more]);
+function change(db: Writer, clock: string, statement: Statement, ...more: Statement[]): Promise<Row[]> {
+  return db.write([statement, ...(db.isApplications ? [] : [nextRevision(clock)]), ...more]);
 }

@@ -1,6 +1,5 @@
 import { inResult } from './bulk.js';
 import type { Database, Statement } from './database.js';
-import { IS_ONE_OFF } from './format.js';
 import { NEXT_VERSION, nextRevision } from './schedules.js';
 
 /**
@@ -19,7 +18,7 @@ export async function deletionsOfSpent(
     [
       `SELECT events.id, events.stored FROM (${db.rows(['text'])}) AS input
        ${db.lookUp('events', 'events.clock = ? AND events.id = c0')}
-       WHERE events.stored IS NOT NULL AND events.next IS NULL AND ${IS_ONE_OFF}
+       WHERE events.stored IS NOT NULL AND events.next IS NULL AND events.kind = 'once'
          AND NOT EXISTS (SELECT 1 FROM ${db.by('runs', 'runs_by_event')} WHERE clock = ? AND event = c0 AND open = 0 AND (finished >= ? OR passes_on IS NOT NULL))
          AND c0 NOT IN (SELECT event FROM ${db.by('runs', 'runs_open')} WHERE clock = ? AND open = 1)`,
       JSON.stringify(events.map((id) => [id])),

@@ -1,12 +1,10 @@
 import { END_OF_TIME } from '../../time/units.js';
-import { UsageError } from '../../util/errors.js';
 import type { DueIndex, DueMark, Taken } from '../due-index.js';
 import type { EventRecord } from '../records.js';
 import type { Batch, Versioned } from '../store.js';
 import { inResult } from './bulk.js';
 import { type Database, type Statement, select, type Value } from './database.js';
-import { hasFormat, selectable } from './format.js';
-import { EVENT, SCHEDULE, scheduleFromRow, tuple } from './rows.js';
+import { EVENT, namesOf, SCHEDULE, scheduleFromRow, tuple } from './rows.js';
 
 export const UNSEEN = 'coalesce(seen, -1) <> revision';
 const LIVE_STORED = 'stored IS NOT NULL AND removed = 0';
@@ -21,7 +19,7 @@ export class SqlDueIndex implements DueIndex {
 
   async hasMoreThan(count: number): Promise<boolean> {
     const sql = 'SELECT id FROM schedules WHERE clock = ? ORDER BY id LIMIT 1 OFFSET ?';
-    return (await hasFormat(this.db, 2)) && (await this.#column(sql, this.clock, count)).length > 0;
+    return (await this.#column(sql, this.clock, count)).length > 0;
   }
 
   unseen(limit: number, until = END_OF_TIME): Promise<string[]> {
@@ -44,12 +42,10 @@ export class SqlDueIndex implements DueIndex {
   }
 
   async due(mark: DueMark, until: number, limit: number): ReturnType<DueIndex['due']> {
-    const [next, lane] = (await hasFormat(this.db, 3))
-      ? [this.db.storedNext ?? 'next', 'lane']
-      : ['next', 'NULL'];
+    const next = this.db.storedNext ?? 'next';
     const rows = await select(
       this.db,
-      `SELECT next, id, job, stored, ${lane} FROM ${this.db.by('events', 'events_due')}
+      `SELECT next, id, job, stored, lane FROM ${this.db.by('events', 'events_due')}
        WHERE clock = ? AND ${LIVE_STORED} AND (${next}, id) > (?, ?) AND ${next} <= ? ORDER BY ${next}, id LIMIT ?`,
       ...[this.clock, mark.next, mark.event, until, limit],
     );
@@ -66,7 +62,6 @@ export class SqlDueIndex implements DueIndex {
   }
 
   async deferredJobs(most: number): Promise<Map<string, number>> {
-    if (!(await hasFormat(this.db, 3))) return new Map();
     const jobs = await this.#distinct('job', 'true', [], '', Number.MAX_SAFE_INTEGER);
     const count = `SELECT count(*) FROM (SELECT 1 ${this.#deferred} AND job = ? ORDER BY lane LIMIT ?) AS found`;
     const counts =
@@ -92,20 +87,16 @@ export class SqlDueIndex implements DueIndex {
   async take(ids: string[]): Promise<Taken> {
     const { db, clock } = this;
     if (ids.length === 0) return { schedules: [], unseen: [], atStart: [], events: [], removed: [] };
-    if (!(await hasFormat(db, 2)))
-      throw new UsageError('This store is in format 1. Start a clock of 0.3 or later on it first.', {
-        code: 'UNSUPPORTED',
-      });
     const list = JSON.stringify([...new Set(ids)].sort().map((id) => [id]));
     const wanted = (table: string, column: string) =>
       `FROM (${db.rows(['text'])}) AS wanted ${db.lookUp(table, `clock = ? AND ${column} = c0`)}`;
     const ofSchedule = wanted(db.by('events', 'events_by_schedule'), db.byBytes('stored'));
     const [schedules = [], events = []] = await db.read([
       [
-        `SELECT CAST(CASE WHEN ${UNSEEN} THEN 1 END AS BIGINT), ${await selectable(db, TAKEN)} ${wanted('schedules', 'id')}`,
+        `SELECT CAST(CASE WHEN ${UNSEEN} THEN 1 END AS BIGINT), ${namesOf(TAKEN)} ${wanted('schedules', 'id')}`,
         ...[list, clock],
       ],
-      [`SELECT ${await selectable(this.db, EVENT)} ${ofSchedule}`, list, clock],
+      [`SELECT ${namesOf(EVENT)} ${ofSchedule}`, list, clock],
     ]);
     return {
       schedules: schedules.map((row) => ({
@@ -121,7 +112,7 @@ export class SqlDueIndex implements DueIndex {
   }
 
   async fileEvents(): Promise<EventRecord[]> {
-    const columns = await selectable(this.db, EVENT);
+    const columns = namesOf(EVENT);
     const packed = this.db.packed?.(columns);
     const sql = `SELECT ${packed ?? columns} FROM ${this.db.by('events', 'events_by_schedule')}
       WHERE clock = ? AND ${this.db.byBytes('stored')} IS NULL AND removed = 0`;

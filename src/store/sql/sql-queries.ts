@@ -1,11 +1,10 @@
+import { STATE_OF_RUN } from '../migrations/003-fields.js';
 import type { MarkQuery, OpenCount, Queries, RunMark } from '../queries.js';
 import type { EventRecord, RunRecord, RunState } from '../records.js';
 import type { Database, Row, Statement, Value } from './database.js';
-import { hasFormat, indexed, selectable, stateOfRun } from './format.js';
-import { EVENT, tuple } from './rows.js';
+import { EVENT, namesOf, tuple } from './rows.js';
 import { recentRuns } from './runs.js';
 
-/** They also read a store of an older format, though more slowly. */
 export class SqlQueries implements Queries {
   constructor(
     readonly db: Database,
@@ -13,7 +12,6 @@ export class SqlQueries implements Queries {
   ) {}
 
   async outline(): Promise<string | undefined> {
-    if (!(await hasFormat(this.db, 3))) return undefined;
     return (await this.#rows('SELECT outline FROM outlines WHERE clock = ?', this.clock))[0]?.[0] as
       | string
       | undefined;
@@ -28,13 +26,11 @@ export class SqlQueries implements Queries {
         failures: [
           'runs',
           'runs_by_state',
-          `open = 0 AND outcome <> 'succeeded' AND ${await stateOfRun(db)} = 'failed'`,
+          `open = 0 AND outcome <> 'succeeded' AND ${STATE_OF_RUN} = 'failed'`,
         ],
       } as const
     )[having];
-    const from = `FROM ${await indexed(db, table, index, 3)} WHERE clock = ? AND ${condition}`;
-    if (!(await hasFormat(db, 3)))
-      return (await this.#rows(`SELECT DISTINCT job ${from} LIMIT ?`, clock, limit)).flat() as string[];
+    const from = `FROM ${db.by(table, index)} WHERE clock = ? AND ${condition}`;
     // It steps from each name to the next, however many rows have it.
     const next = (last: string) => `(SELECT job ${from} AND job > ${last} ORDER BY job LIMIT 1)`;
     const rows = await this.#rows(
@@ -48,8 +44,8 @@ export class SqlQueries implements Queries {
   async fileEvents({ job, after, limit }: Parameters<Queries['fileEvents']>[0]): Promise<EventRecord[]> {
     const { db, clock } = this;
     const rows = await this.#packed(
-      await selectable(db, EVENT),
-      `FROM ${await indexed(db, 'events', 'events_of_file', 3)} WHERE clock = ? AND stored IS NULL AND removed = 0
+      namesOf(EVENT),
+      `FROM ${db.by('events', 'events_of_file')} WHERE clock = ? AND stored IS NULL AND removed = 0
         AND ${job === undefined ? '(job, id) > (?, ?)' : 'job = ? AND id > ?'} ORDER BY job, id LIMIT ?`,
       ...[clock, job ?? after?.job ?? '', after?.id ?? '', limit],
     );
@@ -59,11 +55,11 @@ export class SqlQueries implements Queries {
   async eventsOf(ids: string[]): Promise<EventRecord[]> {
     const { db, clock } = this;
     const events = db.lookUp(
-      await indexed(db, 'events', 'events_by_schedule', 2),
+      db.by('events', 'events_by_schedule'),
       `clock = ? AND ${db.byBytes('stored')} = c0`,
     );
     const rows = await this.#packed(
-      await selectable(db, EVENT),
+      namesOf(EVENT),
       `FROM (${db.rows(['text'])}) AS wanted ${events} WHERE removed = 0`,
       JSON.stringify(ids.map((id) => [id])),
       clock,
@@ -74,7 +70,7 @@ export class SqlQueries implements Queries {
   async countSchedules(job: string, after: string, limit: number): ReturnType<Queries['countSchedules']> {
     const [row = []] = await this.#rows(
       `SELECT count(*), max(id) FROM (
-        SELECT id FROM ${await indexed(this.db, 'schedules', 'schedules_by_job', 3)}
+        SELECT id FROM ${this.db.by('schedules', 'schedules_by_job')}
         WHERE clock = ? AND job = ? AND id > ? AND definition IS NOT NULL ORDER BY id LIMIT ?
       ) AS found`,
       ...[this.clock, job, after, limit],
@@ -86,7 +82,7 @@ export class SqlQueries implements Queries {
   async idsWithRuns(prefix: string, limit: number): Promise<string[]> {
     const stored = this.db.byBytes('stored');
     const rows = await this.#rows(
-      `SELECT DISTINCT ${stored} FROM ${await indexed(this.db, 'events', 'events_by_schedule', 2)}
+      `SELECT DISTINCT ${stored} FROM ${this.db.by('events', 'events_by_schedule')}
         WHERE clock = ? AND ${stored} >= ? AND ${stored} < ? ORDER BY ${stored} LIMIT ?`,
       ...[this.clock, prefix, `${prefix}\u{10ffff}`, limit],
     );
@@ -94,17 +90,15 @@ export class SqlQueries implements Queries {
   }
 
   async pauses(after: string | undefined, limit: number, now: number): Promise<string[]> {
-    const until = (await hasFormat(this.db, 3)) ? 'until' : 'CAST(NULL AS BIGINT)';
     const rows = await this.#rows(
       `SELECT target FROM pauses WHERE clock = ? AND target ${after === undefined ? '>=' : '>'} ? AND resumed IS NULL
-        AND coalesce(${until} > ?, true) ORDER BY target LIMIT ?`,
+        AND coalesce(until > ?, true) ORDER BY target LIMIT ?`,
       ...[this.clock, after ?? '', now, limit],
     );
     return rows.flat() as string[];
   }
 
   async pauseEnds(limit: number, now: number): ReturnType<Queries['pauseEnds']> {
-    if (!(await hasFormat(this.db, 3))) return [];
     const sql =
       'SELECT target, until FROM pauses WHERE clock = ? AND resumed IS NULL AND until > ? ORDER BY until LIMIT ?';
     const rows = await this.#rows(sql, this.clock, now, limit);
@@ -117,17 +111,17 @@ export class SqlQueries implements Queries {
 
   async marks({ job, state, since, before, limit }: MarkQuery): Promise<RunMark[]> {
     const { db, clock } = this;
-    const closed = await stateOfRun(db);
+    const closed = STATE_OF_RUN;
     const [from, ...values]: Statement =
       job === undefined
         ? ['runs WHERE true']
         : [
-            `${await indexed(db, 'runs', 'runs_by_state', 3)} WHERE open = 0 AND outcome <> 'succeeded' AND ${closed} = ? AND job = ?`,
+            `${db.by('runs', 'runs_by_state')} WHERE open = 0 AND outcome <> 'succeeded' AND ${closed} = ? AND job = ?`,
             state,
             job,
           ];
     const rows = await this.#packed(
-      `due, event, job, stored, coalesce(finished, due), ${await selectable(db, { columns: { asked: 'bigint' } })},
+      `due, event, job, stored, coalesce(finished, due), asked,
         CASE WHEN open <> 1 THEN ${closed} WHEN outcome = 'running' THEN outcome ELSE 'waiting' END`,
       `FROM ${from} AND clock = ? AND due >= ? AND (due, event) < (?, ?) ORDER BY due DESC, event DESC LIMIT ?`,
       ...[...values, clock, since, before.due, before.event, limit],
@@ -147,13 +141,12 @@ export class SqlQueries implements Queries {
 
   async openCounts(): Promise<OpenCount[]> {
     const { db, clock } = this;
-    const [owner, offered] = (await hasFormat(db, 2)) ? ['owner', 'offered'] : ['CAST(NULL AS TEXT)', 'NULL'];
     const rows = await this.#rows(
       `SELECT job, state, process, min(event), min(stored), count(*) FROM (
         SELECT job, event, stored,
-          CASE WHEN ${offered} IS NOT NULL THEN 'offered' WHEN outcome = 'running' THEN outcome ELSE 'waiting' END AS state,
-          CASE WHEN outcome = 'running' THEN rtrim(rtrim(${owner}, '0123456789abcdefghijklmnopqrstuvwxyz'), ':') END AS process,
-          CASE WHEN ${offered} IS NOT NULL AND stored IS NULL THEN event END AS own_event
+          CASE WHEN offered IS NOT NULL THEN 'offered' WHEN outcome = 'running' THEN outcome ELSE 'waiting' END AS state,
+          CASE WHEN outcome = 'running' THEN rtrim(rtrim(owner, '0123456789abcdefghijklmnopqrstuvwxyz'), ':') END AS process,
+          CASE WHEN offered IS NOT NULL AND stored IS NULL THEN event END AS own_event
         FROM ${db.by('runs', 'runs_open')} WHERE clock = ? AND open = 1
       ) AS found GROUP BY job, state, process, own_event ORDER BY job`,
       clock,

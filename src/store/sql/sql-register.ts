@@ -5,7 +5,6 @@ import { keyOf, type RunRecord } from '../records.js';
 import type { Abilities, LivingProcess, Membership, Offer, ProcessRecord, Register } from '../register.js';
 import { IS_OPEN_RUN, inserts } from './bulk.js';
 import type { Database, SignOfLife, Statement } from './database.js';
-import { hasFormat, selectable, upgradeIfFree } from './format.js';
 import { report } from './report.js';
 import { tuple } from './rows.js';
 import { runsByKey } from './runs.js';
@@ -20,9 +19,8 @@ export class SqlRegister implements Register {
     readonly newId: () => string = newProcessId,
   ) {}
 
-  async join(record: ProcessRecord, abilities: Abilities, leaseMs: number): Promise<Membership | undefined> {
+  async join(record: ProcessRecord, abilities: Abilities, leaseMs: number): Promise<Membership> {
     const { db, clock } = this;
-    if (!(await upgradeIfFree(db, 2))) return undefined;
     const id = this.newId();
     const sql = 'INSERT INTO processes (clock, id, record, jobs) VALUES (?, ?, ?, ?)';
     const life = await db.enrol(
@@ -61,7 +59,6 @@ export class SqlRegister implements Register {
   }
 
   async #listed(): Promise<{ process: LivingProcess; isDead: boolean }[]> {
-    if (!(await hasFormat(this.db, 2))) return [];
     const [lifeless, ...values] = await this.db.lifeless();
     const sql = `SELECT id, record, CAST(CASE WHEN ${lifeless} THEN 1 ELSE 0 END AS BIGINT) FROM processes WHERE clock = ? ORDER BY id`;
     const [rows = []] = await this.db.read([[sql, ...values, this.clock]]);
@@ -157,7 +154,7 @@ class SqlMembership implements Membership {
   }
 
   async cancelled(): ReturnType<Membership['cancelled']> {
-    const sql = `SELECT due, event, ${await selectable(this.db, { columns: { cause: 'text' } })} FROM ${this.db.by('runs', 'runs_open')}
+    const sql = `SELECT due, event, cause FROM ${this.db.by('runs', 'runs_open')}
       WHERE clock = ? AND open = 1 AND cancel = attempt AND outcome = 'running' AND owner LIKE ?`;
     const [rows = []] = await this.db.read([[sql, this.clock, `${this.id}:%`]]);
     return rows.map(tuple<[number, string, Cause?]>).map(([due, event, cause]) => ({ due, event, cause }));

@@ -1,4 +1,5 @@
 import { UsageError } from '../../util/errors.js';
+import { FORMAT, type Obstacle } from '../migrations/index.js';
 import type {
   EventRecord,
   Holder,
@@ -27,7 +28,6 @@ import { commit } from './commit.js';
 import { type Database, type Statement, select, type Writer } from './database.js';
 import { dismiss } from './dismiss.js';
 import { hasAnyJob, liveEvents, removedEvents } from './events.js';
-import { hasFormat, upgradeIfFree } from './format.js';
 import { history } from './history.js';
 import { paused, putPause } from './pauses.js';
 import { Pruner } from './pruner.js';
@@ -59,7 +59,7 @@ export class SqlStore implements Store {
     const write = (statements: Statement[]) =>
       db.write(isShared && db.impatience ? [db.impatience, ...statements] : statements);
     return putSchedules(
-      { write, format: () => db.format(), rows: db.rows, by: db.by, inList: db.inList, wake: db.wake },
+      { write, rows: db.rows, by: db.by, inList: db.inList, wake: db.wake },
       this.clock,
       schedules,
     );
@@ -77,7 +77,6 @@ export class SqlStore implements Store {
 
   async acquire(holder: Holder, leaseMs: number): Promise<Lease | undefined> {
     const { db, clock } = this;
-    if (!(await upgradeIfFree(db))) return undefined;
     const epoch = await db.acquire(holder, leaseMs);
     if (epoch === undefined) return undefined;
     this.#pruner ??= new Pruner(db, clock);
@@ -112,10 +111,6 @@ export class SqlStore implements Store {
   }
 
   async eventsFor(stored: string[]): Promise<EventRecord[]> {
-    if (!(await hasFormat(this.db, 2)))
-      return (await this.events()).filter(
-        (event) => stored.includes(event.stored as string) || !event.stored,
-      );
     return [...(await this.dueIndex.fileEvents()), ...(await this.dueIndex.take(stored)).events];
   }
 
@@ -235,25 +230,17 @@ export class SqlStore implements Store {
   }
 
   async skipIfPending({ due, event }: RunKey, reason: string): Promise<boolean> {
-    // A leader of an older format would start it all the same.
-    if (!(await hasFormat(this.db, 3))) return false;
     const sql = `UPDATE runs SET outcome = 'skipped', open = 0, offered = NULL, error = ?
         WHERE clock = ? AND due = ? AND event = ? AND open = 1 AND attempt = 0 RETURNING 1`;
     return (await this.db.write([[sql, reason, this.clock, due, event]])).length > 0;
   }
 
-  async downgrade(wanted?: number): Promise<number | undefined> {
-    const present = await this.db.format();
-    const [[before] = []] = present > 2 ? await select(this.db, 'SELECT from_format FROM upgrade') : [[1]];
-    const format = wanted ?? (before as number);
-    if (format >= present) return undefined;
-    for (const [name] of await select(this.db, 'SELECT name FROM clocks')) {
-      const [process] = await new SqlRegister(this.db, name as string).sweep();
-      if (process)
-        throw new Error(`The store is in use by pid ${process.pid} on ${process.host}. Stop that first.`);
-    }
-    await this.db.migrate(format);
-    return format;
+  get isCurrent(): boolean {
+    return this.db.format === FORMAT;
+  }
+
+  async upgrade(): Promise<Obstacle | undefined> {
+    return this.isCurrent ? undefined : this.db.upgrade();
   }
 
   async close(): Promise<void> {

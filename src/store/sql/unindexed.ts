@@ -4,7 +4,6 @@
 import type { RunRecord } from '../records.js';
 
 import type { Database, Statement } from './database.js';
-import { hasFormat } from './format.js';
 
 export const UNINDEXED = 2;
 /** The most of a due time's successes that a process indexes at once. */
@@ -33,7 +32,7 @@ export function deferring(db: Database): Deferring {
 
 /** The due times that have runs to be indexed, as a JSON list for `inList`. Nothing, if there are none. */
 export async function unindexedDues(db: Database, clock: string): Promise<string | undefined> {
-  if (!db.indexesLate || !(await hasFormat(db, 2))) return undefined;
+  if (!db.indexesLate) return undefined;
   const next = (after: string) =>
     `(SELECT min(due) FROM ${db.by('runs', 'runs_unfiled')} WHERE clock = ? AND open = 2 AND due > ${after})`;
   const sql = `WITH RECURSIVE dues (time) AS (SELECT ${next('-1')} UNION ALL SELECT ${next('time')} FROM dues WHERE time IS NOT NULL)

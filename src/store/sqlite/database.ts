@@ -1,7 +1,7 @@
 import { realpathSync, rmSync } from 'node:fs';
 import type Libsql from 'libsql';
 import { codeOf, messageOf } from '../../util/errors.js';
-import { FORMAT } from '../migrations/index.js';
+import { FORMAT, type Obstacle, olderProcess } from '../migrations/index.js';
 import type { Holder } from '../records.js';
 import { GivenUpOn } from '../register.js';
 import type { ColumnType, Database, Fence, Row, SignOfLife, Statement } from '../sql/database.js';
@@ -10,7 +10,7 @@ import { SqlStore } from '../sql/sql-store.js';
 import { LeaseLost, type Store, StoreRefused } from '../store.js';
 import { BadContent, StoreTrouble } from '../trouble.js';
 import { type Connection, connectTo, requireDriver, scalar, unlessBusy } from './driver.js';
-import { checkIfLarge, migrate, openFile, refusal, versionOf } from './file.js';
+import { checkIfLarge, formatOf, migrate, openFile, refusal } from './file.js';
 import { type FileLock, fileLock, privateLock } from './lock.js';
 import { type Mode, Transactions } from './transactions.js';
 
@@ -23,19 +23,18 @@ const BAD_CONTENT = /^SQLITE_(CONSTRAINT|TOOBIG|MISMATCH)/;
 /** How many unused pages are given back at a time. */
 const PAGES_FREED = 2000;
 
-export async function openSqlite(path: string, clock: string, newest = FORMAT): Promise<Store> {
-  return new SqlStore(
-    new SqliteDatabase(await openFile(path, newest), realpathSync(path), clock, newest),
-    clock,
-  );
+export async function openSqlite(path: string, clock: string): Promise<Store> {
+  const transactions = await openFile(path);
+  const format = await unlessBusy(() => transactions.run('DEFERRED', () => formatOf(transactions.db, path)));
+  return new SqlStore(new SqliteDatabase(transactions, realpathSync(path), clock, format), clock);
 }
 
 /** The same SQL with no file, for what need not last. */
 export function openSqliteInMemory(clock: string): Store {
   requireDriver(IN_MEMORY);
   const db = connectTo(IN_MEMORY);
-  migrate(db, IN_MEMORY, FORMAT);
-  return new SqlStore(new SqliteDatabase(new Transactions(db), IN_MEMORY, clock), clock);
+  migrate(db, IN_MEMORY);
+  return new SqlStore(new SqliteDatabase(new Transactions(db), IN_MEMORY, clock, FORMAT), clock);
 }
 
 class SqliteDatabase implements Database {
@@ -52,7 +51,6 @@ class SqliteDatabase implements Database {
   readonly #lives = new Map<string, FileLock>();
   /** Settles when a commit that awaits its time is over. */
   #held: Promise<unknown> | undefined;
-  #format = 0;
   #checked = false;
   #isShrinking = false;
   #epoch = 0;
@@ -60,12 +58,12 @@ class SqliteDatabase implements Database {
 
   constructor(
     readonly transactions: Transactions,
-    readonly path: string,
+    readonly place: string,
     readonly clock: string,
-    readonly newest = FORMAT,
+    public format: number,
   ) {
     this.db = transactions.db;
-    this.isInMemory = path === IN_MEMORY;
+    this.isInMemory = place === IN_MEMORY;
     this.#lock = this.#lockNamed(encodeURIComponent(clock));
   }
 
@@ -101,7 +99,7 @@ class SqliteDatabase implements Database {
     const given: Row[] = [];
     const work = () => {
       // The lock keeps other clocks out. The epoch still does where a lock can be lost.
-      if (typeof fence === 'number' && fence !== this.#own('epoch')) throw new LeaseLost();
+      if (typeof fence === 'number' && fence !== this.#own('term')) throw new LeaseLost();
       if (typeof fence === 'object' && !this.#processes().includes(fence.process)) throw new GivenUpOn();
       let rows = 0;
       given.length = 0;
@@ -129,20 +127,20 @@ class SqliteDatabase implements Database {
   // The lock is taken, and asked about, only inside a write transaction. So whoever finds it taken also finds
   // its holder on record, and never the pid of an earlier one.
   async acquire(holder: Holder): Promise<number | undefined> {
-    if (!this.#checked && !this.isInMemory) checkIfLarge(this.db, this.path);
+    if (!this.#checked && !this.isInMemory) checkIfLarge(this.db, this.place);
     this.#checked = true;
     const mine = this.#lock.mine;
     try {
       return await this.#transaction('IMMEDIATE', () => {
-        if ((this.#own('epoch') as number) > this.#epoch) this.#lock.release();
+        if ((this.#own('term') as number) > this.#epoch) this.#lock.release();
         if (!this.#lock.take()) return undefined;
         this.#execute(
-          `INSERT INTO clocks (name, epoch, holder) VALUES (?, 1, ?)
-           ON CONFLICT (name) DO UPDATE SET epoch = epoch + 1, holder = excluded.holder`,
+          `INSERT INTO clocks (name, term, holder) VALUES (?, 1, ?)
+           ON CONFLICT (name) DO UPDATE SET term = term + 1, holder = excluded.holder`,
           this.clock,
           JSON.stringify(holder),
         );
-        this.#epoch = this.#own('epoch') as number;
+        this.#epoch = this.#own('term') as number;
         return this.#epoch;
       });
     } catch (error) {
@@ -159,7 +157,7 @@ class SqliteDatabase implements Database {
     if (epoch !== this.#epoch) return;
     try {
       await this.write([
-        ['UPDATE clocks SET epoch = epoch + 1 WHERE name = ? AND epoch = ?', this.clock, epoch],
+        ['UPDATE clocks SET term = term + 1 WHERE name = ? AND term = ?', this.clock, epoch],
       ]);
     } finally {
       this.#lock.release();
@@ -200,15 +198,26 @@ class SqliteDatabase implements Database {
     if (!this.isInMemory) rmSync(this.#lockOf(id).path, { force: true });
   }
 
-  async format(): Promise<number> {
-    if (this.#format < FORMAT)
-      this.#format = await this.#transaction('DEFERRED', () => versionOf(this.db, this.path, this.newest));
-    return this.#format;
+  async upgrade(): Promise<Obstacle | undefined> {
+    const obstacle = await this.#transaction('IMMEDIATE', () => {
+      const format = formatOf(this.db, this.place);
+      const older = format < FORMAT ? this.#anyoneAlive(format) : undefined;
+      if (!older) migrate(this.db, this.place);
+      return older && olderProcess(older);
+    });
+    if (!obstacle) this.format = FORMAT;
+    return obstacle;
   }
 
-  migrate(format: number): Promise<void> {
-    this.#format = 0;
-    return this.#transaction('IMMEDIATE', () => migrate(this.db, this.path, format));
+  /** Whichever clock it is of. Format 1 had no register. */
+  #anyoneAlive(format: number): Holder | undefined {
+    const holders = this.#select('SELECT name, holder FROM clocks');
+    const members = format > 1 ? this.#select("SELECT 'process.' || id, record FROM processes") : [];
+    const [, record] =
+      [...holders, ...members].find(([name]) =>
+        this.#lockNamed(encodeURIComponent(name as string)).isTaken(),
+      ) ?? [];
+    return record ? JSON.parse(record as string) : undefined;
   }
 
   async shrink(): Promise<boolean> {
@@ -243,14 +252,14 @@ class SqliteDatabase implements Database {
   }
 
   #lockNamed(name: string): FileLock {
-    return this.isInMemory ? privateLock() : fileLock(`${this.path}-${name}.lock`, this.transactions.guard);
+    return this.isInMemory ? privateLock() : fileLock(`${this.place}-${name}.lock`, this.transactions.guard);
   }
 
   #processes(): string[] {
     return this.#select('SELECT id FROM processes').flat() as string[];
   }
 
-  #own(column: 'epoch' | 'holder'): unknown {
+  #own(column: 'term' | 'holder'): unknown {
     return this.#select(`SELECT ${column} FROM clocks WHERE name = ?`, this.clock)[0]?.[0];
   }
 
@@ -267,8 +276,8 @@ class SqliteDatabase implements Database {
         throw error;
       const code = codeOf(error) ?? '';
       if (BAD_CONTENT.test(code))
-        throw new BadContent(messageOf(error), refusal(this.path, error), /PRIMARYKEY|UNIQUE/.test(code));
-      throw this.db.open ? new StoreTrouble(messageOf(error), refusal(this.path, error)) : error;
+        throw new BadContent(messageOf(error), refusal(this.place, error), /PRIMARYKEY|UNIQUE/.test(code));
+      throw this.db.open ? new StoreTrouble(messageOf(error), refusal(this.place, error)) : error;
     }
   }
 

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { messageOf } from '../../util/errors.js';
 import { makeFolderOf, unusable } from '../folder.js';
 
-import { FORMAT, scriptsBetween, tooNew } from '../migrations/index.js';
+import { FORMAT, scriptsFrom, tooNew } from '../migrations/index.js';
 import { StoreRefused } from '../store.js';
 import { StoreAway } from '../trouble.js';
 import { Checkpoints } from './checkpoints.js';
@@ -20,7 +20,7 @@ const ALWAYS_CHECKED_BYTES = 32 * 2 ** 20;
 const MOST_CHECKED_BYTES = 128 * 2 ** 20;
 
 /** Opens the file, making it if need be. One of an older format stays so, and one that it refuses is not written to. */
-export async function openFile(path: string, newest: number): Promise<Transactions> {
+export async function openFile(path: string): Promise<Transactions> {
   requireDriver(path);
   let connection: Connection | undefined;
   try {
@@ -36,7 +36,7 @@ export async function openFile(path: string, newest: number): Promise<Transactio
     // No checkpoint is safe until there is a guard. The store's writes say when to make one.
     db.exec('PRAGMA wal_autocheckpoint = 0');
     return await unlessBusy(() => {
-      const version = unguarded.run('DEFERRED', () => versionOf(db, path, newest));
+      const version = unguarded.run('DEFERRED', () => formatOf(db, path));
       if (statSync(path).size <= ALWAYS_CHECKED_BYTES) check(db, path);
       // It can be set only on an empty file. A file without it uses its free pages again, but never shrinks.
       if (version === 0) db.exec('PRAGMA auto_vacuum = INCREMENTAL');
@@ -44,7 +44,7 @@ export async function openFile(path: string, newest: number): Promise<Transactio
       // On macOS a plain fsync leaves a commit in the drive's cache, where a power cut would undo a claim.
       db.exec('PRAGMA fullfsync = ON');
       // Either way the log is read, and so has an index to guard.
-      if (version === 0) unguarded.run('IMMEDIATE', () => migrate(db, path, FORMAT));
+      if (version === 0) unguarded.run('IMMEDIATE', () => migrate(db, path));
       else scalar(db, 'PRAGMA user_version');
       const guard = Guard.of(db, realpathSync(path));
       return new Transactions(db, guard, guard ? undefined : new Checkpoints(db, realpathSync(path)));
@@ -70,21 +70,21 @@ export function checkIfLarge(db: Connection, path: string): void {
   if (size > ALWAYS_CHECKED_BYTES && size <= MOST_CHECKED_BYTES) check(db, path);
 }
 
-export function versionOf(db: Connection, path: string, newest = FORMAT): number {
+export function formatOf(db: Connection, path: string): number {
   const ours = scalar(db, 'PRAGMA application_id') === APPLICATION_ID;
   if (!ours && scalar(db, 'SELECT count(*) FROM sqlite_master') !== 0) {
     throw new StoreRefused(path, 'it is the database of another program. Give the store a file of its own.');
   }
   const version = scalar(db, 'PRAGMA user_version') as number;
-  const reason = tooNew(version, newest);
+  const reason = tooNew(version);
   if (reason) throw new StoreRefused(path, reason);
   return version;
 }
 
 /** Call it in a write transaction. */
-export function migrate(db: Connection, path: string, format: number): void {
-  for (const script of scriptsBetween(versionOf(db, path), format, DIALECT)) db.exec(script);
-  db.exec(`PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${format}`);
+export function migrate(db: Connection, path: string): void {
+  for (const script of scriptsFrom(formatOf(db, path), DIALECT)) db.exec(script);
+  db.exec(`PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${FORMAT}`);
 }
 
 function check(db: Connection, path: string): void {

@@ -20,7 +20,7 @@ export interface FileLock {
   release(): void;
 }
 
-/** The two kinds exclude each other, and the second is all that 0.1 has. */
+/** The two kinds exclude each other, so a process without a guard can share the store. */
 export function fileLock(path: string, guard: Guard | undefined): FileLock {
   return guard ? new DescriptorLock(path, guard) : new TransactionLock(path);
 }

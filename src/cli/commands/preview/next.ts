@@ -4,7 +4,7 @@ import { readCount } from '../../../api/upcoming.js';
 import { numberOf } from '../../../define/options.js';
 import type { ScheduledEvent } from '../../../schedule/scheduled-event.js';
 import { walkTimeline } from '../../../schedule/timeline.js';
-import { MemoryStore } from '../../../store/memory/memory-store.js';
+import { openStore } from '../../../store/open.js';
 import { NEVER } from '../../../time/units.js';
 import { parseMoment } from '../../../time/when.js';
 import { messageOf, UsageError } from '../../../util/errors.js';
@@ -25,7 +25,8 @@ export async function next(file: string, job: string | undefined, flags: NextFla
   reserveStdout();
   const given = flags.count === undefined ? undefined : readCount(numberOf(flags.count), '--count');
   const { declarations } = await loadClock(file, flags);
-  if (job !== undefined) await checkTarget(new MemoryStore(), job, declarations.jobNames);
+  if (job !== undefined && !declarations.jobNames.includes(job))
+    await checkTarget(await openStore('memory', ''), job, declarations.jobNames);
   const now = Date.now();
   const from = flags.from === undefined ? now : parseMoment(flags.from, '--from', declarations.tz);
   const until = flags.until === undefined ? NEVER : parseMoment(flags.until, '--until', declarations.tz);

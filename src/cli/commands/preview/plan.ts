@@ -24,7 +24,7 @@ export async function plan(file: string, flags: Flags): Promise<number> {
   reserveStdout();
   const { declarations, log } = await loadClock(file, flags);
   const now = Date.now();
-  const all = await withStore(declarations, 'reads', (_, store) => forecast(declarations, store, log, now));
+  const all = await withStore(declarations, 'looks', (_, store) => forecast(declarations, store, log, now));
   // A deploy does not add or remove a stored schedule, though it may move one by its job's name or zone.
   const forecasts = all
     .map((one) => ({ ...one, was: one.was && { ...one.was, job: shownName(one.was.job) } }))

@@ -10,7 +10,7 @@ import { storePlace } from '../../../api/startup/state-place.js';
 import { nameOf } from '../../../clock/wording.js';
 import { Declarations } from '../../../define/declarations.js';
 import { makePrivateFolder } from '../../../store/folder.js';
-import { openStore } from '../../../store/open.js';
+import { openAsItIs } from '../../../store/open.js';
 import { storeKind } from '../../../store/place.js';
 import type { Holder } from '../../../store/records.js';
 import { messageOf, UsageError } from '../../../util/errors.js';
@@ -112,8 +112,8 @@ interface LogFile {
 
 /** Tries the store and opens the log, so that `restart` stops no clock that it could not replace. */
 async function prepare(declarations: Declarations, flags: DaemonFlags): Promise<LogFile> {
-  // A daemon that fell back to memory would hold no lock for `stop` to go by.
-  await (await openStore(storePlace(declarations), declarations.config.name)).close();
+  const store = await openAsItIs(storePlace(declarations), declarations.config.name);
+  await store.upgrade().finally(() => store.close());
   const path = flags.log ?? besideStore(declarations, 'log');
   if (flags.log === undefined) makePrivateFolder(path);
   try {

@@ -1,0 +1,94 @@
+import { resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Flags, readFlags } from '../../api/host/flags.js';
+import { storePlace } from '../../api/startup/state-place.js';
+import { Declarations } from '../../define/declarations.js';
+import { FORMAT } from '../../store/migrations/index.js';
+import { isAbsent, openAsItIs } from '../../store/open.js';
+import { storeKind } from '../../store/place.js';
+import { type Store, StoreRefused } from '../../store/store.js';
+import { SECOND } from '../../time/units.js';
+import { UsageError } from '../../util/errors.js';
+import { loadClock } from '../clock-file.js';
+import { defaultFile, noFile } from '../operands.js';
+import { print, reserveStdout } from '../print.js';
+
+type MigrateFlags = Flags & { check?: boolean; sql?: boolean; grant?: string };
+
+export async function migrate(file: string | undefined, flags: MigrateFlags): Promise<number> {
+  reserveStdout();
+  if (flags.check && (flags.sql || flags.grant !== undefined))
+    throw new UsageError('--check only looks at the store. Run it by itself, without --sql or --grant.');
+  const declarations = await settingsOf(file, flags);
+  const place = storePlace(declarations);
+  const kind = storeKind(place);
+  if (kind === 'memory')
+    throw new UsageError('A store in memory is made at each start. Name another with --store.');
+  if (kind === 'sqlite' && (flags.sql || flags.grant !== undefined))
+    throw new UsageError(
+      `--sql and --grant are for PostgreSQL, and ${place} is an SQLite file. Leave them out.`,
+    );
+  const isNewFile = kind === 'sqlite' && isAbsent(place);
+  if (flags.check && isNewFile) return check(0);
+  const store = await openAsItIs(place, declarations.config.name);
+  try {
+    const format = isNewFile ? 0 : store.db.format;
+    if (flags.check) return check(format);
+    const postgres = kind === 'postgres' ? await import('../../store/postgres/migrate.js') : undefined;
+    const grants = flags.grant === undefined ? [] : (postgres?.grantScript(flags.grant) ?? []);
+    if (flags.sql) {
+      const script = [...(store.isCurrent ? [] : (postgres?.upgradeScript(format) ?? [])), ...grants];
+      print(
+        ...(script.length > 0
+          ? ['BEGIN', ...script, 'COMMIT'].map((sql) => `${sql.trim()};`)
+          : ['-- The store is up to date.']),
+      );
+      return 0;
+    }
+    await upgrade(store);
+    print(
+      format === FORMAT
+        ? UP_TO_DATE
+        : format === 0
+          ? 'Made the store.'
+          : `Upgraded the store from format ${format} to ${FORMAT}.`,
+    );
+    if (grants.length === 0) return 0;
+    await store.db.write(grants.map((sql) => [sql]));
+    print(`The role ${flags.grant} may now use it.`);
+    return 0;
+  } finally {
+    await store.close();
+  }
+}
+
+const UP_TO_DATE = 'The store is up to date.';
+
+async function settingsOf(file: string | undefined, flags: Flags): Promise<Declarations> {
+  if (file !== undefined) return (await loadClock(file, flags)).declarations;
+  const usual = defaultFile();
+  const declarations = new Declarations((await readFlags(usual && resolve(usual), flags)).surroundings);
+  if (declarations.config.store === undefined) throw noFile();
+  return declarations;
+}
+
+function check(format: number): number {
+  if (format === FORMAT) print(UP_TO_DATE);
+  else
+    print(
+      `The store ${format === 0 ? 'has not been made' : `has format ${format}, and not ${FORMAT}`}. Run "clockwork migrate".`,
+    );
+  return format === FORMAT ? 0 : 1;
+}
+
+/** It waits for locks for as long as it takes. An older process would not stop by itself. */
+async function upgrade(store: Store): Promise<void> {
+  for (let told = ''; ; await sleep(SECOND)) {
+    const obstacle = await store.upgrade();
+    if (!obstacle) return;
+    if (obstacle.is === 'older process')
+      throw new StoreRefused(store.db.place, `it must be upgraded, and ${obstacle.text}. Stop that first.`);
+    if (obstacle.text !== told) console.error(`Waiting to upgrade the store: ${obstacle.text}`);
+    told = obstacle.text;
+  }
+}

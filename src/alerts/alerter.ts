@@ -82,7 +82,7 @@ export class Alerter implements Service {
   }
 
   /** Tells all that there is to tell at once, and waits up to `patience` for it to be delivered. */
-  async finish(patience = PATIENCE.command, wait = (answers: Promise<void>) => answers): Promise<void> {
+  async finish(patience = PATIENCE.command, wait = (answers: Promise<unknown>) => answers): Promise<void> {
     const { time } = this.clock;
     const deliver = async () => {
       await this.#lookNow(true);

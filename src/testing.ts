@@ -12,6 +12,7 @@ import * as api from './index.js';
 import { isCrontab } from './load/project.js';
 import type { Range } from './schedule/timeline.js';
 import { type Moment, parseMoment } from './time/when.js';
+import { maskedName } from './util/command-secrets.js';
 import { UsageError } from './util/errors.js';
 import { quote, suggest } from './util/text.js';
 
@@ -101,7 +102,8 @@ async function load(file: string | URL, overrides: api.Settings): Promise<Declar
 
 function rangeOf(between: Between, { tz, events }: Declarations): Range {
   readOptions(between, { from: asGiven, to: asGiven, job: asGiven }, 'The range');
-  const { from, to, job } = between;
+  const { from, to } = between;
+  const job = between.job && maskedName(between.job);
   const range = { from: parseMoment(from, 'from', tz), until: parseMoment(to, 'to', tz) - 1, job };
   if (range.until + 1 < range.from) throw new UsageError('"to" is before "from". Swap them.');
   const jobs = events.map((event) => event.job);

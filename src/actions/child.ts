@@ -7,6 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Run } from '../define/public-types.js';
 import { KILL_DELAY } from '../run/attempt.js';
 import { RunContext } from '../run/run-context.js';
+import { secretsOf } from '../util/command-secrets.js';
 import { codeOf, messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
 import { identify, signalGroup } from '../util/process.js';
@@ -28,8 +29,6 @@ export interface Command {
   input?: string;
   /** Another user than the clock's, which takes root. */
   user?: User;
-  /** What its output must not show. */
-  secrets?: string[];
   /** Is given what it printed, if anything, once it has ended. The run does not wait for it, and it must not reject. */
   withOutput?: (run: Run, output: string, log: Log | undefined) => Promise<void>;
 }
@@ -62,7 +61,7 @@ export async function runCommand(command: Command, run: Run): Promise<void> {
       if (supervisor) supervisor.log.write('info', line, { ...supervisor.run.fields, stream, own: {} });
       else run.log.info(line);
     },
-    command.secrets,
+    secretsOf(command.argv.join(' '), command.env),
     command.withOutput && MOST_PASSED_ON,
   );
   output.read(streams[0] as Socket, 'stdout');

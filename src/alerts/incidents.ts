@@ -2,7 +2,6 @@
 
 import { FAILURES, isBehindStuck, isCancelled, type RunKey, type RunRecord } from '../store/records.js';
 import { DAY, HOUR } from '../time/units.js';
-import { shownName } from '../util/command-secrets.js';
 
 /** A trouble that goes on is told again after this long, so a daily job's every failure is. */
 export const REMINDER = 12 * HOUR;
@@ -172,7 +171,7 @@ export class Incidents {
     const run = {
       event,
       due,
-      job: shownName(job),
+      job,
       stored,
       until,
       outcome,

@@ -13,7 +13,7 @@ import { isPgPool, storeKind } from '../store/place.js';
 import type { Store } from '../store/store.js';
 import type { Period } from '../time/period.js';
 import { type Moment, parseSince } from '../time/when.js';
-import { shownName } from '../util/command-secrets.js';
+import { maskedName } from '../util/command-secrets.js';
 import { UsageError } from '../util/errors.js';
 import { quote } from '../util/text.js';
 import {
@@ -123,7 +123,7 @@ export function clientOf(store: Store, name: string, jobs?: string[], now = () =
       const { args } = readOptions(options, { args: JOB_READERS.args }, 'trigger');
       const run = await requestRun(store, readName(job, 'job'), { args });
       if (run) return entryOf(run);
-      throw new Error(`No clock named ${quote(name)} is running, so ${quote(shownName(job))} was not run.`);
+      throw new Error(`No clock named ${quote(name)} is running, so ${quote(maskedName(job))} was not run.`);
     },
     async backfill(job, options) {
       const request = backfillRequest(await nameInStore(store, readName(job, 'job')), options);

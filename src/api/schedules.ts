@@ -3,7 +3,7 @@
 import type { HistoryEntry } from '../define/history-entry.js';
 import { asGiven } from '../define/options.js';
 import type { Jobs } from '../define/public-types.js';
-import { readName, readOptions, wholeNumber } from '../define/readers.js';
+import { readJob, readName, readOptions, wholeNumber } from '../define/readers.js';
 import type { GivenSchedule, StoredSchedule } from '../define/stored-schedule.js';
 import { recordOf, scheduleOf } from '../define/stored-schedule.js';
 import { entryOf } from '../status/status.js';
@@ -60,7 +60,7 @@ export interface Schedules {
   removeAll(filter: ScheduleFilter, options?: WriteOptions): Promise<number>;
 }
 
-const FILTER = { job: readName, prefix: readName };
+const FILTER = { job: readJob, prefix: readName };
 const PAGE = {
   ...FILTER,
   prefix: (value: unknown, name: string) => (value === '' ? '' : readName(value, name)),

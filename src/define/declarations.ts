@@ -6,6 +6,7 @@ import { warningAboutHostZone } from '../time/typed/host-zone.js';
 import { dependsOnWeekend } from '../time/typed/weekdays.js';
 import { type OneOff, parseWhen, type When, zoneIn } from '../time/when.js';
 import { zoneNamed } from '../time/zone.js';
+import { maskedName } from '../util/command-secrets.js';
 import { NoHandlerDefined, UsageError } from '../util/errors.js';
 import { userPlace } from '../util/stack.js';
 import { quote } from '../util/text.js';
@@ -24,7 +25,7 @@ import {
   readZone,
 } from './options.js';
 import type { Action, Settings } from './public-types.js';
-import { type Readers, readName, readOptions } from './readers.js';
+import { type Readers, readJob, readName, readOptions } from './readers.js';
 import { type Config, configOf } from './settings.js';
 import { warningsAbout, warningsAboutDays } from './warnings.js';
 
@@ -168,7 +169,7 @@ export class Declarations {
   }
 
   after(given: unknown, name: unknown, ...rest: unknown[]): DeclaredEvent {
-    const first = readName(given, 'The job to follow');
+    const first = readJob(given, 'The job to follow');
     const [job, options, action] = this.#readCall('after', [readName(name, 'job'), ...rest], JOB_READERS);
     return this.#add(job, { after: first }, options, action)[0] as DeclaredEvent;
   }
@@ -183,8 +184,8 @@ export class Declarations {
   }
 
   job(name: unknown, ...rest: unknown[]): void {
-    const [job, given, action] = splitArguments('job', [readName(name, 'job'), ...rest]);
-    const options: Options = readOptions(given, JOB_READERS, 'job');
+    const [written, given, action] = splitArguments('job', [readName(name, 'job'), ...rest]);
+    const [job, options] = masking(written, readOptions(given, JOB_READERS, 'job'));
     this.formerNames.add(job, options.formerly);
     this.groups.add(job, options);
     this.jobs.set(job, {
@@ -196,12 +197,13 @@ export class Declarations {
 
   /** Makes events without adding them. With no `action`, the named job's or the handler's is taken. */
   define(
-    job: string,
+    written: string,
     when: Timing,
-    own: Options,
+    given: Options,
     action: Action | undefined,
     origin?: Origin,
   ): DeclaredEvent[] {
+    const [job, own] = masking(written, given);
     const named = this.jobs.get(job);
     let options = named ? { ...named.options, ...own } : own;
     const tz = zoneIn(when, own.tz);
@@ -212,7 +214,7 @@ export class Declarations {
     const schedules =
       'after' in whole
         ? [new AfterSchedule(whole.after, zoneNamed(zone))]
-        : parseWhen(this.#withWeekend(whole), zone, job, calendar && this.folder);
+        : parseWhen(this.#withWeekend(whole), zone, options.written ?? job, calendar && this.folder);
     if (!origin?.stored) this.#warn(when, origin?.place);
     const act = action ?? named?.action ?? this.handler;
     if (!act) {
@@ -257,9 +259,9 @@ export class Declarations {
 
   #rereadDays(): void {
     for (const { events, when } of this.#dated) {
-      const { tz, job } = events[0] as DeclaredEvent;
-      for (const [index, schedule] of parseWhen(this.#withWeekend(when), tz, job, this.folder).entries())
-        events[index]?.reschedule(schedule);
+      const { tz, job, options } = events[0] as DeclaredEvent;
+      const schedules = parseWhen(this.#withWeekend(when), tz, options.written ?? job, this.folder);
+      for (const [index, schedule] of schedules.entries()) events[index]?.reschedule(schedule);
     }
     this.version++;
   }
@@ -282,12 +284,13 @@ export class Declarations {
     return action;
   }
 
-  #add(job: string, when: Timing, options: Options, action: Action | undefined): DeclaredEvent[] {
+  #add(written: string, when: Timing, options: Options, action: Action | undefined): DeclaredEvent[] {
     if (this.events.length + (Array.isArray(when.at) ? when.at.length : 1) > MOST_EVENTS) {
       throw new UsageError('A clock takes at most 1,000,000 events. Spread them over several clocks.');
     }
     const origin = this.#surroundings.locating ? { place: userPlace(new Error().stack) } : undefined;
-    const events = this.define(job, when, options, this.#checked(action), origin);
+    const events = this.define(written, when, options, this.#checked(action), origin);
+    const { job } = events[0] as DeclaredEvent;
     this.formerNames.add(job, options.formerly);
     if (options.concurrency || options.rate) this.groups.add(job, options);
     if ('after' in when)
@@ -301,6 +304,12 @@ export class Declarations {
   get jobNames(): string[] {
     return [...new Set([...this.events.map(({ job }) => job), ...this.jobs.keys()])];
   }
+}
+
+/** The name that a job goes by, and options that keep the written one if that has a secret. */
+function masking(written: string, options: Options): [job: string, options: Options] {
+  const job = maskedName(written);
+  return [job, job === written ? options : { ...options, written }];
 }
 
 /** Sorts out `job?, options?, action?`, any of which may be left out or given as undefined. */

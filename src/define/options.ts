@@ -9,7 +9,7 @@ import type { LimitRule } from './limits.js';
 import { readConcurrency, readRate } from './limits.js';
 import type { EveryOptions, Policy } from './public-types.js';
 import type { Readers } from './readers.js';
-import { readName, wholeNumber } from './readers.js';
+import { readJob, readName, wholeNumber } from './readers.js';
 import type { Backoff } from './retries.js';
 import { readBackoff } from './retries.js';
 import type { Schema } from './schema.js';
@@ -37,6 +37,8 @@ export interface Rules {
   /** No setting gives this a default, since each job has a URL of its own. */
   ping?: string;
   schema?: Schema;
+  /** The job's name as it was written, if that has a secret. Only the user's own code is given it. */
+  written?: string;
 }
 
 export const DEFAULT_RULES: Rules = {
@@ -50,7 +52,7 @@ export const DEFAULT_RULES: Rules = {
   queue: undefined,
 };
 
-export const RULE_READERS: Readers<Omit<Rules, 'ping' | 'schema' | 'limits'>> = {
+export const RULE_READERS: Readers<Omit<Rules, 'ping' | 'schema' | 'limits' | 'written'>> = {
   overlap: oneOf('skip', 'wait', 'allow', 'replace'),
   isolate: oneOf(true, false),
   queue: readName,
@@ -100,7 +102,7 @@ export const CALENDAR_READERS = {
 const { except, shift, weekend } = CALENDAR_READERS;
 export const ONE_OFF_READERS = { ...JOB_READERS, if: readFunction<Options['if']>, except, shift, weekend };
 export const CRON_READERS = { ...ONE_OFF_READERS, ...CALENDAR_READERS };
-export const EVERY_READERS: Readers<Options> = {
+export const EVERY_READERS: Readers<Omit<Options, 'written'>> = {
   ...CRON_READERS,
   at: (value) => value as Options['at'],
   skipFirstRun: oneOf(true, false),
@@ -111,7 +113,8 @@ export function rulesOf(defaults: Rules, options: Options): Rules {
   if (options.concurrency || options.rate)
     return { ...defaults, ...options, limits: [...(options.concurrency ?? []), ...(options.rate ?? [])] };
   for (const name in options)
-    if (name in RULE_READERS || name === 'ping' || name === 'schema') return { ...defaults, ...options };
+    if (name in RULE_READERS || name === 'ping' || name === 'schema' || name === 'written')
+      return { ...defaults, ...options };
   return defaults;
 }
 
@@ -120,7 +123,7 @@ export function readWeekend(value: unknown): string {
 }
 
 function readNames(value: unknown, what: string): string[] {
-  return (Array.isArray(value) ? value : [value]).map((name) => readName(name, what));
+  return (Array.isArray(value) ? value : [value]).map((name) => readJob(name, what));
 }
 
 /** For an option that is checked where it is used. */

@@ -1,5 +1,6 @@
 // How an object of options is checked.
 
+import { maskedName } from '../util/command-secrets.js';
 import { inField, UsageError } from '../util/errors.js';
 import { quote, suggest } from '../util/text.js';
 import { adviceOnForeignOption } from './foreign-options.js';
@@ -49,6 +50,11 @@ export function readName(value: unknown, what: string): string {
     throw new UsageError(`${what} ${quote(value)} has a control character. Take it out.`);
   }
   return value;
+}
+
+/** The name that a job goes by, which has no secret. */
+export function readJob(value: unknown, what: string): string {
+  return maskedName(readName(value, what));
 }
 
 export function wholeNumber(

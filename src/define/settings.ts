@@ -10,7 +10,7 @@ import type { Readers } from './readers.js';
 import { readName, readOptions, wholeNumber } from './readers.js';
 
 /** Settings, checked and with their defaults. Periods are in ms. */
-export interface Config extends Omit<Rules, 'ping' | 'schema' | 'limits'> {
+export interface Config extends Omit<Rules, 'ping' | 'schema' | 'limits' | 'written'> {
   standby: boolean;
   tz: string | undefined;
   weekend: string | undefined;

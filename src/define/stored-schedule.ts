@@ -14,7 +14,7 @@ import type { Declarations } from './declarations.js';
 import type { DeclaredEvent } from './declared-event.js';
 import { asGiven, EVERY_READERS, type Options } from './options.js';
 import type { Action, JobOptions } from './public-types.js';
-import { readName, readOptions } from './readers.js';
+import { readJob, readName, readOptions } from './readers.js';
 import { warningsAbout } from './warnings.js';
 
 interface Stored extends Omit<JobOptions, 'formerly' | 'schema'> {
@@ -84,10 +84,12 @@ export function recordOf(
     if (rate && hasDuration(definition.rate))
       definition.rate = rate.map((rule) => ({ ...rule, every: text(rule.every as number) }));
     const guess = Math.min(...times.map((one) => guessOf(one, options.skipFirstRun, now)));
+    const masked = inField('job', () => readJob(job, 'job'));
     return {
       id: inField('id', () => readName(id, 'id')),
-      job: inField('job', () => readName(job, 'job')),
-      definition: JSON.stringify(definition),
+      job: masked,
+      // A name with a secret is kept as args are, for the action to be called with.
+      definition: JSON.stringify(masked === job ? definition : { job, ...definition }),
       guess,
     };
   } catch (error) {
@@ -107,15 +109,18 @@ function guessOf(schedule: Schedule, skipFirstRun: boolean | undefined, now: num
 }
 
 export function scheduleOf({ id, job, definition = '{}' }: ScheduleRecord): StoredSchedule {
-  return Object.assign(JSON.parse(definition), { id, job });
+  const schedule = JSON.parse(definition);
+  return Object.assign(schedule, { id, job: schedule.job ?? job });
 }
 
 /** The events of a stored schedule. If the clock file lacks its job, each run fails and says so. */
 export function eventsOf(record: ScheduleRecord, declarations: Declarations): DeclaredEvent[] {
-  const { when, options } = read(scheduleOf(record));
+  const schedule = scheduleOf(record);
+  const { when, options } = read(schedule);
   const job = declarations.formerNames.present(record.job);
   const known = declarations.jobs.has(job) || declarations.handler;
-  return declarations.define(job, when, options, known ? undefined : unknownJob(declarations), {
+  const written = job === record.job ? schedule.job : job;
+  return declarations.define(written, when, options, known ? undefined : unknownJob(declarations), {
     stored: record.id,
     changed: record.changed,
     version: record.version,
@@ -226,7 +231,8 @@ function asText(period: Period | undefined, option: string): string | undefined 
 }
 
 function unknownJob({ jobs }: Declarations): Action {
-  return (job) => {
+  return (written) => {
+    const job = readJob(written, 'job');
     const advice = suggest(job, jobs.keys()) || ` Add job(${quote(job)}, ...) to it.`;
     throw new NoHandlerDefined(`The clock file has no job ${quote(job)}.${advice}`);
   };

@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import type pino from 'pino';
 import type { Logger } from '../define/public-types.js';
+import { maskSecrets } from '../util/command-secrets.js';
 import type { Fields, Level, Log } from '../util/log.js';
 import { requireOwn } from '../util/own-files.js';
 import { printable, redact } from '../util/text.js';
@@ -74,7 +75,7 @@ function ownPino(): pino.Logger {
 
 function pinoWriter(logger: pino.Logger): Writer {
   return (level, message, { own, banner: _, err, ...fields }) => {
-    logger[level]({ ...own, ...fields, ...(err && { err: withoutPasswords(err) }) }, redact(message));
+    logger[level]({ ...own, ...fields, ...(err && { err: withoutSecrets(err) }) }, redact(message));
   };
 }
 
@@ -88,11 +89,13 @@ function isPino(logger: object): logger is pino.Logger {
   return 'bindings' in logger && 'levels' in logger;
 }
 
-function withoutPasswords(error: Error): Error {
-  const { message, stack = '' } = error;
-  if (redact(`${message}\n${stack}`) === `${message}\n${stack}`) return error;
-  return Object.assign(Object.create(Object.getPrototypeOf(error)), {
-    message: redact(message),
-    stack: redact(stack),
+/** pino writes out all of an error's fields and causes, among which a client may have left its request. */
+function withoutSecrets(error: Error): Error {
+  const hide = (text = '') => redact(maskSecrets(text));
+  const whole = inspect(error, { depth: 4 });
+  if (hide(whole) === whole) return error;
+  return Object.create(Object.getPrototypeOf(error), {
+    message: { value: hide(error.message) },
+    stack: { value: hide(error.stack) },
   });
 }

@@ -1,6 +1,5 @@
 import type { EventRecord, Outcome } from '../store/records.js';
 import { NEVER, SECOND } from '../time/units.js';
-import { shownName } from '../util/command-secrets.js';
 import type { Survey } from './survey.js';
 
 /** Stands for every job that only stored schedules name, since application code may make any number. */
@@ -37,7 +36,7 @@ export class JobSeries {
   constructor(readonly survey: Survey) {}
 
   labelOf({ job, stored }: { job: string; stored: string | undefined }): string {
-    if (stored === undefined) return shownName(job);
+    if (stored === undefined) return job;
     const { events, jobs, version } = this.survey.clock.declarations;
     if (version !== this.#version) {
       this.#version = version;

@@ -1,5 +1,6 @@
 import { inspect, types } from 'node:util';
 import type { RetryAfter } from '../define/retries.js';
+import { maskSecrets } from '../util/command-secrets.js';
 import { type FinalError, messageOf } from '../util/errors.js';
 import type { Fields, Log } from '../util/log.js';
 import { userStack } from '../util/stack.js';
@@ -28,14 +29,14 @@ export function failureOf(thrown: unknown): Failure {
     let cause = error === thrown ? error.cause : undefined;
     for (let depth = 0; cause !== undefined && depth < MOST_CAUSES; depth++) {
       const inner = errorOf(cause);
-      lines.push(`  Caused by ${nameOf(inner)}: ${messageOf(inner)}`, ...userStack(inner.stack));
+      lines.push(`  Caused by ${nameOf(inner)}: ${safeMessageOf(inner)}`, ...userStack(inner.stack));
       cause = inner === cause ? inner.cause : undefined;
     }
     const stack = redact(lines.join('\n').slice(0, LONGEST_STACK)) || undefined;
     return {
       error,
       name: nameOf(error),
-      message: redact(String(messageOf(error)).slice(0, LONGEST_MESSAGE)),
+      message: safeMessageOf(error),
       stack,
       isFinal: isFinal(error),
       retry: retryOf(error),
@@ -48,6 +49,11 @@ export function failureOf(thrown: unknown): Failure {
 
 export function logFailure(log: Log, { error, name, message, stack }: Failure, fields?: Fields): void {
   log.write('error', `Exception ${name} -> ${message}`, { ...fields, err: error, detail: stack });
+}
+
+/** An error may quote a request, or a whole command. */
+function safeMessageOf(error: Error): string {
+  return redact(maskSecrets(String(messageOf(error)).slice(0, LONGEST_MESSAGE)));
 }
 
 function errorOf(thrown: unknown): Error {

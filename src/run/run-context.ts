@@ -37,7 +37,7 @@ export class RunContext implements Run {
 
   constructor(supervisor: Supervisor) {
     const { job, attempt, source, args = source.args } = supervisor.run;
-    this.job = job;
+    this.job = source.rules.written ?? job;
     this.attempt = attempt;
     // Parsed for each attempt, so that an action that changes its args cannot change the next one's.
     this.args = args === undefined ? undefined : JSON.parse(args);

@@ -5,7 +5,6 @@ import { rulesOf } from '../define/options.js';
 import type { Config } from '../define/settings.js';
 import type { RunSource } from '../run/run-source.js';
 import { zoneNamed } from '../time/zone.js';
-import { shownName } from '../util/command-secrets.js';
 
 /** For the triggers of a named job. */
 export function looseSource(
@@ -40,7 +39,7 @@ export function goneSource(
   const limits = rulesOf(config, jobs.get(job)?.options ?? {}).limits?.filter(({ per }) => !per);
   return {
     id,
-    job: shownName(job),
+    job,
     stored,
     zone: zoneNamed('UTC'),
     action() {},

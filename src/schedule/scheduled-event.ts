@@ -190,7 +190,7 @@ export function idsOf(clock: string, events: DeclaredEvent[], onTwin?: (index: n
   const twins = new Map<string, number>();
   return events.map(({ job, schedule, options, origin }, index) => {
     const zone = options.tz?.trim().toLowerCase() ?? '';
-    const identity = `${clock}\n${job}\n${schedule.key}\n${zone}\n${origin?.stored ?? ''}`;
+    const identity = `${clock}\n${options.written ?? job}\n${schedule.key}\n${zone}\n${origin?.stored ?? ''}`;
     const id = eventId(job, identity);
     const earlier = twins.get(id) ?? 0;
     twins.set(id, earlier + 1);

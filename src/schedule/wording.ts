@@ -2,7 +2,6 @@
 
 import type { EventRecord } from '../store/records.js';
 import { iso, NEVER } from '../time/units.js';
-import { shownName } from '../util/command-secrets.js';
 import type { Log } from '../util/log.js';
 import type { ScheduledEvent } from './scheduled-event.js';
 
@@ -16,7 +15,7 @@ export function edited(log: Log, event: EventRecord, was: EventRecord): void {
   const words = ({ text, tz, hostZone }: EventRecord) =>
     `"${text}"${zoned ? ` (${tz ?? hostZone ?? "the host's zone"})` : ''}`;
   const changes = [
-    shownName(was.job) !== job && `formerly ${shownName(was.job)}`,
+    was.job !== job && `formerly ${was.job}`,
     words(was) !== words(event) && `${words(was)} is now ${words(event)}`,
   ].filter(Boolean);
   const times = `Last run: ${last === undefined ? 'never' : iso(last)}. Next run: ${next === NEVER ? 'never' : iso(next)}`;

@@ -4,7 +4,6 @@ import { FIRST_DUE } from '../store/due-index.js';
 import type { EventRecord, ScheduleRecord } from '../store/records.js';
 import { anchorAfter, type Schedule } from '../time/schedule.js';
 import { DAY, floorTo, MINUTE, NEVER } from '../time/units.js';
-import { shownName } from '../util/command-secrets.js';
 import type { StatusQuery } from './status-query.js';
 
 const MOST_EVENTS = 10_000;
@@ -165,7 +164,7 @@ async function lanesOf({ throttle }: StatusQuery, groups: Group[], perJob: Map<s
     }
   }
   return [...lanes].map(([job, { events, starts }]) => ({
-    ...(job === undefined ? { otherJobs: perJob.size - room } : { job: shownName(job) }),
+    ...(job === undefined ? { otherJobs: perJob.size - room } : { job }),
     events,
     starts: peaksOf(starts),
   }));
@@ -186,7 +185,7 @@ function pileUpsOf(starts: Uint32Array, groups: Group[], from: number) {
       time: from + minute * MINUTE,
       count,
       alike: busiest.filter(([, other]) => other === count).length - 1,
-      jobs: jobs.slice(0, MOST_NAMED).map(shownName),
+      jobs: jobs.slice(0, MOST_NAMED),
       otherJobs: Math.max(0, jobs.length - MOST_NAMED),
     };
   });

@@ -1,21 +1,23 @@
 import type { Declarations } from '../define/declarations.js';
 import type { Store } from '../store/store.js';
-import { shownName } from '../util/command-secrets.js';
+import { maskedName } from '../util/command-secrets.js';
 
 const MOST_NAMES = 100_000;
 
 /**
- * The name that the store knows a job by, given any that it has had or is shown by. A store has the old name until a clock
- * starts with the new one, and a crontab's job is shown without the secrets that its old name had.
+ * The name that the store knows a job by, given any that it has had, with or without its secrets. A store has the old name until
+ * a clock starts with the new one. The id of a stored schedule stays as it is.
  */
-export async function nameInStore(store: Store, given: string, declarations?: Declarations): Promise<string> {
+export async function nameInStore(store: Store, typed: string, declarations?: Declarations): Promise<string> {
+  const given = maskedName(typed);
+  if (given !== typed && (await store.schedules({ id: typed })).length > 0) return typed;
   const event = declarations?.events.find(
     ({ job, options }) => job === given || options.formerly?.includes(given),
   );
   if ((event || declarations?.jobs.has(given)) && !event?.options.formerly) return given;
   const renames = await store.renames();
   const [rename] = renames.filter(({ former }) => former === given).sort((a, b) => b.time - a.time);
-  if (!event && !rename && !given.includes('***')) return given;
+  if (!event && !rename) return given;
 
   const stored = new Set([
     ...(await store.queries.jobs('events', MOST_NAMES)),
@@ -27,8 +29,5 @@ export async function nameInStore(store: Store, given: string, declarations?: De
   for (const { job, former } of renames) if (job === event?.job && stored.has(former)) stored.add(job);
   if (event)
     return [event.job, ...(event.options.formerly ?? [])].find((name) => stored.has(name)) ?? event.job;
-  if (stored.has(given)) return given;
-  if (rename && stored.has(rename.job)) return rename.job;
-  const alike = [...stored].filter((job) => shownName(job) === given);
-  return alike.length === 1 ? (alike[0] as string) : given;
+  return !stored.has(given) && rename && stored.has(rename.job) ? rename.job : given;
 }

@@ -3,7 +3,6 @@ import type { OpenCount } from '../store/queries.js';
 import type { EventRecord, Rename } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { followedIn } from '../time/after.js';
-import { shownName } from '../util/command-secrets.js';
 import type { Gradual } from './bounds.js';
 import { countFailures, countSchedules, findFailing } from './counts.js';
 import { MOST_DEFERRED } from './processes.js';
@@ -68,11 +67,11 @@ export async function jobsOf(query: StatusQuery, open: OpenCount[]): Promise<Job
   return [...jobs.values()];
 }
 
-/** `name` may be as it is shown. */
+/** `name` may be one that it had before. */
 export function jobNamed(jobs: Job[], name: string): Job {
   return (
     jobs.find((job) => job.name === name) ??
-    jobs.find((job) => job.names.some((each) => shownName(each) === name)) ?? {
+    jobs.find((job) => job.names.includes(name)) ?? {
       name,
       names: [name],
       events: [],

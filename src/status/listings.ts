@@ -1,7 +1,6 @@
 // Pages of a job's runs, schedules and events. A page that has looked at too many to fill itself is short, and says where to go on.
 import type { FailureFilter } from '../clock/backfill/request.js';
 import type { DueIndex, DueMark } from '../store/due-index.js';
-import { shownId } from '../store/ids.js';
 import {
   type EventRecord,
   type RunKey,
@@ -169,5 +168,5 @@ export async function* eventLots(
 }
 
 export function cursorOf({ id, stored }: EventRecord): string {
-  return stored ?? shownId(id);
+  return stored ?? id;
 }

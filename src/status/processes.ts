@@ -1,7 +1,6 @@
 import type { OpenCount } from '../store/queries.js';
 import type { Wait } from '../store/register.js';
 import type { Store } from '../store/store.js';
-import { shownName } from '../util/command-secrets.js';
 
 /** A process that has a part in a clock. */
 export interface ProcessStatus {
@@ -70,5 +69,5 @@ export async function withDeferred(inHand: Wait[], store: Store): Promise<Wait[]
     );
     if (wait) wait.runs += runs;
   }
-  return waits.map((wait) => ({ ...wait, job: shownName(wait.job) }));
+  return waits;
 }

@@ -1,4 +1,3 @@
-import { runId } from '../store/ids.js';
 import type { RunKey, RunRecord } from '../store/records.js';
 import type { Store } from '../store/store.js';
 
@@ -13,10 +12,6 @@ export async function runById(
   const [, event, ...time] = RUN_ID.exec(given) ?? [];
   const due = Date.parse(`${time.slice(0, 3).join('-')}:${time.slice(3).join(':')}`);
   if (event === undefined || Number.isNaN(due)) return undefined;
-  // An id that is shown without its secrets is not the one on record.
-  const found = event.includes('***')
-    ? await store.history({ due, limit: 100_000 })
-    : await store.runs([{ event, due }]);
-  const run = found.find((each) => runId(each.event, due) === given);
-  return { key: { event: run?.event ?? event, due }, run };
+  const [run] = await store.runs([{ event, due }]);
+  return { key: { event, due }, run };
 }

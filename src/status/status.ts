@@ -11,7 +11,6 @@ import {
 } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { NEVER } from '../time/units.js';
-import { shownName, shownOutput } from '../util/command-secrets.js';
 import { latestRunsOf } from './event-runs.js';
 import type { Processes } from './processes.js';
 
@@ -43,7 +42,7 @@ export interface Status extends Processes {
 export function entryOf(run: RunRecord): HistoryEntry {
   return {
     id: runId(run.event, run.due),
-    job: shownName(run.job),
+    job: run.job,
     due: new Date(run.due).toISOString(),
     started: timeOf(run.started),
     finished: timeOf(run.finished),
@@ -51,7 +50,7 @@ export function entryOf(run: RunRecord): HistoryEntry {
     attempt: run.attempt,
     error: run.error ?? null,
     host: run.host,
-    ...(run.stack !== undefined && { stack: shownOutput(run.stack, run.job) }),
+    ...(run.stack !== undefined && { stack: run.stack }),
     ...(run.output !== undefined && { output: run.output }),
     ...(run.args !== undefined && { args: JSON.parse(run.args) }),
     ...(run.open && FAILURES.includes(run.outcome) && { willRetry: true as const }),
@@ -74,7 +73,7 @@ export async function eventStatuses(store: Store, events: EventRecord[]): Promis
     const isPaused = pauseTargets({ job, stored }).some((target) => paused.has(target));
     const last = latest.get(id);
     return {
-      job: shownName(job),
+      job,
       schedule: text,
       paused: isPaused,
       last: last ? entryOf(last) : null,

@@ -1,6 +1,5 @@
 import { DEFAULT_QUEUE } from '../run/execution/broker.js';
 import type { OpenCount } from '../store/queries.js';
-import { shownName } from '../util/command-secrets.js';
 import type { StatusQuery } from './status-query.js';
 
 const MOST_NAMED = 5;
@@ -31,7 +30,7 @@ export async function unservedRuns(query: StatusQuery, open: OpenCount[]) {
   const jobs = [...new Set(unserved.map(({ job }) => job))];
   return {
     runs: unserved.reduce((sum, { runs }) => sum + runs, 0),
-    jobs: jobs.slice(0, MOST_NAMED).map(shownName),
+    jobs: jobs.slice(0, MOST_NAMED),
     otherJobs: Math.max(0, jobs.length - MOST_NAMED),
     command: first.queue === DEFAULT_QUEUE ? 'clockwork work' : `clockwork work --queue ${first.queue}`,
   };

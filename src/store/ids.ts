@@ -1,6 +1,5 @@
 import { hash, randomBytes } from 'node:crypto';
 import { iso } from '../time/units.js';
-import { shownName } from '../util/command-secrets.js';
 
 const TAG_LENGTH = 16;
 
@@ -58,14 +57,9 @@ export function readRequest(text: string): [target: string, args?: string] {
   return text.split('\n', 2) as [string, string?];
 }
 
-/** An event's id as it may be shown. Its digest still tells it apart. */
-export function shownId(event: string): string {
-  return shownName(event.slice(0, -TAG_LENGTH - 1)) + event.slice(-TAG_LENGTH - 1);
-}
-
 /** A run's id: its event and its due time, in a form that has no colon for a queue to refuse. */
 export function runId(event: string, due: number): string {
-  return `${shownId(event)}@${iso(due).replace(/[-:]/g, '')}`;
+  return `${event}@${iso(due).replace(/[-:]/g, '')}`;
 }
 
 /** The event id that a run is moved to, to make way for one that was `asked` for again. */

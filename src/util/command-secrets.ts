@@ -1,16 +1,17 @@
-// Finds the secrets in a shell command. A crontab's command is its job's name, and is shown everywhere.
-import { hideSecretUrls } from './secret-urls.js';
-import { hidePasswords } from './text.js';
+// Finds the secrets in a shell command, and in the names and errors that may quote one.
+import { hash } from 'node:crypto';
+import { SECRET_NAME as NAME } from './secret-urls.js';
+import { redact } from './text.js';
 
 /** Anything shorter is in all output, by chance, and is left there. */
-export const SHORTEST_SECRET = 3;
+const SHORTEST_SECRET = 3;
+/** Linux starts no command that is longer. */
+const LONGEST_COMMAND = 128 * 1024;
 
 const BARE = String.raw`\\.|[^\s;&|<>()'"\\]`;
 /** A word of the shell. A quote at its end may close an outer string, and one is left open where a long name was cut. */
 const WORD = String.raw`(?:'[^']{0,2000}'?|"(?:\\.|[^"\\]){0,2000}"?|${BARE})(?:${BARE}|'[^'\s]{1,200}'|"[^"\s]{1,200}"){0,2000}`;
 const NEXT_WORD = `(?!-)${WORD}`;
-/** The end of a name such as PGPASSWORD, client_secret or --api-key, but not of PGPASSFILE or --token-url. */
-const NAME = String.raw`(?:pass(?:word|wd|phrase)|(?<![a-z])(?:pg|db|ssh)?pass|(?<=[_;-])pwd?|secret(?:_?key_base)?|token|credentials?|(?<![a-z])(?:auth|bearer|pat|sig|signature)|(?:api|access|secret|private|license|master|auth|account|encryption|app)[_-]?key|(?<=[a-z]_)key)\d{0,2}`;
 const SAME_COMMAND = String.raw`\b[^;&|]{0,500}?\s`;
 
 /** What comes before a secret, and the secret. */
@@ -20,11 +21,11 @@ const PLACES: [before: string, secret: string, flags?: string][] = [
   // In a header, or in JSON.
   [
     '(?:authorization|cookie): ?(?:(?:bearer|basic|token|apikey) )?(?!(?:bearer|basic|token|apikey) )',
-    String.raw`[^'"\\]{1,2000}`,
+    String.raw`[^'"\\\n]{1,2000}`,
   ],
   [
     String.raw`${NAME}\\?["'] ?: ?\\?["']|['"](?:[\w-]{0,50}${NAME}: |[\w-]{1,50}-${NAME}:(?! ))`,
-    String.raw`[^'"\\]{1,2000}`,
+    String.raw`[^'"\\\n]{1,2000}`,
   ],
   // Options that hold a password in one program only.
   [
@@ -67,8 +68,9 @@ const PLACES: [before: string, secret: string, flags?: string][] = [
   ],
 ];
 
-/** Each of those has one of these, and the names of a clock file's jobs seldom do. Every run's id is looked at. */
-const ANY_PLACE = /[='"/]|(?<!\S)-|(?:authorization|cookie):|(?:gh.|pat|k_live|k_test)_|(?:glpat|xox.)-/i;
+/** Each of those has one of these, and the names of a clock file's jobs seldom do. */
+export const ANY_PLACE =
+  /[='"/]|(?<!\S)-|(?:authorization|cookie):|(?:gh.|pat|k_live|k_test)_|(?:glpat|xox.)-/i;
 
 let patterns: RegExp[] | undefined;
 
@@ -88,25 +90,38 @@ export function maskSecrets(command: string, found?: (secret: string) => void): 
   );
 }
 
-/** A job's name as it may be shown. Stores hold runs and ids from before a crontab's job lost the secrets in its name. */
-export function shownName(job: string): string {
-  return hideSecretUrls(maskSecrets(job));
+/** The secrets that a command could print: its own, and those of the variables that it is given. */
+export function secretsOf(command: string, variables: Record<string, string | undefined> = {}): string[] {
+  const secrets = new Set<string>();
+  maskSecrets(command.slice(0, LONGEST_COMMAND), (secret) => secrets.add(secret));
+  for (const [name, value = ''] of Object.entries(variables)) {
+    const isSecret = maskSecrets(`${name.slice(-100)}=x`).endsWith('*');
+    if (isSecret) secrets.add(value);
+    else maskSecrets(value.slice(0, LONGEST_COMMAND), (secret) => secrets.add(secret));
+  }
+  return [...secrets].filter(({ length }) => length >= SHORTEST_SECRET);
 }
 
-/** What a run of `job` printed, without the secrets that are in that name. */
-export function shownOutput(output: string, job: string): string {
-  let shown = output;
-  maskSecrets(job, (secret) => {
-    if (secret.length >= SHORTEST_SECRET) shown = shown.replaceAll(secret, '***');
-  });
-  return shown;
+/**
+ * The name that a job goes by, given the one that was written. If that has a secret, it is masked, and ends in a digest that
+ * keeps it apart from other names. Stores hold these, so the recipe must never change.
+ */
+export function maskedName(written: string): string {
+  const masked = maskSecrets(written);
+  if (masked === written || isMasked(written)) return written;
+  return `${masked.slice(0, 189).toWellFormed()} [${hash('sha256', written).slice(0, 8)}]`;
+}
+
+/** Whether it ends as a masked name does, or as the id of an event or a run, which are made of such names. */
+export function isMasked(name: string): boolean {
+  return /(?: \[[\da-f]{8}\]|~[\da-f]{16}(?:@[\dT.]+Z)?)$/.test(name);
 }
 
 const SECRET_FIELD = new RegExp(`(?:${NAME}|authorization|cookie)$`, 'i');
 
 /** A run's args, as they may be shown to whoever can reach the page: each secret is `***`, by its field's name or by its look. */
 export function shownArgs(args: unknown): unknown {
-  if (typeof args === 'string') return hidePasswords(shownName(args));
+  if (typeof args === 'string') return redact(maskSecrets(args));
   if (typeof args !== 'object' || args === null) return args;
   if (Array.isArray(args)) return args.map(shownArgs);
   const isSecret = (name: string, value: unknown) =>

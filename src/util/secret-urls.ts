@@ -1,4 +1,12 @@
-// Whoever has a webhook's URL can post to it, so all of it but the host is a secret.
+// The secrets of HTTP. Whoever has a webhook's URL can post to it, so all of it but the host is one.
+
+/** The end of a name such as PGPASSWORD, client_secret or --api-key, but not of PGPASSFILE or --token-url. */
+export const SECRET_NAME = String.raw`(?:pass(?:word|wd|phrase)|(?<![a-z])(?:pg|db|ssh)?pass|(?<=[_;-])pwd?|secret(?:_?key_base)?|token|credentials?|(?<![a-z])(?:auth|bearer|pat|sig|signature)|(?:api|access|secret|private|license|master|auth|account|encryption|app)[_-]?key|(?<=[a-z]_)key)\d{0,2}`;
+/** In a query, and after "Bearer". A token has a digit or is long, unlike the next word of a sentence. */
+const TOKENS = new RegExp(
+  String.raw`([?&](?:[\w-]{0,50}${SECRET_NAME}|key|pwd?)=)[^\s&#"'\\$*][^\s&#"'\\]*|(\bBearer +)(?=[\w.~+/-]{0,19}\d|[\w.~+/-]{20})[\w.~+/-]{6,}=*`,
+  'gi',
+);
 
 const secrets = new Set<string>();
 
@@ -14,6 +22,10 @@ export function hideSecretUrls(text: string): string {
     const isSecret = secrets.has(key) || secrets.has(key.replace(/\/(start|fail|log|\d+)$/, ''));
     return isSecret ? `${scheme}${key.split('/')[0]}/***` : url;
   });
+}
+
+export function hideTokens(text: string): string {
+  return text.replace(TOKENS, '$1$2***');
 }
 
 /** The host and the path. */

@@ -1,7 +1,7 @@
 import { relative } from 'node:path';
 import { inspect } from 'node:util';
 import { requireOwn } from './own-files.js';
-import { hideSecretUrls } from './secret-urls.js';
+import { hideSecretUrls, hideTokens } from './secret-urls.js';
 
 /** A value that the user gave, short enough and safe to put in a message. */
 export function quote(value: unknown): string {
@@ -35,9 +35,9 @@ export function suggest(given: string, names: Iterable<string>): string {
   return best === undefined ? '' : ` Did you mean ${quote(best)}?`;
 }
 
-/** Hides the password of every URL in `text`, and all but the host of a `notify` or `ping` URL. */
+/** Hides the passwords of URLs, the tokens of queries and of "Bearer", and all but the host of a `notify` or `ping` URL. */
 export function redact(text: string): string {
-  return text.includes('://') ? hidePasswords(hideSecretUrls(text)) : text;
+  return hideTokens(text.includes('://') ? hidePasswords(hideSecretUrls(text)) : text);
 }
 
 /** Hides the password of every URL in `text`, whether before the host or in the query. */

@@ -8,11 +8,10 @@ import { runById } from '../status/run-ids.js';
 import { clockStatus } from '../status/status.js';
 import type { StatusQuery } from '../status/status-query.js';
 import { unservedRuns } from '../status/unserved.js';
-import { runId, shownId } from '../store/ids.js';
+import { runId } from '../store/ids.js';
 import type { OpenCount } from '../store/queries.js';
 import { RUN_STATES } from '../store/records.js';
 import { END_OF_TIME } from '../time/units.js';
-import { shownName } from '../util/command-secrets.js';
 import { UsageError } from '../util/errors.js';
 import { systemTime, within } from '../util/time-source.js';
 import { numberIn, textIn } from './filters.js';
@@ -134,8 +133,7 @@ async function overview({ query, params, jobs, failing, summary }: Basis) {
   const [troubled, others]: [Job[], Job[]] = [[], []];
   for await (const lot of query.throttle.lots(jobs, 1000)) {
     for (const job of lot) {
-      const searched =
-        search && [shownName(job.name), ...job.events.map(({ text }) => text)].join(' ').toLowerCase();
+      const searched = search && [job.name, ...job.events.map(({ text }) => text)].join(' ').toLowerCase();
       if (!words.every((word) => searched?.includes(word))) continue;
       (hasFailuresToSettle(job) || job.events.some(({ id }) => failing.has(id)) ? troubled : others).push(
         job,
@@ -176,14 +174,14 @@ async function schedulesView({ query, params }: Basis, { names, events }: Job) {
   const paused = params.get('state') === 'paused' && !(await isJobPaused());
   const [since, until] = [numberIn(params, 'since'), numberIn(params, 'until')];
   const isByTime = (since ?? until) !== undefined;
-  const at = events.findIndex(({ id }) => shownId(id) === after);
+  const at = events.findIndex(({ id }) => id === after);
   const isPastFile = after !== undefined && at < 0;
   const ofFile = (isPastFile || prefix || paused ? [] : events.slice(at + 1)).filter(
     ({ next }) => !isByTime || (next >= (since ?? 0) && next <= (until ?? END_OF_TIME)),
   );
   const listed: Listed[] = ofFile.slice(0, PAGE_SIZE).map((event) => ({ event }));
   if (ofFile.length > PAGE_SIZE)
-    return { rows: await eventRows(query, listed, params), next: shownId(ofFile[PAGE_SIZE - 1]?.id ?? '') };
+    return { rows: await eventRows(query, listed, params), next: ofFile[PAGE_SIZE - 1]?.id ?? '' };
   const filter = { names, prefix, after: isPastFile ? after : undefined };
   const { schedules, next } = await (isByTime
     ? schedulesDue(query, { ...filter, since, until, paused }, PAGE_SIZE)

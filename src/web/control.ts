@@ -5,7 +5,7 @@ import { JOB_READERS } from '../define/options.js';
 import { type Readers, readName, readOptions } from '../define/readers.js';
 import type { StatusQuery } from '../status/status-query.js';
 import { MINUTE } from '../time/units.js';
-import { shownName } from '../util/command-secrets.js';
+import { maskedName, maskSecrets } from '../util/command-secrets.js';
 import { messageOf, UsageError } from '../util/errors.js';
 import type { Log } from '../util/log.js';
 import { printable, quote, redact } from '../util/text.js';
@@ -92,13 +92,13 @@ export class Control {
   /** The line comes first, so that no crash can leave an action that nobody is known to have asked for. */
   async #logged(request: Incoming, { action, target, isKnown, carryOut }: Order): Promise<Reply> {
     const { words, ...sender } = senderOf(request);
-    const shown = printable(shownName(target)).slice(0, LONGEST_LOGGED);
+    const shown = printable(maskedName(target)).slice(0, LONGEST_LOGGED);
     const fields = { action, target: shown, ...sender };
     if (!isKnown) this.log?.write('info', `Asked over HTTP to ${action} ${shown}, ${words}`, fields);
     try {
       return await carryOut(this.controls as Controls);
     } catch (error) {
-      const message = redact(shownName(messageOf(error)));
+      const message = redact(maskSecrets(messageOf(error)));
       this.log?.write('warn', `Could not ${action} ${shown}: ${message}`, fields);
       if (!(error instanceof UsageError)) return plain(503, message);
       return plain(action === 'move' && error.code !== 'NOT_FOUND' ? 400 : 404, message);
@@ -135,7 +135,7 @@ export class Control {
       );
     return {
       action,
-      target: `the failures of ${shownName(filter.job)}`,
+      target: `the failures of ${filter.job}`,
       isKnown: this.#tasks.has(key),
       carryOut,
     };
@@ -153,7 +153,7 @@ async function orderIn({ path, query, json }: Incoming): Promise<Order> {
   const carryOut = async (controls: Controls): Promise<Reply> => {
     if (action === 'pause' || action === 'resume') {
       const paused = action === 'pause';
-      return jsonOf({ job: shownName(await controls.setPaused(target, paused)), paused });
+      return jsonOf({ job: await controls.setPaused(target, paused), paused });
     }
     if (action === 'cancel') return jsonOf({ cancelled: await controls.cancel(target) });
     const started = await (action === 'retry' ? controls.retry(target) : controls.trigger(target, args));
@@ -167,6 +167,6 @@ function decoded(name: string): string {
   try {
     return decodeURIComponent(name);
   } catch {
-    throw new UsageError(`${quote(shownName(name))} is not percent-encoded UTF-8. Write a "%" as "%25".`);
+    throw new UsageError(`${quote(maskedName(name))} is not percent-encoded UTF-8. Write a "%" as "%25".`);
   }
 }

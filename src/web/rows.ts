@@ -11,10 +11,9 @@ import type { FileOutline } from '../status/file-outline.js';
 import { failureCountOf, type Job, scheduleCountOf } from '../status/jobs.js';
 import { entryOf, stuckAmong } from '../status/status.js';
 import type { StatusQuery } from '../status/status-query.js';
-import { eventId, runId, shownId } from '../store/ids.js';
+import { eventId, runId } from '../store/ids.js';
 import { type EventRecord, type RunRecord, type ScheduleRecord, stateOf } from '../store/records.js';
 import { parseWhen, zoneIn } from '../time/when.js';
-import { shownName } from '../util/command-secrets.js';
 
 const PAST_MARKS = 20;
 const COMING_MARKS = 3;
@@ -67,7 +66,7 @@ export async function eventRows(query: StatusQuery, listed: Listed[], params: UR
       PAST_MARKS,
     );
     for (const [index, each] of lot.entries()) {
-      const chosen = shownId(each.event.id) === params.get('event') ? { run: params.get('run') } : undefined;
+      const chosen = each.event.id === params.get('event') ? { run: params.get('run') } : undefined;
       rows.push(
         await eventRow(query, file, { ...each, recent: recent[index] ?? [] }, pauseOf(each.event), chosen),
       );
@@ -91,8 +90,8 @@ async function eventRow(
   const run =
     (chosen?.run && runs.find((one) => runId(one.event, one.due) === chosen.run)) || failure || runs[0];
   return {
-    id: shownId(id),
-    job: shownName(job),
+    id,
+    job,
     stored,
     words: inWords(text),
     tz,
@@ -106,7 +105,7 @@ async function eventRow(
     detail: chosen && {
       text,
       args: argsText(run?.args) ?? args,
-      pause: pause === job ? shownName(job) : pause || undefined,
+      pause: pause || undefined,
       trigger: triggerOf(event, events),
       timing: schedule && timingField(scheduleOf(schedule), tz),
       run: run && runInFull(run),
@@ -121,7 +120,7 @@ export async function jobRow(query: StatusQuery, job: Job, failing: Set<string>)
   const hours = job.names.map((name) => day.value.jobs.get(name)).filter((some) => some !== undefined);
   const none = { value: 0, isPartial: false };
   return {
-    job: shownName(job.name),
+    job: job.name,
     events: job.events.length,
     failing: job.events.filter(({ id }) => failing.has(id)).length,
     schedules: job.hasSchedules ? await scheduleCountOf(query, job) : none,
@@ -143,7 +142,7 @@ export function runRow(run: RunRecord) {
   const { event, due, job, stored, error } = run;
   return {
     id: runId(event, due),
-    job: shownName(job),
+    job,
     stored,
     error: error?.slice(0, LONGEST_ERROR),
     ...markOf(run),
@@ -158,7 +157,7 @@ export function runInFull(run: RunRecord) {
 function triggerOf({ id, job, stored }: EventRecord, ofFile: EventRecord[]): string {
   if (stored !== undefined) return stored;
   const hasSiblings = ofFile.some((event) => event.job === job && event.id !== id);
-  return hasSiblings && shownId(id) === id ? id : shownName(job);
+  return hasSiblings ? id : job;
 }
 
 function markOf(run: RunRecord) {

@@ -1,11 +1,13 @@
-// No secret reaches a span, a process list or an HTTP answer.
+// No secret reaches a span, a process list, a log, an alert or an HTTP answer.
 import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { clockwork, folder, ROOT } from '../support/process.js';
+import { connect } from '../../src/index.js';
+import { clockFile, notes } from '../support/clock-files.js';
+import { clockwork, folder, ROOT, report } from '../support/process.js';
 import { INITDB, startPostgres } from '../support/servers/postgres.js';
 import { webReceiver } from '../support/servers/receivers.js';
-import { served } from '../support/web/served.js';
+import { served, settled } from '../support/web/served.js';
 
 const TRACING = `
   const { NodeTracerProvider, SimpleSpanProcessor } = require('@opentelemetry/sdk-trace-node');
@@ -65,4 +67,74 @@ test("a run's args are masked in every answer, which is still JSON", async () =>
   });
   for (const path of ['/api/status', '/internal/board'])
     expect((await clock.get(path)).body).not.toContain('hunter2');
+});
+
+test.each(['text', 'json'])(
+  'secrets that a job prints or throws reach no %s log, history or alert',
+  async (format) => {
+    const dir = folder({
+      'clock.js': `every('1 day', 'prints', shell('echo $PGPASSWORD $DATABASE_URL $PGHOST; exit 1', {
+      env: { PGPASSWORD: 'hunter2', DATABASE_URL: 'postgres://u:hunter2b@db/app', PGHOST: 'db.test' },
+    }));
+    every('1 day', 'header', () => { throw new Error('401 for Bearer hunter2.abc; Bearer token expired'); });
+    every('1 day', 'query', (_, run) => {
+      run.log.info('Calling /v1/rates?api_key=hunter2');
+      throw new Error('GET https://a.test/?page=2&api_key=hunter2&b=1', { cause: new Error('mysqldump -phunter2 app') });
+    });
+    every('1 day', 'field', () => { throw Object.assign(new Error('refused'), { config: { headers: { Authorization: 'Bearer hunter2' } } }); });`,
+    });
+    const receiver = await webReceiver();
+    const { output } = await clockwork(dir, [
+      'once',
+      'clock.js',
+      `--log-format=${format}`,
+      `--notify=${receiver.origin}`,
+    ]).ended;
+    const history = await report(dir, ['history', 'clock.js']);
+    expect(Object.fromEntries(history.map((run) => [run.job, run]))).toMatchObject({
+      prints: { output: '*** postgres://u:***@db/app db.test\n' },
+      header: { error: 'Error: 401 for Bearer ***; Bearer token expired' },
+      query: {
+        error: 'Error: GET https://a.test/?page=2&api_key=***&b=1',
+        stack: expect.stringContaining('mysqldump -p*** app'),
+        output: 'Calling /v1/rates?api_key=***\n',
+      },
+    });
+    expect(output).toContain('Bearer ***');
+    expect(JSON.stringify(receiver.json())).toContain('Bearer ***');
+    expect(JSON.stringify([output, history, receiver.json()]).match(/.{0,80}hunter2/g)).toBeNull();
+  },
+);
+
+test('a name with a secret is shown without it, and its action is called with it, in a child too', async () => {
+  const dir = folder({
+    'clock.mjs': clockFile(`handler((job, run) => note(job + ' ' + run.job));
+      every('1 day', 'a?token=hunter2');
+      every('1 day', 'a?token=hunter2b', { isolate: true });`),
+  });
+  await clockwork(dir, ['migrate', '--store=clock.db']).ended;
+  const client = await connect(join(dir, 'clock.db'));
+  onTestFinished(() => client.close());
+  await client.schedules.set({ id: 'one', job: 'b --token hunter2', every: '1 day', isolate: true });
+  const clock = await served(dir, { command: ['clock.mjs'], args: ['--store=clock.db', '--http-control'] });
+  await settled(clock, 3);
+  expect(notes(dir).sort()).toEqual(
+    ['a?token=hunter2', 'a?token=hunter2b', 'b --token hunter2'].map((name) => `${name} ${name}`),
+  );
+  const names = (await client.history()).map(({ job }) => job).sort();
+  expect(new Set(names).size).toBe(3);
+  expect(names[2]).toMatch(/^b --token \*\*\* \[[\da-f]{8}\]$/);
+  expect(await client.schedules.get('one')).toMatchObject({ job: 'b --token hunter2' });
+
+  let shown = '';
+  for (const name of ['a?token=hunter2', names[0]]) {
+    const { status, body } = await clock.post(`/api/jobs/${encodeURIComponent(name)}/trigger`);
+    expect(status, body).toBe(200);
+    shown += body;
+  }
+  for (const path of ['/metrics', '/api/status', '/api/history', '/internal/board'])
+    shown += (await clock.get(path)).body;
+  for (const command of ['check', 'next', 'status', 'history', 'schedule list'])
+    shown += (await clockwork(dir, [...command.split(' '), 'clock.mjs', '--store=clock.db']).ended).output;
+  expect((shown + clock.output).match(/.{0,80}hunter2/g)).toBeNull();
 });

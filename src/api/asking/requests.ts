@@ -10,7 +10,6 @@ import { isStayingClock, processOf } from '../../store/register.js';
 import type { Answer, Store } from '../../store/store.js';
 import { NEVER } from '../../time/units.js';
 import { chunks } from '../../util/collections/queue.js';
-import { shownName } from '../../util/command-secrets.js';
 import { UsageError } from '../../util/errors.js';
 import { Loop } from '../../util/loop.js';
 import { quote } from '../../util/text.js';
@@ -93,10 +92,8 @@ export class Triggers {
     const names = new Map<string, string>();
     for (const { job, declarations } of calls)
       if (!names.has(job)) names.set(job, await nameInStore(store, job, declarations));
-    for (const call of calls) this.#sent.add(call);
-    await store.putRequests(
-      calls.map(({ id, job, args }) => ({ id, target: requestText(names.get(job) as string, args) })),
-    );
+    for (const call of calls) this.#sent.add(Object.assign(call, { job: names.get(call.job) }));
+    await store.putRequests(calls.map(({ id, job, args }) => ({ id, target: requestText(job, args) })));
   }
 
   async #look(calls: Call[]): Promise<void> {
@@ -125,9 +122,7 @@ export class Triggers {
       )
         return [];
       if (answer && (!held || !run))
-        return [
-          [call, new Error(`The clock stopped before ${quote(shownName(job))} had ended. See its history.`)],
-        ];
+        return [[call, new Error(`The clock stopped before ${quote(job)} had ended. See its history.`)]];
       return held ? [] : [[call, undefined]];
     });
     await this.#end(results);
@@ -143,9 +138,7 @@ export class Triggers {
     const keys = answer?.event === undefined ? [] : [answer as RunKey];
     for (const key of keys) await store.skipIfPending(key, WITHDRAWN);
     const [run] = await store.runs(keys);
-    await this.#end([
-      [call, run ?? new Error(`${quote(shownName(call.job))} was withdrawn, and will not run.`)],
-    ]);
+    await this.#end([[call, run ?? new Error(`${quote(call.job)} was withdrawn, and will not run.`)]]);
   }
 
   async #orFail(calls: Call[], work: () => Promise<void>): Promise<void> {

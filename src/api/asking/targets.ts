@@ -1,5 +1,4 @@
 import type { Store } from '../../store/store.js';
-import { shownName } from '../../util/command-secrets.js';
 import { UsageError } from '../../util/errors.js';
 import { quote, suggest } from '../../util/text.js';
 
@@ -27,10 +26,9 @@ export async function checkTarget(store: Store, target: string, jobs: string[]):
     for (const job of (await store.register.abilities(id))?.jobs ?? []) names.add(job);
 
   if (names.has(target)) return;
-  const [given = '', ...shown] = [target, ...names].map(shownName);
-  const some = shown.slice(0, 10).map(quote).join(', ');
+  const some = [...names].slice(0, 10).map(quote).join(', ');
   throw new UsageError(
-    `There is no job ${quote(given)}.${suggest(given, shown) || (some && ` There are ${some}.`)}`,
+    `There is no job ${quote(target)}.${suggest(target, names) || (some && ` There are ${some}.`)}`,
     { code: 'NOT_FOUND', field: 'job' },
   );
 }

@@ -30,7 +30,6 @@ import { storeKind } from '../../store/place.js';
 import type { Store } from '../../store/store.js';
 import { SECOND } from '../../time/units.js';
 import { parseSince } from '../../time/when.js';
-import { shownName } from '../../util/command-secrets.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import { systemTime } from '../../util/time-source.js';
@@ -69,7 +68,7 @@ export async function backfill(
       const target = await nameInStore(store, given, declarations);
       if (isLoaded) await checkTarget(store, target, declarations.jobNames);
       const request = { ...asked, target } as BackfillRequest;
-      if (!dryRun) return report(shownName(target), await carryOut(request, clock, store), flags);
+      if (!dryRun) return report(target, await carryOut(request, clock, store), flags);
       const context = contextOf({ declarations, store, log, time: systemTime, role: 'trigger' });
       const news = isLoaded ? await dryRunOf(request, context) : await carryOut(request, clock, store);
       const [schedule] = await store.schedules({ id: target });
@@ -78,7 +77,7 @@ export async function backfill(
         JSON.parse(schedule?.definition ?? '{}').tz ??
         declarations.tz;
       const { due = [], total = 0 } = news?.result ?? {};
-      if (flags.json) printJson(due.map((time) => ({ job: shownName(schedule?.job ?? target), due: time })));
+      if (flags.json) printJson(due.map((time) => ({ job: schedule?.job ?? target, due: time })));
       else for (const time of due) print(localTime(Date.parse(time), tz));
       if (!flags.json) print(`${due.length} of ${total} due times would run.`);
       return 0;
@@ -130,7 +129,7 @@ async function retryFailed(file: string | undefined, flags: BackfillFlags): Prom
     const request = failuresRequest(filter, undefined, width);
     const total = await whole(countFailures(store, filter, request.asked));
     if (job !== undefined && total === 0) await checkTarget(store, job, declarations.jobNames);
-    const name = job === undefined ? 'All jobs' : shownName(job);
+    const name = job === undefined ? 'All jobs' : job;
     if (total > MOST_RUNS)
       console.error(`Of ${total} failures, the newest ${MOST_RUNS} are taken. Run this again for the rest.`);
     if (!dryRun && total > 0) {

@@ -1,5 +1,5 @@
 import type { Flags } from '../../api/host/flags.js';
-import { shownName } from '../../util/command-secrets.js';
+import { maskedName } from '../../util/command-secrets.js';
 import { withStore } from '../clock-file.js';
 import { print, printJson, reserveStdout } from '../print.js';
 import { reachClock } from '../store-alone.js';
@@ -12,7 +12,7 @@ export async function cancel(file: string | undefined, given: string, flags: Fla
   else
     print(
       cancelled === 0
-        ? `${shownName(given)} has no run that is going or waiting.`
+        ? `${maskedName(given)} has no run that is going or waiting.`
         : `Cancelled ${cancelled === 1 ? '1 run' : `${cancelled} runs`}.`,
     );
   return 0;

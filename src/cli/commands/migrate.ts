@@ -6,6 +6,7 @@ import { Declarations } from '../../define/declarations.js';
 import { FORMAT } from '../../store/migrations/index.js';
 import { isAbsent, openAsItIs } from '../../store/open.js';
 import { storeKind } from '../../store/place.js';
+import type { PostgresDatabase } from '../../store/postgres/database.js';
 import { type Store, StoreRefused } from '../../store/store.js';
 import { SECOND } from '../../time/units.js';
 import { UsageError } from '../../util/errors.js';
@@ -37,10 +38,15 @@ export async function migrate(file: string | undefined, flags: MigrateFlags): Pr
     const postgres = kind === 'postgres' ? await import('../../store/postgres/migrate.js') : undefined;
     const grants = flags.grant === undefined ? [] : (postgres?.grantScript(flags.grant) ?? []);
     if (flags.sql) {
-      const script = [...(store.isCurrent ? [] : (postgres?.upgradeScript(format) ?? [])), ...grants];
+      const script = [
+        ...(store.isCurrent
+          ? []
+          : ((await postgres?.upgradeScript((store.db as PostgresDatabase).connections, format)) ?? [])),
+        ...grants,
+      ];
       print(
         ...(script.length > 0
-          ? ['BEGIN', ...script, 'COMMIT'].map((sql) => `${sql.trim()};`)
+          ? ['BEGIN', ...script, 'COMMIT'].flatMap((sql) => `${sql.trim()};`.split('\n'))
           : ['-- The store is up to date.']),
       );
       return 0;

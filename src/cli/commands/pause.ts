@@ -2,7 +2,6 @@ import { readUntil } from '../../api/asking/cancel.js';
 import type { Flags } from '../../api/host/flags.js';
 import { nameInStore } from '../../status/former-names.js';
 import { EVERY_JOB } from '../../store/records.js';
-import { shownName } from '../../util/command-secrets.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import { withStore } from '../clock-file.js';
@@ -42,7 +41,7 @@ async function setPaused(
     const holding = [EVERY_JOB, schedule?.job].find(
       (other) => other !== target && before.includes(other as string),
     );
-    return [shownName(target), before.includes(target), holding] as const;
+    return [target, before.includes(target), holding] as const;
   });
   const name = job || 'every job';
   if (flags.json)

@@ -15,6 +15,7 @@ import { firstDue } from '../../time/schedule.js';
 import { NEVER } from '../../time/units.js';
 import { zoneIn } from '../../time/when.js';
 import { zoneNamed } from '../../time/zone.js';
+import { maskedName } from '../../util/command-secrets.js';
 import { messageOf, UsageError } from '../../util/errors.js';
 import { quote, suggest } from '../../util/text.js';
 import { loadClock, withStore } from '../clock-file.js';
@@ -44,7 +45,7 @@ interface AddFlags extends Flags {
 export async function add(file: string, job: string, flags: AddFlags): Promise<number> {
   reserveStdout();
   const { declarations } = await loadClock(file, flags);
-  if (!declarations.jobs.has(job) && !declarations.handler) {
+  if (!declarations.jobs.has(maskedName(job)) && !declarations.handler) {
     const advice =
       suggest(job, declarations.jobs.keys()) || ` Name its action there with job(${quote(job)}, ...).`;
     throw new UsageError(`${file} has no job ${quote(job)} for a stored schedule to run.${advice}`);
@@ -119,7 +120,9 @@ export async function list(
 
 function rowOf(schedule: StoredSchedule): { cells: string[] } {
   const { id, job, tz, args } = schedule;
-  return { cells: [id, job, timingOf(schedule), zoneIn(schedule, tz) ?? '', JSON.stringify(args) ?? ''] };
+  return {
+    cells: [id, maskedName(job), timingOf(schedule), zoneIn(schedule, tz) ?? '', JSON.stringify(args) ?? ''],
+  };
 }
 
 export async function get(file: string | undefined, id: string, flags: Flags): Promise<number> {
@@ -135,7 +138,7 @@ export async function get(file: string | undefined, id: string, flags: Flags): P
   const when = (time: string) => localTime(Date.parse(time), tz);
   const cells = [
     id,
-    job,
+    maskedName(job),
     timingOf(schedule),
     zoneNamed(tz).name,
     paused ? 'paused' : next ? when(next) : '-',

@@ -15,7 +15,6 @@ import { clockStatus, type EventStatus, eventStatuses } from '../../status/statu
 import { StatusQuery } from '../../status/status-query.js';
 import type { EventRecord } from '../../store/records.js';
 import { EVERY_JOB } from '../../store/records.js';
-import { shownName } from '../../util/command-secrets.js';
 import { jobLabel, quote } from '../../util/text.js';
 import { systemTime } from '../../util/time-source.js';
 import { withStore } from '../clock-file.js';
@@ -84,9 +83,7 @@ export async function status(file: string | undefined, flags: Flags & { job?: st
   if (ends.length > 0)
     print(
       '',
-      ...ends.map(
-        ({ target, until }) => `The pause of ${shownName(target) || 'every job'} ends ${fromNow(until)}.`,
-      ),
+      ...ends.map(({ target, until }) => `The pause of ${target || 'every job'} ends ${fromNow(until)}.`),
     );
   if (events.length > 0) {
     print('');
@@ -160,7 +157,7 @@ async function groupsOf(query: StatusQuery): Promise<string[][]> {
     const { running, waiting, hasMoreWaiting } = openOf(job);
     const isPaused = (await store.paused([EVERY_JOB, job.name])).length > 0;
     rows.push([
-      jobLabel(shownName(job.name), undefined),
+      jobLabel(job.name, undefined),
       `${await whole(countSchedules(store, job.names))}${isPaused ? ' (paused)' : ''}`,
       String(running),
       `${waiting}${hasMoreWaiting ? '+' : ''}`,

@@ -11,7 +11,7 @@ import { nameInStore } from '../../status/former-names.js';
 import { entryOf } from '../../status/status.js';
 import type { Holder, RunRecord } from '../../store/records.js';
 import type { Store } from '../../store/store.js';
-import { shownName } from '../../util/command-secrets.js';
+import { maskedName } from '../../util/command-secrets.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import { systemTime } from '../../util/time-source.js';
@@ -32,7 +32,7 @@ export async function trigger(
   const args = flags.args === undefined ? undefined : JOB_READERS.args(argsOf(flags.args));
   const clock = await reachClock(file, flags);
   const { run, holder } = await (clock.isLoaded ? withFile : withoutFile)(clock, given, args);
-  if (!run) throw new Error(`${quote(shownName(given))} was not run.`);
+  if (!run) throw new Error(`${quote(maskedName(given))} was not run.`);
   if (flags.json) printJson(entryOf(run));
   else printRun(entryOf(run), holder !== undefined);
   if (!flags.json && holder && run.attempt > 0)
@@ -73,7 +73,7 @@ function withoutFile({ declarations }: Reached, given: string, args?: string): P
     const holder = await store.holder();
     if (holder) return { holder, run: await askUntilSignalled(store, given, { args }) };
     throw new Error(
-      `The clock ${quote(declarations.config.name)} is not running, so ${quote(shownName(given))} was not run. Name the clock file to run it here.`,
+      `The clock ${quote(declarations.config.name)} is not running, so ${quote(maskedName(given))} was not run. Name the clock file to run it here.`,
     );
   });
 }
@@ -85,7 +85,7 @@ async function runHere(session: Session, job: string, args?: string): Promise<Ru
   const run = await leader.trigger({ target: job, args });
   if (!run)
     throw new UsageError(
-      `${quote(shownName(job))} has no action to run. Name one with job(), or give a stored schedule's id.`,
+      `${quote(job)} has no action to run. Name one with job(), or give a stored schedule's id.`,
     );
   await Promise.race([election.settled(), signals.asked]);
   const status = await signals.status();

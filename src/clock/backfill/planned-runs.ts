@@ -11,7 +11,6 @@ import type { Store } from '../../store/store.js';
 import { duesFrom } from '../../time/calendar/past.js';
 import { endOf, parseStated, startOf } from '../../time/calendar/stated.js';
 import { iso, NEVER } from '../../time/units.js';
-import { shownName } from '../../util/command-secrets.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import { failures } from './failures.js';
@@ -129,9 +128,7 @@ async function retried(key: RunKey, parts: PlanningParts): Promise<PlannedRun> {
   const [planned] = await retriesOf([key], parts);
   if (planned) return planned;
   const gone =
-    stored === undefined
-      ? `The clock has no job ${quote(shownName(job))}`
-      : `There is no schedule ${quote(stored)}`;
+    stored === undefined ? `The clock has no job ${quote(job)}` : `There is no schedule ${quote(stored)}`;
   throw new UsageError(`${gone} any more, so ${id} cannot be run again.`);
 }
 
@@ -142,7 +139,7 @@ async function inRange(
   let events = await eventsNamed(request.target, parts);
   if (events.length === 0) events = (await eventsOfStored([request.target], parts)).get(request.target) ?? [];
   const [first] = events;
-  const name = quote(shownName(request.target));
+  const name = quote(request.target);
   if (!first) {
     throw new UsageError(
       `${name} has no event in the clock's file, so it has no due times. For a stored schedule, give its id.`,

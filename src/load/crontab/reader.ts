@@ -13,7 +13,7 @@ import { decode, isLegacyEncoding } from '../../util/decode.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import { Mailing } from './mail.js';
-import { JobNames, secretsOf } from './secrets.js';
+import { JobNames } from './secrets.js';
 import { delayOf, type JobLine, type Line, parseLine, splitInput } from './syntax.js';
 import { Warnings } from './warnings.js';
 
@@ -162,14 +162,12 @@ function cronAction(
     const isAnother = user && user.uid !== process.geteuid?.();
     // System users often have no home, or a file such as /dev/null for one.
     const cwd = set.get('HOME') || (user ? (existsSync(`${user.home}/.`) ? user.home : '/') : folder);
-    const secrets = secretsOf(command, set);
     return {
       argv: [shell, '-c', command],
       cwd,
       env,
       input,
       user: isAnother ? user : undefined,
-      secrets,
       withOutput,
     };
   });

@@ -21,6 +21,6 @@ function call(run: LiveRun, context: Run, arounds: readonly Around[]): unknown {
   // Called bare, so that the action's `this` is not the run.
   const action = run.action as Action;
   const wrappers = isTracing() ? [inSpan, ...arounds] : arounds;
-  if (wrappers.length === 0) return action(run.job, context);
-  return wrapped(wrappers, context, () => action(run.job, context));
+  if (wrappers.length === 0) return action(context.job, context);
+  return wrapped(wrappers, context, () => action(context.job, context));
 }

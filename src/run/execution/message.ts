@@ -17,7 +17,7 @@ export interface Message extends Offer {
   args?: string;
   tz?: string;
   /** The leader's word holds, so that workers with an older file agree with it on retries. */
-  rules: Pick<Rules, 'timeout' | 'retries' | 'overlap' | 'isolate' | 'ping'>;
+  rules: Pick<Rules, 'timeout' | 'retries' | 'overlap' | 'isolate' | 'ping' | 'written'>;
   /** After this it is too late to begin. */
   deadline?: number;
   /** How many workers have passed it on, for want of its job. */
@@ -26,9 +26,16 @@ export interface Message extends Offer {
 
 export function messageFor(run: LiveRun, attempt: number): Message {
   const { event, due, job, stored, source, version, phase } = run;
-  const { timeout, retries, overlap, isolate, ping } = source.rules;
-  // A file's own ping URL is a secret that the other process has already.
-  const rules = { timeout, retries, overlap, isolate, ...(stored !== undefined && ping && { ping }) };
+  const { timeout, retries, overlap, isolate, ping, written } = source.rules;
+  // A file's own ping URL and name are secrets that the other process has already.
+  const rules = {
+    timeout,
+    retries,
+    overlap,
+    isolate,
+    ...(stored !== undefined && ping && { ping }),
+    ...(stored !== undefined && written && { written }),
+  };
   return {
     event,
     due,

@@ -1,4 +1,5 @@
 import type { Run } from '../../define/public-types.js';
+import { maskedName } from '../../util/command-secrets.js';
 import { requireOwn } from '../../util/own-files.js';
 import { failureOf } from '../failure.js';
 
@@ -8,13 +9,14 @@ let api: typeof import('@opentelemetry/api') | undefined;
 export function inSpan(run: Run, next: () => Promise<unknown>): Promise<unknown> {
   api ??= requireOwn<NonNullable<typeof api>>('@opentelemetry/api');
   const { trace, SpanStatusCode } = api;
+  const job = maskedName(run.job);
   const attributes = {
-    'clockwork.job': run.job,
+    'clockwork.job': job,
     'clockwork.run.id': run.id,
     'clockwork.run.due': new Date(run.due.toMillis()).toISOString(),
     'clockwork.run.attempt': run.attempt,
   };
-  return trace.getTracer('clockwork').startActiveSpan(run.job, { root: true, attributes }, async (span) => {
+  return trace.getTracer('clockwork').startActiveSpan(job, { root: true, attributes }, async (span) => {
     const fail = (thrown: unknown) => {
       if (!span.isRecording()) return;
       const { name, message, stack } = failureOf(thrown);

@@ -3,7 +3,7 @@
 import type { EventRecord, Rename } from '../../store/records.js';
 import { keyOf } from '../../store/records.js';
 import type { Store } from '../../store/store.js';
-import { shownName } from '../../util/command-secrets.js';
+import { isMasked } from '../../util/command-secrets.js';
 import type { EventRegistry } from '../event-registry.js';
 import type { ScheduledEvent } from '../scheduled-event.js';
 import { hostZoneName } from './former-schedule.js';
@@ -93,13 +93,13 @@ async function findUnspent(matches: Match[], store: Store): Promise<void> {
   }
 }
 
-/** An old name with a secret in it is not written to a store that has never had it. */
+/** The digest of an old name with a secret is not written to a store that has never had it. */
 async function worthKeeping(news: Rename[], records: EventRecord[], store: Store): Promise<Rename[]> {
   const kept: Rename[] = [];
   let named: Set<string> | undefined;
   for (const rename of news) {
     const { former } = rename;
-    if (shownName(former) !== former) {
+    if (isMasked(former)) {
       named ??= new Set([...records.map(({ job }) => job), ...(await store.paused())]);
       if (!named.has(former) && (await store.history({ job: former, limit: 1 })).length === 0) continue;
     }

@@ -1,18 +1,24 @@
 import { tables } from './001-tables.js';
 import { changes } from './002-changes.js';
 import { fields } from './003-fields.js';
+import { maskNames, type Names } from './004-names.js';
 import { waiting } from './004-waiting.js';
 import type { Dialect } from './dialect.js';
 
 /** A store's format is how many of these it has had. What a released one does never changes: add the next. */
-const MIGRATIONS: ((dialect: Dialect, from: number) => string)[] = [tables, changes, fields, waiting];
+const MIGRATIONS: ((dialect: Dialect, from: number, names: Names) => string | string[])[] = [
+  tables,
+  changes,
+  fields,
+  (_dialect, _from, names) => [...maskNames(names), waiting()],
+];
 
 /** The one format that this release reads and writes. */
 export const FORMAT = MIGRATIONS.length;
 
 /** The scripts that bring a store from this format to the present one, in order. */
-export function scriptsFrom(format: number, dialect: Dialect): string[] {
-  return MIGRATIONS.slice(format).map((migration) => migration(dialect, format));
+export function scriptsFrom(format: number, dialect: Dialect, names: Names): string[] {
+  return MIGRATIONS.slice(format).flatMap((migration) => migration(dialect, format, names));
 }
 
 /** Why a store of this format cannot be opened, if it cannot. */

@@ -45,7 +45,7 @@ export async function openPostgres(url: string | PgPool, clock: string): Promise
   return new SqlStore(database, clock);
 }
 
-class PostgresDatabase implements Database {
+export class PostgresDatabase implements Database {
   readonly expires = true;
   readonly indexesLate = false;
   readonly siftsRuns = true;

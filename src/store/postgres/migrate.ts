@@ -1,6 +1,8 @@
 // Brings a store on PostgreSQL to the present format, in one transaction.
+import { ANY_PLACE } from '../../util/command-secrets.js';
 import { codeOf } from '../../util/errors.js';
 import { hasEnded } from '../../util/process.js';
+import { hasWrittenNames, type Names, namesIn } from '../migrations/004-names.js';
 import type { Dialect } from '../migrations/dialect.js';
 import { FORMAT, type Obstacle, olderProcess, scriptsFrom, tooNew } from '../migrations/index.js';
 import type { Row, Statement } from '../sql/database.js';
@@ -19,6 +21,7 @@ const [LOCK_NOT_AVAILABLE, DEADLOCK, IN_USE] = ['55P03', '40P01', '55006'];
 /** For each format, a table that came with it. */
 const FIRST_TABLES = ['clocks', 'renames', 'outlines'];
 
+const SCANNING = 'SET LOCAL enable_seqscan = on';
 const OWN_TABLES = `FROM pg_class WHERE relnamespace = to_regnamespace('${SCHEMA}') AND relkind = 'r'`;
 
 /**
@@ -37,7 +40,8 @@ export async function formatOf(connections: Connections): Promise<number> {
 }
 
 /** The statements of the one transaction that upgrades a store of this format. */
-export function upgradeScript(format: number): string[] {
+export async function upgradeScript(connections: Connections, format: number): Promise<string[]> {
+  const [names, before, after] = await namesOf(connections, format);
   const eachTable = (statement: string) =>
     `DO $$ DECLARE name regclass; BEGIN FOR name IN SELECT oid ${OWN_TABLES} LOOP EXECUTE format('${statement}', name); END LOOP; END $$`;
   const unlessAlive = `DO $$ BEGIN IF EXISTS (${alive(format)}) THEN
@@ -48,15 +52,39 @@ export function upgradeScript(format: number): string[] {
     `DO $$ BEGIN IF to_regnamespace('${SCHEMA}') IS NULL THEN CREATE SCHEMA ${SCHEMA}; END IF; END $$`,
     `SET LOCAL search_path = ${SCHEMA}`,
     `SET LOCAL lock_timeout = '${LOCK_PATIENCE}'`,
-    'SET LOCAL enable_seqscan = on',
+    SCANNING,
     'SET LOCAL enable_sort = on',
     eachTable('LOCK TABLE %s'),
     ...(format > 0 ? [unlessAlive] : []),
     'CREATE TABLE IF NOT EXISTS migrations (version BIGINT PRIMARY KEY)',
     `INSERT INTO migrations SELECT generate_series(${format + 1}, ${FORMAT})`,
-    ...scriptsFrom(format, DIALECT),
+    ...before,
+    ...scriptsFrom(format, DIALECT, names),
+    ...after,
     ...(format > 0 ? [SAME_GRANTS] : []),
   ];
+}
+
+/** The names that may hold a secret, and the statements to go around their masking. The script knows each only by a digest. */
+async function namesOf(connections: Connections, format: number): Promise<[Names, string[], string[]]> {
+  const suspects = `SELECT clock, name, left(encode(sha256(convert_to(name, 'UTF8')), 'hex'), 16) AS digest
+    FROM (${namesIn(format)}) AS names WHERE name ~* ${literal(ANY_PLACE.source)}`;
+  const [, rows = []] = hasWrittenNames(format)
+    ? await connections.transaction([[SCANNING], [suspects]], MIGRATION_LIMIT)
+    : [];
+  const digests = new Map(rows.map(([, name, digest]) => [name, digest]));
+  const written = (name: string) => `(SELECT min(name) FROM suspects WHERE digest = '${digests.get(name)}')`;
+  const names = { found: rows as unknown as Names['found'], literal, written };
+  const unlessOthers = `DO $$ BEGIN IF EXISTS (SELECT FROM suspects WHERE digest NOT IN (SELECT unnest('{${[...digests.values()]}}'::text[]))) THEN
+    RAISE object_in_use USING MESSAGE = 'this store has job names that the script does not know. Run "clockwork migrate --sql" on this store'; END IF; END $$`;
+  return hasWrittenNames(format)
+    ? [names, [`CREATE TABLE suspects AS ${suspects}`, unlessOthers], ['DROP TABLE suspects']]
+    : [names, [], []];
+}
+
+/** It has no character that a driver or a migration tool would take for a parameter, or for the end of a statement. */
+function literal(text: string): string {
+  return `E'${text.replace(/['\\?$:;]/g, (char) => `\\x${char.charCodeAt(0).toString(16)}`)}'`;
 }
 
 /** The records of the processes that hold a clock, or are in the register. Format 1 had no register. */
@@ -88,7 +116,7 @@ export async function upgrade(connections: Connections): Promise<Obstacle | unde
     const obstacle = format > 0 ? await obstacleTo(connections, format) : undefined;
     if (obstacle) return obstacle;
     await connections.transaction(
-      upgradeScript(format).map((sql): Statement => [sql]),
+      (await upgradeScript(connections, format)).map((sql): Statement => [sql]),
       MIGRATION_LIMIT,
     );
   } catch (error) {

@@ -2,7 +2,7 @@ import { accessSync, constants, existsSync, realpathSync, statSync } from 'node:
 import { dirname } from 'node:path';
 import { messageOf } from '../../util/errors.js';
 import { makeFolderOf, unusable } from '../folder.js';
-
+import { hasWrittenNames, type Names, namesIn } from '../migrations/004-names.js';
 import { FORMAT, scriptsFrom, tooNew } from '../migrations/index.js';
 import { StoreRefused } from '../store.js';
 import { StoreAway } from '../trouble.js';
@@ -83,7 +83,10 @@ export function formatOf(db: Connection, path: string): number {
 
 /** Call it in a write transaction. */
 export function migrate(db: Connection, path: string): void {
-  for (const script of scriptsFrom(formatOf(db, path), DIALECT)) db.exec(script);
+  const format = formatOf(db, path);
+  const literal = (text: string) => `'${text.replaceAll("'", "''")}'`;
+  const found = hasWrittenNames(format) ? (db.prepare(namesIn(format)).raw().all([]) as Names['found']) : [];
+  for (const script of scriptsFrom(format, DIALECT, { found, literal, written: literal })) db.exec(script);
   db.exec(`PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${FORMAT}`);
 }
 

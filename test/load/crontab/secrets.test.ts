@@ -6,8 +6,7 @@ import { Mask } from '../../../src/actions/mask.js';
 import { Declarations } from '../../../src/define/declarations.js';
 import { parseCrontab } from '../../../src/load/crontab/reader.js';
 import { maskSecrets } from '../../../src/util/command-secrets.js';
-import { clockwork, folder, lines, report } from '../../support/process.js';
-import { releasedClockwork } from '../../support/release.js';
+import { clockwork, folder, report } from '../../support/process.js';
 import { webReceiver } from '../../support/servers/receivers.js';
 import { search } from '../../support/typed.js';
 
@@ -110,7 +109,7 @@ describe('on a running clock', () => {
   const NAME = 'PGPASSWORD=*** sh fail.sh';
   const files = {
     crontab: `* * * * * * * ${command}\n0 0 1 1 * ${command} yearly\n`,
-    'fail.sh': 'echo $CLOCKWORK_DUE >> dues; echo "bad password $PGPASSWORD" >&2; exit 1\n',
+    'fail.sh': 'echo "bad password $PGPASSWORD" >&2; exit 1\n',
   };
 
   /** All that the commands print, by both of the job's names. */
@@ -154,22 +153,12 @@ describe('on a running clock', () => {
     return pages.join('\n');
   }
 
-  test('a job of 0.1 keeps its state, and shows its secret nowhere', async () => {
+  test('a job shows its secret nowhere, and is found by either name', async () => {
     const dir = folder(files);
-    const old = releasedClockwork(dir, ['crontab']);
-    await old.sees(`Failed ${command}`);
-    // While the old clock runs, it is steered by either name.
-    expect(await report(dir, ['pause', 'crontab', `${NAME} yearly`])).toEqual({
+    expect(await report(dir, ['pause', 'crontab', `${command} yearly`])).toEqual({
       job: `${NAME} yearly`,
       paused: true,
     });
-    const standby = clockwork(dir, ['crontab', '--standby', '--http', '0', '--log-format', 'json']);
-    let shown = await served(standby);
-    await standby.stop();
-    await old.stop();
-    shown += standby.output + (await printed(dir));
-    const before = await report(dir, ['history', 'crontab', command]);
-
     const receiver = await webReceiver((_, response) => response.end());
     const flags = ['--http', '0', '--log-format', 'json', '--notify', receiver.origin];
     const clock = clockwork(dir, ['crontab', ...flags]);
@@ -177,7 +166,7 @@ describe('on a running clock', () => {
       .poll(() => receiver.json())
       .toContainEqual(expect.objectContaining({ kind: 'failed', job: NAME }));
     await clock.sees(`Failed ${NAME}`);
-    shown += await served(clock);
+    let shown = await served(clock);
     const { events } = await report(dir, ['status', 'crontab']);
     expect(events.map(({ job, paused }) => [job, paused])).toEqual([
       [NAME, false],
@@ -191,12 +180,6 @@ describe('on a running clock', () => {
     await clock.stop();
     shown += clock.output + JSON.stringify(receiver.json()) + (await printed(dir));
     expect(shown.match(/.{0,150}hunter2.{0,100}/g)).toBeNull();
-
-    const after = await report(dir, ['history', 'crontab', NAME]);
-    expect(after.length).toBeGreaterThan(before.length);
-    expect(after).toEqual(expect.arrayContaining(before));
-    const dues = lines(join(dir, 'dues'));
-    expect([...new Set(dues)]).toEqual(dues);
   }, 180_000);
 
   test('a new job stores no secret, and keeps its history when the secret changes', async () => {

@@ -7,6 +7,7 @@ import { walkTimeline } from '../../../schedule/timeline.js';
 import { openStore } from '../../../store/open.js';
 import { NEVER } from '../../../time/units.js';
 import { parseMoment } from '../../../time/when.js';
+import { maskedName } from '../../../util/command-secrets.js';
 import { messageOf, UsageError } from '../../../util/errors.js';
 import { quote } from '../../../util/text.js';
 import { loadClock } from '../../clock-file.js';
@@ -21,8 +22,9 @@ interface NextFlags extends Flags {
   count?: string;
 }
 
-export async function next(file: string, job: string | undefined, flags: NextFlags): Promise<number> {
+export async function next(file: string, typed: string | undefined, flags: NextFlags): Promise<number> {
   reserveStdout();
+  const job = typed && maskedName(typed);
   const given = flags.count === undefined ? undefined : readCount(numberOf(flags.count), '--count');
   const { declarations } = await loadClock(file, flags);
   if (job !== undefined && !declarations.jobNames.includes(job))

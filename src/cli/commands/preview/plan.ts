@@ -2,7 +2,6 @@ import type { Flags } from '../../../api/host/flags.js';
 import { type Forecast, forecast } from '../../../schedule/forecast.js';
 import type { EventRecord } from '../../../store/records.js';
 import { NEVER } from '../../../time/units.js';
-import { shownName } from '../../../util/command-secrets.js';
 import { jobLabel, quote, suggest } from '../../../util/text.js';
 import { loadClock, withStore } from '../../clock-file.js';
 import {
@@ -27,7 +26,6 @@ export async function plan(file: string, flags: Flags): Promise<number> {
   const all = await withStore(declarations, 'looks', (_, store) => forecast(declarations, store, log, now));
   // A deploy does not add or remove a stored schedule, though it may move one by its job's name or zone.
   const forecasts = all
-    .map((one) => ({ ...one, was: one.was && { ...one.was, job: shownName(one.was.job) } }))
     .filter((one) => subjectOf(one).stored === undefined || one.change === 'edited')
     .sort((a, b) => ORDER.indexOf(a.change) - ORDER.indexOf(b.change) || Number(b.atOnce) - Number(a.atOnce));
   const guesses = likelyRenames(forecasts);

@@ -179,8 +179,8 @@ export async function stop(): Promise<void> {
 }
 
 /**
- * Does one tick as if it were `time`, waits for the runs that it started, and gives their events. State is
- * kept in memory, unless `configure` names a store.
+ * Does one tick as if it were `time`, waits for the runs that it started, and gives their events. With a
+ * `time` and no store, state is kept in memory. With no `time`, it needs a store.
  */
 export function tick(time?: Moment): Promise<Event[]> {
   noteUsed();

@@ -30,7 +30,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 const note = (what, due) => appendFileSync('notes', JSON.stringify({ what, due, at: Date.now() }) + '\\n');
 ${source}`,
   );
-  const client = await connect(store);
+  const client = await connect(store, { create: true });
   const notes = (what) =>
     (existsSync(path) ? readFileSync(path, 'utf8').split('\n').slice(0, -1) : [])
       .map((line) => JSON.parse(line))

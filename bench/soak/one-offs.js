@@ -34,7 +34,7 @@ const [postgres, redis] = [await startPostgres(['track_commit_timestamp=on']), a
 const [store, cwd] = [await postgres.database(), scratch()];
 writeFileSync(join(cwd, 'clock.mjs'), FILE);
 const clients = [];
-while (clients.length < 4) clients.push(await connect(store));
+while (clients.length < 4) clients.push(await connect(store, { create: true }));
 await query(store, NOTE_CLAIMS);
 
 const env = {

@@ -121,7 +121,7 @@ export class Site {
   }
 
   async gather() {
-    this.client ??= await connect(this.store);
+    this.client ??= await connect(this.store, { create: true });
     const runs = await this.client.history({ limit: 100_000 });
     for (const run of runs) this.history.set(run.id, run);
     const rss = Math.max(

@@ -7,7 +7,7 @@ import { heading, median, node, ROOT, row, scratch, target } from '../support.js
 
 const PROGRAMS = {
   'clockwork/client': `import { connect } from 'clockwork/client';
-const clock = await connect(process.env.STORE);
+const clock = await connect(process.env.STORE, { create: true });
 await clock.schedules.set({ id: 'trial:' + process.pid, job: 'trial.end', in: '14 days', args: { account: 1 } });
 await clock.close();`,
   // With its upkeep and its cron turned off, as suits a process that only sends.
@@ -71,6 +71,7 @@ export async function clientReads(postgres) {
     for (const size of sizes) {
       const client = await connect(
         name === 'SQLite' ? join(scratch(), 'clock.db') : await postgres.database(),
+        { create: true },
       );
       for (let from = 0; from < size; from += 10_000) {
         const some = Array.from({ length: Math.min(10_000, size) }, (_, n) => from + n);

@@ -111,7 +111,7 @@ export async function upkeepOf({ start, firstRun }) {
 
 /** Beside the rest, 1,000 are due when the clock starts, and one more comes due in each of its first 30 seconds. */
 async function meet(place, count) {
-  const client = await connect(place);
+  const client = await connect(place, { create: true });
   const set = await timed(() => fill(client, count, spread));
   const now = Math.ceil(Date.now() / 1000) * 1000;
   const watched = (n) => ({
@@ -190,7 +190,7 @@ export async function sameSecond(postgres) {
     );
     const due = new Date(Math.ceil(Date.now() / 1000) * 1000 + 40_000);
     const cron = `${due.getUTCSeconds()} ${due.getUTCMinutes()} ${due.getUTCHours()} * * *`;
-    const client = await connect(store);
+    const client = await connect(store, { create: true });
     await fill(client, 100_000, (n) => ({ id: `report:${n}`, job: 'report', cron, tz: 'UTC', args: { n } }));
     await client.close();
     const log = openSync(join(cwd, 'log'), 'w');

@@ -38,7 +38,7 @@ async function fill(place, count) {
 }
 
 async function measure(place, count) {
-  const client = await connect(place);
+  const client = await connect(place, { create: true });
   const clocks = clocksOn(place, client);
   await end((await clocks.firstRun()).clock, 'SIGTERM');
   const gets = [];

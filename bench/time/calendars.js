@@ -111,7 +111,7 @@ async function lifeOfOneOffs(place) {
     });
   const calls = () => readFileSync(join(cwd, 'calls'), 'utf8').split('\n').slice(0, -1);
 
-  const client = await connect(place);
+  const client = await connect(place, { create: true });
   const first = Date.now() + LEAD_SECONDS * 1000;
   const schedules = Array.from({ length: COUNT }, (_, n) => ({
     id: `trial:${n}`,

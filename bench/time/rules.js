@@ -128,7 +128,7 @@ export async function storedRules() {
       join(cwd, 'clock.mjs'),
       `let left = ${COUNT}; job('a', () => { if (--left === 0) process.stdout.write(JSON.stringify(process.cpuUsage())); });`,
     );
-    const client = await connect(join(cwd, 'clock.db'));
+    const client = await connect(join(cwd, 'clock.db'), { create: true });
     const first = Math.ceil(Date.now() / 1000) * 1000 + 20_000;
     const schedules = upTo(COUNT).map((n) => ({
       id: `a:${n}`,

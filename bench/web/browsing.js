@@ -82,7 +82,7 @@ async function measure(place, count, failures) {
     if (!response.ok) throw new Error(`${path}: ${await response.text()}`);
     return response.json();
   };
-  const client = await connect(place);
+  const client = await connect(place, { create: true });
   await client.schedules.set(
     Array.from({ length: failures }, (_, n) => ({
       id: `trial:${n}`,

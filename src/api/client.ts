@@ -7,10 +7,10 @@ import { configOf } from '../define/settings.js';
 import { nameInStore } from '../status/former-names.js';
 import { processesOf } from '../status/processes.js';
 import { clockStatus, entryOf, eventStatuses, type HistoryEntry, type Status } from '../status/status.js';
-import { openStore } from '../store/open.js';
+import { checkClockName, isAbsent, openStore } from '../store/open.js';
 import type { PgPool } from '../store/place.js';
 import { isPgPool, storeKind } from '../store/place.js';
-import type { Store } from '../store/store.js';
+import { type Store, StoreRefused } from '../store/store.js';
 import type { Period } from '../time/period.js';
 import { type Moment, parseSince } from '../time/when.js';
 import { maskedName } from '../util/command-secrets.js';
@@ -83,17 +83,32 @@ const HISTORY_READERS = {
 
 /**
  * Opens a clock's store: the path of an SQLite file, a `postgres://` URL, or a `pg.Pool`, which is left open.
- * `name` is the clock's, by default
- * `'clock'`, which is also the name of a clock run from `clock.ts`.
+ * `name` is the clock's, by default `'clock'`, which is also the name of a clock run from `clock.ts`. A file that
+ * does not exist is refused, and so is a new name in a store where another clock has run, unless `create` is true.
  */
 export async function connect(
   store: string | PgPool | undefined,
-  options: { name?: string } = {},
+  options: { name?: string; create?: boolean } = {},
 ): Promise<Client> {
-  const { name } = configOf(readOptions(options, { name: readName }, 'connect'));
-  const place =
-    !isPgPool(store) && storeKind(store) === 'sqlite' ? resolve(store as string) : (store as string | PgPool);
-  return clientOf(await openStore(place, name), name);
+  const { create, ...settings } = readOptions(
+    options,
+    { name: readName, create: oneOf(true, false) },
+    'connect',
+  );
+  const { name } = configOf(settings);
+  const path = !isPgPool(store) && storeKind(store) === 'sqlite' ? resolve(store as string) : undefined;
+  const ifNew = 'If the clock has yet to start for the first time, pass { create: true }.';
+  if (!create && path && isAbsent(path))
+    throw new StoreRefused(path, `there is no such file. Give the path of the clock's store. ${ifNew}`);
+  const opened = await openStore(path ?? (store as string | PgPool), name);
+  try {
+    if (!create)
+      await checkClockName(opened, name, (other) => `Write connect(store, { name: ${other} }). ${ifNew}`);
+  } catch (error) {
+    await opened.close();
+    throw error;
+  }
+  return clientOf(opened, name);
 }
 
 /** `jobs` are the names in the clock file, if it is at hand. */

@@ -21,8 +21,8 @@ import { Driver } from './driver.js';
 export const DECLARATIONS = Symbol.for('clockwork.declarations');
 
 /**
- * A separate clock, with the same methods as the module. It keeps its state in memory unless it is given a
- * store, and touches no signal or global.
+ * A separate clock, with the same methods as the module. It touches no signal or global. To run, it needs
+ * the setting `store` or the variable `CLOCKWORK_STORE`.
  */
 export class Clock {
   readonly #driver: Driver;

@@ -6,6 +6,7 @@ import { ScheduledEvent } from '../schedule/scheduled-event.js';
 import type { Tick } from '../schedule/scheduler.js';
 import type { Store } from '../store/store.js';
 import { type Moment, parseMoment } from '../time/when.js';
+import { UsageError } from '../util/errors.js';
 import { settableTime } from '../util/time-source.js';
 import { Session } from './session.js';
 
@@ -24,13 +25,13 @@ export class Driver {
   #turn: Promise<unknown> = Promise.resolve();
 
   #ticks = 0;
-  #hasWarned = false;
 
   constructor(surroundings?: Surroundings) {
     this.declarations = new Declarations(surroundings);
   }
 
-  run(): Promise<void> {
+  async run(): Promise<void> {
+    this.#needStore('run()');
     this.#running ??= (async () => {
       try {
         const session = await this.#open();
@@ -65,6 +66,7 @@ export class Driver {
 
   async tick(moment?: Moment): Promise<Event[]> {
     if (this.#running) throw new Error('tick() is for a clock that is not running. Call stop() first.');
+    if (moment === undefined) this.#needStore('tick() with no time');
     const time = moment === undefined ? Date.now() : parseMoment(moment, 'tick');
     const opening = this.#open();
     this.#ticks++;
@@ -82,9 +84,6 @@ export class Driver {
   async #tickAt(time: number, opening: Promise<Session>): Promise<Event[]> {
     const { session, tick } = await this.#inTurn(async () => {
       const session = await opening;
-      const warning = !this.#hasWarned && this.declarations.warningOnStore;
-      if (warning) session.log.write('warn', warning);
-      this.#hasWarned = true;
       this.#time.set(time);
       const tick = await session.process.election.tick(time);
       if (tick || session.mayWait) return { session, tick };
@@ -98,6 +97,23 @@ export class Driver {
     return [
       ...new Set(started.flatMap(({ source }) => (source instanceof ScheduledEvent ? source.declared : []))),
     ];
+  }
+
+  /** In real time, a clock that forgets would repeat or miss runs at each start. */
+  #needStore(call: string): void {
+    const { config, surroundings, hasUndefinedStore } = this.declarations;
+    if (config.store !== undefined || surroundings.folder !== undefined || hasUndefinedStore) return;
+    const store = process.env.CLOCKWORK_STORE?.trim();
+    if (!store) {
+      throw new UsageError(
+        `${call} needs a store, or each start would repeat or miss runs. Set CLOCKWORK_STORE, or the setting store, to a path like "clock.db" or a postgres:// URL. To remember nothing, write store: "memory".`,
+        { field: 'store' },
+      );
+    }
+    this.declarations.configure({ store });
+    // An earlier `tick(time)` was in memory.
+    void this.stop();
+    this.#memory = {};
   }
 
   #inTurn<T>(work: () => Promise<T>): Promise<T> {

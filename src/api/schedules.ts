@@ -12,7 +12,6 @@ import type { Store } from '../store/store.js';
 import { NEVER } from '../time/units.js';
 import { inField, UsageError } from '../util/errors.js';
 import { quote } from '../util/text.js';
-import { warnIfMisnamed } from './asking/targets.js';
 
 /** A stored schedule as it was set, and how it stands. */
 export type ScheduleStatus = StoredSchedule & {
@@ -74,7 +73,6 @@ export function schedulesOf(
   jobs: string[] | undefined,
   now: () => number,
 ): Schedules {
-  let nameCheck: Promise<void> | undefined;
   const readId = (id: unknown) => inField('id', () => readName(id, 'id'));
   return {
     async set(given, ...rest: unknown[]) {
@@ -88,9 +86,6 @@ export function schedulesOf(
         [...new Map(records.map((record) => [record.id, record])).values()],
         transaction,
       );
-      nameCheck ??= warnIfMisnamed(store, name).catch(() => {});
-      // Open transactions may hold every connection of the application's pool.
-      if (!transaction) await nameCheck;
     },
     async get(id, ...rest: unknown[]) {
       refuseOptions(rest, 'get');

@@ -4,7 +4,6 @@ import { sendsAlerts } from '../clock/context.js';
 import type { ClockProcess } from '../clock/roles.js';
 import { clockRole, processWith, workerRole } from '../clock/roles.js';
 import { nameOf } from '../clock/wording.js';
-import { openAsItIs, openStore } from '../store/open.js';
 import { storeKind } from '../store/place.js';
 import type { Store } from '../store/store.js';
 import type { Log } from '../util/log.js';
@@ -16,7 +15,8 @@ import { startServing } from './serving.js';
 import { applicationAt, checkApplication } from './startup/application.js';
 import { greet } from './startup/greeting.js';
 import { otherClocks } from './startup/other-clocks.js';
-import { storePlace, warningOnPlace } from './startup/state-place.js';
+import { openOwnStore } from './startup/own-store.js';
+import { storePlace, warningOnContainer } from './startup/state-place.js';
 
 /** Another process holds the clock. */
 class ClockHeld extends Error {
@@ -52,17 +52,16 @@ export class Session {
   ): Promise<Session> {
     const { declarations, role = 'clock' } = options;
     declarations.check();
-    // A command cannot wait for an older release to stop.
-    const open = role === 'clock' || role === 'worker' ? openAsItIs : openStore;
-    const store = memory.store ?? (await open(storePlace(declarations), declarations.config.name));
+    const opener = ({ clock: 'clock', worker: 'clock', once: 'once', trigger: 'command' } as const)[role];
+    const store = memory.store ?? (await openOwnStore(declarations, opener));
     if (!store.lasts) memory.store = store;
-    const warnings: (string | false | undefined)[] = [];
+    const warnings: (string | undefined)[] = [];
     const session = new Session({ ...options, store, application: applicationAt(declarations.folder) });
     await session.#closingOnError(async () => {
       await store.upgrade();
       const ofApplication = await session.#checkApplication();
       if (role === 'clock') warnings.push(...(await otherClocks(declarations, store, true)));
-      warnings.push(ofApplication, store.lasts && warningOnPlace(declarations));
+      warnings.push(ofApplication, warningOnContainer(declarations));
     });
     session.#warnings = warnings.filter((text) => typeof text === 'string');
     if (role === 'worker') return session;

@@ -1,16 +1,16 @@
-import { existsSync, readdirSync } from 'node:fs';
-import { basename, dirname, resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { type Client, clientOf } from '../api/client.js';
 import { evaluate } from '../api/evaluate.js';
 import { type Flags, type Invocation, readFlags } from '../api/host/flags.js';
-import { otherClocks } from '../api/startup/other-clocks.js';
+import { otherClocks, stemsIn } from '../api/startup/other-clocks.js';
+import { checkNamedFile, openOwnStore } from '../api/startup/own-store.js';
 import { storePlace } from '../api/startup/state-place.js';
 import { Declarations } from '../define/declarations.js';
 import * as api from '../index.js';
 import { adviceOnEnv } from '../load/env.js';
 import { isCrontab } from '../load/project.js';
 import { createLog } from '../logs/logs.js';
-import { isAbsent, openStore, openStoreIfThere } from '../store/open.js';
+import { isAbsent, openStoreIfThere } from '../store/open.js';
 import { storeKind } from '../store/place.js';
 import type { Store } from '../store/store.js';
 import { UsageError } from '../util/errors.js';
@@ -87,28 +87,26 @@ export async function withStore<T>(
     if (use === 'writes') throw new UsageError(message);
     console.error(message);
   }
-  const isNew = storeKind(place) === 'sqlite' && isAbsent(place);
-  const hint = isNew ? hintAtOthers(declarations, place, use) : undefined;
+  checkNamedFile(declarations, place);
   const store = await (use === 'writes'
-    ? openStore(place, name)
+    ? openOwnStore(declarations, 'command')
     : openStoreIfThere(place, name, use === 'reads'));
   try {
     const others = (await store.holder().catch(() => true)) ? [] : await otherClocks(declarations, store);
-    for (const line of others.length > 0 || !hint ? others : [hint]) console.error(line);
+    const isNew = storeKind(place) === 'sqlite' && isAbsent(place);
+    for (const line of others.length > 0 || !isNew ? others : hintAtOthers(declarations, place))
+      console.error(line);
     return await work(clientOf(store, name, declarations.jobNames), store);
   } finally {
     await store.close();
   }
 }
 
-/** A store that is not there often means a slip in `--store`, or a forgotten `-e`. */
-function hintAtOthers({ config }: Declarations, place: string, use: Use): string | undefined {
-  if (config.store !== undefined) return use !== 'writes' ? `There is no store at ${place}.` : undefined;
-  // Its own may have been made by another command just now.
-  const others = existsSync(dirname(place))
-    ? readdirSync(dirname(place)).filter((file) => file.endsWith('.db') && file !== basename(place))
+/** A store that is not there often means a forgotten `--name`. */
+function hintAtOthers({ config }: Declarations, place: string): string[] {
+  if (config.store !== undefined) return [`There is no store at ${place}.`];
+  const names = stemsIn(dirname(place), /\.db$/).map(quote).join(', ');
+  return names
+    ? [`No clock named ${quote(config.name)} has run here, unlike ${names}. Choose with -e or --name.`]
     : [];
-  if (others.length === 0) return undefined;
-  const names = others.map((file) => quote(basename(file, '.db'))).join(', ');
-  return `No clock named ${quote(config.name)} has run here, unlike ${names}. Choose with -e or --name.`;
 }

@@ -114,26 +114,20 @@ export class Declarations {
         place ? `${place}: ${text}` : text,
       ),
     );
-    return [
-      ...(this.surroundings.warnings ?? []),
-      host,
-      this.warningOnStore,
-      ...this.#warnings,
-      ...new Set(onDays),
-    ].filter((text) => typeof text === 'string');
+    return [...(this.surroundings.warnings ?? []), host, ...this.#warnings, ...new Set(onDays)].filter(
+      (text) => typeof text === 'string',
+    );
   }
 
   /** `store: process.env.URL` gives no store where that is not set. */
-  get warningOnStore(): string | undefined {
-    const isNamed = [this.#settings, this.#surroundings.defaults ?? {}].some(
-      (settings) => 'store' in settings,
-    );
-    if (!isNamed || this.#config.store !== undefined) return undefined;
-    const place =
-      this.#surroundings.folder === undefined
-        ? 'in memory, and a restart may repeat or miss runs'
-        : 'beside the clock file';
-    return `store is undefined, so state is kept ${place}. Set the variable that it comes from or, if that is meant, leave store out.`;
+  get hasUndefinedStore(): boolean {
+    const { defaults = {} } = this.#surroundings;
+    return this.#config.store === undefined && ('store' in this.#settings || 'store' in defaults);
+  }
+
+  /** Whether `configure`, a flag or a variable has given it. */
+  isSet(setting: keyof Settings): boolean {
+    return (this.#surroundings.overrides?.[setting] ?? this.#settings[setting]) !== undefined;
   }
 
   configure(change: Settings | ((settings: Settings) => void)): void {

@@ -1,7 +1,8 @@
 import { statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { codeOf } from '../util/errors.js';
+import { codeOf, UsageError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 import { makePrivateFolder } from './folder.js';
 import type { PgPool } from './place.js';
 import { isPgPool, storeKind } from './place.js';
@@ -58,6 +59,20 @@ export async function openStoreIfThere(place: string, name: string, upgrades = t
   throw new StoreRefused(
     place,
     'it is from an older release, and this command changes nothing. Run "clockwork migrate" first.',
+  );
+}
+
+/** Refuses a name under which no clock has run, in a store where another has. */
+export async function checkClockName(
+  store: Store,
+  name: string,
+  advice: (other: string) => string,
+): Promise<void> {
+  const clocks = await store.clocks();
+  if (clocks[0] === undefined || clocks.includes(name)) return;
+  throw new UsageError(
+    `No clock named ${quote(name)} has run in this store, unlike ${clocks.slice(0, 10).map(quote).join(', ')}. ${advice(quote(clocks[0]))}`,
+    { code: 'STORE_REFUSED', field: 'name' },
   );
 }
 

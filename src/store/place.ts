@@ -5,6 +5,8 @@ const KEYWORDS = /^\s*(host|hostaddr|server|port|dbname|database|user|user id|pa
 /** As a dashboard, an env file, JDBC, SQLAlchemy or Rails writes it. */
 const DRESSED_UP =
   /^\s*(?:psql\s+|\w+=)?(["']?)(?:jdbc:)?(?:postgres(?:ql)?(?:\+\w+)?|postgis):\/\/(.+?)\1\s*$/i;
+/** A server's address with no scheme, such as "localhost:5432/app" or "app:secret@db/app". */
+const BARE_ADDRESS = /^\s*(?:(?:[^\s/\\]+@)?[\w.-]+:\d+(?:\/|$)|[\w.-]+:[^\s/\\]*@[\w.-]+\/)/;
 
 /** What `place` names: memory, PostgreSQL, or else the path of an SQLite file. */
 export function storeKind(place: unknown): 'memory' | 'postgres' | 'sqlite' {
@@ -16,7 +18,7 @@ export function storeKind(place: unknown): 'memory' | 'postgres' | 'sqlite' {
         'store was given as keywords, which only psql reads. Write it like "postgres://user:password@host:5432/database".',
       );
     }
-    const url = DRESSED_UP.exec(place)?.[2];
+    const url = BARE_ADDRESS.test(place) ? place.trim() : DRESSED_UP.exec(place)?.[2];
     if (url) {
       throw new UsageError(`store is not a plain PostgreSQL URL. Write ${redact(`postgres://${url}`)}`);
     }

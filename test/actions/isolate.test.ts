@@ -98,7 +98,7 @@ test('no child exists unless it is asked for', async () => {
 });
 
 test('a clock with no file refuses it', async () => {
-  const clock = new Clock();
+  const clock = new Clock({ store: 'memory' });
   clock.every('1h', 'a', { isolate: true }, () => {});
   await expect(clock.run()).rejects.toThrow(/needs a clock file/);
 });

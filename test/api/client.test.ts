@@ -210,17 +210,3 @@ test('with standby, a second Clock on an SQLite file waits for its turn', async 
   onTestFinished(client.close);
   await expect.poll(() => client.trigger('second')).toMatchObject({ outcome: 'succeeded' });
 });
-
-test.each([
-  [{ store: undefined }, 1],
-  [{ store: 'memory' }, 0],
-  [{}, 0],
-])('of the settings %o there are %i warnings', async (settings, count) => {
-  for (const start of ['run', 'tick']) {
-    const log = logger();
-    const clock = new Clock({ ...settings, logger: log });
-    await clock[start]();
-    await clock.stop();
-    expect(log.warn.mock.calls).toEqual(Array(count).fill([expect.stringContaining('store is undefined')]));
-  }
-});

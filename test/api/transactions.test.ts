@@ -15,7 +15,7 @@ const QUIET = { info() {}, warn() {}, error() {} };
 const undone = (transaction) => expect(transaction).rejects.toBe(UNDO);
 
 async function clientOn(store) {
-  const client = await connect(store);
+  const client = await connect(store, { create: true });
   onTestFinished(client.close);
   return client;
 }

@@ -62,7 +62,7 @@ test('schedule add takes one-offs and the calendar options', async () => {
 });
 
 test('the client turns "in" into a time, and refuses what a stored schedule cannot be', async () => {
-  const { schedules, close } = await connect(join(folder(), 'state.db'));
+  const { schedules, close } = await connect(join(folder(), 'state.db'), { create: true });
   onTestFinished(close);
   const set = (schedule) => schedules.set({ id: 'a', job: 'remind', tz: 'UTC', ...schedule });
   const before = Date.now();
@@ -83,7 +83,7 @@ test('upcoming and Clock take one-offs and a limit', async () => {
   const from = '2027-01-01T00:00Z';
   expect(upcoming({ every: '1 day', at: ['08:00', '18:00'], limit: 3 }, { from, count: 9 })).toHaveLength(3);
   expect(upcoming({ at: new Date(from) }, { from, count: 9 }).map(Number)).toEqual([Date.parse(from)]);
-  const clock = new Clock({ logger: { info() {}, warn() {}, error() {} } });
+  const clock = new Clock({ store: 'memory', logger: { info() {}, warn() {}, error() {} } });
   const event = clock.at('2027-01-01T00:00:05Z', () => {});
   expect([await clock.tick(from), await clock.tick('2027-01-01T00:01Z'), event.next]).toEqual([
     [],

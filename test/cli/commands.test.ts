@@ -120,7 +120,7 @@ function commands(newStore) {
 
   test("a schedule's pause goes with it", async () => {
     const { store } = await project();
-    const client = await connect(store);
+    const client = await connect(store, { create: true });
     onTestFinished(() => client.close());
     const schedule = { id: 'one', job: 'report.send', every: '1h' };
     await client.schedules.set(schedule);
@@ -193,7 +193,7 @@ function commands(newStore) {
 
   test('connect() steers a live clock', async () => {
     const { dir, store, start } = await project();
-    const client = await connect(store);
+    const client = await connect(store, { create: true });
     onTestFinished(client.close);
     await expect(client.trigger('good')).rejects.toThrow(/No clock named "clock" is running/);
     await start('run').sees('Finished good');
@@ -225,7 +225,11 @@ function commands(newStore) {
   });
 }
 
-describe('on SQLite', () => commands((dir) => join(dir, 'state.db')));
+describe('on SQLite', () =>
+  commands((dir) => {
+    writeFileSync(join(dir, 'state.db'), '');
+    return join(dir, 'state.db');
+  }));
 
 describe.skipIf(!INITDB)('on PostgreSQL', () => {
   let server: Awaited<ReturnType<typeof startPostgres>>;

@@ -34,7 +34,7 @@ async function running(place) {
   }
   const clock = site.start('clock.mjs', '--http=0', '--http-control', '--concurrency=2');
   await clock.sees(/Serving on \S+\n/);
-  const client = await connect(env.CLOCKWORK_STORE);
+  const client = await connect(env.CLOCKWORK_STORE, { create: true });
   onTestFinished(client.close);
   const set = (job, ...args) =>
     client.schedules.set(

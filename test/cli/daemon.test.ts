@@ -52,7 +52,7 @@ test('restart keeps the flags of start, from any folder, and stops no clock that
   const first = await start('start', '--store=own.db', '--log=own.log', '--log-format=json');
   expect((await cli('restart', '--log=absent/own.log')).status).toBe(2);
   expect((await cli('start')).status).toBe(1);
-  expect((await cli('stop', '--store=other.db')).stdout).toContain('not running');
+  expect((await cli('stop', '--store=other.db')).stderr).toContain('There is no store');
   expect(isRunning(first)).toBe(true);
 
   const { stdout } = await clockwork('/', ['restart', join(dir, 'clock.mjs')]).ended;

@@ -198,27 +198,17 @@ describe('a store that cannot be used', () => {
     return launch('unshare', [...UNSHARE, 'sh', '-c', script, 'sh', NODE, BIN, ...args], { cwd: dir });
   };
 
-  test.runIf(canMount)(
-    'a read-only folder: only the running clock, on its default store, falls back to memory',
-    async () => {
-      const dir = folder({ 'clock.mjs': EACH_SECOND });
-      for (const args of [
-        ['once', 'clock.mjs'],
-        ['clock.mjs', '--store', '.clockwork/mine.db'],
-      ]) {
-        const { status, stderr } = await onDisk(dir, 'ro', args).ended;
-        expect([status, stderr]).toEqual([2, expect.stringMatching(/read-only.*--store/)]);
-      }
-      for (const command of ['status', 'history', 'stop']) {
-        const { status, output } = await onDisk(dir, 'ro', [command, 'clock.mjs']).ended;
-        expect([status, output]).toEqual([2, expect.stringMatching(/read-only.*no way to know.*--store/)]);
-        expect(output).not.toMatch(/not running|never/);
-      }
-      const clock = onDisk(dir, 'ro', ['clock.mjs']);
-      await clock.sees('Finished a');
-      await clock.sees(/read-only.*Keeping state in memory/);
-    },
-  );
+  test.runIf(canMount)('a read-only folder is refused', async () => {
+    const dir = folder({ 'clock.mjs': EACH_SECOND });
+    for (const args of [
+      ['clock.mjs'],
+      ['once', 'clock.mjs'],
+      ['clock.mjs', '--store', '.clockwork/mine.db'],
+    ]) {
+      const { status, stderr } = await onDisk(dir, 'ro', args).ended;
+      expect([status, stderr]).toEqual([2, expect.stringMatching(/read-only.*--store/)]);
+    }
+  });
 
   test.runIf(canMount).for([
     ['no store yet', 'true'],

@@ -1,8 +1,8 @@
 // What a deploy shows: `plan`, the lines at a start, where the state lives, and whose it is.
-import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
-import { warningOnPlace } from '../../src/api/startup/state-place.js';
+import { warningOnContainer } from '../../src/api/startup/state-place.js';
 import { Declarations } from '../../src/define/declarations.js';
 import { clockwork, folder } from '../support/process.js';
 import { INITDB, startPostgres } from '../support/servers/postgres.js';
@@ -118,34 +118,26 @@ describe('where state lives', () => {
     expect(existsSync(join(dir, '.clockwork/clock.db'))).toBe(true);
   });
 
-  test('a store that is in a build folder already stays in use, with a warning', async () => {
+  test('a store that is in a build folder already is refused, and goes on once it is moved', async () => {
     const dir = folder({ 'package.json': '{}', 'dist/clock.mjs': WEEKLY });
     await clockwork(dir, ['once', 'dist/clock.mjs', '--store=dist/.clockwork/clock.db']).ended;
-    const { stdout, stderr } = await started(dir, ['dist/clock.mjs']);
-    expect(stdout).toContain('Resumed the state in dist/.clockwork/clock.db');
-    expect(stderr).toMatch(
-      /will not last: (a clean build deletes that folder.* move |it is in the container)/,
-    );
+    expect(await clockwork(dir, ['dist/clock.mjs']).ended).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining(`move ${dir}/dist/.clockwork to ${dir}.`),
+    });
+    renameSync(join(dir, 'dist/.clockwork'), join(dir, '.clockwork'));
+    expect((await started(dir, ['dist/clock.mjs'])).stdout).toContain('Resumed the state');
   });
 
   test.each([
-    ['/srv/app', {}, 0xef53, undefined],
-    ['/app', { DYNO: 'clock.1' }, 0xef53, expect.stringMatching(/dyno.*postgres:/)],
-    [
-      '/srv/app/releases/20270105093000/config',
-      {},
-      0xef53,
-      expect.stringMatching(/next release.*all releases share/),
-    ],
-    ['/app', {}, 0x794c7630, expect.stringMatching(/container's own layer.*volume/)],
-  ])('a default store in %s, case %#', (place, env, type, warning) => {
+    [0xef53, undefined],
+    [0x794c7630, expect.stringMatching(/container's own layer.*volume/)],
+  ])('a default store on a file system of the type %i', (type, warning) => {
     disk.type = type;
-    vi.stubEnv('DYNO', env.DYNO);
-    expect(warningOnPlace(new Declarations({ folder: place }))).toEqual(warning);
+    expect(warningOnContainer(new Declarations({ folder: '/app' }))).toEqual(warning);
     expect(
-      warningOnPlace(new Declarations({ folder: place, overrides: { store: 'mine.db' } })),
+      warningOnContainer(new Declarations({ folder: '/app', overrides: { store: 'mine.db' } })),
     ).toBeUndefined();
-    vi.unstubAllEnvs();
   });
 });
 

@@ -191,7 +191,7 @@ describe('node on a file that declares events', () => {
   });
 
   test('says nothing if it ticks, or is only imported', async () => {
-    expect((await start('await tick();').ended).stderr).toBe('');
+    expect((await start("await tick('2030-01-01');").ended).stderr).toBe('');
     expect((await start('', 'app.mjs').ended).stderr).toBe('');
   });
 });

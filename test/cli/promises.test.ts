@@ -23,7 +23,7 @@ async function deployment(file, kind = 'SQLite', env = {}) {
   const site = siteOf(file, env);
   const store = kind === 'SQLite' ? join(site.dir, 'clock.db') : await server.database();
   env.CLOCKWORK_STORE = store;
-  const client = await connect(store);
+  const client = await connect(store, { create: true });
   onTestFinished(client.close);
   async function running(...flags) {
     const clock = site.start('clock.mjs', ...flags);
@@ -77,18 +77,6 @@ job('hog', (_, run) => gate(run));`;
       expect(site.notes().sort()).toEqual(['expire job new', 'remind args new', 'remind moved new']);
     },
   );
-
-  test('a client and the clock both warn of schedules under a name that no clock has', async () => {
-    const site = await deployment(`job('a', () => {});`, kind);
-    await (await site.running('-e', 'production')).stop();
-    const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
-    onTestFinished(() => warn.mockRestore());
-    for (const id of ['x', 'y']) await site.client.schedules.set({ id, job: 'a', at: PAST });
-    expect(warn.mock.calls).toEqual([
-      [expect.stringMatching(/"clock".*"clock.production"/), expect.anything()],
-    ]);
-    await (await site.running('-e', 'production')).sees(/overdue under the name "clock".*"clock.production"/);
-  });
 
   test('a client works on a store of the next format, which a clock refuses', async () => {
     const site = await deployment(`job('a', () => {});`, kind);

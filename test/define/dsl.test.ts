@@ -10,7 +10,12 @@ const at = (seconds) => new Date(T0 + seconds * 1000);
 function setUp(settings = {}) {
   const logs = [];
   const note = (message) => logs.push(message);
-  const clock = new Clock({ tz: 'UTC', logger: { info: note, warn: note, error: note }, ...settings });
+  const clock = new Clock({
+    store: 'memory',
+    tz: 'UTC',
+    logger: { info: note, warn: note, error: note },
+    ...settings,
+  });
   const jobsAt = async (seconds) => (await clock.tick(at(seconds))).map(({ job }) => job);
   return { clock, logs, jobsAt };
 }

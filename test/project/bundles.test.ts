@@ -46,7 +46,7 @@ async function main() {
   }
   const lines = [];
   const note = (line) => lines.push(line);
-  const served = new Clock({ http: 0, logger: { info: note, warn: note, error: note } });
+  const served = new Clock({ store: 'memory', http: 0, logger: { info: note, warn: note, error: note } });
   await served.run();
   const [url] = /http:\\S+/.exec(lines.join(' '));
   for (const path of ['/', '/metrics', '/internal/board']) console.log(path, (await fetch(url + path)).status);
@@ -201,7 +201,7 @@ declare module 'clockwork' {
   interface Jobs { 'trial.end': { account: number }; sweep: undefined }
 }
 export async function main({ job }: typeof import('clockwork'), name: string) {
-  const { schedules, trigger } = await connect('clock.db');
+  const { schedules, trigger } = await connect('clock.db', { create: true });
   job('trial.end', (_job, run) => run.args.account.toFixed());
   // @ts-expect-error
   job('trial.end', { retries: 1 }, (_job, run) => run.args.acount);
@@ -231,7 +231,7 @@ export async function main({ job }: typeof import('clockwork'), name: string) {
     write({
       'lacking.mts': `import { connect } from 'clockwork/client';
 declare module 'clockwork' { interface Jobs { remind: { user: number } } }
-await (await connect('clock.db')).schedules.set({ id: 'a', job: 'remind', in: '3 days' });`,
+await (await connect('clock.db', { create: true })).schedules.set({ id: 'a', job: 'remind', in: '3 days' });`,
     });
     const checked = sh(join(ROOT, 'node_modules/.bin/tsc'), [...flags, 'lacking.mts']);
     await expect(checked).rejects.toThrow("Property 'args' is missing");

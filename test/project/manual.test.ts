@@ -140,7 +140,8 @@ describe.skipIf(!INITDB || !REDIS)('the manual', { timeout: 180_000 }, () => {
         if (code.includes("on('alert'")) await expectSuccess(clockwork(place.cwd, ['notify'], place));
         return;
       }
-      const place = await reader({ 'example.ts': code });
+      const place = await reader({ 'example.ts': code, 'clock.ts': JOBS });
+      if (code.includes('.clockwork/')) await expectSuccess(clockwork(place.cwd, ['once'], place));
       await query(place.env.DATABASE_URL, 'CREATE TABLE accounts (id serial)');
       const program = launch(NODE, ['--import', 'tsx', 'example.ts'], place);
       if (!code.includes('.listen(')) return expectSuccess(program);

@@ -1,12 +1,10 @@
 // Holds docs/reference complete against the code.
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { COMMANDS, SHARED_FLAGS } from '../../src/cli/command-table.js';
 import { HookList } from '../../src/define/hooks.js';
 import { EVERY_READERS } from '../../src/define/options.js';
 import { SETTING_READERS } from '../../src/define/settings.js';
 import * as api from '../../src/index.js';
-import { folder } from '../support/process.js';
 import { filesIn, read } from '../support/project/manual.js';
 
 const page = (name) => read(`docs/reference/${name}.md`);
@@ -32,7 +30,7 @@ test('every setting', () => expectAll(Object.keys(SETTING_READERS), section('clo
 test('every hook', () => expectAll(Object.keys(new HookList().listeners), section('clock-file', 'Hooks')));
 
 test('every method of the client', async () => {
-  const { schedules, ...client } = await api.connect(join(folder(), 'clock.db'));
+  const { schedules, ...client } = await api.connect('memory');
   await client.close();
   expectAll(Object.keys({ ...client, ...schedules }), section('client', 'Methods'));
 });

@@ -91,7 +91,9 @@ console.log(Object.keys(createRequire(import.meta.url).cache).join('\\n'));`,
 }
 
 test('the client loads no compiler, no command and no server', async () => {
-  const { status, stdout } = await loading(`await (await Clockwork.connect('state.db')).close();`);
+  const { status, stdout } = await loading(
+    `await (await Clockwork.connect('state.db', { create: true })).close();`,
+  );
   expect([status, stdout]).toEqual([0, expect.stringMatching(/api\/client\.js[\s\S]*libsql/)]);
   expect(stdout).not.toMatch(/\/(tsx|esbuild|commander|pg|pino)\/|dist\/(cli|load|vendor)\/|server\.js/);
 });

@@ -25,7 +25,7 @@ test('exports, and the methods of a clock and a client', async () => {
     }
     console.log(require('clockwork/package.json').name);
     list('Clock', new Clock());
-    const client = await connect('clock.db');
+    const client = await connect('memory');
     list('client', client);
     list('client.schedules', client.schedules);
     await client.close();`;
@@ -82,7 +82,7 @@ const VALUES = {
 
 test('settings, options and hooks', async () => {
   const file = `import { configure, connect, on } from 'clockwork';
-    const client = await connect('schedules.db');
+    const client = await connect('memory');
     const action = () => {};
     let count = 0;
     const places = {

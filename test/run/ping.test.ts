@@ -9,7 +9,7 @@ const UUID = /^[\da-f]{8}-[\da-f]{4}-4[\da-f]{3}-8[\da-f]{3}-[\da-f]{12}$/;
 async function tick(options, action, before = (_clock) => {}) {
   const logs = [];
   const note = (line) => logs.push(line);
-  const clock = new Clock({ logger: { info: note, warn: note, error: note } });
+  const clock = new Clock({ store: 'memory', logger: { info: note, warn: note, error: note } });
   before(clock);
   clock.every('1h', 'a', options, action);
   await clock.tick();

@@ -24,7 +24,7 @@ const FILE = `
 export async function customers(count, { store: place = undefined, args = ['--http-control'] } = {}) {
   const dir = folder({ 'clock.mjs': FILE });
   const store = place ?? join(dir, 'state.db');
-  const client = await connect(store);
+  const client = await connect(store, { create: true });
   onTestFinished(() => client.close());
   const first = Math.floor(Date.now() / 60_000 - count - 1) * 60_000;
   await client.schedules.set(

@@ -31,7 +31,7 @@ const FRAMEWORKS = {
 };
 
 async function idleClient() {
-  const client = await connect(join(folder({}), 'state.db'));
+  const client = await connect(join(folder({}), 'state.db'), { create: true });
   onTestFinished(() => client.close());
   return client;
 }

@@ -32,13 +32,3 @@ export async function checkTarget(store: Store, target: string, jobs: string[]):
     { code: 'NOT_FOUND', field: 'job' },
   );
 }
-
-/** Schedules that are set under a name which no clock has would never run. */
-export async function warnIfMisnamed(store: Store, name: string): Promise<void> {
-  const clocks = await store.clocks();
-  if (clocks.length === 0 || clocks.includes(name)) return;
-  process.emitWarning(
-    `No clock has run under the name ${quote(name)} in this store, unlike ${clocks.slice(0, 10).map(quote).join(', ')}, so its schedules may never run. Name the clock, as in connect(store, { name: ${quote(clocks[0])} }).`,
-    { code: 'CLOCKWORK_UNKNOWN_CLOCK' },
-  );
-}

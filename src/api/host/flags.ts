@@ -46,6 +46,12 @@ export async function readFlags(path: string | undefined, flags: Flags): Promise
   const folder = path === undefined ? process.cwd() : dirname(path);
   const { name: env, files: envFiles, warnings } = loadEnvironment(flags, folder);
 
+  if (flags.store === undefined && process.env.CLOCKWORK_STORE?.trim() === '') {
+    throw new UsageError(
+      'CLOCKWORK_STORE is empty. Set it to a path, a postgres:// URL or "memory", or unset it for the default store.',
+    );
+  }
+
   const read = <T>(flag: keyof Flags, check: (value: string, name: string) => T): T | undefined => {
     const words = flag.replace(/[A-Z]/g, '-$&');
     const variable = `CLOCKWORK_${words.replace('-', '_').toUpperCase()}`;

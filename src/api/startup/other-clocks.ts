@@ -1,5 +1,5 @@
 // `-e` gives one file several clocks, and whoever forgets it, or mistypes it, is speaking to the wrong one.
-import { readdirSync } from 'node:fs';
+import { type Dirent, readdirSync } from 'node:fs';
 import { basename, dirname, extname } from 'node:path';
 import type { Declarations } from '../../define/declarations.js';
 import { defaultStore, openAsItIs } from '../../store/open.js';
@@ -11,23 +11,24 @@ import { storePlace } from './state-place.js';
 /** Names the file's other clocks that are running, and with no `-e` those that are not. `store` is this clock's. */
 export async function otherClocks(
   declarations: Declarations,
-  store: Store,
+  store: Store | undefined,
   starting = false,
 ): Promise<string[]> {
   const { config, surroundings, folder } = declarations;
-  const { stem, defaults } = surroundings;
-  if (stem === undefined || config.name !== defaults?.name) return [];
+  const { stem } = surroundings;
+  if (stem === undefined || declarations.isSet('name')) return [];
   const place = storePlace(declarations);
   const isDefault = config.store === undefined;
-  const names = isDefault ? stemsIn(dirname(place), /\.db$/) : await store.clocks();
+  const names = isDefault ? stemsIn(dirname(place), /\.db$/) : ((await store?.clocks()) ?? []);
   const lines: string[] = [];
   for (const name of names) {
     if (name === config.name || !`${name}.`.startsWith(`${stem}.`)) continue;
     // clock.reports.ts has a clock of its own.
     if (name !== stem && stemsIn(folder, /\.[cm]?[jt]sx?$/i).includes(name)) continue;
-    const holder = await holderOf(isDefault ? defaultStore(dirname(dirname(place)), name) : place, name);
+    const its = isDefault ? defaultStore(dirname(dirname(place)), name) : place;
+    const holder = await askClock(its, name, (other) => other.holder());
     if (!holder && config.name !== stem) continue;
-    const state = holder ? `is running, as pid ${holder.pid} on ${holder.host}` : 'is not running';
+    const state = holder ? `is running, as pid ${pidOf(holder.process)} on ${holder.host}` : 'is not running';
     const risk = holder && starting ? ' Each of the two runs every job.' : '';
     const flag = name === stem ? 'leave out -e' : `pass -e ${name.slice(stem.length + 1)}`;
     lines.push(
@@ -37,18 +38,26 @@ export async function otherClocks(
   return lines;
 }
 
-function stemsIn(folder: string, extension: RegExp): string[] {
+export function stemsIn(folder: string, extension: RegExp): string[] {
+  return entriesOf(folder).flatMap(({ name }) => (extension.test(name) ? basename(name, extname(name)) : []));
+}
+
+export function entriesOf(folder: string): Dirent[] {
   try {
-    return readdirSync(folder).flatMap((file) => (extension.test(file) ? basename(file, extname(file)) : []));
+    return readdirSync(folder, { withFileTypes: true });
   } catch {
     return [];
   }
 }
 
 /** Trouble with another clock's store is not this one's to fail on. */
-async function holderOf(place: string, name: string) {
+export async function askClock<T>(
+  place: string,
+  name: string,
+  ask: (store: Store) => Promise<T>,
+): Promise<T | undefined> {
   const store = await openAsItIs(place, name).catch(() => undefined);
-  const holder = await store?.holder().catch(() => undefined);
+  const answer = store && (await ask(store).catch(() => undefined));
   await store?.close();
-  return holder && { host: holder.host, pid: pidOf(holder.process) };
+  return answer;
 }

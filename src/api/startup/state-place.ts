@@ -1,18 +1,35 @@
 // Where a clock keeps its state, and whether it will still be there after the next deploy.
-import { existsSync, readFileSync, statfsSync } from 'node:fs';
+import { existsSync, readFileSync, realpathSync, statfsSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import type { Declarations } from '../../define/declarations.js';
 import { defaultStore } from '../../store/open.js';
 import { storeKind } from '../../store/place.js';
+import { UsageError } from '../../util/errors.js';
 
 const BUILD_FOLDER = /^(dist|build|out)$/i;
 /** The file systems of a container's own layer, by the numbers that statfs gives: overlay and aufs. */
 const LAYERS = [0x794c7630, 0x61756673];
+/** The variables by which a platform that wipes its disks makes itself known. */
+const PLATFORMS = {
+  DYNO: 'Heroku',
+  K_SERVICE: 'Cloud Run',
+  CLOUD_RUN_JOB: 'Cloud Run',
+  CLOUD_RUN_WORKER_POOL: 'Cloud Run',
+  VERCEL: 'Vercel',
+  AWS_LAMBDA_FUNCTION_NAME: 'Lambda',
+};
+const RELEASE_FOLDER = /[/\\](releases[/\\]v?\d|releases?[/\\][^/\\]*\d{4}-?\d\d-?\d\d)/;
 const FIX = 'Set CLOCKWORK_STORE to a postgres:// URL';
 
-/** A clock that is hosted as a file has a store beside it by default. */
+/** A clock that is hosted as a file has a store beside it by default. Any other is here only for `tick(time)`. */
 export function storePlace(declarations: Declarations): string {
   const { config, folder, surroundings } = declarations;
+  if (declarations.hasUndefinedStore) {
+    throw new UsageError(
+      'store is undefined. Set the variable that it comes from, or write a path, a postgres:// URL or "memory" in its place.',
+      { field: 'store' },
+    );
+  }
   const { store = surroundings.folder === undefined ? 'memory' : ownStore(declarations) } = config;
   return storeKind(store) === 'sqlite' ? resolve(folder, store) : store;
 }
@@ -23,30 +40,35 @@ export function ownStore({ folder, config }: Declarations): string {
   return existsSync(beside) ? beside : defaultStore(rootAboveBuild(folder) ?? folder, config.name);
 }
 
-/** Why the default store will not last, and what to do, if it will not. */
-export function warningOnPlace(declarations: Declarations): string | undefined {
-  const { config, folder, surroundings } = declarations;
-  if (config.store !== undefined || surroundings.folder === undefined) return undefined;
-  const place = ownStore(declarations);
-  const warn = (why: string, fix: string) =>
-    `The state in ${place} will not last: ${why}. Runs would then be repeated or missed. ${fix}.`;
-  if (process.env.DYNO) return warn("a dyno's disk is wiped at every restart", FIX);
-  if (/[/\\]releases?[/\\][^/\\]*\d{4}-?\d\d-?\d\d/.test(place)) {
-    return warn('the next release gets a folder of its own', `${FIX}, or to a file that all releases share`);
-  }
-  if (isInLayer(dirname(place)))
-    return warn("it is in the container's own layer", `${FIX}, or to a file on a volume`);
+/** Refuses a default store that is sure to be lost. */
+export function checkLasting({ config, folder }: Declarations, place: string): void {
+  if (config.store !== undefined || storeKind(place) !== 'sqlite') return;
+  const refuse = (why: string, fix: string) => {
+    throw new UsageError(willNotLast(place, why, fix), { code: 'STORE_REFUSED' });
+  };
+  const [, platform] = Object.entries(PLATFORMS).find(([variable]) => process.env[variable]) ?? [];
+  // Vercel's tools set its variables on a laptop too.
+  if (platform && process.env.VERCEL_ENV !== 'development')
+    refuse(`${platform} wipes its disk`, `${FIX}, or to "memory" to remember nothing`);
+  // The clock's folder may be a link to a release, and the store's a link out of it.
+  if (RELEASE_FOLDER.test(realpathSync(existsSync(dirname(place)) ? dirname(place) : folder)))
+    refuse('the next release gets a folder of its own', `${FIX}, or to a file that all releases share`);
   const root = rootAboveBuild(folder);
-  if (root === undefined || place === defaultStore(root, config.name)) return undefined;
-  return warn('a clean build deletes that folder', `Stop the clock, and move ${dirname(place)} to ${root}`);
+  if (root !== undefined && place !== defaultStore(root, config.name))
+    refuse('a clean build deletes that folder', `Stop the clock, and move ${dirname(place)} to ${root}`);
 }
 
-function isInLayer(folder: string): boolean {
-  try {
-    return LAYERS.includes(statfsSync(folder).type);
-  } catch {
-    return false;
-  }
+/** People try the clock in a container, so this is no refusal. */
+export function warningOnContainer(declarations: Declarations): string | undefined {
+  const place = storePlace(declarations);
+  if (declarations.config.store !== undefined || storeKind(place) !== 'sqlite') return undefined;
+  return LAYERS.includes(statfsSync(dirname(place)).type)
+    ? willNotLast(place, "it is in the container's own layer", `${FIX}, or to a file on a volume`)
+    : undefined;
+}
+
+function willNotLast(place: string, why: string, fix: string): string {
+  return `The state in ${place} will not last: ${why}. Runs would then be repeated or missed. ${fix}.`;
 }
 
 /** The root of the project, if `folder` is one that its build writes. */

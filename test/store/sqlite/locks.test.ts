@@ -69,7 +69,7 @@ describe.skipIf(!SQLITE3)('when the store’s files are copied by the process th
     const dir = folder({
       'writer.mjs': `import { readFile } from 'node:fs/promises';
         import { connect } from '${pathToFileURL(join(ROOT, 'dist/index.js'))}';
-        const client = await connect('clock.db');
+        const client = await connect('clock.db', { create: true });
         for (let reader = 0; reader < 60; reader++) (async () => { for (;;) await readFile('clock.db-shm'); })();
         for (let round = 0; round < 200; round++) {
           const ids = Array.from({ length: 20 }, (_, n) => [n, process.pid, round].join('-'));

@@ -6,11 +6,10 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readFlags } from '../../../api/host/flags.js';
 import { PREDECESSOR } from '../../../api/serving.js';
-import { storePlace } from '../../../api/startup/state-place.js';
+import { openOwnStore } from '../../../api/startup/own-store.js';
 import { nameOf } from '../../../clock/wording.js';
 import { Declarations } from '../../../define/declarations.js';
 import { makePrivateFolder } from '../../../store/folder.js';
-import { openAsItIs } from '../../../store/open.js';
 import { storeKind } from '../../../store/place.js';
 import type { Holder } from '../../../store/records.js';
 import { messageOf, UsageError } from '../../../util/errors.js';
@@ -112,7 +111,7 @@ interface LogFile {
 
 /** Tries the store and opens the log, so that `restart` stops no clock that it could not replace. */
 async function prepare(declarations: Declarations, flags: DaemonFlags): Promise<LogFile> {
-  const store = await openAsItIs(storePlace(declarations), declarations.config.name);
+  const store = await openOwnStore(declarations, 'clock');
   await store.upgrade().finally(() => store.close());
   const path = flags.log ?? besideStore(declarations, 'log');
   if (flags.log === undefined) makePrivateFolder(path);

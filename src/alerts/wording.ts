@@ -13,6 +13,7 @@ import type { News } from './incidents.js';
 const OUTPUT = { lines: 15, characters: 900 };
 const MOST_LISTED = 10;
 const MOST_NAMED = 100;
+const MOST_SCHEDULES = 1000;
 
 /** The clock that an alert comes from. */
 export interface Origin {
@@ -60,7 +61,8 @@ export function digestOf(origin: Origin, batch: News[]): Alert {
     ...(kind === 'recovered' ? [] : command(origin, 'See them', ...DIGEST_COMMANDS[kind])),
   ];
   const jobs = [...new Set(batch.map(({ run }) => run.job))].slice(0, MOST_NAMED);
-  return { ...alert(origin, kind, batch.map(identityOf), lines), count, jobs };
+  const schedules = [...new Set(batch.flatMap(({ run }) => run.stored ?? []))].slice(0, MOST_SCHEDULES);
+  return { ...alert(origin, kind, batch.map(identityOf), lines), count, jobs, schedules };
 }
 
 const DIGEST_COMMANDS = {

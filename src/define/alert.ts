@@ -18,4 +18,6 @@ export interface Alert {
   count?: number;
   /** In a digest: the names of the first 100 jobs. */
   jobs?: string[];
+  /** In a digest: the ids of the first 1,000 stored schedules. */
+  schedules?: string[];
 }

@@ -3,6 +3,8 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
+import { connect } from '../../src/client.js';
+import { clockFile, moreNotes, notes } from '../support/clock-files.js';
 import { clockwork, folder, ROOT } from '../support/process.js';
 
 test('the example pings for a success and reports a failure', async () => {
@@ -27,4 +29,20 @@ test('the example pings for a success and reports a failure', async () => {
       stack: expect.stringContaining('monitored.ts'),
     }),
   });
+});
+
+test("the alert hook gets the ids of eight customers' schedules that fail together", async () => {
+  const dir = folder({
+    'clock.mjs': clockFile(`job('report', () => { throw new Error('no luck'); });
+on('alert', (alert) => note(JSON.stringify(alert)));`),
+  });
+  const ids = Array.from({ length: 8 }, (_, n) => `report:${n}`);
+  const client = await connect(join(dir, 'state.db'), { create: true });
+  const at = new Date();
+  for (const id of ids) await client.schedules.set({ id, job: 'report', at });
+  await client.close();
+  clockwork(dir, ['clock.mjs', '--store', 'state.db']);
+  await moreNotes(dir);
+  const alert = JSON.parse(notes(dir)[0]);
+  expect([alert.count, alert.jobs, alert.schedules.sort()]).toEqual([8, ['report'], ids]);
 });

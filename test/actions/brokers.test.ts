@@ -26,13 +26,14 @@ beforeAll(async () => {
 afterAll(() => postgres?.remove());
 
 /** A clock and a worker, with a job for each second. */
-async function deployment(url, env = {}) {
-  const site = siteOf(`every('1s', 'fast', { overlap: 'allow' }, (job, run) => note(run.id));`, {
+async function deployment(url, env = {}, preamble = '') {
+  const site = siteOf(`${preamble}every('1s', 'fast', { overlap: 'allow' }, (job, run) => note(run.id));`, {
     CLOCKWORK_WORKERS: url,
     ...env,
   });
   mkdirSync(join(site.dir, 'node_modules'));
   symlinkSync(join(ROOT, 'node_modules', BOSS_PACKAGE), join(site.dir, 'node_modules/pg-boss'));
+  symlinkSync(join(ROOT, 'node_modules/pg'), join(site.dir, 'node_modules/pg'));
   const clock = site.start('clock.mjs');
   await clock.sees('new state');
   const worker = site.start('work', 'clock.mjs');
@@ -123,6 +124,15 @@ describe.skipIf(!REDIS)('Redis', () => {
     },
   );
 
+  test('that is a Sentinel is refused in words, by a clock and by a worker', async () => {
+    const redis = await startRedis(['--sentinel'], join(folder({ 'sentinel.conf': '' }), 'sentinel.conf'));
+    onTestFinished(redis.remove);
+    const broker = brokerAt(`redis://127.0.0.1:${redis.port}`);
+    const words = /^it is a Sentinel.*always leads to the primary$/;
+    await expect(broker.send('default', [{ job: 'a' }])).rejects.toThrow(words);
+    await expect(broker.work('default', 1, async () => {})).rejects.toThrow(words);
+  });
+
   test.each([
     ['redis://:pa/ss@host', /^workers cannot be read(?!.*pa\/ss)/],
     ['redis://host?sslmode=no-verify', /Write rediss:/],
@@ -171,6 +181,16 @@ describe.skipIf(!INITDB)('pg-boss', () => {
       expect([before[0].length, before[1].length, await theirs()]).toEqual([1, 1, before]);
     },
   );
+
+  test('runs go on when the application has node-postgres parse types in its own way', async () => {
+    const preamble = `import pg from 'pg';
+for (const type of ['JSON', 'JSONB', 'BOOL', 'INT4', 'TIMESTAMPTZ']) pg.types.setTypeParser(pg.types.builtins[type], String);
+pg.types.setTypeParser(pg.types.builtins.INT8, BigInt);`;
+    const url = await postgres.database();
+    const site = await deployment(url, { CLOCKWORK_STORE: url }, preamble);
+    await site.runsGoOn();
+    expect([site.clock.stderr, site.worker.stderr]).toEqual(['', '']);
+  });
 
   test.skipIf(!OPENSSL)('one URL serves as store and broker, on a server that insists on TLS', async () => {
     const owner = await postgres.database();

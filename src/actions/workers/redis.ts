@@ -77,6 +77,11 @@ async function examine(probe: Redis): Promise<{ isCluster: boolean; isSharded: b
     const info = await probe
       .info()
       .catch((error: unknown) => (/^NOPERM/.test(messageOf(error)) ? '' : Promise.reject(error)));
+    if (/^(redis|server)_mode:sentinel/m.test(info)) {
+      throw new Error(
+        'it is a Sentinel, which holds no data. Give workers an address that always leads to the primary',
+      );
+    }
     const version = /^redis_version:(\S+)/m.exec(info)?.[1] ?? '';
     if (Number.parseInt(version, 10) < OLDEST)
       throw new Error(`it is version ${version}, and BullMQ needs ${OLDEST} or later`);

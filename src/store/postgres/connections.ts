@@ -6,7 +6,7 @@ import { untraced } from '../../util/tracing.js';
 import type { PgPool } from '../place.js';
 import type { Row, Statement } from '../sql/database.js';
 import { Connector, ReadOnly, TYPES } from './connect.js';
-import { types } from './driver.js';
+import { USUAL_TYPES } from './driver.js';
 import { Listener } from './listener.js';
 import type { Lender } from './own-pool.js';
 import { lenderOf } from './own-pool.js';
@@ -93,13 +93,13 @@ export class Connections {
     return this.transaction(statements, limit);
   }
 
-  /** One query of another library's, with node-postgres's own types, under the same rules of connecting and time. */
+  /** One query of another library's, with node-postgres's usual types, under the same rules of connecting and time. */
   async query(text: string, values: unknown[] | undefined, limit = LIMIT): Promise<pg.QueryResult> {
     const connection = await untraced(() => this.#pool.borrow(this.#connectLimit));
     try {
       const result = await answerTo(
         limit,
-        untraced(() => connection.client.query({ text, values, types })),
+        untraced(() => connection.client.query({ text, values, types: USUAL_TYPES })),
       );
       this.#pool.giveBack(connection);
       return result;

@@ -15,4 +15,22 @@ function load(): typeof Pg {
   }
 }
 
-export const { Client, DatabaseError, types } = load();
+const { Client, DatabaseError, types } = load();
+
+export { Client, DatabaseError };
+
+const { builtins } = types;
+const PARSERS: Record<number, (text: string) => unknown> = {
+  [builtins.BOOL]: (text) => text === 't',
+  [builtins.INT4]: Number,
+  [builtins.INT8]: String,
+  [builtins.NUMERIC]: String,
+  [builtins.JSON]: JSON.parse,
+  [builtins.JSONB]: JSON.parse,
+  [builtins.TIMESTAMPTZ]: (text) => new Date(text),
+};
+
+/** An application's `setTypeParser` reaches our copy of node-postgres too. With these, the values that pg-boss goes by stay as it expects. */
+export const USUAL_TYPES = {
+  getTypeParser: (type: number) => PARSERS[type] ?? types.getTypeParser(type),
+} as Pg.CustomTypesConfig;

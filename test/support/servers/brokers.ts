@@ -46,9 +46,10 @@ async function serve(program, args, port, options = {}) {
   return { port, pid: child.pid, remove: kill };
 }
 
-export async function startRedis(args = []) {
+export async function startRedis(args = [], config = undefined) {
   const port = await freePort();
-  return serve(REDIS, ['--bind', '127.0.0.1', '--port', String(port), '--save', '', ...args], port);
+  const flags = ['--bind', '127.0.0.1', '--port', String(port), '--save', '', ...args];
+  return serve(REDIS, config ? [config, ...flags] : flags, port);
 }
 
 /** Three primaries, which share the slots. */

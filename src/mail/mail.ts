@@ -3,6 +3,7 @@ import { userInfo } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { MINUTE, SECOND } from '../time/units.js';
 import { messageOf } from '../util/errors.js';
+import { isLoopback } from '../util/net/loopback.js';
 import { Undelivered } from '../util/net/post.js';
 import { requireOwn } from '../util/own-files.js';
 import { HOST } from '../util/process.js';
@@ -16,6 +17,7 @@ const MOST_REMEMBERED = 1000;
 const owed = new Map<string, string[]>();
 
 interface Rejection {
+  command?: string;
   recipient?: string;
   response?: string;
   responseCode?: number;
@@ -37,7 +39,7 @@ export async function sendMail(mailer: string, { to, from, subject, text, id }: 
   const transport =
     mailer === 'sendmail'
       ? createTransport({ sendmail: true, newline: 'unix', path: sendmailPath() })
-      : createTransport(withTimeouts(mailer));
+      : createTransport(withOptions(mailer));
   const mailbox = (address: string) => ({ name: '', address });
   const key = `${mailer} ${to} ${id}`;
   const rest = owed.get(key);
@@ -56,7 +58,7 @@ export async function sendMail(mailer: string, { to, from, subject, text, id }: 
     rejections = (sent as { rejectedErrors?: Rejection[] }).rejectedErrors ?? [];
   } catch (error) {
     const refused = isForGood(error as Rejection);
-    throw new Undelivered(printable(redact(messageOf(error))), {
+    throw new Undelivered(reasonOf(error, mailer), {
       refused,
       partly: refused && rest !== undefined,
     });
@@ -100,10 +102,23 @@ function sendmailPath(): string {
   throw new Undelivered('sendmail was not found. Install one, or give an smtp:// URL', { refused: true });
 }
 
-function withTimeouts(mailer: string): string {
+function withOptions(mailer: string): string {
   const url = new URL(mailer);
   for (const [name, ms] of Object.entries(TIMEOUTS)) {
     if (!url.searchParams.has(name)) url.searchParams.set(name, String(ms));
   }
+  if (needsTls(url)) url.searchParams.set('requireTLS', 'true');
   return url.href;
+}
+
+/** A password goes in clear only to this machine. */
+function needsTls({ password, hostname }: URL): boolean {
+  return password !== '' && !isLoopback(hostname);
+}
+
+function reasonOf(error: unknown, mailer: string): string {
+  const reason = printable(redact(messageOf(error)));
+  return (error as Rejection).command === 'STARTTLS' && needsTls(new URL(mailer))
+    ? `the server would not start TLS, so it was not sent the password (${reason}). Use smtps://, or a port that has STARTTLS, such as 587`
+    : reason;
 }

@@ -1,5 +1,5 @@
 // Each recipient gets one copy, however slow or choosy the server is.
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { Outbox } from '../../src/alerts/outbox.js';
 import { send } from '../../src/alerts/send.js';
 import { patienceFor, readNotify } from '../../src/define/destinations.js';
@@ -67,4 +67,40 @@ test('one that is put off is tried again, alone', async () => {
     ['ops@example.com'],
     ['gone@example.com'],
   ]);
+});
+
+describe('a server that has no STARTTLS', () => {
+  const alert = { id: 'abc', message: 'a failed' };
+  const sendTo = (url) => send(readNotify(url, 'notify')[0], alert, new AbortController().signal);
+  /** It leads to the receiver too, but is no loopback address, so it stands for another machine. */
+  const afar = ({ address }) => address.replace('127.0.0.1', '0.0.0.0');
+
+  test.each(['', '&requireTLS=false', '&ignoreTLS=true', '&opportunisticTLS=true'])(
+    'is not sent the password, on another machine %s',
+    async (query) => {
+      const server = await mailReceiver('hunter2');
+      await expect(sendTo(`smtp://me:hunter2@${afar(server)}?to=ops@example.com${query}`)).rejects.toThrow(
+        /^the server would not start TLS, so it was not sent the password.*smtps:/,
+      );
+      expect([server.passwords, server.mails]).toEqual([[], []]);
+    },
+  );
+
+  test('is sent the password, on this machine', async () => {
+    const server = await mailReceiver('hunter2');
+    await sendTo(`smtp://me:hunter2@${server.address}?to=ops@example.com`);
+    expect([server.passwords, server.mails.length]).toEqual([['hunter2'], 1]);
+  });
+
+  test('is sent mail that needs no password, on another machine', async () => {
+    const server = await mailReceiver();
+    await sendTo(`smtp://${afar(server)}?to=ops@example.com`);
+    expect(server.mails).toHaveLength(1);
+  });
+
+  test('gets the password and the mail once it has STARTTLS', async () => {
+    const server = await mailReceiver('hunter2', { hasTls: true });
+    await sendTo(`smtp://me:hunter2@${afar(server)}?to=ops@example.com&tls.rejectUnauthorized=false`);
+    expect([server.passwords, server.mails.length]).toEqual([['hunter2'], 1]);
+  });
 });

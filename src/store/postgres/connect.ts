@@ -3,7 +3,7 @@ import type pg from 'pg';
 import { codeOf, messageOf } from '../../util/errors.js';
 import { Client, DatabaseError } from './driver.js';
 import type { Prepared } from './statements.js';
-import { isTlsMissing, tlsAdvice, tlsOf, UNCHECKED } from './tls.js';
+import { tlsAdvice, tlsOf, UNCHECKED } from './tls.js';
 import { type PostgresUrl, Unfit } from './url.js';
 
 const LEAST_VERSION = 12;
@@ -11,7 +11,6 @@ const BIGINT = 20;
 export const TYPES = {
   getTypeParser: (type: number) => (type === BIGINT ? Number : String),
 } as pg.CustomTypesConfig;
-const NO_RULE_LETS_IN = '28000';
 const NO_SUCH_DATABASE = '3D000';
 const NOT_ALLOWED = '42501';
 const GOODBYE_MS = 1000;
@@ -37,7 +36,6 @@ export class ReadOnly extends Error {
 export class Connector {
   /** The host to try first: the last that worked, or the one after a host that is being waited for. */
   #first = 0;
-  #insistsOnTls = false;
 
   constructor(readonly url: PostgresUrl) {}
 
@@ -62,20 +60,14 @@ export class Connector {
     throw isFinal ? failures[0] : new Error([...new Set(failures.map(messageOf))].join('; '));
   }
 
-  /** A URL that says nothing of TLS gets it when the server insists, unchecked, as in psql. Heroku's are like that. */
+  /** A URL that says nothing of TLS gets it, unchecked, wherever the server will have it, as in psql. */
   async #negotiate(server: string, signal: AbortSignal): Promise<Connection> {
     const asked = tlsOf(this.url);
-    if (asked !== undefined) return this.#open(server, asked, signal);
-    const insisted = this.#insistsOnTls;
     try {
-      return await this.#open(server, insisted && UNCHECKED, signal);
+      return await this.#open(server, asked ?? UNCHECKED, signal);
     } catch (error) {
-      if (!(insisted ? isTlsMissing(error) : mayWantTls(error))) throw error;
-      const connection = await this.#open(server, !insisted && UNCHECKED, signal).catch((second: unknown) => {
-        throw isTlsMissing(second) ? error : second;
-      });
-      this.#insistsOnTls = !insisted;
-      return connection;
+      if (asked !== undefined || !isAgainstTls(error)) throw error;
+      return this.#open(server, false, signal);
     }
   }
 
@@ -146,8 +138,9 @@ export function hangUp(client: pg.Client): void {
   setTimeout(() => client.connection.stream.destroy(), GOODBYE_MS).unref();
 }
 
-function mayWantTls(error: unknown): boolean {
-  return error instanceof DatabaseError && (error.code === NO_RULE_LETS_IN || /SSL|TLS/i.test(error.message));
+/** The server has no TLS that we can speak, or no rule that lets it in. A login that fails is not tried again in clear. */
+function isAgainstTls(error: unknown): boolean {
+  return (error instanceof DatabaseError ? /pg_hba\.conf/ : /SSL|TLS/).test(messageOf(error));
 }
 
 /** Gives the major version of a server that will do. */

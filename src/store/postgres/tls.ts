@@ -48,7 +48,7 @@ export function tlsOf(url: PostgresUrl): ConnectionOptions | false | undefined {
   return options;
 }
 
-export function isTlsMissing(error: unknown): boolean {
+function isTlsMissing(error: unknown): boolean {
   return messageOf(error) === 'The server does not support SSL connections';
 }
 

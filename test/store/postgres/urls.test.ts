@@ -1,10 +1,11 @@
 // URLs as providers hand them out, against a server that insists on TLS and has a self-signed certificate.
+import { readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { openStore } from '../../../src/store/open.js';
 import { StoreAway } from '../../../src/store/trouble.js';
 import { UsageError } from '../../../src/util/errors.js';
 import { freePort, needs } from '../../support/machine.js';
-import { INITDB, startPostgres } from '../../support/servers/postgres.js';
+import { INITDB, startPostgres, untilReachable } from '../../support/servers/postgres.js';
 
 const OPENSSL = needs('openssl', 'openssl');
 
@@ -124,6 +125,34 @@ describe.skipIf(!INITDB || !OPENSSL)('on a server', () => {
     await connects(fill('<URL>?schema=app'));
     const sql = `SELECT schemaname FROM pg_tables WHERE tablename = 'pauses'`;
     expect(await server.admin(sql, values.URL)).toEqual([{ schemaname: 'clockwork' }]);
+  });
+
+  describe('a URL that says nothing of TLS', () => {
+    /** Whether the store's connections are encrypted, as the server sees them. */
+    async function encryptionOf(url) {
+      const store = await openStore(url, 'clock');
+      onTestFinished(() => store.close());
+      return server.admin(`SELECT DISTINCT ssl FROM pg_stat_ssl JOIN pg_stat_activity USING (pid)
+        WHERE application_name = 'clockwork' AND datname = '${new URL(url).pathname.slice(1)}'`);
+    }
+
+    test('gets it from a server that would do without', async () => {
+      expect(await encryptionOf(await server.database())).toEqual([{ ssl: true }]);
+      expect(await encryptionOf(`${await server.database()}?sslmode=disable`)).toEqual([{ ssl: false }]);
+    });
+
+    test('goes without it where the rules of the server let in nothing else', async () => {
+      const url = await server.tenant();
+      const rules = `${server.dir}/pg_hba.conf`;
+      const role = new URL(url).username;
+      writeFileSync(
+        rules,
+        `hostssl all ${role} all reject\nhostnossl all ${role} all trust\n${readFileSync(rules)}`,
+      );
+      await server.admin('SELECT pg_reload_conf()');
+      await untilReachable(url);
+      expect(await encryptionOf(url)).toEqual([{ ssl: false }]);
+    });
   });
 
   test('a URL that asks for TLS never goes without it', async () => {

@@ -31,16 +31,19 @@ export async function webReceiver(answer = (_request, response) => response.end(
 /** An SMTP server on loopback, which takes any user whose password is `password`, and parses what it is sent. It keeps a mail before it answers. */
 export async function mailReceiver(
   password = undefined,
-  { refusalOf = (_address) => undefined, answer = (done) => done() } = {},
+  { refusalOf = (_address) => undefined, answer = (done) => done(), hasTls = false } = {},
 ) {
-  const mails = [];
+  const [mails, passwords] = [[], []];
   const server = new SMTPServer({
-    disabledCommands: ['STARTTLS'],
+    disabledCommands: hasTls ? [] : ['STARTTLS'],
     disableReverseLookup: true,
     authOptional: password === undefined,
     closeTimeout: 100,
-    onAuth: (given, _session, done) =>
-      given.password === password ? done(null, { user: given.username }) : done(new Error('Wrong password')),
+    onAuth(given, _session, done) {
+      passwords.push(given.password);
+      if (given.password === password) done(null, { user: given.username });
+      else done(new Error('Wrong password'));
+    },
     onRcptTo({ address }, _session, done) {
       const responseCode = refusalOf(address);
       done(responseCode && Object.assign(new Error('Not here'), { responseCode }));
@@ -53,5 +56,5 @@ export async function mailReceiver(
   });
   await once(server.on('error', () => {}).listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => server.close());
-  return { mails, address: `127.0.0.1:${server.server.address().port}` };
+  return { mails, passwords, address: `127.0.0.1:${server.server.address().port}` };
 }

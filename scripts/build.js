@@ -16,7 +16,6 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { joinModules } from './join.js';
 import { buildPortable } from './portable.js';
-import { buildVendored } from './vendor.js';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
 const DIST = join(ROOT, 'dist');
@@ -62,9 +61,8 @@ try {
   if (existsSync(join(built, 'index.js'))) {
     // Outside the package, Node would not take the build for ES modules.
     writeFileSync(join(built, 'package.json'), '{ "type": "module" }');
-    const vendored = await buildVendored(built, ROOT);
     copy(/\.(html|css|js)$/, join(ROOT, 'src/web/page'), join(built, 'web/page'));
-    await buildPortable(built, vendored);
+    await buildPortable(built);
     rmSync(join(built, 'package.json'));
     dropPrivateTypes(built);
     await joinModules(built);

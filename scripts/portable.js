@@ -27,8 +27,8 @@ export function evaluate() {
   throw new UsageError('A clock file cannot be loaded under Jest or in a bundle. Put its jobs on a Clock, and give that to simulateClock.');
 }`;
 
-/** Adds `portable/` to the build in `folder`. `vendored` has each such library's path. */
-export async function buildPortable(folder, vendored) {
+/** Adds `portable/` to the build in `folder`. */
+export async function buildPortable(folder) {
   const { pageFiles } = await import(pathToFileURL(join(folder, 'web/page-files.js')));
   const replaced = {
     'util/own-files.js': readFileSync(join(folder, 'util/own-files.portable.js'), 'utf8'),
@@ -39,7 +39,6 @@ export async function buildPortable(folder, vendored) {
     build.onResolve({ filter: /./ }, ({ path, importer, kind }) => {
       if (kind === 'entry-point') return { path, namespace: 'dist' };
       if (isBuiltin(path)) return { path, namespace: 'node' };
-      if (vendored.has(path)) return { path: `../${vendored.get(path)}`, external: true };
       if (!path.startsWith('.')) return { external: true };
       const target = posix.join(posix.dirname(importer), path);
       return target === ENTRIES.errors

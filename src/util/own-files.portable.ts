@@ -11,7 +11,6 @@ export const OWN_FOLDERS: URL[] = [];
 
 /** Each is named in full, so that a bundler takes it in. */
 const BUNDLED: Record<string, () => unknown> = {
-  '@opentelemetry/api': () => require('@opentelemetry/api'),
   cronstrue: () => require('cronstrue'),
   'prom-client': () => require('prom-client'),
   dotenv: () => require('dotenv'),

@@ -1,7 +1,6 @@
 // All that depends on where the package's files are. The build for bundlers has `own-files.portable.ts` in its place.
 
 import { createRequire } from 'node:module';
-import { VENDORED, vendoredFile } from './vendored.js';
 
 export const IS_PORTABLE: boolean = false;
 
@@ -23,5 +22,5 @@ export function ownPlace(): string {
 
 /** Loads a dependency that few processes need. Unlike `import()` it does so at once, and tries again after a failure. */
 export function requireOwn<T>(name: string): T {
-  return createRequire(import.meta.url)(VENDORED.includes(name) ? `../../dist/${vendoredFile(name)}` : name);
+  return createRequire(import.meta.url)(name);
 }

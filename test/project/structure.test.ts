@@ -95,7 +95,7 @@ test('the client loads no compiler, no command and no server', async () => {
     `await (await Clockwork.connect('state.db', { create: true })).close();`,
   );
   expect([status, stdout]).toEqual([0, expect.stringMatching(/api\/client\.js[\s\S]*libsql/)]);
-  expect(stdout).not.toMatch(/\/(tsx|esbuild|commander|pg|pino)\/|dist\/(cli|load|vendor)\/|server\.js/);
+  expect(stdout).not.toMatch(/\/(tsx|esbuild|commander|pg|pino)\/|dist\/(cli|load)\/|server\.js/);
 });
 
 test('a clock that sends no alert, ping or mail and has no tracing loads none of that', async () => {

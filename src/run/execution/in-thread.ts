@@ -1,6 +1,6 @@
 import type { Action, Around, Run } from '../../define/public-types.js';
 import { parseArgs } from '../../define/schema.js';
-import { isTracing } from '../../util/tracing.js';
+import { tracerProvider } from '../../util/tracing.js';
 import { wrapped } from '../hooks/around.js';
 import { inSpan } from '../hooks/trace.js';
 import type { LiveRun } from '../live-run.js';
@@ -20,7 +20,8 @@ export const inThread = {
 function call(run: LiveRun, context: Run, arounds: readonly Around[]): unknown {
   // Called bare, so that the action's `this` is not the run.
   const action = run.action as Action;
-  const wrappers = isTracing() ? [inSpan, ...arounds] : arounds;
+  const provider = tracerProvider();
+  const wrappers = provider ? [inSpan.bind(undefined, provider), ...arounds] : arounds;
   if (wrappers.length === 0) return action(context.job, context);
   return wrapped(wrappers, context, () => action(context.job, context));
 }

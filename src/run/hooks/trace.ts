@@ -1,14 +1,13 @@
+import type { TracerProvider } from '@opentelemetry/api';
 import type { Run } from '../../define/public-types.js';
 import { maskedName } from '../../util/command-secrets.js';
-import { requireOwn } from '../../util/own-files.js';
 import { failureOf } from '../failure.js';
 
-let api: typeof import('@opentelemetry/api') | undefined;
+/** OpenTelemetry's `SpanStatusCode.ERROR`. */
+const ERROR = 2;
 
 /** A wrapper that makes an attempt the active span of a new trace. */
-export function inSpan(run: Run, next: () => Promise<unknown>): Promise<unknown> {
-  api ??= requireOwn<NonNullable<typeof api>>('@opentelemetry/api');
-  const { trace, SpanStatusCode } = api;
+export function inSpan(provider: TracerProvider, run: Run, next: () => Promise<unknown>): Promise<unknown> {
   const job = maskedName(run.job);
   const attributes = {
     'clockwork.job': job,
@@ -16,22 +15,24 @@ export function inSpan(run: Run, next: () => Promise<unknown>): Promise<unknown>
     'clockwork.run.due': new Date(run.due.toMillis()).toISOString(),
     'clockwork.run.attempt': run.attempt,
   };
-  return trace.getTracer('clockwork').startActiveSpan(job, { root: true, attributes }, async (span) => {
-    const fail = (thrown: unknown) => {
-      if (!span.isRecording()) return;
-      const { name, message, stack } = failureOf(thrown);
-      span.recordException({ name, message, stack });
-      span.setAttribute('error.type', name).setStatus({ code: SpanStatusCode.ERROR, message }).end();
-    };
-    // An action that ignores its timeout may never return, and its span would never be sent.
-    run.signal.addEventListener('abort', () => fail(run.signal.reason));
-    try {
-      const result = await next();
-      if (span.isRecording()) span.end();
-      return result;
-    } catch (thrown) {
-      fail(thrown);
-      throw thrown;
-    }
-  });
+  return provider
+    .getTracer('clockwork')
+    .startActiveSpan(job, { root: true, attributes }, async (span) => {
+      const fail = (thrown: unknown) => {
+        if (!span.isRecording()) return;
+        const { name, message, stack } = failureOf(thrown);
+        span.recordException({ name, message, stack });
+        span.setAttribute('error.type', name).setStatus({ code: ERROR, message }).end();
+      };
+      // An action that ignores its timeout may never return, and its span would never be sent.
+      run.signal.addEventListener('abort', () => fail(run.signal.reason));
+      try {
+        const result = await next();
+        if (span.isRecording()) span.end();
+        return result;
+      } catch (thrown) {
+        fail(thrown);
+        throw thrown;
+      }
+    });
 }

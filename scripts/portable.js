@@ -1,10 +1,14 @@
 // The CommonJS build, for what cannot load the package as it is: Jest, and bundlers, which move code away from its files.
-import { readFileSync } from 'node:fs';
+import { copyFileSync, readFileSync } from 'node:fs';
 import { createRequire, isBuiltin } from 'node:module';
 import { join, posix } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 
 const esbuild = createRequire(import.meta.resolve('tsx'))('esbuild');
+
+const ROOT = fileURLToPath(new URL('..', import.meta.url));
+/** Jest cannot require an ES module, and this dependency has no other form. So it is built in, with its licence. */
+const DECODER = '@exodus/bytes';
 
 /** Every entry shares one copy of the errors, so that `instanceof` works across them. */
 const ENTRIES = {
@@ -36,9 +40,10 @@ export async function buildPortable(folder) {
     'api/evaluate.js': NO_LOADER,
   };
   const setup = (build) => {
-    build.onResolve({ filter: /./ }, ({ path, importer, kind }) => {
+    build.onResolve({ filter: /./ }, ({ path, importer, kind, namespace }) => {
       if (kind === 'entry-point') return { path, namespace: 'dist' };
       if (isBuiltin(path)) return { path, namespace: 'node' };
+      if (namespace === 'file' || path.startsWith(`${DECODER}/`)) return undefined;
       if (!path.startsWith('.')) return { external: true };
       const target = posix.join(posix.dirname(importer), path);
       return target === ENTRIES.errors
@@ -46,6 +51,7 @@ export async function buildPortable(folder) {
         : { path: target, namespace: 'dist' };
     });
     build.onLoad({ filter: /./, namespace: 'dist' }, ({ path }) => ({
+      resolveDir: ROOT,
       contents: replaced[path] ?? readFileSync(join(folder, path), 'utf8'),
     }));
     // Got so, Node's modules need no setting in any bundler, and none takes `createRequire` for its own to follow.
@@ -55,6 +61,7 @@ export async function buildPortable(folder) {
   };
   await esbuild.build({
     entryPoints: ENTRIES,
+    absWorkingDir: ROOT,
     outdir: join(folder, 'portable'),
     outExtension: { '.js': '.cjs' },
     banner: { js: PROLOGUE },
@@ -67,4 +74,5 @@ export async function buildPortable(folder) {
     logOverride: { 'empty-import-meta': 'error' },
     plugins: [{ name: 'portable', setup }],
   });
+  copyFileSync(join(ROOT, 'node_modules', DECODER, 'LICENSE'), join(folder, 'portable/exodus-bytes.LICENSE'));
 }

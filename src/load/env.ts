@@ -1,6 +1,7 @@
+import { isUtf8 } from 'node:buffer';
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
-import { decode, isLegacyEncoding } from '../util/decode.js';
+import { decode } from '../util/decode.js';
 import { codeOf, messageOf, UsageError } from '../util/errors.js';
 import { requireOwn } from '../util/own-files.js';
 import { quote } from '../util/text.js';
@@ -112,10 +113,12 @@ function read(path: string): Record<string, string> {
     const reason = codeOf(error) === 'ENOENT' ? 'there is no such file.' : messageOf(error);
     throw new UsageError(`${path} cannot be read: ${reason}`);
   }
-  const { parse }: typeof import('dotenv') = requireOwn<typeof import('dotenv')>('dotenv');
-  const variables = parse(decode(bytes));
+  const text = decode(bytes);
+  if (text.includes('\0'))
+    throw new UsageError(`${path} has NUL bytes, as UTF-16 does. Save the file as UTF-8.`);
+  const variables = requireOwn<typeof import('dotenv')>('dotenv').parse(text);
   const [garbled] = Object.entries(variables).find(([, value]) => value.includes('\uFFFD')) ?? [];
-  if (garbled && isLegacyEncoding(bytes)) {
+  if (garbled && !isUtf8(bytes)) {
     throw new UsageError(
       `${path}: the value of ${garbled} has bytes that are not UTF-8. Save the file as UTF-8.`,
     );

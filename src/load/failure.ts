@@ -7,9 +7,9 @@ import { userPlace } from '../util/stack.js';
 import { quote } from '../util/text.js';
 import { compile, compilerMessage } from './compiler/compile.js';
 import { esbuild } from './compiler/esbuild.js';
-import { readableTsconfigOf } from './compiler/tsconfig.js';
 import type { ImportFailure } from './modules/commonjs.js';
 import { isUserFile } from './modules/running-copy.js';
+import { tsconfigOf } from './project.js';
 
 const IMPORTED = /\b(?:from|import)[\s(]*['"`](.+?)['"`]/g;
 
@@ -21,7 +21,11 @@ interface Fault {
 /** Whatever went wrong while loading `path`, as `clock.ts:7: what is wrong`. */
 export function loadFailure(path: string, cause: unknown): UsageError {
   const { place = placeOf(path), text } = faultOf(path, cause);
-  return new UsageError(`${place}: ${text}`, { cause });
+  const file = place.replace(/:\d+$/, '');
+  // In UTF-16, the first letter has a zero byte beside it. A compiler complains only of an odd character.
+  const isUtf16 = existsSync(file) && readFileSync(file).subarray(0, 4).includes(0);
+  const advice = isUtf16 ? ' (This file is UTF-16. Save it as UTF-8.)' : '';
+  return new UsageError(`${place}: ${text}${advice}`, { cause });
 }
 
 /** The event loop ran dry while the file was loading. */
@@ -61,7 +65,10 @@ function compileFault(path: string, error: unknown): Fault | undefined {
 function tsxFault(error: Error): Fault | undefined {
   const [, manifest] = /^Error parsing: (.+package\.json)$/.exec(error.message) ?? [];
   if (manifest)
-    return { place: placeOf(manifest), text: 'Node cannot read this. Save it as plain JSON in UTF-8.' };
+    return {
+      place: placeOf(manifest),
+      text: 'tsx cannot read this. Save it as plain JSON, in UTF-8 with no byte-order mark.',
+    };
   const [, named, line, text] = /^(.+?):(\d+):\d+: ERROR: (.*)$/m.exec(error.message) ?? [];
   if (error.name !== 'TransformError' || !named || !text) return undefined;
   const file = ['$1', 'm$1', 'c$1'].map((form) => named.replace(/([jt]s)$/, form)).find(existsSync);
@@ -115,7 +122,7 @@ function searchImports(path: string): Fault | undefined {
     esbuild().buildSync({
       entryPoints: [path],
       absWorkingDir: dirname(path),
-      tsconfig: readableTsconfigOf(path),
+      tsconfig: tsconfigOf(path),
       bundle: true,
       packages: 'external',
       platform: 'node',

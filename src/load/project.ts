@@ -1,7 +1,8 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
-import { decode } from '../util/decode.js';
+import { readManifest } from '../util/decode.js';
 import { messageOf, UsageError } from '../util/errors.js';
+import { printable } from '../util/text.js';
 
 export type Format = 'esm' | 'cjs';
 
@@ -24,16 +25,22 @@ export function manifestAbove(folder: string): { path: string; fields: Record<st
   const path = nearest('package.json', folder);
   if (!path) return undefined;
   try {
-    return { path, fields: { ...JSON.parse(decode(readFileSync(path))) } };
+    return { path, fields: readManifest(path) };
   } catch (cause) {
-    throw new UsageError(`${relative('.', path)} is not valid JSON: ${messageOf(cause)}`, { cause });
+    throw new UsageError(
+      `${relative('.', path)} is not valid JSON in UTF-8: ${printable(messageOf(cause))}`,
+      { cause },
+    );
   }
 }
 
 /** The tsconfig that holds for a clock file. It is found from the file, not from the working directory. */
 export function tsconfigOf(path: string): string | undefined {
   const chosen = process.env.TSX_TSCONFIG_PATH;
-  return chosen ? resolve(chosen) : nearest('tsconfig.json', dirname(path));
+  if (chosen) return resolve(chosen);
+  const found = nearest('tsconfig.json', dirname(path));
+  // To tsc an empty one sets nothing, and esbuild refuses it.
+  return found && statSync(found).size > 0 ? found : undefined;
 }
 
 function nearest(name: string, folder: string): string | undefined {

@@ -11,6 +11,7 @@ export const OWN_FOLDERS: URL[] = [];
 
 /** Each is named in full, so that a bundler takes it in. */
 const BUNDLED: Record<string, () => unknown> = {
+  '@exodus/bytes/encoding-lite.js': () => require('@exodus/bytes/encoding-lite.js'),
   cronstrue: () => require('cronstrue'),
   'prom-client': () => require('prom-client'),
   dotenv: () => require('dotenv'),

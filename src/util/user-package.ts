@@ -1,7 +1,8 @@
 // Packages that only some clocks need, such as a queue's client, are the user's to install.
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
+import { readManifest } from './decode.js';
 import { UsageError } from './errors.js';
 import { ownPlace } from './own-files.js';
 import { userFrames } from './stack.js';
@@ -75,6 +76,6 @@ function versionAbove(path: string, name: string): string {
   const folder = dirname(path);
   if (folder === path) return '';
   const file = join(folder, 'package.json');
-  const manifest = existsSync(file) ? JSON.parse(readFileSync(file, 'utf8').trimStart()) : {};
+  const manifest = existsSync(file) ? readManifest(file) : {};
   return manifest.name === name ? String(manifest.version) : versionAbove(folder, name);
 }

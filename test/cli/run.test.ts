@@ -149,6 +149,12 @@ describe('usage', () => {
     expect(stderr).toBe('staging,staging,base,real\n');
     expect(stdout).toContain('"clock.staging"');
   });
+
+  test('a .env file in UTF-16 with no mark is refused, and not taken for an empty one', async () => {
+    const dir = folder({ 'clock.js': '', '.env': Buffer.from('A=1\n', 'utf16le') });
+    const { status, stderr } = await clockwork(dir, ['check', 'clock.js', '--env-file', '.env']).ended;
+    expect([status, stderr]).toEqual([2, expect.stringMatching(/\.env has NUL bytes, as UTF-16/)]);
+  });
 });
 
 describe('stopping', () => {

@@ -95,11 +95,8 @@ describe.each([
     expect(await said(dir)).toBe('true true');
   });
 
-  test.each([
-    ['a BOM and CRLF', (text) => `\uFEFF${text.replaceAll('\n', '\r\n')}`],
-    ['UTF-16', utf16],
-    ['big-endian UTF-16', (text) => utf16(text).swap16()],
-  ])('files saved with %s load', async (_, save) => {
+  test('files saved with a BOM and CRLF load', async () => {
+    const save = (text) => `\uFEFF${text.replaceAll('\n', '\r\n')}`;
     const dir = folder({
       ...project,
       'alone.ts': save(`${IMPORT}\n${say("'é' as string")}`),
@@ -111,18 +108,21 @@ describe.each([
     expect(await said(dir)).toBe('ü 日');
   });
 
+  test('a clock file in UTF-16 that imports nothing of its own loads', async () => {
+    const bytes = utf16(`${IMPORT}\n${say("'é' as string")}`);
+    const dir = folder({ ...project, 'clock.ts': bytes, 'big.ts': Buffer.from(bytes).swap16() });
+    expect([await said(dir), await said(dir, 'big.ts')]).toEqual(['é', 'é']);
+  });
+
   test.each([
     ['the clock file', 'clock.ts', /\bclock\.ts:6:9/],
     ['an import', 'importer.ts', /\bclock\.ts:6:9/],
-    ['a UTF-16 import', 'wide.ts', /\bwide-job\.ts:6:9/],
   ])("an action's stack has the true line in %s, even after a collection", async (_, file, place) => {
     const source = `interface Gone {\n  a: 1;\n}\n\nevery('1h', 'job', () => { gc();\n  throw new Error('no');\n});`;
     const dir = folder({
       ...project,
       'clock.ts': source,
       'importer.ts': "import './clock.js';",
-      'wide-job.ts': utf16(source),
-      'wide.ts': "import './wide-job.js';",
     });
     const clock = clockwork(dir, [file, '--store', 'memory'], { env: { NODE_OPTIONS: '--expose-gc' } });
     await clock.sees(place);
@@ -212,6 +212,22 @@ describe.each([
       'a tsconfig whose base is missing',
       { 'clock.ts': '', 'tsconfig.json': '{\n"extends": "./gone" }' },
       /^tsconfig\.json:2: Cannot find base config file/,
+    ],
+    ['UTF-16 with no mark', { 'clock.ts': Buffer.from(say('1'), 'utf16le') }, /^clock\.ts:1: .*is UTF-16/],
+    [
+      'an import in UTF-16',
+      { 'clock.ts': "import './a.cjs';", 'a.cjs': utf16('1;') },
+      /^a\.cjs:1: .*is UTF-16/,
+    ],
+    [
+      'a tsconfig in UTF-16',
+      { 'clock.ts': '', 'tsconfig.json': utf16('{}') },
+      /^tsconfig\.json:1: .*is UTF-16/,
+    ],
+    [
+      'a base of the tsconfig in UTF-16',
+      { 'clock.ts': '', 'tsconfig.json': '{ "extends": "./base.json" }', 'base.json': utf16('{}') },
+      /^base\.json:1: .*is UTF-16/,
     ],
     [
       'a legacy code page',

@@ -140,12 +140,11 @@ describe.each(FORMATS)('as %s', (_, project) => {
     expect(await refusal({ ...project, ...files, 'clock.ts': source })).toMatch(message);
   });
 
-  test('a tsconfig may be UTF-16 or empty, as for tsc', async () => {
-    const tsconfig =
-      '{ "compilerOptions": { "useDefineForClassFields": false, "paths": { "@/*": ["./lib/*"] } } }';
+  test('a tsconfig may have a byte-order mark or be empty, as for tsc', async () => {
     const dir = folder({
       ...project,
-      'tsconfig.json': Buffer.from(`\uFEFF${tsconfig}`, 'utf16le'),
+      'tsconfig.json':
+        '\uFEFF{ "compilerOptions": { "useDefineForClassFields": false, "paths": { "@/*": ["./lib/*"] } } }',
       'lib/a.ts': 'export class A { a; }',
       'clock.ts': `import { A } from '@/a';\n${say('Object.keys(new A()).length')}`,
       'empty/tsconfig.json': '',
@@ -154,14 +153,12 @@ describe.each(FORMATS)('as %s', (_, project) => {
     expect([await said(dir), await said(dir, 'empty/clock.ts')]).toEqual(['0', '1']);
   });
 
-  test('package.json may have a byte-order mark, as for npm', async () => {
-    const dir = folder({
-      'package.json': `\uFEFF${project['package.json']}`,
-      'a.ts': `${LATER} export default 'a';`,
-      'b.ts': "export default 'b';",
-      'clock.ts': `import a from './a';\n${say("a, (await import('./b')).default")}`,
-    });
-    expect(await said(dir)).toBe('a b');
+  test('a byte-order mark in package.json is refused at load, and only where tsx is needed', async () => {
+    const marked = { 'package.json': `\uFEFF${project['package.json']}`, 'b.ts': "export default 'b';" };
+    expect(await said(folder({ ...marked, 'clock.ts': say('1') }))).toBe('1');
+    expect(await refusal({ ...marked, 'clock.ts': say("await import('./b')") })).toMatch(
+      /byte-order mark in \S+package\.json\. Save it/,
+    );
   });
 
   const DECORATED = {

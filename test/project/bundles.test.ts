@@ -178,6 +178,14 @@ test.each([connect, require('clockwork/client').connect])('the client', async (o
     await client.close();
   }
 });
+test('a calendar file is read', async () => {
+  const day = 'BEGIN:VCALENDAR\\nBEGIN:VEVENT\\nDTSTART;VALUE=DATE:20990101\\nEND:VEVENT\\nEND:VCALENDAR';
+  require('node:fs').writeFileSync('off.ics', '\\uFEFF' + day, 'utf16le');
+  const [clock, action] = [new Clock({ tz: 'UTC' }), jest.fn()];
+  clock.cron('0 9 * * *', 'a', { except: 'off.ics' }, action);
+  for (const day of [1, 2]) await clock.tick(new Date(Date.UTC(2099, 0, day, 9)));
+  expect(action).toHaveBeenCalledTimes(1);
+});
 test('a trial ends', async () => {
   const [jobs, end] = [new Clock(), jest.fn()];
   jobs.job('trial.end', end);
@@ -188,7 +196,7 @@ test('a trial ends', async () => {
 });`,
     });
     expect((await sh(tool('jest'), ['client.test.js'], { STORE: await server.database() })).output).toMatch(
-      /3 passed, 3 total/,
+      /4 passed, 4 total/,
     );
   });
 

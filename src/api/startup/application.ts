@@ -1,17 +1,15 @@
 // Whose clock it is. Two applications that shared one clock would silently run only one's jobs.
-import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Declarations } from '../../define/declarations.js';
 import type { Store } from '../../store/store.js';
+import { readManifest } from '../../util/decode.js';
 import { codeOf, UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 
 /** The name in the nearest package.json that has one. */
 export function applicationAt(folder: string): string | undefined {
   try {
-    // Whatever its encoding and its mark, a package's name is ASCII.
-    const text = readFileSync(join(folder, 'package.json'), 'utf8');
-    const { name } = JSON.parse(text.replaceAll('\0', '').replace(/^[^{]+/, ''));
+    const { name } = readManifest(join(folder, 'package.json'));
     if (typeof name === 'string' && name !== '') return name;
   } catch (error) {
     if (codeOf(error) !== 'ENOENT') return undefined;

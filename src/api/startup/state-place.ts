@@ -4,6 +4,7 @@ import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import type { Declarations } from '../../define/declarations.js';
 import { defaultStore } from '../../store/open.js';
 import { storeKind } from '../../store/place.js';
+import { decode } from '../../util/decode.js';
 import { UsageError } from '../../util/errors.js';
 
 const BUILD_FOLDER = /^(dist|build|out)$/i;
@@ -90,9 +91,7 @@ function rootAboveBuild(folder: string): string | undefined {
 /** Read by pattern, since a tsconfig may have comments, and a start should not pay for a parser. */
 function outDir(root: string, tsconfig: string, depth = 0): string | undefined {
   if (depth > 5 || !existsSync(tsconfig)) return undefined;
-  const text = readFileSync(tsconfig, 'utf8')
-    .replaceAll('\0', '')
-    .replace(/^\s*(\/\/|\/\*).*/gm, '');
+  const text = decode(readFileSync(tsconfig)).replace(/^\s*(\/\/|\/\*).*/gm, '');
   const [, out] = /"outDir"\s*:\s*"([^"]+)"/.exec(text) ?? [];
   if (out !== undefined) return resolve(dirname(tsconfig), out.replace(/^\$\{configDir\}/, root));
   const [, base] = /"extends"\s*:\s*"(\.[^"]+?)(?:\.json)?"/.exec(text) ?? [];

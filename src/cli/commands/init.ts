@@ -1,7 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import { declaredFormat, isCrontab, manifestAbove } from '../../load/project.js';
-import { decode } from '../../util/decode.js';
 import { messageOf, UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import { defaultFile } from '../operands.js';
@@ -53,7 +52,7 @@ function writeClockFile(path: string): boolean {
 function addScript(path: string, fields: Record<string, unknown>, clock: string): boolean {
   const scripts = { ...(fields.scripts as object | undefined) };
   if ('clock' in scripts) return false;
-  const before = decode(readFileSync(path));
+  const before = readFileSync(path, 'utf8');
   const indent = /^[ \t]+(?=")/m.exec(before)?.[0] ?? '  ';
   const after = `${JSON.stringify({ ...fields, scripts: { ...scripts, clock } }, null, indent)}\n`;
   writeFileSync(path, before.includes('\r\n') ? after.replaceAll('\n', '\r\n') : after);

@@ -24,22 +24,14 @@ export function cached<T>(name: string, inputs: string[], make: () => T): T {
     // Absent or cut short, and made again below.
   }
   const value = make();
-  keep(name, JSON.stringify({ key, value }));
-  return value;
-}
-
-/** Writes a file in the cache, and gives its path. Nothing, on a disk that is full or read-only. */
-export function keep(name: string, text: string): string | undefined {
-  const path = pathOf(name);
-  if (!path) return undefined;
   try {
     const draft = `${path}.${Math.random()}`;
-    writeFileSync(draft, text);
+    writeFileSync(draft, JSON.stringify({ key, value }));
     renameSync(draft, path);
-    return path;
   } catch {
-    return undefined;
+    // A disk that is full or read-only costs only time.
   }
+  return value;
 }
 
 function pathOf(name: string): string | undefined {

@@ -1,13 +1,14 @@
+import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
 import { dirname, extname, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type * as Esbuild from 'esbuild';
-import { decode, isLegacyEncoding, utf16Order } from '../../util/decode.js';
-import type { Format } from '../project.js';
+import { decode } from '../../util/decode.js';
+import { type Format, tsconfigOf } from '../project.js';
 import { cached } from './cache.js';
 import { hasDecorators, withMetadata } from './decorators.js';
 import { compiler } from './esbuild.js';
-import { compilerOptions, fingerprintOf, readableTsconfigOf } from './tsconfig.js';
+import { compilerOptions, fingerprintOf } from './tsconfig.js';
 
 /** One file as JavaScript, with a source map at its end. */
 export interface Compiled {
@@ -28,9 +29,8 @@ export interface CompileOptions {
 export function tsxMisreads(path: string): boolean {
   const [extension] = /\.[cm]?[jt]sx?$/i.exec(path) ?? [];
   if (!extension) return false;
-  const bytes = readFileSync(path);
-  if (extension !== extension.toLowerCase() || utf16Order(bytes)) return true;
-  const source = bytes.toString();
+  if (extension !== extension.toLowerCase()) return true;
+  const source = readFileSync(path, 'utf8');
   return needsMetadata(path, source) || needsJsxRuntime(path, source);
 }
 
@@ -50,7 +50,7 @@ export function compile(path: string, format: Format, options: CompileOptions = 
       },
     });
     // A code page cannot be told from its bytes, and a wrong guess would change a job's name or command.
-    if (isLegacyEncoding(bytes) && compiled.code.includes('\\uFFFD')) {
+    if (!isUtf8(bytes) && compiled.code.includes('\\uFFFD')) {
       const line = source.split('\n').findIndex((text) => /^(?!\s*(\/\/|\/?\*)).*\uFFFD/.test(text)) + 1;
       throw failure('this line is not UTF-8. Save the file as UTF-8.', { file: path, line });
     }
@@ -111,7 +111,7 @@ export function loaderOf(path: string): Esbuild.Loader {
 }
 
 function tsconfigFor(path: string): string | undefined {
-  return path.includes(`${sep}node_modules${sep}`) ? undefined : readableTsconfigOf(path);
+  return path.includes(`${sep}node_modules${sep}`) ? undefined : tsconfigOf(path);
 }
 
 function needsMetadata(path: string, source: string): boolean {

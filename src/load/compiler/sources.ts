@@ -3,10 +3,9 @@ import { dirname } from 'node:path';
 import type { Plugin } from 'esbuild';
 import { decode } from '../../util/decode.js';
 import { isUserFile, runningCopy } from '../modules/running-copy.js';
-import { isCrontab } from '../project.js';
+import { isCrontab, tsconfigOf } from '../project.js';
 import { loaderOf } from './compile.js';
 import { esbuild } from './esbuild.js';
-import { readableTsconfigOf } from './tsconfig.js';
 
 /** The user's files that a clock file imports, now or later, and itself. It runs none, and a mistake does not stop it. */
 export async function sourcesOf(path: string): Promise<string[]> {
@@ -36,7 +35,7 @@ export async function sourcesOf(path: string): Promise<string[]> {
     .build({
       entryPoints: [path],
       absWorkingDir: dirname(path),
-      tsconfig: readableTsconfigOf(path),
+      tsconfig: tsconfigOf(path),
       bundle: true,
       platform: 'node',
       format: 'esm',

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { existsSync } from 'node:fs';
 import { findUser, type User } from '../../actions/as-user.js';
 import type { Command } from '../../actions/child.js';
@@ -9,7 +10,7 @@ import type { Action } from '../../define/public-types.js';
 import { readName } from '../../define/readers.js';
 import { UNANNOUNCED } from '../../run/wording.js';
 import { MINUTE } from '../../time/units.js';
-import { decode, isLegacyEncoding } from '../../util/decode.js';
+import { decode } from '../../util/decode.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import { Mailing } from './mail.js';
@@ -44,9 +45,12 @@ export function parseCrontab(
 ): Crontab {
   const reader = new Reader(declarations, system, folder, bar);
   const warnings = new Warnings(file, system, declarations.tz);
-  const legacy = isLegacyEncoding(bytes);
+  const legacy = !isUtf8(bytes);
   const errors: string[] = [];
-  const lines = decode(bytes).split(/\r\n|\n|\r/);
+  const whole = decode(bytes);
+  if (whole.includes('\0'))
+    throw new UsageError(`${file} has NUL bytes, as UTF-16 does. If it is a crontab, save it as UTF-8.`);
+  const lines = whole.split(/\r\n|\n|\r/);
   for (const [index, text] of lines.entries()) {
     const place = `${file}:${index + 1}`;
     try {

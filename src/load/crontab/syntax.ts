@@ -35,7 +35,6 @@ export function parseLine(raw: string, isUser?: (word: string) => boolean): Line
     const [, name] = /^#\s*name\s*:(.+)$/i.exec(text) ?? [];
     return name === undefined ? { kind: 'nothing' } : { kind: 'name', name: name.trim() };
   }
-  if (text.includes('\0')) throw new UsageError('the line has a NUL byte. Is this file a crontab?');
   const isJob =
     /^[\d*@]/.test(text) || (/^(?:-[\d*@]|-?~|-?H[\s(/,])/.test(text) && !/^[^\s=]+\s*=/.test(text));
   if (isJob) return parseJob(text, isUser);

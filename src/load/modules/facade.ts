@@ -1,7 +1,6 @@
 // Node shows a CommonJS file to `import` as one default export, and cannot wait for it. A file of the user's that
 // is written with `import` and `export` is shown instead as what it says it is.
 import { readFileSync } from 'node:fs';
-import { decode } from '../../util/decode.js';
 import { compile } from '../compiler/compile.js';
 import { whenFinished } from './awaiting.js';
 import { awaits, requireAwaiting } from './require-hooks.js';
@@ -38,7 +37,7 @@ export function facadeOf({ path, url, isMain }: FacadeRequest): string | undefin
 function shapeOf(path: string) {
   try {
     if (path.endsWith('.cjs')) return undefined;
-    if (/\.js$/.test(path) && !/\b(import|export|await)\b/.test(decode(readFileSync(path)))) return undefined;
+    if (/\.js$/.test(path) && !/\b(import|export|await)\b/.test(readFileSync(path, 'utf8'))) return undefined;
     return compile(path, 'esm', { mayAwait: true });
   } catch {
     // tsx meets the same mistake, and reports it.

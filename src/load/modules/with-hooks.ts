@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import Module from 'node:module';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { MessageChannel } from 'node:worker_threads';
+import { UsageError } from '../../util/errors.js';
 import { serveTsx, withEnv } from '../compiler/esbuild.js';
-import { readableTsconfigOf } from '../compiler/tsconfig.js';
-import { type Format, projectRoot } from '../project.js';
+import { type Format, manifestAbove, tsconfigOf } from '../project.js';
 import { whenFinished } from './awaiting.js';
 import { commonjs } from './commonjs.js';
 import { type FacadeRequest, facadeOf } from './facade.js';
@@ -33,23 +33,26 @@ export async function importWithHooks(path: string, format: Format, apiUrl: stri
 
 /** Installs the hooks for the project of the file at `path`, and imports the entry's URL if it has one. */
 export async function installHooks(path: string, entry: Entry): Promise<void> {
-  const tsconfig = readableTsconfigOf(path) ?? NO_TSCONFIG;
+  const manifest = manifestAbove(dirname(path))?.path;
+  // Refused now, since tsx may not meet it until a run imports something.
+  if (manifest && readFileSync(manifest, 'utf8').startsWith('\uFEFF'))
+    throw new UsageError(`tsx cannot read the byte-order mark in ${manifest}. Save it as UTF-8 without one.`);
+  const tsconfig = tsconfigOf(path) ?? NO_TSCONFIG;
   if (installed?.tsconfig !== tsconfig) {
     await installed?.remove();
     installed = undefined;
-    installed = { tsconfig, remove: await install(tsconfig, hasMarkedManifest(path)) };
+    installed = { tsconfig, remove: await install(tsconfig) };
   }
   await nativeImport(entrySpecifier(entry));
 }
 
-async function install(tsconfig: string, givesFormats: boolean): Promise<() => Promise<void>> {
+async function install(tsconfig: string): Promise<() => Promise<void>> {
   serveTsx();
   // Imported, because the CommonJS build of tsx/esm/api cannot find its own hooks.
   const cjs = (await nativeImport('tsx/cjs/api')) as typeof import('tsx/cjs/api');
   const esm = (await nativeImport('tsx/esm/api')) as typeof import('tsx/esm/api');
   const native = commonjs._extensions['.js'] as Parameters<typeof wrapRequire>[0];
   const undo = [
-    givesFormats ? await registerFormatHook() : () => {},
     withEnv('TSX_TSCONFIG_PATH', tsconfig, () => cjs.register()),
     esm.register({ tsconfig }),
     redirectRequire(),
@@ -59,20 +62,6 @@ async function install(tsconfig: string, givesFormats: boolean): Promise<() => P
   return async () => {
     for (const step of undo.toReversed()) await step();
   };
-}
-
-function hasMarkedManifest(path: string): boolean {
-  const root = projectRoot(dirname(path));
-  return root !== undefined && readFileSync(join(root, 'package.json'), 'utf8').startsWith('\uFEFF');
-}
-
-async function registerFormatHook(): Promise<() => void> {
-  if (!hasSoundSyncHooks()) {
-    Module.register(new URL('load/modules/format-hook.js', DIST));
-    return () => {};
-  }
-  const hooks = Reflect.get(Module, 'registerHooks')({ resolve: (await import('./format-hook.js')).resolve });
-  return () => hooks.deregister();
 }
 
 function registerImportHooks(): () => void {

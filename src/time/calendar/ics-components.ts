@@ -25,7 +25,7 @@ export function calendarsIn(text: string): Component[] {
   const is = (line: ContentLine | undefined, name: string) =>
     line?.name === name && line.value.toUpperCase() === 'VCALENDAR';
   if (!is(lines[0], 'BEGIN'))
-    throw new Error('it does not start with BEGIN:VCALENDAR. Export it as iCalendar.');
+    throw new Error('it does not start with BEGIN:VCALENDAR. Export it as iCalendar, in UTF-8.');
   if (!is(lines.at(-1), 'END'))
     throw new Error('it does not end with END:VCALENDAR. Export it again, whole.');
   const file: Component = { name: '', number: 0, lines: [], parts: [] };

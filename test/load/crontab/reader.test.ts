@@ -33,12 +33,18 @@ describe('a crontab as people save it', () => {
     ['Saved on Windows: a BOM', `\uFEFF${CLEAN}`],
     ['Saved on Windows: no last newline', CLEAN.trimEnd()],
     ['UTF-16', Buffer.from(`\uFEFF${CLEAN}`, 'utf16le')],
-    ['UTF-16, big-endian, with no mark', Buffer.from(CLEAN, 'utf16le').swap16()],
+    ['UTF-16, big-endian', Buffer.from(`\uFEFF${CLEAN}`, 'utf16le').swap16()],
     ['tabs and stray spaces', CLEAN.replaceAll('* ', '*\t ').replaceAll('\n', ' \n\t').replace('=', ' = ')],
     ['other letter case', CLEAN.replace('name:', 'Name :').replace('@weekly', '@WEEKLY')],
     ['Latin-1 in a comment', Buffer.concat([Buffer.from('# Größe\n', 'latin1'), Buffer.from(CLEAN)])],
   ])('%s', (_, saved) => {
     expect(jobsOf(saved)).toEqual(jobsOf(CLEAN));
+  });
+
+  test('UTF-16 with no mark is refused once, with the cause', () => {
+    expect(() => jobsOf(Buffer.from(CLEAN, 'utf16le'))).toThrow(
+      /^crontab has NUL bytes, as UTF-16.*UTF-8\.$/,
+    );
   });
 });
 

@@ -20,6 +20,7 @@ const BUNDLED: Record<string, () => unknown> = {
   pg: () => require('pg'),
   pino: () => require('pino'),
   'rails-timezone': () => require('rails-timezone'),
+  undici: () => require('undici'),
   'windows-iana': () => require('windows-iana'),
 };
 

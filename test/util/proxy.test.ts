@@ -68,9 +68,21 @@ test.skipIf(!OPENSSL)('HTTPS goes through a tunnel, in which the certificate is 
   const urls = ['alerts', 'other', 'barred'].map((host) => `https://${host}.test/secret`).join(' ');
   const { stdout } = await clockwork(dir, ['notify', 'clock.js', '--notify', urls], { env }).ended;
   expect(stdout).toMatch(
-    /Sent a test to webhook at alerts.test\n.*other.test: Hostname.*\n.*barred.test: the proxy at \S+ answered 403/,
+    /Sent a test to webhook at alerts.test\n.*other.test: Hostname.*\n.*barred.test: .*403.*the proxy at 127/,
   );
   expect(seen.sort()).toEqual(['alerts.test/secret', 'alerts.test:443', 'barred.test:443', 'other.test:443']);
+});
+
+test('a request that is given up lets go of a proxy that never answers', async () => {
+  const proxy = createServer();
+  vi.stubEnv('HTTPS_PROXY', `127.0.0.1:${await listen(proxy)}`);
+  const controller = new AbortController();
+  const failure = post({ url: new URL('https://a.test') }, controller.signal).catch((error) => error.message);
+  const [, socket] = await once(proxy, 'connect');
+  controller.abort(new Error('too slow'));
+  expect(await failure).toBe('too slow');
+  await once(socket.resume(), 'end');
+  socket.destroy();
 });
 
 test.each([

@@ -1,10 +1,13 @@
 // An HTTP request, for alerts and pings. It is not `fetch`, which is heavy to load and refuses a URL with a password.
 import { once } from 'node:events';
-import type { IncomingMessage } from 'node:http';
+import { unescape as unescapeUrl } from 'node:querystring';
+import type { Readable } from 'node:stream';
 import { messageOf } from '../errors.js';
+import { requireOwn } from '../own-files.js';
 import { printable, redact } from '../text.js';
 import type { TimeSource } from '../time-source.js';
 import { untraced } from '../tracing.js';
+import { proxyFor } from './proxy.js';
 
 const LONGEST_REPLY = 1000;
 
@@ -34,42 +37,69 @@ export interface Post {
   statusIn?(reply: string): number | undefined;
 }
 
+interface Answer {
+  statusCode: number;
+  headers: Record<string, string | string[] | undefined>;
+  body: Readable;
+}
+
 /** Resolves when the receiver has answered with a 2xx. A redirect is not followed, since the URL is a secret. */
 export async function post(message: Post, signal: AbortSignal): Promise<void> {
   const { url, statusIn } = message;
-  let response: IncomingMessage;
+  let response: Answer;
   try {
     response = await untraced(() => ask(message, signal));
   } catch (error) {
     throw new Undelivered(messageOf(signal.aborted ? signal.reason : error));
   }
-  const stated = response.statusCode as number;
-  if (stated < 300 && !statusIn) return void response.destroy();
-  const reply = await beginningOf(response);
+  const stated = response.statusCode;
+  if (stated < 300 && !statusIn) return void response.body.on('error', () => {}).destroy();
+  const reply = await beginningOf(response.body);
   const status = (stated < 300 && statusIn?.(reply)) || stated;
   if (status < 300) return;
   const words = withoutPartsOf(url, reply);
   throw new Undelivered(`it answered ${status}${words && `: ${words}`}`, {
-    retryAfter: waitOf(response.headers['retry-after']),
+    retryAfter: waitOf(response.headers['retry-after']?.toString()),
     refused: status < 500 && status !== 408 && status !== 429,
   });
 }
 
-async function ask({ url, headers, body }: Post, signal: AbortSignal): Promise<IncomingMessage> {
-  const route = await (await import('./proxy.js')).viaProxy(url, signal);
-  const { request } = await ((route?.protocol ?? url.protocol) === 'https:'
-    ? import('node:https')
-    : import('node:http'));
-  const sent = request(url, {
-    ...route,
+async function ask({ url, headers, body }: Post, signal: AbortSignal): Promise<Answer> {
+  const authorization = loginOf(url);
+  const options = {
     method: body === undefined ? 'GET' : 'POST',
     signal,
-    headers: { 'user-agent': 'clockwork', ...headers, ...route?.headers },
-  });
-  return (await once(sent.on('error', () => {}).end(body), 'response'))[0];
+    headers: { 'user-agent': 'clockwork', ...(authorization && { authorization }), ...headers },
+  };
+  const proxy = proxyFor(url);
+  if (!proxy) {
+    const { request } = await (url.protocol === 'https:' ? import('node:https') : import('node:http'));
+    const [response] = await once(
+      request(url, options)
+        .on('error', () => {})
+        .end(body),
+      'response',
+    );
+    return { statusCode: response.statusCode, headers: response.headers, body: response };
+  }
+  // Only for a proxy: it takes 20 MB, and makes itself the dispatcher of the application's `fetch`.
+  const { ProxyAgent, request } = requireOwn<typeof import('undici')>('undici');
+  const dispatcher = new ProxyAgent({ uri: proxy.href, token: loginOf(proxy), proxyTunnel: false });
+  // A request does not heed its signal while the proxy has yet to open a tunnel. Bun's agent has no `destroy`.
+  signal.addEventListener('abort', () => void dispatcher.destroy?.());
+  try {
+    return await request(url, { ...options, body, dispatcher, reset: true });
+  } catch (error) {
+    throw new Error(`${messageOf(error)}, through the proxy at ${proxy.host}`);
+  }
 }
 
-async function beginningOf(response: IncomingMessage): Promise<string> {
+function loginOf({ username, password }: URL): string | undefined {
+  const login = unescapeUrl(`${username}:${password}`);
+  return login === ':' ? undefined : `Basic ${Buffer.from(login).toString('base64')}`;
+}
+
+async function beginningOf(response: Readable): Promise<string> {
   let text = '';
   try {
     for await (const chunk of response.setEncoding('utf8')) {

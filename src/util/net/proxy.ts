@@ -1,48 +1,7 @@
 // The proxy that the environment names, by the variables that curl and most HTTP clients read.
-import { once } from 'node:events';
-import { request as http, type RequestOptions } from 'node:http';
-import { request as https } from 'node:https';
-import { BlockList, isIP, type Socket } from 'node:net';
-import { unescape as unescapeUrl } from 'node:querystring';
-import { connect } from 'node:tls';
-import { urlToHttpOptions } from 'node:url';
-import { messageOf } from '../errors.js';
+import { BlockList, isIP } from 'node:net';
 
-/** What to add to a request's options so that it goes through the proxy. Nothing, if it is to go directly. */
-export async function viaProxy(url: URL, signal: AbortSignal): Promise<RequestOptions | undefined> {
-  const proxy = proxyFor(url);
-  if (!proxy) return undefined;
-  const login = unescapeUrl(`${proxy.username}:${proxy.password}`);
-  const headers =
-    login === ':' ? {} : { 'proxy-authorization': `Basic ${Buffer.from(login).toString('base64')}` };
-  const { protocol, hostname, port } = urlToHttpOptions(proxy);
-  const toProxy = { protocol, hostname, port, agent: false, servername: serverNameOf(proxy) };
-  if (url.protocol === 'http:')
-    return {
-      ...toProxy,
-      path: url.origin + url.pathname + url.search,
-      headers: { ...headers, host: url.host },
-    };
-
-  const path = `${url.hostname}:${url.port || 443}`;
-  const asking = (protocol === 'https:' ? https : http)({
-    ...toProxy,
-    method: 'CONNECT',
-    path,
-    headers: { ...headers, host: path },
-    signal,
-  });
-  const [{ statusCode }, socket] = (await once(asking.end(), 'connect').catch((error: unknown) => {
-    throw new Error(`the proxy at ${proxy.host} cannot be used (${messageOf(error)})`);
-  })) as [{ statusCode: number }, Socket];
-  if (statusCode >= 300) {
-    socket.destroy();
-    throw new Error(`the proxy at ${proxy.host} answered ${statusCode}`);
-  }
-  const createConnection = () => connect({ socket, host: hostOf(url), servername: serverNameOf(url) });
-  return { createConnection, headers: { host: url.host } };
-}
-
+/** Nothing, if a request is to go directly. undici's own reading knows no ALL_PROXY, and no ranges in NO_PROXY. */
 export function proxyFor(url: URL): URL | undefined {
   const name = [`${url.protocol.slice(0, -1)}_proxy`, 'all_proxy'].find(variable);
   if (
@@ -69,7 +28,7 @@ function variable(name: string): string {
 
 /** An entry of NO_PROXY is "*", a range of addresses, or a host with all below it and perhaps a port. */
 function covers(entry: string, url: URL): boolean {
-  const host = hostOf(url);
+  const host = url.hostname.replace(/^\[|\]$|\.$/g, '');
   const [, range = '', bits] = /^\[?([\da-f.:]+)\]?\/(\d+)$/.exec(entry) ?? [];
   if (isIP(range)) {
     const family = isIP(range) === 4 ? 'ipv4' : 'ipv6';
@@ -81,13 +40,4 @@ function covers(entry: string, url: URL): boolean {
     (isIP(entry) ? null : /^(?:\*?\.|\[)?(.+?)\]?(?::(\d+))?$/.exec(entry)) ?? [];
   const isPort = port === undefined || port === (url.port || (url.protocol === 'https:' ? '443' : '80'));
   return isPort && (name === '*' || host === name || host.endsWith(`.${name}`));
-}
-
-function hostOf({ hostname }: URL): string {
-  return hostname.replace(/^\[|\]$|\.$/g, '');
-}
-
-/** TLS may not be told an address as the server's name. */
-function serverNameOf(url: URL): string {
-  return isIP(hostOf(url)) ? '' : hostOf(url);
 }

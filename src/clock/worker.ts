@@ -150,11 +150,11 @@ export class Worker implements Service {
       returned: (run) => run.release(),
     };
     // A stop does not wait for ever on a claim, so one that is answered during it is given back.
-    runner.prepare(
+    runner.startAll(
       [...runs.keys()],
       listener,
       () => !this.#isStopping && (claimant as Membership).remaining() > 0,
-    )();
+    );
     for (const [run, done] of runs) {
       if (run.phase !== 'claimed') continue;
       runner.giveBack(run);

@@ -3,50 +3,33 @@ import { writeLog } from './output.js';
 
 type Apology = (message: string) => void;
 
-interface Gathering {
-  time: number;
-  texts: Map<NodeJS.WriteStream, { lines: string[]; apology: Apology }>;
-}
-
-let gathering: Gathering | undefined;
-let postponed: (() => void)[] = [];
-
-export function logTime(): number {
-  return gathering?.time ?? Date.now();
-}
+let isGathering = false;
+let gathered: { stream: NodeJS.WriteStream; lines: string[]; apology: Apology } | undefined;
 
 export function emit(stream: NodeJS.WriteStream, line: string, apology: Apology): void {
-  const gathered = gathering?.texts.get(stream);
-  if (gathered) gathered.lines.push(line);
-  else if (gathering) gathering.texts.set(stream, { lines: [line], apology });
-  else writeLog(stream, line, apology);
+  if (!isGathering || gathered?.stream !== stream) flush();
+  if (!isGathering) writeLog(stream, line, apology);
+  else if (gathered) gathered.lines.push(line);
+  else {
+    gathered = { stream, lines: [line], apology };
+    process.on('exit', flush);
+    setImmediate(flush);
+  }
 }
 
-export function prepare(time: number, lines: () => void): () => void {
-  const texts: Gathering['texts'] = new Map();
-  gathering = { time, texts };
+export function gather(lines: () => void): void {
+  isGathering = true;
   try {
     lines();
   } finally {
-    gathering = undefined;
+    isGathering = false;
   }
-  const ready = [...texts].map(([stream, { lines, apology }]) => ({ stream, text: lines.join(''), apology }));
-  return () => {
-    for (const { stream, text, apology } of ready) writeLog(stream, text, apology);
-  };
 }
 
-export function later(lines: () => void): void {
-  if (postponed.push(lines) > 1) return;
-  process.on('exit', catchUp);
-  setImmediate(catchUp);
-}
-
-function catchUp(): void {
-  const all = postponed;
-  postponed = [];
-  process.off('exit', catchUp);
-  prepare(Date.now(), () => {
-    for (const lines of all) lines();
-  })();
+export function flush(): void {
+  if (!gathered) return;
+  const { stream, lines, apology } = gathered;
+  gathered = undefined;
+  process.off('exit', flush);
+  writeLog(stream, lines.join(''), apology);
 }

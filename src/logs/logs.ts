@@ -5,7 +5,7 @@ import { maskSecrets } from '../util/command-secrets.js';
 import type { Fields, Level, Log } from '../util/log.js';
 import { requireOwn } from '../util/own-files.js';
 import { printable, redact } from '../util/text.js';
-import { emit, later, logTime, prepare } from './gather.js';
+import { emit, flush, gather } from './gather.js';
 
 export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
 export const LOG_FORMATS = ['text', 'json'] as const;
@@ -24,8 +24,8 @@ export function createLog({ logger, format = 'text', level }: LogOptions): Log {
   const shown = new Set(LOG_LEVELS.slice(least));
   const write = logger ? userWriter(logger) : format === 'json' ? pinoWriter(ownPino()) : writeText;
   return {
-    // The user's own logger dates and writes its lines by itself.
-    ...(!logger && { prepare, later }),
+    // The user's own logger writes its lines by itself.
+    ...(!logger && { batch: { gather, flush } }),
     isPlain: !logger && format === 'text',
     shows: (wanted) => shown.has(wanted),
     write(wanted, message, fields = {}) {
@@ -44,7 +44,7 @@ export function createLog({ logger, format = 'text', level }: LogOptions): Log {
 
 function writeText(level: Level, message: string, fields: Fields): void {
   const stream = level === 'warn' || level === 'error' ? process.stderr : process.stdout;
-  const time = fields.banner ? '' : `${isoOf(logTime())} `;
+  const time = fields.banner ? '' : `${isoOf(Date.now())} `;
   emit(stream, `${time}${textOf(message, fields)}\n`, (apology) => writeText('warn', apology, {}));
 }
 
@@ -67,7 +67,7 @@ function textOf(message: string, { own, job, detail }: Fields): string {
 function ownPino(): pino.Logger {
   const create = requireOwn<typeof pino>('pino');
   const logger: pino.Logger = create(
-    { level: 'debug', timestamp: () => `,"time":${logTime()}` },
+    { level: 'debug' },
     { write: (line) => emit(process.stdout, line, (apology) => logger.warn(apology)) },
   );
   return logger;

@@ -8,7 +8,6 @@ import { Loop } from '../util/loop.js';
 import { type Grace, LAST_CHANCE, type Service } from '../util/service.js';
 import { type TimeSource, within } from '../util/time-source.js';
 import { Attempt, type AttemptHost, type AttemptListener } from './attempt.js';
-import { BatchLog } from './batch-log.js';
 import { BlockWatch } from './execution/blocking.js';
 import type { ExecutorFor } from './execution/executor.js';
 import type { Failure } from './failure.js';
@@ -18,6 +17,8 @@ import * as say from './wording.js';
 
 /** How often a process that does not lead is to call `checkIn`. */
 export const CHECK_IN = 200;
+/** So many of the runs that start together are logged a line at a time, each in its place among what its action prints. */
+const IN_PLACE = 25;
 
 /** Told of each attempt that ends, and of each run that ends without one. One that ended elsewhere has no `failure`. */
 export type Observer = (run: LiveRun, failure: Failure | undefined) => void;
@@ -51,14 +52,8 @@ export class Runner implements AttemptHost, Service {
   readonly pings: boolean;
   readonly executorFor: ExecutorFor;
   readonly blocks: BlockWatch;
-  readonly batchLog: BatchLog;
   /** The attempts that have started, and have no outcome yet. */
   readonly attempts = new Map<LiveRun, Attempt>();
-  /**
-   * The one being started, which is then held. With no attempt alive between ticks, a full collection would drop
-   * their shapes, and with them all the code that V8 has optimised for starting runs.
-   */
-  latest: Attempt | undefined;
   readonly #lingering = new Set<LiveRun>();
   #whenIdle: (() => void)[] = [];
   /** While a page is being started: its runs whose actions have returned at once. */
@@ -72,36 +67,29 @@ export class Runner implements AttemptHost, Service {
     this.pings = parts.pings;
     this.executorFor = parts.executorFor;
     this.blocks = new BlockWatch(parts.time, parts.log);
-    this.batchLog = new BatchLog(parts.log);
   }
 
-  /** Gives the function that starts these runs, once their claims are on record, for as long as it `may`. */
-  prepare(runs: LiveRun[], listener: AttemptListener, may: () => boolean): () => void {
-    // A hook that may veto a run has to be asked before its start is logged.
-    const announce = this.batchLog.prepare(this.hooks.has('beforeRun') ? [] : runs, this.time.now());
-    const startAll = () => {
+  /** Starts these runs, whose claims are on record, for as long as it `may`. */
+  startAll(runs: LiveRun[], listener: AttemptListener, may: () => boolean): void {
+    const returned: LiveRun[] = [];
+    this.#returnedEarly = returned;
+    let isAnnounced = false;
+    try {
       for (let index = 0; index < runs.length && may(); index++) {
+        if (index === IN_PLACE) isAnnounced = this.#announce(runs.slice(index));
         const run = runs[index] as LiveRun;
-        const attempt = new Attempt(run, this, listener, announce(index));
+        const attempt = new Attempt(run, this, listener, isAnnounced);
         run.start(this.time.now());
-        this.latest = attempt;
         if (run.isReplaced) attempt.abort('interrupted', say.REPLACED);
         attempt.start();
         // One that has ended at once is spared the Map, which would be built again as it emptied.
         if (run.phase === 'running') this.attempts.set(run, attempt);
       }
-    };
-    return () => {
-      const returned: LiveRun[] = [];
-      this.#returnedEarly = returned;
-      try {
-        startAll();
-      } finally {
-        // Only now, since giving up their locks would have made the rest of the page later.
-        this.#returnedEarly = undefined;
-        for (const run of returned) listener.returned(run);
-      }
-    };
+    } finally {
+      // Only now, since giving up their locks would have made the rest of the page later.
+      this.#returnedEarly = undefined;
+      for (const run of returned) listener.returned(run);
+    }
   }
 
   /** Lets go of a claim whose attempt has not started, for the leader to make again. */
@@ -120,7 +108,9 @@ export class Runner implements AttemptHost, Service {
     this.attempts.delete(run);
     this.parts.recorder.record(run);
     const retryIn = attempt.listener.concluded(run, hasReturned);
-    if (!this.batchLog.postpones(run)) say.ended(this.log, run, failure, retryIn);
+    if (attempt.isAnnounced && outcome === 'succeeded')
+      this.log.batch?.gather(() => say.ended(this.log, run));
+    else say.ended(this.log, run, failure, retryIn);
     if (!hasReturned) {
       say.lingering(this.log, run);
       this.#lingering.add(run);
@@ -162,6 +152,11 @@ export class Runner implements AttemptHost, Service {
     if (this.attempts.size > 0) this.cancel(await recorder.cancelled());
   }
 
+  /** Whether an attempt is going, or being started. */
+  get isBusy(): boolean {
+    return this.attempts.size > 0 || this.#returnedEarly !== undefined;
+  }
+
   /** Whether every action has returned. */
   get isUnused(): boolean {
     return this.attempts.size + this.#lingering.size === 0;
@@ -188,6 +183,18 @@ export class Runner implements AttemptHost, Service {
     await within(this.time, 2 * LAST_CHANCE, this.idle());
     void loop.stop();
     return isClean;
+  }
+
+  /** Logs the start of all these runs with one write, and tells whether it could. */
+  #announce(runs: LiveRun[]): boolean {
+    const { log } = this;
+    // A hook that may veto a run has to be asked before its start is logged.
+    if (!log.batch || this.hooks.has('beforeRun')) return false;
+    log.batch.gather(() => {
+      for (const run of runs) if (!run.doomed) say.triggering(log, run);
+    });
+    log.batch.flush();
+    return true;
   }
 
   #noteLingering(): void {

@@ -20,8 +20,10 @@ export interface Log {
   /** Set where a line of the clock's own shows its message alone, so that a hot path can leave out its fields. */
   readonly isPlain?: boolean;
   write(level: Level, message: string, fields?: Fields): void;
-  /** Makes the lines that `lines` writes now, dated `time`, and gives the function that writes them all at once. */
-  prepare?(time: number, lines: () => void): () => void;
-  /** Has `lines` called, and its lines written at once, when the work in hand is done or the process exits. */
-  later?(lines: () => void): void;
+  /** For writing many lines at once. */
+  readonly batch?: {
+    /** Holds back what `lines` logs, until `flush`, another line, the end of the work in hand or the process's exit. */
+    gather(lines: () => void): void;
+    flush(): void;
+  };
 }

@@ -53,6 +53,18 @@ test('every folder is one of the rooms, and only the command line uses the comma
   );
 });
 
+test('no folder has more than 20 files', () => {
+  const folders = ['src', 'test', 'bench', 'docs']
+    .flatMap((top) => readdirSync(join(ROOT, top), { recursive: true, withFileTypes: true }))
+    .filter((entry) => entry.isFile())
+    .map(({ parentPath }) => relative(ROOT, parentPath));
+  expect(folders).toContain(join('src', 'util'));
+  const crowded = [...new Set(folders)].filter(
+    (name) => folders.filter((other) => other === name).length > 20,
+  );
+  expect(crowded).toEqual([]);
+});
+
 test('the clock knows the Store interface, and none of the stores', () => {
   const targets = imports.filter(
     ({ file, target }) => /^(clock|schedule|run|define)\//.test(file) && target.startsWith('store/'),

@@ -329,7 +329,7 @@ describe('the audit fails', { timeout: 600_000 }, () => {
     ));
 
   test('when an alert that could not be sent is dropped', () =>
-    expectFinding(5, /^unalerted/, 'util/post', ({ inTime }) => ({
+    expectFinding(5, /^unalerted/, 'util/net/post', ({ inTime }) => ({
       inTime: (...given) => inTime(...given).catch(() => {}),
     })));
 });

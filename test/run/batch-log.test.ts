@@ -15,6 +15,17 @@ test.each([
   expect([started > 0, started % 300, count(stdout, /Finished job\d+/g)]).toEqual([true, 0, started]);
 });
 
+test('no start in a large batch is dated before an earlier action has returned', async () => {
+  const slow = `cron('* * * * * *', 'slow', () => {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 50);
+  console.log('returned at', Date.now());
+});`;
+  const dir = folder({ 'clock.js': `${slow}\n${clockFile(`process.kill(process.pid, 'SIGTERM');`)}` });
+  const { stdout } = await clockwork(dir, ['clock.js']).ended;
+  const [, returned, logged] = /returned at (\d+).*?^(\S+) Triggering last/ms.exec(stdout);
+  expect(Date.parse(logged)).toBeGreaterThanOrEqual(Number(returned));
+});
+
 test('every start in a large batch has been logged when a job kills the process', async () => {
   const dir = folder({ 'clock.js': clockFile(`process.kill(process.pid, 'SIGKILL');`) });
   const { stdout } = await clockwork(dir, ['clock.js']).ended;

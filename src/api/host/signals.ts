@@ -77,7 +77,7 @@ export class Signals {
 
   #exited(): void {
     const { log, runner } = this.#session.process;
-    if (runner.attempts.size === 0 && runner.latest?.run.phase !== 'running') return;
+    if (!runner.isBusy) return;
     log.write('error', 'process.exit() was called during a run, which will be recorded as interrupted');
   }
 

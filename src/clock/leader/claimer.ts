@@ -61,8 +61,6 @@ export class Claimer {
     if (batch) this.#claims = runs.filter(({ offered }) => offered === undefined);
     if (notBefore || recorder.backlog === 0 || this.#followsOutcomes(batch)) await recorder.flush();
     if (!batch) return notBefore;
-    const prepare = () => runner.prepare(this.unstarted, admission, () => heartbeat.isValid);
-    const start = prepare();
     const refusals = await lease.commit(batch, notBefore);
     if (notBefore) await notBefore;
     if (!journal.isOpen) return;
@@ -70,7 +68,7 @@ export class Claimer {
     pruning.added += batch.claims.length;
     for (const refusal of refusals) this.#refused(refusal);
     for (const run of runs) if (run.offered !== undefined && run.phase === 'claimed') remote.follow(run);
-    (refusals.length === 0 ? start : prepare())();
+    runner.startAll(this.unstarted, admission, () => heartbeat.isValid);
     if (batch.permits.length > 0)
       for (const run of this.#claims) if (run.phase === 'running') admission.rates.follow(run, false);
     if (this.unstarted.length > 0) throw new Lapsed();

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type Libsql from 'libsql';
 import { messageOf } from '../../util/errors.js';
@@ -9,13 +8,11 @@ export type Connection = Libsql.Database;
 
 const BUSY_TRIES = 1500;
 
-let isLoaded = false;
-
 /** Loads the driver, which is an optional dependency so that a clock on PostgreSQL installs anywhere. */
 export function requireDriver(store: string): typeof Libsql {
   try {
     // Required, since importing it has Node parse it twice.
-    return withBriefReport(() => requireOwn('libsql'));
+    return requireOwn('libsql');
   } catch (error) {
     const [cause] = messageOf(error).split('\n');
     throw new StoreRefused(
@@ -24,31 +21,6 @@ export function requireDriver(store: string): typeof Libsql {
         (IS_PORTABLE ? 'A bundle cannot hold it, so install clockwork beside the bundle. ' : '') +
         'On this machine, run: npm install --include=optional. Or use PostgreSQL, with --store postgres://…',
     );
-  }
-}
-
-/**
- * libsql asks Node for a diagnostic report, only to learn whether the C library is glibc. A whole report reads about every
- * processor and looks up the name of every socket's peer, so while `load` runs it gets the one line that it wants.
- */
-function withBriefReport<T>(load: () => T): T {
-  if (isLoaded || !hasGlibc()) return load();
-  const { getReport } = process.report;
-  process.report.getReport = () => ({ header: { glibcVersionRuntime: '2' } });
-  try {
-    const loaded = load();
-    isLoaded = true;
-    return loaded;
-  } finally {
-    process.report.getReport = getReport;
-  }
-}
-
-function hasGlibc(): boolean {
-  try {
-    return readFileSync('/proc/self/maps', 'latin1').includes('/libc.so.6');
-  } catch {
-    return false;
   }
 }
 

@@ -1,10 +1,9 @@
 // SQLite's locks are POSIX ones, all of which a process loses when it closes any descriptor of the file, as copying
 // it does. An "open file description" lock belongs to one descriptor alone, and conflicts with SQLite's as they do
 // with each other. Node has no call for it, so it is made through koffi.
-import { createRequire } from 'node:module';
 import { constants } from 'node:os';
 import { getSystemErrorName } from 'node:util';
-import { ownPlace } from '../../util/own-files.js';
+import { requireOwn } from '../../util/own-files.js';
 
 /** `length` bytes from `start`, which need not exist. A length of 0 is all the rest. */
 export type Range = readonly [start: number, length: number];
@@ -49,7 +48,7 @@ export function rangeLocks(descriptor?: number): RangeLocks | undefined {
 function load(): RangeLocks | undefined {
   const system = SYSTEMS[process.platform as keyof typeof SYSTEMS];
   if (!system || !['x64', 'arm64'].includes(process.arch)) return undefined;
-  const koffi = requireKoffi();
+  const koffi = requireOwn<Koffi>('koffi');
   const fcntl = koffi.load(null).func('int fcntl(int, int, ...)');
   const flock = Buffer.alloc(32);
   const call = (command: number, descriptor: number, [start, length]: Range, kind: Kind): boolean => {
@@ -68,15 +67,4 @@ function load(): RangeLocks | undefined {
       !call(system.get, descriptor, range, 'exclusive') ||
       flock.readInt16LE(system.kind) !== system.kinds.none,
   };
-}
-
-/** Its binary alone loads in a fifth of the time. Where that is not the right one, as on musl, koffi finds it. */
-function requireKoffi(): Koffi {
-  const { platform, arch } = process;
-  const require = createRequire(createRequire(ownPlace()).resolve('koffi'));
-  try {
-    return require(`@koromix/koffi-${platform}-${arch}/${platform}_${arch}/koffi.node`);
-  } catch {
-    return require('koffi');
-  }
 }

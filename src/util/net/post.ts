@@ -5,7 +5,7 @@ import type { Readable } from 'node:stream';
 import { messageOf } from '../errors.js';
 import { requireOwn } from '../own-files.js';
 import { printable, redact } from '../text.js';
-import type { TimeSource } from '../time-source.js';
+import { type TimeSource, within } from '../time-source.js';
 import { untraced } from '../tracing.js';
 import { proxyFor } from './proxy.js';
 
@@ -131,12 +131,9 @@ export function inTime<T>(
   ms: number,
   work: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const controller = new AbortController();
-    const cancel = time.after(ms, () => {
-      controller.abort(new Undelivered(`it did not answer in ${ms / 1000} s`));
-      reject(controller.signal.reason);
-    });
-    work(controller.signal).then(resolve, reject).finally(cancel);
+  const controller = new AbortController();
+  return within(time, ms, work(controller.signal), () => {
+    controller.abort(new Undelivered(`it did not answer in ${ms / 1000} s`));
+    return Promise.reject(controller.signal.reason);
   });
 }

@@ -5,6 +5,7 @@ import { IN_OWN_PROCESS } from '../run/execution/executor.js';
 import { UsageError } from '../util/errors.js';
 import { quote } from '../util/text.js';
 import type { Command } from './child.js';
+import { argvOf } from './pipelines.js';
 
 /** The options of `shell()` and `script()`. */
 export interface CommandOptions {
@@ -16,7 +17,7 @@ export interface CommandOptions {
 
 /**
  * An action that runs a command: a string through `/bin/sh`, or a list with no shell. Its output is logged by
- * line, and any exit status but 0 is a failure. It gets `CLOCKWORK_JOB`, `CLOCKWORK_RUN_ID`, `CLOCKWORK_DUE`
+ * line, and any exit status but 0 is a failure, in a pipeline too. It gets `CLOCKWORK_JOB`, `CLOCKWORK_RUN_ID`, `CLOCKWORK_DUE`
  * and `CLOCKWORK_ARGS`.
  *
  * @example cron('0 1 * * *', 'db.backup', shell('pg_dump app | gzip > app.sql.gz'))
@@ -28,7 +29,7 @@ export function shell(command: string | readonly string[], options: CommandOptio
       `shell cannot run ${quote(command)}. Write a command like './backup.sh', or ['pg_dump', 'app'].`,
     );
   }
-  const argv = typeof command === 'string' ? ['/bin/sh', '-c', command] : [...words];
+  const argv = typeof command === 'string' ? argvOf(command) : [...words];
   const checked = readCommandOptions(options, 'shell');
   return commandAction(() => ({ argv, ...checked }));
 }

@@ -20,6 +20,8 @@ const SHELL_WORDS =
 /** What a command often starts with, and an argument seldom does. */
 const PROGRAM =
   /^(?:\S*\/s?bin\/\S|\S*\.sh(?:\s|$)|(?:cd|\[|test -\w|command -v|(?:ba)?sh|php|python[\d.]*|node|perl|ruby|run-parts|curl|wget|flock|nice|echo)\s)/;
+const COMPRESSED =
+  /(?<!\|)\|\s*(?:\S{0,99}\/)?(gzip|pigz|p?bzip2|p?xz|lzma|lz4|lzop|zstd|brotli|zip|7za?)\b(?!\s+-c?d)[^|]*(?:\|\||$)/;
 
 /** Warns of lines that are legal, but probably not read as their writer meant. */
 export class Warnings {
@@ -134,6 +136,12 @@ export class Warnings {
       /\s&>|(?:^|[;&] ?)source\s/.test(command) &&
         this.#shellIsDash() &&
         '"&>" and "source" belong to bash, and this shell is dash. Put SHELL=/bin/bash above the job.',
+    );
+    const [, compressor] = (!command.includes('pipefail') && COMPRESSED.exec(command)) || [];
+    this.#warn(
+      number,
+      compressor &&
+        `as in cron, the job succeeds if ${compressor} does, even when the command before it fails. Put SHELL=/bin/bash above the job, and "set -o pipefail;" before its command.`,
     );
   }
 

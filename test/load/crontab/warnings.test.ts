@@ -20,6 +20,11 @@ test.each([
     `TZ=Asia/Tokyo\nCRON_TZ=Asia/Tokyo\n${JOB}`,
   ],
   [`${JOB}\nCRON_TZ=Asia/Tokyo`, /:2: CRON_TZ has no effect.*Move it above/, `CRON_TZ=Asia/Tokyo\n${JOB}`],
+  [
+    '0 1 * * * pg_dump app | gzip > a.gz',
+    /:1: .*succeeds if gzip does/,
+    'SHELL=/bin/bash\n0 1 * * * set -o pipefail; pg_dump app | gzip > a.gz',
+  ],
   [`${JOB}\nPATH=/opt/bin`, /:2: PATH has no effect/, `PATH=/opt/bin\n${JOB}`],
   [`cron_tz=Asia/Tokyo\n${JOB}`, /:1: .*Write CRON_TZ/, `CRON_TZ=Asia/Tokyo\n${JOB}`],
   [`PATH=$PATH:/opt/bin\n${JOB}`, /:1: .*expands nothing/, `PATH=/bin:/opt/bin\n${JOB}`],

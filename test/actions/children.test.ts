@@ -149,7 +149,8 @@ describe('a crontab', () => {
     const dir = folder({
       crontab: `A = "a b"\nSHELL=/bin/bash\n* * * * * echo "$A $0 100\\%" >> notes; cat >> notes%one%two\nA=later\n# name: bad\n* * * * * echo $A; exit 4\n`,
     });
-    const { status, stderr } = await clockwork('/', ['once', join(dir, 'crontab')]).ended;
+    const { status, stderr } = await clockwork('/', ['once', join(dir, 'crontab')], { env: { HOME: dir } })
+      .ended;
     expect([status, stderr]).toEqual([1, expect.stringContaining('crontab:3: a bare %')]);
     expect(notes(dir)).toEqual(['a b /bin/bash 100%', 'one', 'two']);
     expect(await report(dir, ['history', 'crontab', 'bad'])).toMatchObject([

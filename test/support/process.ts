@@ -77,9 +77,10 @@ export function launch(program, args, { env, ...options } = {}) {
   return started;
 }
 
-/** Starts the real binary in `cwd`. */
+/** Starts the real binary in `cwd`. A test's folder is also its home, where a crontab's jobs start. */
 export function clockwork(cwd, args, options = {}) {
-  return launch(NODE, [BIN, ...args], { cwd, ...options });
+  const home = cwd.includes('clockwork-test-') && { HOME: cwd };
+  return launch(NODE, [BIN, ...args], { cwd, ...options, env: { ...home, ...options.env } });
 }
 
 /** Runs a reporting command with `--json`, and gives its value. */

@@ -57,7 +57,7 @@ export class Crontabs {
       folder && !isRootsAlone(path)
         ? `${file}: others than root can change it, so root does not run it. Give it to root, with mode 644.`
         : undefined;
-    const crontab = parseCrontab(readBytes(path, file), file, this.declarations, this.#system, folder, bar);
+    const crontab = parseCrontab(readBytes(path, file), file, this.declarations, this.#system, bar);
     if (bar) crontab.obstacles.push(bar);
     if (this.runs && crontab.obstacles.length > 0) throw new UsageError(crontab.obstacles.join('\n'));
     return crontab;

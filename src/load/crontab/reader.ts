@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { existsSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { findUser, type User } from '../../actions/as-user.js';
 import type { Command } from '../../actions/child.js';
 import { commandAction } from '../../actions/shell.js';
@@ -34,16 +35,15 @@ interface Variables {
   earlier: Variables | undefined;
 }
 
-/** Reads a crontab into events, whose commands run in `folder`. A bad one is refused with all its errors at once. */
+/** Reads a crontab into events. A bad one is refused with all its errors at once. */
 export function parseCrontab(
   bytes: Buffer,
   file: string,
   declarations: Declarations,
   system: boolean,
-  folder?: string,
   bar?: string,
 ): Crontab {
-  const reader = new Reader(declarations, system, folder, bar);
+  const reader = new Reader(declarations, system, bar);
   const warnings = new Warnings(file, system, declarations.tz);
   const legacy = !isUtf8(bytes);
   const errors: string[] = [];
@@ -90,7 +90,6 @@ class Reader {
   constructor(
     readonly declarations: Declarations,
     readonly system: boolean,
-    readonly folder: string | undefined,
     /** Why no job of this file may run. */
     readonly bar: string | undefined,
   ) {}
@@ -126,7 +125,6 @@ class Reader {
       : cronAction(
           command,
           this.#variables,
-          this.folder,
           user === undefined ? undefined : this.user(user),
           this.#mailing.for(user),
         );
@@ -150,7 +148,6 @@ class Reader {
 function cronAction(
   text: string,
   variables: Variables | undefined,
-  folder: string | undefined,
   user: User | undefined,
   withOutput: Command['withOutput'],
 ): Action {
@@ -160,12 +157,12 @@ function cronAction(
     for (let link = variables; link; link = link.earlier)
       if (!set.has(link.name)) set.set(link.name, link.value);
     const shell = set.get('SHELL') || '/bin/sh';
-    const home = set.get('HOME') || user?.home;
+    const home = set.get('HOME') || (user?.home ?? homedir());
     const identity = user && { HOME: home, LOGNAME: user.name, USER: user.name };
     const env = { ...Object.fromEntries(set), SHELL: shell, ...identity };
     const isAnother = user && user.uid !== process.geteuid?.();
     // System users often have no home, or a file such as /dev/null for one.
-    const cwd = set.get('HOME') || (user ? (existsSync(`${user.home}/.`) ? user.home : '/') : folder);
+    const cwd = set.get('HOME') || (existsSync(`${home}/.`) ? home : '/');
     return {
       argv: [shell, '-c', command],
       cwd,

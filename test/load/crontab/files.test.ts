@@ -49,7 +49,7 @@ test.runIf(isRoot)('nor does it for trigger', async () => {
 });
 
 test('one clock runs a folder, and follows files that come, change and go', async () => {
-  const job = (name) => `* * * * * * * echo ${name} >> ../${name}.log\n`;
+  const job = (name) => `* * * * * * * echo ${name} >> ${name}.log\n`;
   const dir = folder({ 'jobs/a': job('a'), 'jobs/b': job('b'), 'jobs/c': 'oops' });
   const save = (name, text) => {
     writeFileSync(join(dir, 'draft'), text);
@@ -69,7 +69,7 @@ test('one clock runs a folder, and follows files that come, change and go', asyn
   save('d', job('d'));
   await Promise.all([ran('b2'), ran('d')]);
   const { events } = await report(dir, ['status', 'jobs']);
-  expect(events.map(({ job }) => job)).toEqual(['echo b2 >> ../b2.log', 'echo d >> ../d.log']);
+  expect(events.map(({ job }) => job)).toEqual(['echo b2 >> b2.log', 'echo d >> d.log']);
   expect((await clock.stop()).status).toBe(0);
 });
 

@@ -17,6 +17,7 @@ RUN ln -s /opt/clockwork/bin/clockwork.js /usr/local/bin/clockwork \
   && install -d -o node -g node -m 700 /app/.clockwork
 WORKDIR /app
 COPY examples/clock.ts ./
+# Name the volume, as in `-v clock:/app/.clockwork`, or each new container starts with no state.
 VOLUME /app/.clockwork
 # The image's `node` user, by number so that Kubernetes can tell that it is not root.
 USER 1000:1000

@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
+import { constants } from 'node:os';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Run } from '../define/public-types.js';
@@ -11,6 +12,7 @@ import { secretsOf } from '../util/command-secrets.js';
 import { codeOf, messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
 import { identify, signalGroup } from '../util/process.js';
+import { stops } from '../util/service.js';
 import { quote } from '../util/text.js';
 import { systemTime, within } from '../util/time-source.js';
 import { asUser, type User } from './as-user.js';
@@ -21,6 +23,9 @@ import { realPipes } from './pipes.js';
 const LAST_OUTPUT = 100;
 /** How much of the start of its output `withOutput` gets. */
 const MOST_PASSED_ON = 2 ** 20;
+const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT'] as const;
+/** How much later than a command the clock may get the same signal. */
+const OWN_SIGNAL = 500;
 
 export interface Command {
   argv: string[];
@@ -82,7 +87,16 @@ export async function runCommand(command: Command, run: Run): Promise<void> {
   for (const stream of streams) stream.unref();
   const task = output.tail && command.withOutput?.(run, output.whole, supervisor?.log);
   if (task) supervisor?.track(task);
+  if (!run.signal.aborted && (await wasStopped(status, signal)))
+    supervisor?.abort?.('interrupted', 'the clock was stopped');
   if (status !== 0) throw new CommandFailed(signal ? `killed by ${signal}` : `exited with status ${status}`);
+}
+
+/** Some platforms stop a clock by signalling every process. A shell reports that as 128 plus the signal's number. */
+async function wasStopped(status: number | null, signal: string | null): Promise<boolean> {
+  if (!STOP_SIGNALS.some((name) => signal === name || status === 128 + constants.signals[name])) return false;
+  if (stops.underWay === 0) await sleep(OWN_SIGNAL);
+  return stops.underWay > 0;
 }
 
 async function start(

@@ -3,6 +3,7 @@
 import { hash } from 'node:crypto';
 import type { ClockProcess } from '../clock/roles.js';
 import { patienceFor } from '../define/destinations.js';
+import type { Failure } from '../run/failure.js';
 import { isStayingClock } from '../store/register.js';
 import { type Lease, LeaseLost } from '../store/store.js';
 import { MINUTE, SECOND } from '../time/units.js';
@@ -15,7 +16,7 @@ import { Outage } from './outage.js';
 import { Outbox, type Receiver } from './outbox.js';
 import { Overdue } from './overdue.js';
 import { nameOf, type Sender, SPACING, send } from './send.js';
-import type { Origin } from './wording.js';
+import { crashAlert, type Origin } from './wording.js';
 
 /** The time between looks at the store: when all is quiet, and while news is being gathered. */
 const IDLE = 500;
@@ -79,6 +80,11 @@ export class Alerter implements Service {
   start(): this {
     this.#lookIn(0);
     return this;
+  }
+
+  crashed(failure: Failure): void {
+    this.#outbox.addLoose(crashAlert(this.#origin, failure, this.clock.time.now()));
+    this.#hasNews = true;
   }
 
   /** Tells all that there is to tell at once, and waits up to `patience` for it to be delivered. */

@@ -2,6 +2,7 @@
 import { hash } from 'node:crypto';
 import { stripVTControlCharacters } from 'node:util';
 import type { Alert } from '../define/alert.js';
+import type { Failure } from '../run/failure.js';
 import { entryOf } from '../status/status.js';
 import { runId } from '../store/ids.js';
 import type { RunRecord } from '../store/records.js';
@@ -86,6 +87,16 @@ export function storeBack(origin: Origin, since: number, until: number): Alert {
     `The trouble lasted ${roughly(until - since)}.`,
   ];
   return alert(origin, 'recovered', [HOST, since], lines);
+}
+
+export function crashAlert(origin: Origin, { name, message, stack }: Failure, now: number): Alert {
+  const lines = [
+    `An exception outside any run stopped the clock ${whereOf(origin, HOST)}`,
+    `${name}: ${message}`,
+    ...(stack ? endOf(stack) : []),
+    'The clock will start again by itself.',
+  ];
+  return alert(origin, 'interrupted', [HOST, now], lines);
 }
 
 export function testAlert(origin: Origin, now: number): Alert {

@@ -4,11 +4,12 @@ import { sendsAlerts } from '../clock/context.js';
 import type { ClockProcess } from '../clock/roles.js';
 import { clockRole, processWith, workerRole } from '../clock/roles.js';
 import { nameOf } from '../clock/wording.js';
+import type { Failure } from '../run/failure.js';
 import { storeKind } from '../store/place.js';
 import type { Store } from '../store/store.js';
 import type { Log } from '../util/log.js';
 import type { Service } from '../util/service.js';
-import { stopAll } from '../util/service.js';
+import { stopAll, stops } from '../util/service.js';
 import { quote } from '../util/text.js';
 import { Executors } from './executors.js';
 import { startServing } from './serving.js';
@@ -116,10 +117,20 @@ export class Session {
     return new ClockHeld(`The clock ${quote(config.name)} is already running, held by ${who}. ${advice}`);
   }
 
-  /** Drains the clock and lets go of its store. Tells whether every run ended by itself, and is on record. */
-  stop(): Promise<boolean> {
-    this.#stopped ??= this.#stopAll(this.#role);
+  /**
+   * Drains the clock and lets go of its store. Tells whether every run ended by itself, and is on record. A stop that
+   * `isPatient`, as any of a crontab is, cuts no run short unless `grace` is set.
+   */
+  stop(isPatient = false): Promise<boolean> {
+    const { declarations } = this.process;
+    const waits = (isPatient || declarations.surroundings.isCrontab) && !declarations.isSet('grace');
+    this.#stopped ??= this.#stopAll(this.#role, waits);
     return this.#stopped;
+  }
+
+  /** Alerts people to an exception that is stopping a daemon. */
+  async alertToCrash(failure: Failure): Promise<void> {
+    (await this.#alerter)?.crashed(failure);
   }
 
   /** Sends the alerts that are owed now, and waits a while for them. */
@@ -147,13 +158,16 @@ export class Session {
     await (this.#stopped ?? this.#stopAll([heartbeat, election]));
   }
 
-  async #stopAll(role: Service[]): Promise<boolean> {
+  async #stopAll(role: Service[], isPatient = false): Promise<boolean> {
     const { time, config, declarations } = this.process;
     const hurry = new Promise<void>((resolve) => {
       this.#hurry = resolve;
     });
     declarations.hooks.onAlertListener = undefined;
-    return stopAll([...this.#resources, ...role], time, config.grace, hurry);
+    stops.underWay++;
+    return stopAll([...this.#resources, ...role], time, config.grace, hurry, isPatient).finally(
+      () => stops.underWay--,
+    );
   }
 
   async #useWorkers(): Promise<void> {

@@ -34,7 +34,8 @@ export async function loadClock(
   const path = resolve(file);
   const invocation = await readFlags(path, flags);
   const { surroundings, logging, system } = invocation;
-  if (!isCrontab(path)) {
+  surroundings.isCrontab = isCrontab(path);
+  if (!surroundings.isCrontab) {
     const declarations = await evaluate(path, api, { ...surroundings, locating: purpose === 'check' }).catch(
       (error: unknown) => {
         // A file that does not parse, or is not there, lacks no variable.

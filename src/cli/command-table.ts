@@ -43,7 +43,10 @@ const NOTIFY_FLAG: Flag = [
 
 const RUN_FLAGS: Flag[] = [
   NOTIFY_FLAG,
-  ['--grace <period>', 'how long stopping waits for runs (default: 25s)'],
+  [
+    '--grace <period>',
+    'how long stopping waits for runs (default: 25s; no limit for stop, restart or a crontab)',
+  ],
   ['--concurrency <n>', 'how many runs may go at once (default: no limit)'],
   ['--catch-up <policy>', 'latest, all or skip, for events that do not say'],
 ];

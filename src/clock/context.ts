@@ -83,7 +83,6 @@ export function contextOf(options: ContextOptions): Context {
     recorder,
     executorFor,
     folder,
-    grace: config.grace,
     pings: !options.isSimulated,
   });
   heartbeat.onLapse = (why) => {

@@ -8,7 +8,7 @@ export interface Alert {
   kind: 'failed' | 'interrupted' | 'missed' | 'stuck' | 'store' | 'recovered' | 'test';
   /** The clock's name. */
   clock: string;
-  /** Null in a digest, and in an alert about the store. */
+  /** Null in a digest, and in an alert about the store or the clock itself. */
   job: string | null;
   /** The run that it is about, as `history` gives it. Null where `job` is. */
   run: HistoryEntry | null;

@@ -45,6 +45,7 @@ export interface Surroundings {
   folder?: string;
   /** The clock file, for an isolated child to load. */
   file?: string;
+  isCrontab?: boolean;
   /** The default name, without what `-e` adds to it. */
   stem?: string;
   /** `configure` wins over `defaults`, and `overrides` wins over `configure`. */

@@ -24,6 +24,7 @@ export interface Supervisor {
   print(text: string): void;
   /** Has a stopping clock wait for `task`, which must not reject. */
   track(task: Promise<unknown>): void;
+  abort?(outcome: 'interrupted', why: string): void;
 }
 
 /** The `Run` that an action is handed. Its costly parts are made only if they are used. */

@@ -40,7 +40,6 @@ export interface RunnerParts {
   recorder: AttemptRecorder;
   executorFor: ExecutorFor;
   folder: string;
-  grace: number;
   pings: boolean;
 }
 
@@ -170,14 +169,14 @@ export class Runner implements AttemptHost, Service {
   /** Waits for the attempts that are going, and aborts those that outlast the grace period. */
   async stop(grace: Grace): Promise<boolean> {
     if (this.attempts.size === 0) return true;
-    say.waitingFor(this.log, this.attempts.size, this.parts.grace);
+    say.waitingFor(this.log, this.attempts.size, grace.forRuns);
     const loop = new Loop(this.time, () =>
       this.checkIn()
         .catch(() => {})
         .then(() => CHECK_IN),
     );
     loop.wake();
-    await grace.wait(this.idle());
+    await grace.drain(this.idle());
     const isClean = this.attempts.size === 0;
     this.abortAll('the clock was stopped');
     await within(this.time, 2 * LAST_CHANCE, this.idle());

@@ -110,7 +110,10 @@ export function notRetried(log: Log, run: LiveRun, why: string): void {
 }
 
 export function waitingFor(log: Log, runs: number, grace: number): void {
-  log.write('info', `Waiting up to ${roughly(grace)} for ${count(runs)}`);
+  log.write(
+    'info',
+    `Waiting ${Number.isFinite(grace) ? `up to ${roughly(grace)}` : 'as long as it takes'} for ${count(runs)}`,
+  );
 }
 
 export function count(runs: number): string {

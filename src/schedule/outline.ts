@@ -16,6 +16,8 @@ export interface Traits {
 
 export interface Outline {
   folder: string;
+  /** The clock owns its process and its signals, as a `Clock` in an application does not. */
+  isHosted?: boolean;
   defaults: Traits;
   /** The names that were given to `job`. */
   jobs: [name: string, Traits][];
@@ -26,7 +28,7 @@ export interface Outline {
 }
 
 export function outlineOf({ declarations, fileEvents }: EventRegistry): Outline {
-  const { folder, config, jobs } = declarations;
+  const { folder, config, jobs, surroundings } = declarations;
   const traits = ({ jitter, queue }: Traits, args: string | undefined): Traits | undefined =>
     (jitter ?? config.jitter) === config.jitter &&
     (queue ?? config.queue) === config.queue &&
@@ -40,6 +42,7 @@ export function outlineOf({ declarations, fileEvents }: EventRegistry): Outline 
   }
   return {
     folder,
+    isHosted: surroundings.folder !== undefined,
     defaults: { jitter: config.jitter, queue: config.queue },
     jobs: Array.from(jobs, ([name, { options }]) => [name, traits(options, options.args) ?? {}]),
     events,

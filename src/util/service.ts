@@ -3,6 +3,9 @@ import { type TimeSource, within } from './time-source.js';
 /** What the last hooks and the last writes get, in ms, however little of the grace period is left. */
 export const LAST_CHANCE = 3000;
 
+/** How many of this process's clocks are stopping. */
+export const stops = { underWay: 0 };
+
 /** A part of a process. A list of them is started in order, and stopped in reverse. */
 export interface Service {
   start?(): unknown;
@@ -17,20 +20,29 @@ export interface Grace {
   /** Waits for `work` for what is left of that time, or for `least` ms if that is longer, unless told to hurry. */
   wait(work: Promise<unknown>, least?: number): Promise<unknown>;
   left(): number;
+  /** Waits for the runs that are going, for `forRuns` ms at most. */
+  drain(runs: Promise<unknown>): Promise<void>;
+  readonly forRuns: number;
 }
 
-/** Tells whether they all stopped cleanly. `hurry` ends the grace period early. */
+/** Tells whether they all stopped cleanly. `hurry` ends the grace period early. If `isPatient`, it starts once the runs are over. */
 export async function stopAll(
   services: Service[],
   time: TimeSource,
   ms: number,
   hurry: Promise<void>,
+  isPatient = false,
 ): Promise<boolean> {
-  const deadline = time.elapsed() + ms;
+  let deadline = time.elapsed() + ms;
   const grace: Grace = {
     isCutShort: false,
     left: () => deadline - time.elapsed(),
     wait: (work, least = 0) => within(time, Math.max(least, grace.left()), Promise.race([work, hurry])),
+    forRuns: isPatient ? Number.POSITIVE_INFINITY : ms,
+    async drain(runs) {
+      await (isPatient ? Promise.race([runs, hurry]) : grace.wait(runs));
+      if (isPatient) deadline = time.elapsed() + ms;
+    },
   };
   for (const service of services.toReversed())
     if ((await service.stop(grace)) === false) grace.isCutShort = true;

@@ -1,9 +1,9 @@
-import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { clockFile, isRunning, notes } from '../support/clock-files.js';
+import { clockFile, isRunning, moreNotes, notes } from '../support/clock-files.js';
 import { freePort } from '../support/machine.js';
-import { clockwork, folder, launch, ROOT, report } from '../support/process.js';
+import { clockwork, folder, launch, lines, ROOT, report } from '../support/process.js';
 
 function project(file = clockFile(`every('1h', 'slow', (job, run) => gate(run).then(() => note('done')));`)) {
   const dir = folder({ 'clock.mjs': file });
@@ -27,7 +27,7 @@ test('start returns once it is ticking, and stop waits for the drain', async () 
   expect(await cli('start')).toMatchObject({ status: 1, stderr: expect.stringContaining(`pid ${pid}`) });
 
   const stopping = cli('stop');
-  await expect.poll(log).toContain('Waiting up to');
+  await expect.poll(log).toContain('Waiting as long as it takes');
   writeFileSync(join(dir, 'open'), '');
   expect((await stopping).status).toBe(0);
   expect([notes(dir), isRunning(pid)]).toEqual([['done'], false]);
@@ -105,4 +105,65 @@ test('stop never signals a stranger that has the pid of a dead clock', async () 
   writeFileSync(path, readFileSync(path, 'utf8').replace(/^\d+/, stranger.pid));
   expect((await cli('stop')).stdout).toContain('not running');
   expect(isRunning(stranger.pid)).toBe(true);
+});
+
+test('restart lets a run finish however long it takes, and stop --grace cuts one short', async () => {
+  const { dir, cli, start } = project(
+    clockFile(`cron('@reboot', 'slow', { overlap: 'allow' }, (job, run) => gate(run));`),
+  );
+  const first = await start();
+  const restarting = clockwork(dir, ['restart']);
+  await restarting.sees(`To cut them short: kill -INT ${first}`);
+  expect(readFileSync(join(dir, '.clockwork/clock.log'), 'utf8')).toContain('Waiting as long as it takes');
+  expect((await cli('stop', '--grace=1s')).status).toBe(0);
+  expect(isRunning(first)).toBe(true);
+  writeFileSync(join(dir, 'open'), '');
+  expect((await restarting.ended).status).toBe(0);
+  expect(await report(dir, ['history'])).toMatchObject([
+    { outcome: 'interrupted' },
+    { outcome: 'succeeded' },
+  ]);
+});
+
+test('a daemon goes on after SIGHUP, and starts again after each exception, with one alert', async () => {
+  const { dir, cli, start } = project(
+    clockFile(`import { createServer } from 'node:net';
+    import { rmSync } from 'node:fs';
+    if (process.argv.includes('run')) createServer().listen(${await freePort()}, '127.0.0.1');
+    on('alert', ({ kind, message }) => kind === 'missed' || appendFileSync('alerts', JSON.stringify({ kind, message }) + '\\n'));
+    every('1s', 'a', () => {
+      note(process.pid);
+      if (existsSync('crash')) setTimeout(() => { rmSync('crash'); throw new Error('left behind'); });
+    });`),
+  );
+  onTestFinished(() => cli('stop'));
+  let pid = await start();
+  process.kill(pid, 'SIGHUP');
+  await moreNotes(dir, 2);
+  for (let crashes = 0; crashes < 2; crashes++) {
+    expect(notes(dir).at(-1)).toBe(String(pid));
+    writeFileSync(join(dir, 'crash'), '');
+    await expect.poll(() => notes(dir).at(-1)).not.toBe(String(pid));
+    pid = Number(notes(dir).at(-1));
+  }
+  expect(lines(join(dir, 'alerts')).map((line) => JSON.parse(line))).toEqual([
+    { kind: 'interrupted', message: expect.stringMatching(/stopped the clock.*left behind.*start again/s) },
+  ]);
+  expect((await cli('stop')).stdout).toContain(`pid ${pid}`);
+  expect(existsSync(join(dir, '.clockwork/clock.pid'))).toBe(false);
+});
+
+test('stop ends a daemon that cannot start again', async () => {
+  const { dir, cli, start } = project(
+    `every('1s', 'a', () => process.getBuiltinModule('fs').existsSync('exit') && process.exit(0));`,
+  );
+  await start();
+  writeFileSync(join(dir, 'clock.mjs'), `throw new Error('gone bad');`);
+  writeFileSync(join(dir, 'exit'), '');
+  const successor = () => Number.parseInt(readFileSync(join(dir, '.clockwork/clock.pid'), 'utf8'), 10);
+  await expect.poll(() => readFileSync(join(dir, '.clockwork/clock.log'), 'utf8')).toContain('gone bad');
+  await expect.poll(() => isRunning(successor())).toBe(true);
+  const pid = successor();
+  expect((await cli('stop')).stdout).toContain('Stopped');
+  expect([isRunning(pid), existsSync(join(dir, '.clockwork/clock.pid'))]).toEqual([false, false]);
 });

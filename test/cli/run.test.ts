@@ -165,7 +165,7 @@ describe('stopping', () => {
       const clock = clockwork(dir, ['clock.mjs']);
       await clock.sees('Triggering slow');
       clock.child.kill(signal);
-      await clock.sees('Waiting up to 25 s for 1 run');
+      await clock.sees(`Waiting ${signal === 'SIGQUIT' ? 'as long as it takes' : 'up to 25 s'} for 1 run`);
       writeFileSync(join(dir, 'open'), '');
       expect((await clock.ended).status).toBe(0);
       expect(notes(dir)).toEqual(['done', 'shutdown']);
@@ -181,7 +181,7 @@ describe('stopping', () => {
     expect(await report(dir, ['history', 'clock.mjs'])).toMatchObject([{ outcome: 'interrupted' }]);
   });
 
-  test('a later signal ends the wait, and one that comes twice does not', async () => {
+  test('a later Ctrl-C ends the wait, and one that comes twice does not', async () => {
     const clock = clockwork(folder({ 'clock.mjs': SLOW }), ['clock.mjs', '--grace', '60d']);
     await clock.sees('Triggering slow');
     const signals = setInterval(() => clock.child.kill('SIGINT'), 25);
@@ -190,6 +190,46 @@ describe('stopping', () => {
     const time = (text) => Date.parse(new RegExp(`(${TIME}) ${text}`).exec(output)[1]);
     expect(time('Interrupted') - time('Got SIGINT')).toBeGreaterThan(990);
   });
+
+  test('a second SIGTERM does not end the wait', async () => {
+    const dir = folder({ 'clock.mjs': SLOW });
+    const clock = clockwork(dir, ['clock.mjs', '--grace', '2s']);
+    await clock.sees('Triggering slow');
+    const signals = setInterval(() => clock.child.kill('SIGTERM'), 25);
+    const { output } = await clock.ended.finally(() => clearInterval(signals));
+    const time = (text) => Date.parse(new RegExp(`(${TIME}) ${text}`).exec(output)[1]);
+    expect(time('Interrupted') - time('Got SIGTERM')).toBeGreaterThan(1990);
+  });
+
+  test.each([
+    [[], 'as long as it takes'],
+    [['--grace=2h'], 'up to 2 h'],
+  ])("a crontab's job starts in the user's home, and with %j a stop waits %s", async (flags, wait) => {
+    const dir = folder({ crontab: '@reboot pwd > notes; until [ -e open ]; do sleep 0.05; done' });
+    const HOME = folder();
+    const clock = clockwork(dir, ['crontab', ...flags], { env: { HOME } });
+    await expect.poll(() => notes(HOME)).toEqual([HOME]);
+    clock.child.kill('SIGTERM');
+    await clock.sees(`Waiting ${wait} for 1 run`);
+    writeFileSync(join(HOME, 'open'), '');
+    expect((await clock.ended).status).toBe(0);
+  });
+
+  test.each([
+    ['interrupted', true],
+    ['failed', false],
+  ])(
+    'a command that SIGTERM kills is %s, where it is %s that the clock gets one too',
+    async (outcome, both) => {
+      const dir = folder({ 'clock.mjs': `every('1h', 'a', shell('echo $$ > notes; sleep 60'));` });
+      const clock = clockwork(dir, ['clock.mjs']);
+      await expect.poll(() => notes(dir)).toHaveLength(1);
+      process.kill(-notes(dir)[0], 'SIGTERM');
+      if (!both) await clock.sees('Failed a');
+      await clock.stop();
+      expect(await report(dir, ['history', 'clock.mjs'])).toMatchObject([{ outcome }]);
+    },
+  );
 
   test('an unhandled rejection is logged, and an uncaught exception drains with status 1', async () => {
     const dir = folder({

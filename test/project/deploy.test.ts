@@ -48,6 +48,12 @@ test.skipIf(!SYSTEMD_ANALYZE)('systemd finds no fault in the unit', async () => 
   expect(verified).toMatchObject({ status: 0, output: '' });
 });
 
+test('the unit brings the clock back after SIGHUP, and keeps it when a command is killed for memory', () => {
+  expect(lines(join(ROOT, 'examples/clockwork.service'))).toEqual(
+    expect.arrayContaining(['Restart=always', 'OOMPolicy=continue']),
+  );
+});
+
 test("the unit's command runs the clock, and drains on SIGTERM", async () => {
   const { dir, log, release } = app('clockwork.service');
   const [program, ...args] = /^ExecStart=(.*)/m

@@ -1,6 +1,7 @@
 import { failureOf, logFailure } from '../../run/failure.js';
 import { SECOND } from '../../time/units.js';
 import type { Session } from '../session.js';
+import { daemon } from './daemon.js';
 import { findLauncher, isUnderNohup, watchLauncher } from './launcher.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
@@ -40,11 +41,11 @@ export class Signals {
   }
 
   /** Asks the clock to stop. */
-  stop(why?: string): void {
+  stop(why?: string, isPatient = false): void {
     if (why && this.#askedAt === undefined) this.#session.log.write('info', `${why}; stopping`);
     this.#askedAt ??= performance.now();
     // At once, so that no run starts between the signal and whoever is waiting on `asked`.
-    void this.#session.stop();
+    void this.#session.stop(isPatient);
     this.#ask();
   }
 
@@ -60,18 +61,21 @@ export class Signals {
   }
 
   #signalled(signal: string): void {
-    if (signal === 'SIGHUP' && isUnderNohup()) {
+    if (signal === 'SIGHUP' && (daemon.isOne || isUnderNohup())) {
       this.#detached = true;
       return;
     }
-    // One Ctrl-C can arrive twice: from the terminal, and again from npm.
-    if (this.#askedAt !== undefined && performance.now() - this.#askedAt >= SECOND) this.#session.hurry();
-    this.stop(`Got ${signal}`);
+    // One Ctrl-C can arrive twice: from the terminal, and again from npm. A platform may repeat its SIGTERM.
+    if (signal === 'SIGINT' && performance.now() - (this.#askedAt ?? Infinity) >= SECOND)
+      this.#session.hurry();
+    // "clockwork stop" and "restart" send SIGQUIT.
+    this.stop(`Got ${signal}`, signal === 'SIGQUIT');
   }
 
   #crash(error: unknown): void {
     this.#crashed = true;
     this.#stray(error, 'An exception was thrown outside any run, so the clock is stopping');
+    if (daemon.mayAlert()) void this.#session.alertToCrash(failureOf(error));
     this.stop();
   }
 

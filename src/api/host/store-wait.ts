@@ -4,7 +4,7 @@ import { MINUTE, SECOND } from '../../time/units.js';
 import type { Log } from '../../util/log.js';
 import { exit } from './exit.js';
 
-const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGQUIT'] as const;
 
 /** A starting clock waits for a store that is away, since a supervisor soon gives up on one that exits. */
 export class StoreWait {

@@ -9,6 +9,7 @@ import { PREDECESSOR } from '../../../api/serving.js';
 import { openOwnStore } from '../../../api/startup/own-store.js';
 import { nameOf } from '../../../clock/wording.js';
 import { Declarations } from '../../../define/declarations.js';
+import type { Outline } from '../../../schedule/outline.js';
 import { makePrivateFolder } from '../../../store/folder.js';
 import { storeKind } from '../../../store/place.js';
 import type { Holder } from '../../../store/records.js';
@@ -26,6 +27,10 @@ import {
   writePidFile,
 } from '../../pid-file.js';
 import { print, reserveStdout } from '../../print.js';
+import type { Inheritance } from './revival.js';
+
+/** How many ms a stop may take before the command says what it is waiting for. */
+const PATIENCE = 2000;
 
 export async function daemon(
   command: 'start' | 'stop' | 'restart',
@@ -42,13 +47,13 @@ export async function daemon(
   } catch (error) {
     // When the file has gone bad, `restart` leaves the good clock running, and `stop` looks in the usual place.
     const usual = new Declarations((await readFlags(path, given)).surroundings);
-    if (command === 'stop' && (await stop(usual, given.store !== undefined))) return 0;
+    if (command === 'stop' && (await stop(usual, given))) return 0;
     throw error;
   }
   const { name } = declarations.config;
   const notRunning = `The clock ${quote(name)} is not running.`;
   if (command === 'stop') {
-    if (!(await stop(declarations, given.store !== undefined))) print(notRunning);
+    if (!(await stop(declarations, given))) print(notRunning);
     return 0;
   }
 
@@ -86,10 +91,10 @@ export async function daemon(
       CLOCKWORK_STANDBY: '1',
       [PREDECESSOR]: running.identity,
     });
-    if (status === 0) await end(declarations, running.identity);
+    if (status === 0) await end(declarations, running.identity, 'SIGQUIT', given.grace);
     return status;
   }
-  if (command === 'restart' && !(await stop(declarations, false))) print(notRunning);
+  if (command === 'restart' && !(await stop(declarations, { grace: given.grace }))) print(notRunning);
   return start(declarations, path, flags, log, env);
 }
 
@@ -144,6 +149,7 @@ async function start(
       env: {
         ...env,
         npm_command: undefined,
+        CLOCKWORK_DAEMON: JSON.stringify({ pidFile: besideStore(declarations, 'pid') } satisfies Inheritance),
         ...(notify && { CLOCKWORK_NOTIFY: notify.join(' ') }),
         ...(workers && { CLOCKWORK_WORKERS: workers }),
       },
@@ -164,22 +170,45 @@ async function start(
   return 0;
 }
 
-/** Tells whether there was a clock to stop. With `thisStoreOnly`, a daemon on another store is left alone. */
-async function stop(declarations: Declarations, thisStoreOnly: boolean): Promise<boolean> {
+/** Tells whether there was a clock to stop. With `--store`, a daemon on another store is left alone. */
+async function stop(declarations: Declarations, flags: DaemonFlags): Promise<boolean> {
   const running = runningDaemon(declarations);
-  const own = thisStoreOnly && running?.store !== storeMark(declarations) ? undefined : running;
-  const identity =
-    own?.identity ?? localProcess(await withStore(declarations, 'reads', (_, store) => store.holder()));
-  if (!identity) return false;
-  await end(declarations, identity);
-  if (own) removePidFile(declarations);
-  return true;
+  if (running && (flags.store === undefined || running.store === storeMark(declarations))) {
+    await end(declarations, running.identity, 'SIGQUIT', flags.grace);
+    if (readPidFile(declarations)?.identity === running.identity) removePidFile(declarations);
+    return true;
+  }
+  const [holder, outline = '{}'] = await withStore(declarations, 'reads', (_, store) =>
+    Promise.all([store.holder(), store.queries.outline()]),
+  );
+  const identity = localProcess(holder);
+  // An application that has a `Clock` in it expects SIGTERM.
+  const signal = (JSON.parse(outline) as Partial<Outline>).isHosted ? 'SIGQUIT' : 'SIGTERM';
+  if (identity) await end(declarations, identity, signal, flags.grace);
+  return identity !== undefined;
 }
 
-async function end({ config }: Declarations, identity: string): Promise<void> {
-  if (isAlive(identity)) process.kill(pidOf(identity), 'SIGTERM');
-  while (isAlive(identity)) await sleep(50);
-  print(`Stopped the clock ${quote(config.name)}, pid ${pidOf(identity)}`);
+/** SIGQUIT lets the runs finish. Once `grace` has passed, SIGINT cuts them short. */
+async function end(
+  { config }: Declarations,
+  identity: string,
+  signal: string,
+  grace?: string,
+): Promise<void> {
+  const pid = pidOf(identity);
+  const endsWithin = async (ms: number): Promise<boolean> => {
+    const deadline = performance.now() + ms;
+    while (isAlive(identity) && performance.now() < deadline) await sleep(50);
+    return !isAlive(identity);
+  };
+  if (isAlive(identity)) process.kill(pid, signal);
+  if (!(await endsWithin(PATIENCE))) {
+    console.error(`Waiting for the clock's runs to finish. To cut them short: kill -INT ${pid}`);
+    if (!(await endsWithin(grace === undefined ? Infinity : config.grace - PATIENCE)))
+      process.kill(pid, 'SIGINT');
+    await endsWithin(Infinity);
+  }
+  print(`Stopped the clock ${quote(config.name)}, pid ${pid}`);
 }
 
 function runningDaemon(declarations: Declarations): PidFile | undefined {

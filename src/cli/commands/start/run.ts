@@ -1,4 +1,5 @@
 import { ambient } from '../../../api/ambient.js';
+import { daemon } from '../../../api/host/daemon.js';
 import type { Flags } from '../../../api/host/flags.js';
 import { host } from '../../../api/host/host.js';
 import type { ContextOptions } from '../../../clock/context.js';
@@ -6,6 +7,8 @@ import { isCrontab } from '../../../load/project.js';
 import { type ClockFile, loadClock } from '../../clock-file.js';
 
 export async function run(file: string, flags: Flags & { watch?: boolean }): Promise<number> {
+  const inheritance = process.env.CLOCKWORK_DAEMON;
+  if (inheritance) await (await import('./revival.js')).becomeDaemon(JSON.parse(inheritance));
   // A crontab's edits are followed with no restart.
   if (flags.watch && !isCrontab(file))
     return (await import('../../watch/supervisor.js')).supervise(file, flags);
@@ -23,6 +26,7 @@ export async function runUntilStopped(clock: ClockFile, work?: ContextOptions['w
   const hosting = host(declarations, log, standby, warnings, work);
   ambient.host = {
     async stop() {
+      daemon.isWanted = false;
       const signals = await hosting;
       signals.stop();
       await signals.status();
@@ -31,6 +35,6 @@ export async function runUntilStopped(clock: ClockFile, work?: ContextOptions['w
   const signals = await hosting;
   await signals.asked;
   const status = await signals.status();
-  log.write('info', 'Exiting');
+  log.write('info', daemon.isWanted ? 'Exiting, to start again' : 'Exiting');
   return status;
 }

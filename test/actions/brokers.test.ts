@@ -48,7 +48,7 @@ async function deployment(url, env = {}, preamble = '') {
 /** A broker in this process, and what it has had to say. */
 function brokerAt(workers) {
   const troubles = [];
-  const parts = { trouble: (error) => troubles.push(messageOf(error)), hasOlderPeer: async () => false };
+  const parts = { trouble: (error) => troubles.push(messageOf(error)) };
   const broker = brokerFor(new Declarations({ folder: ROOT, overrides: { workers } }), 'app', parts);
   onTestFinished(() => broker.close());
   return Object.assign(broker, { troubles });
@@ -202,16 +202,14 @@ pg.types.setTypeParser(pg.types.builtins.INT8, BigInt);`;
     await (await deployment(url, { CLOCKWORK_STORE: url })).runsGoOn();
   });
 
-  test.runIf(OPENSSL && BOSS_MAJOR === 10)(
-    "a role that may make no schema uses the application's, or is told what to grant",
+  test.runIf(OPENSSL)(
+    'a role that may make no schema is told what to grant, and that is enough',
     async () => {
-      await expect(
-        brokerAt(await asRole(await postgres.database(), 'guest')).send('default', []),
-      ).rejects.toThrow('GRANT CREATE');
-      const url = await databaseOfApp();
-      const grant =
-        'GRANT ALL ON SCHEMA pgboss TO app; GRANT ALL ON ALL TABLES IN SCHEMA pgboss TO app; ALTER TABLE pgboss.job OWNER TO app';
-      await expectToCarry(brokerAt(await asRole(url, 'app', grant)));
+      const owner = await postgres.database();
+      const url = await asRole(owner, 'guest');
+      await expect(brokerAt(url).send('default', [])).rejects.toThrow('GRANT CREATE');
+      await query(owner, `GRANT CREATE ON DATABASE ${new URL(owner).pathname.slice(1)} TO guest`);
+      await expectToCarry(brokerAt(url));
     },
   );
 

@@ -1,4 +1,4 @@
-// What other programs read: JSON, log lines, alerts, HTTP and metrics. The releases and this build do the same things.
+// What other programs read: JSON, log lines, alerts, HTTP and metrics. This build does what the last release did.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -66,26 +66,26 @@ test('the reports, log, routes and metrics of a clock', async () => {
     every('1 day', 'fine', { tz: 'UTC' }, (_, run) => run.log.info({ rows: 1 }, 'Counted'));
     every('1 day', 'broken', () => { throw new Error('no'); });
     cron('0 0 1 1 *', 'later', () => {});`;
-  await expectKept(
-    async (build) => {
-      const { found, ask, serve } = observer(build, folder({ 'clock.mjs': file }));
-      await ask('schedule add', 'report', '--every=1d', '--id=one', '--args={"n":1}');
-      const clock = await serve('clock.mjs');
-      await clock.shows('/api/history', over(3));
-      await ask('trigger', 'fine');
-      await ask('pause', 'later');
-      for (const command of ['check', 'next', 'status', 'history', 'schedule list']) await ask(command);
-      for (const path of ['/', '/healthz', '/metrics', '/api/status', '/api/history', '/nowhere'])
-        await clock.request(path);
-      for (const query of ['job=fine', 'schedule=one', 'failed', 'since=2d', 'limit=1', 'limit=0'])
-        await clock.request(`/api/history?${query}`);
-      await ask('resume', 'later');
-      await ask('schedule remove', 'one');
-      await clock.stop();
-      return found;
-    },
-    { '0.1': 280, '0.2': 300 },
-  );
+  await expectKept('reports', async (build) => {
+    const { found, ask, serve } = observer(build, folder({ 'clock.mjs': file }));
+    await ask('schedule add', 'report', '--every=1d', '--id=one', '--args={"n":1}');
+    const clock = await serve('clock.mjs');
+    await clock.shows('/api/history', over(3));
+    await ask('trigger', 'fine');
+    await ask('pause', 'later');
+    for (const command of ['check', 'next', 'status', 'history', 'schedule list']) await ask(command);
+    for (const path of ['/', '/healthz', '/metrics', '/api/status', '/api/history', '/nowhere'])
+      await clock.request(path);
+    for (const query of ['job=fine', 'schedule=one', 'failed', 'since=2d', 'limit=1', 'limit=0'])
+      await clock.request(`/api/history?${query}`);
+    await ask('schedule get', 'one');
+    await ask('cancel', 'fine');
+    await ask('pause', 'later', '--until=2h');
+    await ask('resume', 'later');
+    await ask('schedule remove', 'one');
+    await clock.stop();
+    return found;
+  });
 });
 
 test('plans, backfills, retries and the control routes', async () => {
@@ -98,85 +98,78 @@ test('plans, backfills, retries and the control routes', async () => {
   const before = `every('1 day', 'edited'); every('2 days', 'old'); every('3 days', 'seems'); cron('0 0 1 1 *', 'gone');`;
   const after = `every('5 days', 'edited'); every('2 days', 'new', { formerly: 'old' }); every('3 days', 'seemed');
     cron('0 0 30 * *', 'added');`;
-  await expectKept(
-    async (build) => {
-      const dir = folder({ 'clock.mjs': file(before) });
-      const { found, ask, serve } = observer(build, dir);
-      const calendar = ['--on=Mon-Fri', '--except=2099-12-25', '--shift=next', '--limit=3'];
-      const range = ['--start-at=2099-01-01', '--end-at=2099-12-31'];
-      await ask('schedule add', 'report', '--id=a', '--cron=0 9 * * *', '--tz=UTC', ...calendar, ...range);
-      await ask('schedule add', 'report', '--id=b', '--in=14 days');
-      const clock = await serve('clock.mjs', '--http-control');
-      await clock.shows('/api/history?job=broken', over(1));
+  await expectKept('controls', async (build) => {
+    const dir = folder({ 'clock.mjs': file(before) });
+    const { found, ask, serve } = observer(build, dir);
+    const calendar = ['--on=Mon-Fri', '--except=2099-12-25', '--shift=next', '--limit=3'];
+    const range = ['--start-at=2099-01-01', '--end-at=2099-12-31'];
+    await ask('schedule add', 'report', '--id=a', '--cron=0 9 * * *', '--tz=UTC', ...calendar, ...range);
+    await ask('schedule add', 'report', '--id=b', '--in=14 days');
+    const clock = await serve('clock.mjs', '--http-control');
+    await clock.shows('/api/history?job=broken', over(1));
 
-      const days = ['nightly', '--from=2020-06-01', '--until=2020-06-03'];
-      await ask('backfill', ...days, '--dry-run');
-      const { failures } = await ask('backfill', ...days);
-      await ask('retry', failures[0]);
-      await ask('trigger', 'broken', '--args={"n":1}');
-      const post = (path, body) => clock.request(`/api/${path}`, { method: 'POST', body });
-      await post('jobs/report/trigger', '{"args":{"n":1}}');
-      await post(`runs/${encodeURIComponent(failures[0])}/retry`);
-      for (const path of ['a/trigger', 'nightly/pause', 'nightly/resume', 'unknown/pause'])
-        await post(`jobs/${path}`);
-      await post('jobs/nightly/trigger', 'not JSON');
-      await clock.request('/api/jobs/nightly/pause');
-      await clock.stop();
+    const days = ['nightly', '--from=2020-06-01', '--until=2020-06-03'];
+    await ask('backfill', ...days, '--dry-run');
+    const { failures } = await ask('backfill', ...days);
+    await ask('retry', failures[0]);
+    await ask('retry', '--failed', '--job=nightly');
+    await ask('trigger', 'broken', '--args={"n":1}');
+    const post = (path, body) => clock.request(`/api/${path}`, { method: 'POST', body });
+    await post('jobs/report/trigger', '{"args":{"n":1}}');
+    await post(`runs/${encodeURIComponent(failures[0])}/retry`);
+    await post(`runs/${encodeURIComponent(failures[0])}/cancel`);
+    for (const path of ['a/trigger', 'nightly/pause', 'nightly/resume', 'unknown/pause'])
+      await post(`jobs/${path}`);
+    await post('jobs/nightly/trigger', 'not JSON');
+    await clock.request('/api/jobs/nightly/pause');
+    await clock.stop();
 
-      writeFileSync(join(dir, 'clock.mjs'), file(after));
-      for (const { job, change } of await ask('plan')) found.push(`plan: ${job} is ${change}`);
-      return found;
-    },
-    { '0.2': 170 },
-  );
+    writeFileSync(join(dir, 'clock.mjs'), file(after));
+    for (const { job, change } of await ask('plan')) found.push(`plan: ${job} is ${change}`);
+    return found;
+  });
 });
 
 test('alerts, by webhook and by hook', async () => {
   const file = `on('alert', (alert) => console.log('hook', JSON.stringify(alert)));
     job('single', (_, run) => { run.log.info('Trying'); if (!run.args) throw new Error('no'); });
     if (process.env.MANY) for (let n = 0; n < 6; n++) every('1 day', 'many' + n, () => { throw new Error('no'); });`;
-  await expectKept(
-    async (build) => {
-      const receiver = await webReceiver();
-      const env = { CLOCKWORK_NOTIFY: receiver.origin };
-      const { found, note, ask, start } = observer(build, folder({ 'clock.mjs': file }), env);
-      await ask('notify');
-      const ended = [await start('trigger', 'clock.mjs', 'single').ended];
-      ended.push(await start('trigger', 'clock.mjs', 'single', '--args={"n":1}').ended);
-      env.MANY = '1';
-      ended.push(await start('once', 'clock.mjs').ended);
-      for (const { method, headers, body } of receiver.requests) {
-        const alert = JSON.parse(body);
-        note(alert, `${method} ${headers['content-type']} ${alert.kind}`);
-        expect(headers['idempotency-key']).toBe(alert.id);
-      }
-      for (const { output } of ended)
-        for (const [, json] of output.matchAll(/^hook (.*)/gm))
-          note(JSON.parse(json), `hook ${JSON.parse(json).kind}`);
-      return found;
-    },
-    { '0.2': 81 },
-  );
+  await expectKept('alerts', async (build) => {
+    const receiver = await webReceiver();
+    const env = { CLOCKWORK_NOTIFY: receiver.origin };
+    const { found, note, ask, start } = observer(build, folder({ 'clock.mjs': file }), env);
+    await ask('notify');
+    const ended = [await start('trigger', 'clock.mjs', 'single').ended];
+    ended.push(await start('trigger', 'clock.mjs', 'single', '--args={"n":1}').ended);
+    env.MANY = '1';
+    ended.push(await start('once', 'clock.mjs').ended);
+    for (const { method, headers, body } of receiver.requests) {
+      const alert = JSON.parse(body);
+      note(alert, `${method} ${headers['content-type']} ${alert.kind}`);
+      expect(headers['idempotency-key']).toBe(alert.id);
+    }
+    for (const { output } of ended)
+      for (const [, json] of output.matchAll(/^hook (.*)/gm))
+        note(JSON.parse(json), `hook ${JSON.parse(json).kind}`);
+    return found;
+  });
 });
 
 test.skipIf(!REDIS)('the reports, log and metrics of workers', async ({ onTestFinished }) => {
   const file = `every('1 day', 'near', () => {}); every('1 day', 'far', { queue: 'far' }, () => {});`;
-  await expectKept(
-    async (build) => {
-      const redis = await startRedis();
-      onTestFinished(redis.remove);
-      const env = { CLOCKWORK_WORKERS: `redis://127.0.0.1:${redis.port}` };
-      const { found, ask, serve } = observer(build, project({}, { 'clock.mjs': file }), env);
-      const clock = await serve('clock.mjs');
-      const worker = await serve('work', 'clock.mjs');
-      await clock.shows('/api/history?job=near', over(1));
-      await clock.shows('/api/status', { waiting: 1, processes: [{ role: 'leader' }, { role: 'worker' }] });
-      await ask('status');
-      for (const path of ['/healthz', '/metrics', '/api/status']) await worker.request(path);
-      await clock.request('/metrics');
-      await Promise.all([worker.stop(), clock.stop()]);
-      return found;
-    },
-    { '0.2': 130 },
-  );
+  await expectKept('workers', async (build) => {
+    const redis = await startRedis();
+    onTestFinished(redis.remove);
+    const env = { CLOCKWORK_WORKERS: `redis://127.0.0.1:${redis.port}` };
+    const { found, ask, serve } = observer(build, project({}, { 'clock.mjs': file }), env);
+    const clock = await serve('clock.mjs');
+    const worker = await serve('work', 'clock.mjs');
+    await clock.shows('/api/history?job=near', over(1));
+    await clock.shows('/api/status', { waiting: 1, processes: [{ role: 'leader' }, { role: 'worker' }] });
+    await ask('status');
+    for (const path of ['/healthz', '/metrics', '/api/status']) await worker.request(path);
+    await clock.request('/metrics');
+    await Promise.all([worker.stop(), clock.stop()]);
+    return found;
+  });
 });

@@ -1,22 +1,21 @@
-// A program that was written against a release's types still compiles.
-import { execFileSync } from 'node:child_process';
-import { appendFileSync, cpSync, readFileSync } from 'node:fs';
+// A program that was written against the last release's types still compiles.
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { ROOT } from '../support/process.js';
+import { publicTypes } from '../support/project/public-types.js';
 import { expectTypesToFit } from '../support/project/tsc.js';
-import { RELEASES, released } from '../support/release.js';
-import { project } from '../support/surface.js';
+import { onRecord, project } from '../support/surface.js';
 
-const ENTRIES = ['', '/queues', '/testing'];
+const ENTRIES = ['', '/client', '/queues', '/testing', '/web'];
 /** What a program gets must still have all that it had. Any other type is given, and must still be taken. */
 const GOT = `Alert BackfillResult DueRun Event EventStatus FinishedRun HistoryEntry Outcome ProcessStatus
-  QueueMessage Run Status TestClock`.match(/\w+/g);
+  QueueMessage Run ScheduleStatus Schedules SimulatedClock Status StatusPage TestClock Wait`.match(/\w+/g);
 
 const PRELUDE = `declare function fits<Given extends Wanted, Wanted>(): void;
   type Fields<T> = T extends unknown ? keyof T : never;
   // Checked by calls, since a wider setting or a new hook changes these signatures and breaks no caller.
-  type Members<T> = Omit<T, 'configure' | 'connect' | 'on'>;
+  type Members<T> = Omit<T, 'configure' | 'connect' | 'on' | 'simulateClock'>;
   type Public<M> = {
     [K in keyof Members<M>]: M[K] extends new (...args: infer A) => infer I ? new (...args: A) => Members<I> : M[K];
   };
@@ -30,6 +29,9 @@ const PRELUDE = `declare function fits<Given extends Wanted, Wanted>(): void;
     clock.on('error', (error, run) => hooks.error(error, run));
   }
   fits<Parameters<typeof import('before').connect>, Parameters<typeof api.connect>>();
+  // It takes a Clock, which fits no other package's.
+  type Options<M extends { simulateClock(...args: never): unknown }> = Parameters<M['simulateClock']>[1];
+  fits<Options<typeof import('before/testing')>, Options<typeof import('now/testing')>>();
   // A client lists whatever was set, so each new kind of schedule or value of an option widens what it gives.
   type Listing = { schedules: { list(...args: never): Promise<unknown[]> } };
   type Listed<C extends Listing> = Awaited<ReturnType<C['schedules']['list']>>[number];
@@ -45,17 +47,39 @@ const PRELUDE = `declare function fits<Given extends Wanted, Wanted>(): void;
 
 const expectToCompile = (packages, files) => expectTypesToFit(project(packages, files));
 
-/** TypeScript takes two packages of the same name and version for one, and would compare a release with itself. */
-function typesOf(version) {
-  const manifest = JSON.parse(readFileSync(join(released(version), 'package.json'), 'utf8'));
-  const dir = project({}, { 'package.json': JSON.stringify({ ...manifest, name: 'before' }) });
-  cpSync(join(released(version), 'dist'), join(dir, 'dist'), { recursive: true });
-  appendFileSync(join(dir, 'dist/index.d.ts'), 'export type OnlyBefore = true;');
-  return dir;
+/** Files by path, which are on record as one. `read` gives them for a package's folder. */
+async function filesOnRecord(name, read) {
+  const lines = await onRecord(name, (root) =>
+    read(root).map(([path, text]) => `//// ${path}\n${text.trim()}`),
+  );
+  const files = lines.join('\n').matchAll(/^\/{4} (.*)\n([\s\S]*?)(?=^\/{4} |(?![\s\S]))/gm);
+  return Object.fromEntries(Array.from(files, ([, path, text]) => [path, text]));
 }
 
-function exportedTypes(version, entry) {
-  const text = readFileSync(join(released(version), `dist${entry || '/index'}.d.ts`), 'utf8');
+const filesIn = (root, folder, pattern) =>
+  readdirSync(join(root, folder), { recursive: true })
+    .map((name) => `${folder}/${name}`)
+    .filter((path) => pattern.test(path))
+    .sort()
+    .map((path) => [path, readFileSync(join(root, path), 'utf8')]);
+
+const fileOf = (entry) => `dist${entry || '/index'}.d.ts`;
+
+/** Its examples, and the TypeScript in its docs that needs no file of the reader's. */
+const programsOf = (root) => [
+  ...filesIn(root, 'examples', /^examples\/(?!projects)(?!.*node_modules).*\.ts$/),
+  ...[
+    ['README.md', readFileSync(join(root, 'README.md'), 'utf8')],
+    ...filesIn(root, 'docs', /\.md$/),
+  ].flatMap(([path, text]) =>
+    Array.from(text.matchAll(/^```ts\n((?:(?!'\.\/\w+\.js').)*?)^```/gms), ([, code], index) => [
+      `${path.slice(0, -3)}-${index + 1}.ts`,
+      code,
+    ]),
+  ),
+];
+
+function exportedTypes(text) {
   const listed = [...text.matchAll(/^export (type )?\{(.+?)\}/gm)]
     .flatMap(([, all, names]) => names.split(',').map((name) => `${all ?? ''}${name.trim()}`))
     .flatMap((name) => /^type (\w+)/.exec(name)?.[1] ?? []);
@@ -76,41 +100,34 @@ function checksOf(name, before, now) {
   return [fields, `fits<${before}, ${name === 'Hooks' ? `Pick<${now}, keyof ${before}>` : now}>();`];
 }
 
-/** A release's examples, and the TypeScript in its docs, by file name. */
-function programsOf(version) {
-  const git = (...args) => execFileSync('git', args, { cwd: ROOT, encoding: 'utf8' });
-  const read = (path) => git('show', `${RELEASES[version]}:${path}`);
-  return git('ls-tree', '-r', '--name-only', RELEASES[version])
-    .split('\n')
-    .flatMap((path) => {
-      if (/^examples\/(?!projects).*\.ts$/.test(path)) return [[path, read(path)]];
-      if (!/^(README|docs\/.*)\.md$/.test(path)) return [];
-      const blocks = read(path).matchAll(/^```ts\n(.*?)^```/gms);
-      return Array.from(blocks, ([, code], index) => [`${path.slice(0, -3)}-${index + 1}.ts`, code]);
-    });
-}
-
-describe.each(Object.keys(RELEASES))('of %s', (version) => {
-  test('every exported type still fits', async () => {
-    const checks = ENTRIES.flatMap((entry) => {
-      const [before, now] = [`import('before${entry}')`, `import('now${entry}')`];
-      return [
-        `fits<Public<typeof ${now}>, Public<typeof ${before}>>();`,
-        ...exportedTypes(version, entry).flatMap((name) =>
-          checksOf(name, `${before}.${name}`, `${now}.${name}`),
-        ),
-      ];
-    });
-    expect(checks.length).toBeGreaterThan(60);
-    await expectToCompile(
-      { before: typesOf(version), now: ROOT },
-      { 'checks.ts': PRELUDE + checks.join('\n') },
-    );
+test('every exported type still fits', async () => {
+  const types = await filesOnRecord('types', (root) => publicTypes(root, ENTRIES.map(fileOf)));
+  const checks = ENTRIES.flatMap((entry) => {
+    const [before, now] = [`import('before${entry}')`, `import('now${entry}')`];
+    return [
+      `fits<Public<typeof ${now}>, Public<typeof ${before}>>();`,
+      ...exportedTypes(types[fileOf(entry)]).flatMap((name) =>
+        checksOf(name, `${before}.${name}`, `${now}.${name}`),
+      ),
+    ];
   });
+  expect(checks.length).toBeGreaterThan(100);
+  const exports = Object.fromEntries(ENTRIES.map((entry) => [`.${entry}`, { types: `./${fileOf(entry)}` }]));
+  const before = project(
+    {},
+    {
+      ...types,
+      [fileOf('')]: `${types[fileOf('')]}\nexport type OnlyBefore = true;`,
+      'package.json': JSON.stringify({ name: 'before', type: 'module', exports }),
+    },
+  );
+  // A name that is missing from the record would be `any`, which everything fits.
+  await expectTypesToFit(before, { skipLibCheck: false });
+  await expectToCompile({ before, now: ROOT }, { 'checks.ts': PRELUDE + checks.join('\n') });
+});
 
-  test('the examples and the docs still compile', async () => {
-    const programs = programsOf(version);
-    expect(programs.length).toBeGreaterThan(15);
-    await expectToCompile({ clockwork: ROOT }, Object.fromEntries(programs));
-  });
+test('the examples and the docs still compile', async () => {
+  const programs = await filesOnRecord('programs', programsOf);
+  expect(Object.keys(programs).length).toBeGreaterThan(15);
+  await expectToCompile({ clockwork: ROOT }, programs);
 });

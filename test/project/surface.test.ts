@@ -1,4 +1,4 @@
-// What a user can write and type. Each test asks the releases and this build the same thing.
+// What a user can write and type. Each test asks this build what the last release was asked.
 import { expect, test } from 'vitest';
 import { folder, launch, NODE, ROOT } from '../support/process.js';
 import { expectKept, project } from '../support/surface.js';
@@ -19,7 +19,7 @@ test('exports, and the methods of a clock and a client', async () => {
       for (let at = object; at && at !== Object.prototype; at = Object.getPrototypeOf(at))
         for (const name of Object.getOwnPropertyNames(at)) console.log(label, name, typeof object[name]);
     }
-    for (const entry of ['', '/queues', '/testing', '/globals']) {
+    for (const entry of ['', '/client', '/queues', '/testing', '/globals', '/web']) {
       list('import' + entry, await import('clockwork' + entry));
       list('require' + entry, require('clockwork' + entry));
     }
@@ -29,19 +29,17 @@ test('exports, and the methods of a clock and a client', async () => {
     list('client', client);
     list('client.schedules', client.schedules);
     await client.close();`;
-  await expectKept((build) => printedBy(code, build), { '0.1': 70, '0.2': 80 });
+  await expectKept('exports', (build) => printedBy(code, build));
 });
 
 test('the globals of a clock file', async () => {
   const file = `import * as api from 'clockwork';
     for (const name in api) if (globalThis[name] === api[name]) console.log('global', name);
     api.every('1h', 'a', () => {});`;
-  await expectKept(
-    async ({ clockwork }) =>
-      (await clockwork(folder({ 'clock.mjs': file }), ['check', 'clock.mjs']).ended).output.match(
-        /^global .*/gm,
-      ),
-    { '0.1': 13, '0.2': 17 },
+  await expectKept('globals', async ({ clockwork }) =>
+    (await clockwork(folder({ 'clock.mjs': file }), ['check', 'clock.mjs']).ended).output.match(
+      /^global .*/gm,
+    ),
   );
 });
 
@@ -68,7 +66,14 @@ const VALUES = {
   endAt: ['2099-12-31'],
   limit: [3],
   sleepTimeout: ['1s'],
-  concurrency: [4],
+  concurrency: [4, { max: 1, per: 'account' }, { max: 2, group: 'crm' }],
+  rate: [{ max: 10, every: '1s' }, [{ max: 1, every: '1h', per: 'account' }]],
+  backoff: [['1s', '1m'], { from: '1s', to: '1h' }],
+  startWithin: ['5m'],
+  warnAfter: ['1h'],
+  alertAfter: [3],
+  weekend: ['Fri,Sat'],
+  standby: [true],
   grace: ['0s', '1m'],
   store: ['memory', 'clock.db', 'postgres://127.0.0.1/app'],
   name: ['billing'],
@@ -81,7 +86,7 @@ const VALUES = {
 };
 
 test('settings, options and hooks', async () => {
-  const file = `import { configure, connect, on } from 'clockwork';
+  const file = `import { after, configure, connect, on, rrule } from 'clockwork';
     const client = await connect('memory');
     const action = () => {};
     let count = 0;
@@ -89,6 +94,8 @@ test('settings, options and hooks', async () => {
       configure,
       every: (options) => every('1 day', 'job' + count++, options, action),
       cron: (options) => cron('0 1 * * *', 'job' + count++, options, action),
+      rrule: (options) => rrule('DTSTART:20990101T090000\\nRRULE:FREQ=DAILY', 'job' + count++, options, action),
+      after: (options) => after('job0', 'follower' + count++, options, action),
       at: (options) => at('2099-06-01 09:00', 'job' + count++, options, action),
       job: (options) => job('job' + count++, options, action),
       set: (options) => client.schedules.set({ id: 'a', job: 'a', every: '1 day', ...options }),
@@ -113,14 +120,11 @@ test('settings, options and hooks', async () => {
     await client.close();
     // The settings are only to be read, and never used.
     throw new Error('All were tried');`;
-  await expectKept(
-    async ({ clockwork }) => {
-      const { output } = await clockwork(folder({ 'clock.mjs': file }), ['check', 'clock.mjs']).ended;
-      expect(output).toContain('All were tried');
-      return output.match(/^takes .*/gm);
-    },
-    { '0.1': 102, '0.2': 191 },
-  );
+  await expectKept('options', async ({ clockwork }) => {
+    const { output } = await clockwork(folder({ 'clock.mjs': file }), ['check', 'clock.mjs']).ended;
+    expect(output).toContain('All were tried');
+    return output.match(/^takes .*/gm);
+  });
 });
 
 test('variables', async () => {
@@ -129,18 +133,15 @@ test('variables', async () => {
     STANDBY SYSTEM`.match(/\w+/g);
   const dir = folder({ 'clock.mjs': `every('1h', 'a', () => {});` });
   // A variable is known by its being refused, by name, for a value that none takes.
-  await expectKept(
-    async ({ clockwork }) => {
-      const read = [];
-      for (const name of names) {
-        const env = { [`CLOCKWORK_${name}`]: 'no://such/value' };
-        const { status, stderr } = await clockwork(dir, ['check', 'clock.mjs'], { env }).ended;
-        if (status === 2 && stderr.includes(`CLOCKWORK_${name}`)) read.push(name);
-      }
-      return read;
-    },
-    { '0.2': names.length },
-  );
+  await expectKept('variables', async ({ clockwork }) => {
+    const read = [];
+    for (const name of names) {
+      const env = { [`CLOCKWORK_${name}`]: 'no://such/value' };
+      const { status, stderr } = await clockwork(dir, ['check', 'clock.mjs'], { env }).ended;
+      if (status === 2 && stderr.includes(`CLOCKWORK_${name}`)) read.push(name);
+    }
+    return read;
+  });
 });
 
 test('commands and flags', async () => {
@@ -154,5 +155,5 @@ test('commands and flags', async () => {
       found.push(...(await listed(clockwork, [...words, command])));
     return found;
   }
-  await expectKept(({ clockwork }) => listed(clockwork, []), { '0.1': 269, '0.2': 424 });
+  await expectKept('commands', ({ clockwork }) => listed(clockwork, []));
 });

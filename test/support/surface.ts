@@ -1,22 +1,29 @@
-import { mkdirSync, readdirSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+// What the last release offered, as `test/fixtures/surface/` has it on record. Its README says how to record the next.
+import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { expect } from 'vitest';
-import { folder, ROOT } from './process.js';
-import { buildOf } from './release.js';
+import { folder, launch, NODE, ROOT } from './process.js';
 
-/**
- * Asks each release in `least`, and the working tree, for a list. The working tree's may have more, and nothing less.
- * `least` is how long each release's list is, so that a question which finds nothing cannot pass.
- */
-export async function expectKept(ask, least) {
-  const versions = Object.keys(least);
-  const builds = ['now', ...versions].map(buildOf);
-  const [now, ...lists] = await Promise.all(builds.map(async (build) => new Set(await ask(build))));
-  for (const [index, version] of versions.entries()) {
-    expect(lists[index].size, `What ${version} has`).toBeGreaterThanOrEqual(least[version]);
-    const lost = [...lists[index]].filter((item) => !now.has(item));
-    expect(lost, `Lost since ${version}`).toEqual([]);
-  }
+/** The lines on record under `name`. With RECORD_SURFACE, what `read` gives for that built package is recorded first. */
+export async function onRecord(name, read) {
+  const path = join(ROOT, `test/fixtures/surface/${name}.txt`);
+  const { RECORD_SURFACE } = process.env;
+  if (RECORD_SURFACE) writeFileSync(path, `${(await read(resolve(RECORD_SURFACE))).join('\n')}\n`);
+  return readFileSync(path, 'utf8').trimEnd().split('\n');
+}
+
+/** Asks the working tree for a list, which may have more than the one on record, and nothing less. */
+export async function expectKept(name, ask) {
+  const clockworkOf = (root) => (cwd, args, options) =>
+    launch(NODE, [join(root, 'bin/clockwork.js'), ...args], { cwd, ...options });
+  const listOf = async (root) => [...new Set(await ask({ root, clockwork: clockworkOf(root) }))].sort();
+  const released = await onRecord(name, listOf);
+  expect(released.length).toBeGreaterThan(10);
+  const now = new Set(await listOf(ROOT));
+  expect(
+    released.filter((item) => !now.has(item)),
+    'Lost since the last release',
+  ).toEqual([]);
 }
 
 /** A project that has `packages`, which are folders by name, beside all that this one has installed. */

@@ -2,7 +2,6 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { clockwork, folder } from '../support/process.js';
-import { releasedClockwork } from '../support/release.js';
 import { INITDB, startPostgres } from '../support/servers/postgres.js';
 import { served, settled } from '../support/web/served.js';
 
@@ -174,11 +173,8 @@ test('off loopback it needs the password, and wrong ones are slowed and logged',
   expect(clock.output).not.toMatch(/sesame|guess\d/);
 });
 
-test("a secret in the name that 0.1 gave a crontab's job is not served, and the job can be steered", async () => {
+test("a secret in a crontab's command is not served, and the job can be steered", async () => {
   const dir = folder({ crontab: '* * * * * * * PGPASSWORD=hunter2 sh -c "printenv PGPASSWORD; exit 1"\n' });
-  const old = releasedClockwork(dir, ['crontab']);
-  await old.sees(/Failed/);
-  await old.stop();
   const clock = await served(dir, { ...CONTROL, command: ['crontab'] });
   await expect.poll(async () => (await clock.json('/internal/board')).list.counts.failing).toBe(1);
   const [{ id }] = (await clock.json('/internal/board')).list.rows;

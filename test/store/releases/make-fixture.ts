@@ -1,5 +1,5 @@
-// Has a release make a fixture's stores: node --import tsx test/store/releases/make-fixture.ts <release> <folder>
-// The release may be `now`. The folder holds the clock file. The fixture's README tells the story that is played here.
+// Has the build in dist/ make a fixture's stores: node --import tsx test/store/releases/make-fixture.ts <folder>
+// The folder holds the clock file. The fixture's README tells the story that is played here.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import {
@@ -17,14 +17,12 @@ import { dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import Sqlite from 'libsql';
 import { startingAt, tidyAfter } from '../../support/faketime.js';
-import { ROOT } from '../../support/process.js';
-import { buildOf } from '../../support/release.js';
+import { BIN, ROOT } from '../../support/process.js';
 import { remoteClient } from '../../support/remote-client.js';
 import { startRedis } from '../../support/servers/brokers.js';
 import { INITDB, query, startPostgres } from '../../support/servers/postgres.js';
 
-const [root, fixture] = [buildOf(process.argv[2]).root, resolve(process.argv[3])];
-const BIN = join(root, 'bin/clockwork.js');
+const fixture = resolve(process.argv[2]);
 /** The records name a machine that no test runs on. */
 const HOST = `import os from 'node:os';
 import { syncBuiltinESMExports } from 'node:module';
@@ -81,7 +79,7 @@ async function play(dir, store, rows) {
       ...startingAt(time),
       ...more,
     };
-    return remoteClient(root, store, env);
+    return remoteClient(ROOT, store, env);
   };
   const count = async (table, where) => (await rows(`SELECT 1 FROM ${table} WHERE ${where}`)).length;
   const has = (job, outcome, where = 'true') =>

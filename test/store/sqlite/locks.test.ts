@@ -18,7 +18,6 @@ import { emptyBatch } from '../../../src/store/store.js';
 import { clockFile, expectAccountedFor, moreNotes, notes } from '../../support/clock-files.js';
 import { needs } from '../../support/machine.js';
 import { BIN, clockwork, folder, launch, NODE, ROOT, report } from '../../support/process.js';
-import { releasedClockwork } from '../../support/release.js';
 
 const SQLITE3 = needs('sqlite3', 'sqlite3');
 const SETPRIV = needs('setpriv', 'util-linux');
@@ -156,34 +155,6 @@ describe.skipIf(!SQLITE3)('at the moment when a writer swaps SQLite’s lock for
     });
     expect(names).toBe('ok\nbefore\nours\n');
   });
-});
-
-test('a clock of 0.1 and a new one exclude each other, either way round', async () => {
-  const dir = folder({ 'clock.mjs': EACH_SECOND, 'copying.mjs': copying('fs.cpSync') });
-  const old = releasedClockwork(dir, ['clock.mjs']);
-  await moreNotes(dir);
-  const refused = await clockwork(dir, ['clock.mjs']).ended;
-  expect([refused.status, refused.stderr]).toEqual([1, expect.stringContaining(`held by pid ${old.pid}`)]);
-
-  // A standby has the store open already, so only the lock stands in its way. It sleeps while the new clock takes over.
-  const standby = releasedClockwork(dir, ['clock.mjs', '--standby']);
-  await standby.sees('Standing by');
-  const isOutOfItsTransaction = () => {
-    standby.child.kill('SIGCONT');
-    execFileSync('kill', ['-STOP', String(standby.pid)]);
-    return sqlite3(join(dir, '.clockwork/clock.db'), 'BEGIN IMMEDIATE').status === 0;
-  };
-  await expect.poll(isOutOfItsTransaction).toBe(true);
-  await old.stop();
-  const next = clockwork(dir, ['copying.mjs', '--name', 'clock']);
-  await next.sees('Finished a');
-  standby.child.kill('SIGCONT');
-  await standby.sees(`pid ${next.pid}`);
-  await moreNotes(dir);
-  expect(standby.output).not.toContain('Triggering');
-  await standby.stop();
-  await next.stop();
-  expectAccountedFor(notes(dir), await history(dir));
 });
 
 describe.runIf(process.getuid() === 0 && SETPRIV)('with files of another user’s', () => {

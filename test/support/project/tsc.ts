@@ -13,8 +13,11 @@ const compilerOptions = {
 };
 
 /** Checks the types of all the TypeScript in a folder, as a user's strict project would. */
-export async function expectTypesToFit(cwd) {
-  writeFileSync(join(cwd, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
+export async function expectTypesToFit(cwd, more = {}) {
+  writeFileSync(
+    join(cwd, 'tsconfig.json'),
+    JSON.stringify({ compilerOptions: { ...compilerOptions, ...more } }),
+  );
   const { status, output } = await launch(join(ROOT, 'node_modules/.bin/tsc'), [], { cwd }).ended;
   expect([status, output]).toEqual([0, '']);
 }

@@ -14,7 +14,7 @@ const COLOURS: Record<string, number> = {
   paused: 33,
 };
 
-const writeStdout = process.stdout.write.bind(process.stdout);
+export const writeStdout = process.stdout.write.bind(process.stdout);
 
 /** Keeps stdout for the report: whatever the clock file prints goes to stderr. */
 export function reserveStdout(): void {

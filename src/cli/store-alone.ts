@@ -6,7 +6,7 @@ import { type Flags, readFlags } from '../api/host/flags.js';
 import { storePlace } from '../api/startup/state-place.js';
 import { Declarations } from '../define/declarations.js';
 import { createLog } from '../logs/logs.js';
-import { isAbsent, openStore } from '../store/open.js';
+import { isAbsent, openIfMade } from '../store/open.js';
 import { storeKind } from '../store/place.js';
 import { messageOf, UsageError } from '../util/errors.js';
 import { printable, quote, redact } from '../util/text.js';
@@ -70,8 +70,8 @@ async function nameIn(
   place: string,
   { config: { name }, surroundings: { stem = '' } }: Declarations,
 ): Promise<string> {
-  const store = await openStore(place, name);
-  const all = await store.clocks().finally(() => store.close());
+  const store = await openIfMade(place, name);
+  const all = (await store?.clocks().finally(() => store.close())) ?? [];
   if (all.length === 0 || all.includes(name)) return name;
   const env = name.slice(stem.length);
   const [only, ...more] = all.filter((other) => other.endsWith(env));

@@ -49,12 +49,20 @@ export async function openStore(place: string | PgPool, name: string): Promise<S
   }
 }
 
+/** Opens a store that has been made, in whatever format it has. It makes none, and writes nothing. */
+export async function openIfMade(place: string, name: string): Promise<Store | undefined> {
+  if (storeKind(place) === 'sqlite' && isAbsent(place, true)) return undefined;
+  const store = await openAsItIs(place, name);
+  if (store.db.format > 0) return store;
+  await store.close();
+  return undefined;
+}
+
 /** For reports, which should make no store where no clock has run. One that may not `upgrade` writes nothing at all. */
 export async function openStoreIfThere(place: string, name: string, upgrades = true): Promise<Store> {
-  const found = storeKind(place) === 'sqlite' && isAbsent(place) ? undefined : await openAsItIs(place, name);
-  if (found?.isCurrent) return found;
-  await found?.close();
-  if (!found?.db.format) return openStore('memory', name);
+  const found = (await openIfMade(place, name)) ?? (await openStore('memory', name));
+  if (found.isCurrent) return found;
+  await found.close();
   if (upgrades) return openStore(place, name);
   throw new StoreRefused(
     place,
@@ -77,9 +85,9 @@ export async function checkClockName(
 }
 
 /** A file that is merely out of reach is not absent: to say that no clock runs would be a guess. */
-export function isAbsent(path: string): boolean {
+export function isAbsent(path: string, orEmpty = false): boolean {
   try {
-    return !statSync(path);
+    return statSync(path).size === 0 && orEmpty;
   } catch (error) {
     return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR';
   }

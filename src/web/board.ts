@@ -30,6 +30,8 @@ export interface Server {
   pid: number;
   isWorker: boolean;
   isLeading: boolean;
+  /** It has yet to upgrade the store. */
+  isWaiting: boolean;
   problem: string | undefined;
 }
 
@@ -60,6 +62,7 @@ export async function board(
 
 async function listOf(query: StatusQuery, params: URLSearchParams, server: Server | undefined) {
   const { store } = query;
+  if (server?.isWaiting) return undefined;
   await query.throttle.turn();
   const open = await store.queries.openCounts();
   const jobs = await jobsOf(query, open);

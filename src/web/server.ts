@@ -26,6 +26,7 @@ const TIMEOUTS = {
 const LONGEST_SILENCE = 60 * SECOND;
 /** Leaves file descriptors for the store and for actions. */
 const MOST_CONNECTIONS = 512;
+const READS_STORE = /^\/(api|internal\/(day|failures|schedule))(\/|$)/;
 
 /** Serves the clock's health, metrics, JSON and status page. Without `controls`, all of it is read-only. */
 export async function serve(
@@ -59,7 +60,14 @@ export async function serve(
     : plain(405, 'The clock is read-only over HTTP. Start it with --http-control.', { allow: '' });
   server.on('request', async (given, response) => {
     const request = fromNode(given);
-    await send(response, (await access.refuse(request)) ?? (await site.answer(request, { readOnly })));
+    const waiting =
+      !clock.store.isCurrent && READS_STORE.test(request.path)
+        ? plain(503, 'This process is waiting to upgrade the store, and cannot use it yet. Its log says why.')
+        : undefined;
+    await send(
+      response,
+      (await access.refuse(request)) ?? waiting ?? (await site.answer(request, { readOnly })),
+    );
   });
   server.on('error', (error) => log.write('warn', `A request was lost: ${messageOf(error)}`));
   return {
@@ -80,6 +88,7 @@ function siteOf(clock: ClockProcess, controls: Controls | undefined): Site {
     pid: process.pid,
     isWorker: clock.work !== undefined,
     isLeading: survey.isLeading,
+    isWaiting: !clock.store.isCurrent,
     problem: health.problem?.text,
   });
   const site = new Site({ query: new StatusQuery(clock), controls, server, tz: config.tz, log });
@@ -92,8 +101,9 @@ function siteOf(clock: ClockProcess, controls: Controls | undefined): Site {
 }
 
 /** Anyone may ask, so the store's own words, which can name hosts and users, are left out. */
-function healthOf({ health: { problem }, work, election }: ClockProcess): Reply {
+function healthOf({ health: { problem }, work, election, store }: ClockProcess): Reply {
   if (problem) return plain(503, problem.summary);
+  if (!store.isCurrent) return plain(200, 'ok: waiting to upgrade the store');
   return plain(200, `ok: ${work ? 'working' : election.leader ? 'leading' : 'standing by'}`);
 }
 

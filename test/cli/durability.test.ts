@@ -1,14 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import {
-  copyFileSync,
-  mkdirSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  statSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { mkdirSync, readFileSync, renameSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
@@ -16,7 +7,7 @@ import Database from 'libsql';
 import { describe, expect, test } from 'vitest';
 import { clockFile, expectAccountedFor, moreNotes, notes } from '../support/clock-files.js';
 import { FAKETIME, fakeTime } from '../support/faketime.js';
-import { BIN, clockwork, folder, launch, NODE, ROOT, report } from '../support/process.js';
+import { BIN, clockwork, folder, launch, NODE, report } from '../support/process.js';
 
 const EACH_SECOND = clockFile(`every('1s', 'a', (job, run) => note(run.id));`);
 const history = (dir, ...args) => report(dir, ['history', 'clock.mjs', ...args, '--limit=10000']);
@@ -198,7 +189,7 @@ describe('a store that cannot be used', () => {
     return launch('unshare', [...UNSHARE, 'sh', '-c', script, 'sh', NODE, BIN, ...args], { cwd: dir });
   };
 
-  test.runIf(canMount)('a read-only folder is refused', async () => {
+  test.runIf(canMount)('a read-only folder is refused, and no job runs', async () => {
     const dir = folder({ 'clock.mjs': EACH_SECOND });
     for (const args of [
       ['clock.mjs'],
@@ -208,6 +199,7 @@ describe('a store that cannot be used', () => {
       const { status, stderr } = await onDisk(dir, 'ro', args).ended;
       expect([status, stderr]).toEqual([2, expect.stringMatching(/read-only.*--store/)]);
     }
+    expect(notes(dir)).toEqual([]);
   });
 
   test.runIf(canMount).for([
@@ -306,15 +298,4 @@ every('1d', 'daily', { at: '15:00' }); cron('0 0 1 * *', 'monthly');`),
     expect(notes(dir)).toEqual([...new Set(notes(dir))]);
     expect(clock.stderr.match(/Missed a/g)).not.toBeNull();
   });
-});
-
-test('a version 1 store opens whole', async () => {
-  const fixture = join(ROOT, 'test/fixtures/store-v1');
-  const dir = folder({ 'clock.mjs': readFileSync(join(fixture, 'clock.mjs')) });
-  copyFileSync(join(fixture, 'clock.db'), join(dir, 'clock.db'));
-  const json = (...args) => report(dir, [...args, 'clock.mjs', '--store=clock.db']);
-  const expected = JSON.parse(readFileSync(join(fixture, 'expected.json'), 'utf8'));
-  expect(await json('history')).toMatchObject(expected.history);
-  expect(await json('status')).toMatchObject(expected.status);
-  expect(await json('schedule', 'list')).toEqual(expected.schedules);
 });

@@ -47,10 +47,11 @@ async function main() {
   const lines = [];
   const note = (line) => lines.push(line);
   const served = new Clock({ store: 'memory', http: 0, logger: { info: note, warn: note, error: note } });
-  await served.run();
-  const [url] = /http:\\S+/.exec(lines.join(' '));
-  for (const path of ['/', '/metrics', '/internal/board']) console.log(path, (await fetch(url + path)).status);
-  await served.stop();
+  await served.run().then(async () => {
+    const [url] = /http:\\S+/.exec(lines.join(' '));
+    for (const path of ['/', '/metrics', '/internal/board']) console.log(path, (await fetch(url + path)).status);
+    await served.stop();
+  }, (error) => console.log(error.message));
 
   // It blocks for longer than its lease, beside a clock that would take it for dead.
   const clock = new Clock({ store: process.env.STORE, lease: '2s' });
@@ -106,12 +107,14 @@ describe.skipIf(!INITDB)('the packed package', { timeout: SLOW }, () => {
       ]);
     const run = async (dir) =>
       (await sh(NODE, [`main.${kind}`], { STORE: await server.database() }, dir)).stdout;
-    const works = /(2099-01-01T00:00:00.000Z true .*Did you mean "Asia\/Tokyo"\?\n){2}(\S+ 200\n){3}/;
+    const works = /(2099-01-01T00:00:00.000Z true .*Did you mean "Asia\/Tokyo"\?\n){2}/;
 
     const alone = folder();
     cpSync(out, alone, { recursive: true });
     const [beside, apart] = await Promise.all([run(out), run(alone)]);
     for (const output of [beside, apart]) expect(output).toMatch(works);
+    expect(beside).toMatch(/(\S+ 200\n){3}/);
+    expect(apart).toMatch(/Cannot open the store in memory: .*install clockwork beside the bundle/);
     expect(beside.match(/aborted: \w+/g)).toEqual(['aborted: false']);
     expect(apart).toMatch(/A clock on PostgreSQL needs.*Leave clockwork out of the bundle/);
   });
@@ -193,6 +196,12 @@ test('a trial ends', async () => {
   await client.schedules.set({ id: 'x', job: 'trial.end', in: '14 days' });
   await pass('14 days');
   expect(end).toHaveBeenCalledTimes(1);
+});
+test('a clock with no store ticks', async () => {
+  const clock = new Clock();
+  clock.every('1h', 'a', () => {});
+  expect(await clock.tick(new Date('2030-01-01T00:00Z'))).toHaveLength(1);
+  await clock.stop();
 });`,
     });
     expect((await sh(tool('jest'), ['client.test.js'], { STORE: await server.database() })).output).toMatch(

@@ -160,7 +160,7 @@ describe.skipIf(!INITDB || !REDIS)('the manual', { timeout: 180_000 }, () => {
       crontab: '0 1 * * * true\n',
     });
     const { cwd, env } = place;
-    if (/RUN_ID|downgrade|--store/.test(block.code)) {
+    if (/RUN_ID|--store/.test(block.code)) {
       const store = block.code.includes('--store') ? ['--store', env.DATABASE_URL] : [];
       await expectSuccess(clockwork(cwd, ['once', 'clock.ts', ...store], place));
       env.RUN_ID = (await report(cwd, ['trigger', 'clock.ts', 'report.build', ...store], place)).id;

@@ -4,7 +4,7 @@ import { type Flags, readFlags } from '../../api/host/flags.js';
 import { storePlace } from '../../api/startup/state-place.js';
 import { Declarations } from '../../define/declarations.js';
 import { FORMAT } from '../../store/migrations/index.js';
-import { isAbsent, openAsItIs } from '../../store/open.js';
+import { openAsItIs, openIfMade } from '../../store/open.js';
 import { storeKind } from '../../store/place.js';
 import type { PostgresDatabase } from '../../store/postgres/database.js';
 import { type Store, StoreRefused } from '../../store/store.js';
@@ -12,7 +12,7 @@ import { SECOND } from '../../time/units.js';
 import { UsageError } from '../../util/errors.js';
 import { loadClock } from '../clock-file.js';
 import { defaultFile, noFile } from '../operands.js';
-import { print, reserveStdout } from '../print.js';
+import { print, reserveStdout, writeStdout } from '../print.js';
 
 type MigrateFlags = Flags & { check?: boolean; sql?: boolean; grant?: string };
 
@@ -29,36 +29,27 @@ export async function migrate(file: string | undefined, flags: MigrateFlags): Pr
     throw new UsageError(
       `--sql and --grant are for PostgreSQL, and ${place} is an SQLite file. Leave them out.`,
     );
-  const isNewFile = kind === 'sqlite' && isAbsent(place);
-  if (flags.check && isNewFile) return check(0);
-  const store = await openAsItIs(place, declarations.config.name);
+  const { name } = declarations.config;
+  const found = await openIfMade(place, name);
+  const format = found?.db.format ?? 0;
+  await found?.close();
+  if (flags.check) return check(format);
+
+  const postgres = kind === 'postgres' ? await import('../../store/postgres/migrate.js') : undefined;
+  const grants = flags.grant === undefined ? [] : (postgres?.grantScript(flags.grant) ?? []);
+  const store = await openAsItIs(place, name);
   try {
-    const format = isNewFile ? 0 : store.db.format;
-    if (flags.check) return check(format);
-    const postgres = kind === 'postgres' ? await import('../../store/postgres/migrate.js') : undefined;
-    const grants = flags.grant === undefined ? [] : (postgres?.grantScript(flags.grant) ?? []);
-    if (flags.sql) {
-      const script = [
-        ...(store.isCurrent
-          ? []
-          : ((await postgres?.upgradeScript((store.db as PostgresDatabase).connections, format)) ?? [])),
+    if (flags.sql && postgres) {
+      const { connections } = store.db as PostgresDatabase;
+      printScript([
+        ...(format === FORMAT ? [] : await postgres.upgradeScript(connections, format)),
         ...grants,
-      ];
-      print(
-        ...(script.length > 0
-          ? ['BEGIN', ...script, 'COMMIT'].flatMap((sql) => `${sql.trim()};`.split('\n'))
-          : ['-- The store is up to date.']),
-      );
+      ]);
       return 0;
     }
     await upgrade(store);
-    print(
-      format === FORMAT
-        ? UP_TO_DATE
-        : format === 0
-          ? 'Made the store.'
-          : `Upgraded the store from format ${format} to ${FORMAT}.`,
-    );
+    const done = format === 0 ? 'Made the store.' : `Upgraded the store from format ${format} to ${FORMAT}.`;
+    print(format === FORMAT ? UP_TO_DATE : done);
     if (grants.length === 0) return 0;
     await store.db.write(grants.map((sql) => [sql]));
     print(`The role ${flags.grant} may now use it.`);
@@ -66,6 +57,11 @@ export async function migrate(file: string | undefined, flags: MigrateFlags): Pr
   } finally {
     await store.close();
   }
+}
+
+function printScript(script: string[]): void {
+  const text = ['BEGIN', ...script, 'COMMIT'].map((sql) => `${sql.trim()};\n`).join('');
+  writeStdout(script.length > 0 ? text : `-- ${UP_TO_DATE}\n`);
 }
 
 const UP_TO_DATE = 'The store is up to date.';

@@ -11,7 +11,7 @@ import { NOW } from './heartbeat.js';
 import { LIMIT, SCHEMA } from './settings.js';
 import { Unfit } from './url.js';
 
-const DIALECT: Dialect = { key: 'TEXT COLLATE "C" NOT NULL', clustered: '', reindexesRows: true };
+export const DIALECT: Dialect = { key: 'TEXT COLLATE "C" NOT NULL', clustered: '', reindexesRows: true };
 const MIGRATION_LOCK = 0x636c6b77;
 /** A large store is rewritten whole. */
 const MIGRATION_LIMIT = 6 * 3_600_000;
@@ -23,6 +23,10 @@ const FIRST_TABLES = ['clocks', 'renames', 'outlines'];
 
 const SCANNING = 'SET LOCAL enable_seqscan = on';
 const OWN_TABLES = `FROM pg_class WHERE relnamespace = to_regnamespace('${SCHEMA}') AND relkind = 'r'`;
+const LOCK_ALL = [
+  `SET LOCAL lock_timeout = '${LOCK_PATIENCE}'`,
+  `DO $$ DECLARE name regclass; BEGIN FOR name IN SELECT oid ${OWN_TABLES} LOOP EXECUTE 'LOCK TABLE ' || name; END LOOP; END $$`,
+];
 
 /**
  * The store's format, which is 0 if it has no tables yet. A test database may have been made with no rows, or emptied, so
@@ -31,7 +35,7 @@ const OWN_TABLES = `FROM pg_class WHERE relnamespace = to_regnamespace('${SCHEMA
 export async function formatOf(connections: Connections): Promise<number> {
   const tables = (await select(connections, `SELECT relname ${OWN_TABLES}`)).flat();
   if (!tables.includes('migrations')) return 0;
-  const [[noted] = []] = await select(connections, 'SELECT max(version) FROM migrations');
+  const [[noted] = []] = await select(connections, `SELECT max(version) FROM ${SCHEMA}.migrations`);
   const byTables = FIRST_TABLES.findLastIndex((table) => tables.includes(table)) + 1;
   const format = Math.max(Number(noted), byTables === 3 && !tables.includes('upgrade') ? 4 : byTables);
   const reason = tooNew(format);
@@ -42,8 +46,6 @@ export async function formatOf(connections: Connections): Promise<number> {
 /** The statements of the one transaction that upgrades a store of this format. */
 export async function upgradeScript(connections: Connections, format: number): Promise<string[]> {
   const [names, before, after] = await namesOf(connections, format);
-  const eachTable = (statement: string) =>
-    `DO $$ DECLARE name regclass; BEGIN FOR name IN SELECT oid ${OWN_TABLES} LOOP EXECUTE format('${statement}', name); END LOOP; END $$`;
   const unlessAlive = `DO $$ BEGIN IF EXISTS (${alive(format)}) THEN
     RAISE object_in_use USING MESSAGE = 'an older release of clockwork is using the store'; END IF; END $$`;
   return [
@@ -51,17 +53,16 @@ export async function upgradeScript(connections: Connections, format: number): P
     // Unlike IF NOT EXISTS, this lets a role that may not create schemas use one that was made for it.
     `DO $$ BEGIN IF to_regnamespace('${SCHEMA}') IS NULL THEN CREATE SCHEMA ${SCHEMA}; END IF; END $$`,
     `SET LOCAL search_path = ${SCHEMA}`,
-    `SET LOCAL lock_timeout = '${LOCK_PATIENCE}'`,
     SCANNING,
     'SET LOCAL enable_sort = on',
-    eachTable('LOCK TABLE %s'),
-    ...(format > 0 ? [unlessAlive] : []),
+    ...LOCK_ALL,
+    ...(format > 0 ? [unlessAlive, NOTE_RIGHTS] : []),
     'CREATE TABLE IF NOT EXISTS migrations (version BIGINT PRIMARY KEY)',
     `INSERT INTO migrations SELECT generate_series(${format + 1}, ${FORMAT})`,
     ...before,
     ...scriptsFrom(format, DIALECT, names),
     ...after,
-    ...(format > 0 ? [SAME_GRANTS] : []),
+    ...(format > 0 ? [SAME_RIGHTS] : []),
   ];
 }
 
@@ -93,11 +94,18 @@ function alive(format: number): string {
   return `SELECT ${format > 1 ? members : holders} WHERE expires > ${NOW}`;
 }
 
-/** A role that could use the old tables can use the new ones. */
-const SAME_GRANTS = `DO $$ DECLARE given record; BEGIN
-  FOR given IN SELECT (aclexplode(relacl)).* FROM pg_class WHERE oid = 'schedules'::regclass LOOP
-    EXECUTE format('GRANT %s ON ALL TABLES IN SCHEMA ${SCHEMA} TO %s', given.privilege_type,
-      CASE given.grantee WHEN 0 THEN 'PUBLIC' ELSE given.grantee::regrole::text END);
+const NOTE_RIGHTS = `DO $$ BEGIN PERFORM set_config('clockwork.rights',
+  json_object_agg(relname, json_build_array(relowner::regrole, coalesce(relacl, acldefault('r', relowner))::text))::text, true)
+  ${OWN_TABLES}; END $$`;
+
+/** A table that was made again has the owner and the grants that it had, whoever migrates. A new one gets those of `schedules`. */
+const SAME_RIGHTS = `DO $$ DECLARE noted json := current_setting('clockwork.rights'); own record; given record; BEGIN
+  FOR own IN SELECT oid::regclass AS name, coalesce(noted -> relname::text, noted -> 'schedules') AS rights ${OWN_TABLES} LOOP
+    EXECUTE format('ALTER TABLE %s OWNER TO %s', own.name, own.rights ->> 0);
+    FOR given IN SELECT * FROM aclexplode((own.rights ->> 1)::aclitem[]) LOOP
+      EXECUTE format('GRANT %s ON %s TO %s', given.privilege_type, own.name,
+        CASE given.grantee WHEN 0 THEN 'PUBLIC' ELSE given.grantee::regrole::text END);
+    END LOOP;
   END LOOP; END $$`;
 
 /** What an application's role needs, to set schedules or to run a clock. */
@@ -106,6 +114,9 @@ export function grantScript(role: string): string[] {
   return [
     `GRANT USAGE ON SCHEMA ${SCHEMA} TO ${name}`,
     `GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA ${SCHEMA} TO ${name}`,
+    // A role that may not grant these gets only a warning.
+    `DO $$ BEGIN IF NOT has_schema_privilege(${literal(role)}, '${SCHEMA}', 'USAGE') OR NOT has_table_privilege(${literal(role)}, '${SCHEMA}.schedules', 'DELETE') THEN
+      RAISE 'the role % may not grant rights to it. Run this as the owner of the schema ${SCHEMA} and its tables', current_user; END IF; END $$`,
   ];
 }
 
@@ -115,6 +126,11 @@ export async function upgrade(connections: Connections): Promise<Obstacle | unde
   try {
     const obstacle = format > 0 ? await obstacleTo(connections, format) : undefined;
     if (obstacle) return obstacle;
+    // Making the script reads a large store through, which is not to be done at each try.
+    await connections.transaction(
+      LOCK_ALL.map((sql): Statement => [sql]),
+      LIMIT,
+    );
     await connections.transaction(
       (await upgradeScript(connections, format)).map((sql): Statement => [sql]),
       MIGRATION_LIMIT,
@@ -151,7 +167,7 @@ async function lockHolders(connections: Connections): Promise<string> {
     connections,
     `SELECT DISTINCT concat_ws(' ', nullif(application_name, ''), '(server pid ' || pid || coalesce(', role ' || usename, '') || ')')
       FROM pg_locks JOIN pg_stat_activity USING (pid) WHERE datname = current_database() AND pid <> pg_backend_pid()
-      AND granted AND relation IN (SELECT oid ${OWN_TABLES}) LIMIT 5`,
+      AND granted AND relation IN (SELECT oid ${OWN_TABLES}) AND coalesce(now() - xact_start > '${LOCK_PATIENCE}', true) ORDER BY 1 LIMIT 5`,
   );
   return holders.join(' and ') || 'other queries';
 }

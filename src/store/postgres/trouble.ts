@@ -35,13 +35,11 @@ async function whatToGrant(connections: Connections): Promise<string> {
     `the role ${role} may not ${may}. As an administrator, in the database ${database}, run: ${grant}`;
   if (!schema) return advice(`create the schema ${SCHEMA}`, `CREATE SCHEMA ${SCHEMA} AUTHORIZATION ${role};`);
   const usage = `GRANT USAGE, CREATE ON SCHEMA ${SCHEMA} TO ${role};`;
-  if (!owner) return advice(`create tables in the schema ${SCHEMA}`, usage);
+  if (!owner || owner === role) return advice(`create tables in the schema ${SCHEMA}`, usage);
   const rows = `GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA ${SCHEMA} TO ${role};`;
   const grant = advice(
     `use the tables in the schema ${SCHEMA}`,
     `GRANT USAGE ON SCHEMA ${SCHEMA} TO ${role}; ${rows}`,
   );
-  return owner === role
-    ? grant
-    : `${grant} Or as their owner, ${owner}, run: clockwork migrate --grant ${role}`;
+  return `${grant} Or as their owner, ${owner}, run: clockwork migrate --grant ${role}`;
 }

@@ -31,7 +31,7 @@ export async function openSqlite(path: string, clock: string): Promise<Store> {
 
 /** The same SQL with no file, for what need not last. */
 export function openSqliteInMemory(clock: string): Store {
-  requireDriver(IN_MEMORY);
+  requireDriver('in memory');
   const db = connectTo(IN_MEMORY);
   migrate(db, IN_MEMORY);
   return new SqlStore(new SqliteDatabase(new Transactions(db), IN_MEMORY, clock, FORMAT), clock);

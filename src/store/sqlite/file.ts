@@ -13,7 +13,7 @@ import { Transactions } from './transactions.js';
 
 /** Marks a file as ours: "clkw". */
 const APPLICATION_ID = 0x636c6b77;
-const DIALECT = { key: 'TEXT NOT NULL', clustered: 'WITHOUT ROWID' };
+export const DIALECT = { key: 'TEXT NOT NULL', clustered: 'WITHOUT ROWID' };
 /** A larger file takes too long to check for every command; a starting clock checks it all the same. */
 const ALWAYS_CHECKED_BYTES = 32 * 2 ** 20;
 /** One that is larger still would hold up a start for seconds. Damage to it shows when the page is read. */

@@ -17,6 +17,10 @@ export function healthOf(board, lost) {
     const note = `${nameOf(clock)} says that ${clock.problem}`;
     return { outcome: 'failed', headline: 'The clock is not well', note };
   }
+  if (clock.isWaiting) {
+    const note = `${nameOf(clock)} will begin once nothing else holds it. Its log says what does.`;
+    return { outcome: 'pending', headline: 'Waiting to upgrade the store', note };
+  }
   if (!list)
     return {
       outcome: 'pending',

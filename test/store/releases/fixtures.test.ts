@@ -1,13 +1,16 @@
-// The stores of format 2 and later, in this build. Each fixture's README says what is in them.
+// The stores that releases have made, in this build. Each fixture's README says what is in them.
 import { hash } from 'node:crypto';
-import { copyFileSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { scriptsFrom } from '../../../src/store/migrations/index.js';
+import { DIALECT as POSTGRES } from '../../../src/store/postgres/migrate.js';
+import { DIALECT as SQLITE } from '../../../src/store/sqlite/file.js';
 import { notes } from '../../support/clock-files.js';
 import { FAKETIME, startingAt, tidyAfter } from '../../support/faketime.js';
-import { clockwork, folder, ROOT, report } from '../../support/process.js';
+import { clockwork, ROOT, report } from '../../support/process.js';
+import { KINDS, releasedStores } from '../../support/released-stores.js';
 import { remoteClient } from '../../support/remote-client.js';
-import { INITDB, query, startPostgres } from '../../support/servers/postgres.js';
 import { webReceiver } from '../../support/servers/receivers.js';
 
 const among = (events, name) => events.find(({ id, job }) => (id ?? job) === name);
@@ -35,13 +38,42 @@ const OWED_BY_3 = ['asks 12:40 2', 'follows 12:40 1', 'later 12:40 1', 'rated 12
 const inShort = ({ job, args, due, attempt }) =>
   [job, args?.id, due.slice(11, 16), attempt].filter(Boolean).join(' ');
 
-let server: Awaited<ReturnType<typeof startPostgres>>;
-beforeAll(async () => {
-  server = INITDB && (await startPostgres());
-});
-afterAll(() => server?.remove());
+const stores = releasedStores();
 
-const KINDS = ['sqlite', ...(INITDB ? ['postgres'] : [])];
+describe.each(KINDS)('format 1 on %s', (kind) => {
+  const expectedIn = (read) =>
+    JSON.parse(read(kind === 'sqlite' ? 'expected.json' : 'expected-postgres.json'));
+
+  test('the commands report all that the release did', async () => {
+    const { read, json } = await stores.restore('store-v1', kind);
+    const expected = expectedIn(read);
+    expect(expected.history.length).toBeGreaterThan(15);
+    expect(await json('history', 'clock.mjs')).toMatchObject(expected.history);
+    expect(await json('status', 'clock.mjs')).toMatchObject(expected.status);
+    expect(await json('schedule', 'list', 'clock.mjs')).toEqual(expected.schedules);
+  });
+
+  test.skipIf(!FAKETIME)('a clock goes on from there, and repeats nothing', async () => {
+    const env = startingAt('2026-06-02T11:05:00Z');
+    const { read, json, run } = await stores.restore('store-v1', kind, { env });
+    const before = expectedIn(read).history;
+    expect((await run('once', 'clock.mjs')).output).not.toMatch(/Edited|Renamed/);
+    const history = await json('history', 'clock.mjs');
+    expect(history.slice(-before.length)).toMatchObject(before);
+    expect(
+      history
+        .slice(0, -before.length)
+        .map(({ job, outcome }) => `${job} ${outcome}`)
+        .sort(),
+    ).toEqual([
+      'failing failed',
+      'failing missed',
+      'hourly succeeded',
+      'hourly succeeded',
+      'report.send succeeded',
+    ]);
+  });
+});
 
 describe.each([2, 3].flatMap((format) => KINDS.map((kind) => [format, kind])))(
   'format %i on %s',
@@ -58,13 +90,10 @@ describe.each([2, 3].flatMap((format) => KINDS.map((kind) => [format, kind])))(
     });
 
     async function restored(more = {}) {
-      const dir = folder({ 'clock.mjs': read('clock.mjs') });
-      const store = kind === 'sqlite' ? join(dir, 'clock.db') : await server.database();
-      if (kind === 'sqlite') copyFileSync(join(FIXTURE, 'clock.db'), store);
-      else await query(store, read('postgres.sql'));
+      const { dir, store, env } = await stores.restore(`store-v${format}`, kind, { env: more });
       const client = await remoteClient(ROOT, store, more);
       onTestFinished(client.end);
-      return { dir, client, env: { CLOCKWORK_STORE: store, ...more } };
+      return { dir, client, env };
     }
 
     test('the commands and the client report all that the release did', async () => {
@@ -136,15 +165,84 @@ describe.each([2, 3].flatMap((format) => KINDS.map((kind) => [format, kind])))(
   },
 );
 
-test('the released migration and its fixture are as they were', () => {
+test.skipIf(!FAKETIME).each(KINDS)(
+  'runs that wait in each of format 3’s five ways run once, on %s',
+  async (kind) => {
+    const { dir, start, json } = await stores.restore('waiting-v3', kind, {
+      env: startingAt('2026-06-01T14:00:00Z'),
+    });
+    const history = () => json('history', 'clock.mjs', '--limit=1000');
+    const before = await history();
+    const named = ({ job, args }) => `${job} ${args.n}`;
+    const all = { queued: 211, asked: 1, flaky: 4, charge: 3, receipt: 3, order: 3, parcel: 3, mail: 3 };
+    const runs = Object.entries(all).flatMap(([job, length]) =>
+      Array.from({ length }, (_, n) => `${job} ${n}`),
+    );
+    const done = /^(charge .|order .|queued 0|parcel 2)$/;
+    const owed = runs.filter((run) => !done.test(run)).sort();
+    const attempts = () => notes(dir).map((line) => JSON.parse(line));
+
+    // The second clock must find nothing left.
+    for (const _ of ['first', 'second']) {
+      const clock = start('clock.mjs');
+      onTestFinished(() => tidyAfter(clock.pid));
+      await clock.sees('Resumed the state');
+      await expect.poll(() => attempts().length).toBeGreaterThanOrEqual(owed.length);
+      expect((await clock.stop()).status).toBe(0);
+    }
+    expect(attempts().map(named).sort()).toEqual(owed);
+    for (const run of attempts())
+      expect(run.attempt, named(run)).toBe(/^(mail .|flaky [0-2])$/.test(named(run)) ? 2 : 1);
+
+    const after = await history();
+    expect(after.map(({ outcome }) => outcome)).toEqual(runs.map(() => 'succeeded'));
+    expect(after.map(({ id }) => id)).toEqual(
+      expect.arrayContaining([...before, ...attempts()].map(({ id }) => id)),
+    );
+  },
+);
+
+const digest = (content) => hash('sha256', content).slice(0, 16);
+
+test.each([
+  ['SQLite', SQLITE, ['08ef7b8226a02b48', '4d499330c6fcf865', '9572b54b548b4943'], '1203fd55c800dcb3'],
+  ['PostgreSQL', POSTGRES, ['a7b266b089fd8e26', 'fbafc649d310c738', '781feafd542cee63'], 'd7af63e544ef2922'],
+])('the released migrations have the SQL that they had, on %s', (_, dialect, digests, thirdAfterFormat1) => {
+  const digestsFrom = (format) =>
+    scriptsFrom(format, dialect, { found: [], literal: String, written: String })
+      .slice(0, digests.length - format)
+      .map(digest);
+  expect(digestsFrom(0)).toEqual(digests);
+  expect(digestsFrom(1)).toEqual([digests[1], thirdAfterFormat1]);
+  expect(digestsFrom(2)).toEqual([digests[2]]);
+});
+
+test('the fixtures are as they were', () => {
   const digests = {
-    'src/store/migrations/002-changes.ts': '1b1ffb497c9ee5d3',
-    'test/fixtures/store-v2/clock.db': '01004d0c12983bb3',
-    'test/fixtures/store-v2/clock.mjs': 'd6303b0da8a69184',
-    'test/fixtures/store-v2/postgres.sql': '7d7663fe0fef6db0',
-    'test/fixtures/store-v2/expected-sqlite.json': 'e67508cd7da127d2',
-    'test/fixtures/store-v2/expected-postgres.json': 'e95ac71971cc9260',
+    'secret-names/clock.db': 'f0633f43405d2b01',
+    'secret-names/clock.mjs': 'ce77031a3257965f',
+    'secret-names/crontab': 'b594452d7b3f2ee1',
+    'secret-names/fail.sh': 'fefcffd65d7ac52d',
+    'secret-names/postgres.sql': '242c3aee9889f059',
+    'store-v1/clock.db': 'c5c63616a4017237',
+    'store-v1/clock.mjs': '2fc673dcbe91ca44',
+    'store-v1/expected-postgres.json': 'd1282af054e730f5',
+    'store-v1/expected.json': '8862402d71c30fa4',
+    'store-v1/postgres.sql': '9e746c824fa573cd',
+    'store-v2/clock.db': '01004d0c12983bb3',
+    'store-v2/clock.mjs': 'd6303b0da8a69184',
+    'store-v2/expected-postgres.json': 'e95ac71971cc9260',
+    'store-v2/expected-sqlite.json': 'e67508cd7da127d2',
+    'store-v2/postgres.sql': '7d7663fe0fef6db0',
+    'store-v3/clock.db': '493d538cdd656d5f',
+    'store-v3/clock.mjs': '234b7ee31b05b4a4',
+    'store-v3/expected-postgres.json': '8a074b41db850112',
+    'store-v3/expected-sqlite.json': '5625e32fc1b5f90e',
+    'store-v3/postgres.sql': '607f0f5740a07409',
+    'waiting-v3/clock.db': 'a4a0cf3b8b4e2dbc',
+    'waiting-v3/clock.mjs': 'f6456d7705d296cd',
+    'waiting-v3/postgres.sql': '291ec60285c43b68',
   };
-  for (const [path, digest] of Object.entries(digests))
-    expect(hash('sha256', readFileSync(join(ROOT, path))).slice(0, 16), path).toBe(digest);
+  for (const [path, was] of Object.entries(digests))
+    expect(digest(readFileSync(join(ROOT, 'test/fixtures', path))), path).toBe(was);
 });

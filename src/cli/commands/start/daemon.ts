@@ -7,10 +7,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { readFlags } from '../../../api/host/flags.js';
 import { PREDECESSOR } from '../../../api/serving.js';
 import { openOwnStore } from '../../../api/startup/own-store.js';
+import { storePlace } from '../../../api/startup/state-place.js';
 import { nameOf } from '../../../clock/wording.js';
 import { Declarations } from '../../../define/declarations.js';
 import type { Outline } from '../../../schedule/outline.js';
 import { makePrivateFolder } from '../../../store/folder.js';
+import { openIfMade } from '../../../store/open.js';
 import { storeKind } from '../../../store/place.js';
 import type { Holder } from '../../../store/records.js';
 import { messageOf, UsageError } from '../../../util/errors.js';
@@ -178,14 +180,27 @@ async function stop(declarations: Declarations, flags: DaemonFlags): Promise<boo
     if (readPidFile(declarations)?.identity === running.identity) removePidFile(declarations);
     return true;
   }
-  const [holder, outline = '{}'] = await withStore(declarations, 'reads', (_, store) =>
-    Promise.all([store.holder(), store.queries.outline()]),
-  );
+  const older = await olderHolder(declarations);
+  const [holder, outline = '{}'] = older
+    ? [older]
+    : await withStore(declarations, 'reads', (_, store) =>
+        Promise.all([store.holder(), store.queries.outline()]),
+      );
   const identity = localProcess(holder);
   // An application that has a `Clock` in it expects SIGTERM.
   const signal = (JSON.parse(outline) as Partial<Outline>).isHosted ? 'SIGQUIT' : 'SIGTERM';
   if (identity) await end(declarations, identity, signal, flags.grace);
   return identity !== undefined;
+}
+
+/** A clock of an older release keeps its store from being upgraded, and can be stopped all the same. */
+async function olderHolder(declarations: Declarations): Promise<Holder | undefined> {
+  const found = await openIfMade(storePlace(declarations), declarations.config.name);
+  try {
+    return found?.isCurrent ? undefined : await found?.holder();
+  } finally {
+    await found?.close();
+  }
 }
 
 /** SIGQUIT lets the runs finish. Once `grace` has passed, SIGINT cuts them short. */

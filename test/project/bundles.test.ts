@@ -174,7 +174,7 @@ export { handle as GET, handle as POST };`,
 const { simulateClock } = require('clockwork/testing');
 test.each([connect, require('clockwork/client').connect])('the client', async (open) => {
   for (const store of [process.env.STORE, 'jest.db']) {
-    const client = await open(store);
+    const client = await open(store, { create: true });
     await client.schedules.set({ id: 'x', job: 'a', at: new Date('2099-01-01T09:00Z') });
     expect((await client.schedules.get('x')).next).toBe('2099-01-01T09:00:00.000Z');
     await expect(client.schedules.set({ id: 'x', job: 'a', in: 'soon' })).rejects.toBeInstanceOf(UsageError);

@@ -18,6 +18,7 @@ import { emptyBatch } from '../../../src/store/store.js';
 import { clockFile, expectAccountedFor, moreNotes, notes } from '../../support/clock-files.js';
 import { needs } from '../../support/machine.js';
 import { BIN, clockwork, folder, launch, NODE, ROOT, report } from '../../support/process.js';
+import { INITDB, startPostgres } from '../../support/servers/postgres.js';
 
 const SQLITE3 = needs('sqlite3', 'sqlite3');
 const SETPRIV = needs('setpriv', 'util-linux');
@@ -126,7 +127,7 @@ describe.skipIf(!SQLITE3)('when the store’s files are copied by the process th
 });
 
 describe.skipIf(!SQLITE3)('at the moment when a writer swaps SQLite’s lock for its own', () => {
-  const SET = (name) => `INSERT INTO clocks (name, epoch, holder) VALUES ('${name}', 1, '{}')`;
+  const SET = (name) => `INSERT INTO clocks (name, term, holder) VALUES ('${name}', 1, '{}')`;
 
   /** Makes a write, with `meanwhile` called at that moment, and gives the names that the file has afterwards. */
   async function namesAfter(meanwhile) {
@@ -202,7 +203,7 @@ test('without koffi, a clock still excludes others, and is fenced off if its loc
 });
 
 test.for(['libsql', '@libsql'])(
-  'without %s, SQLite is refused with the fix, and other stores run',
+  'without %s, SQLite is refused with the fix, and a clock on PostgreSQL runs',
   async (name) => {
     const bare = installWithout(name, 'koffi');
     const dir = folder({ 'clock.mjs': EACH_SECOND });
@@ -211,6 +212,13 @@ test.for(['libsql', '@libsql'])(
       2,
       expect.stringMatching(/clock\.db: .*libsql.*npm install --include=optional/),
     ]);
-    await bare(dir, ['clock.mjs', '--store', 'memory']).sees('Finished a');
+    expect(await bare(dir, ['clock.mjs', '--store', 'memory']).ended).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(/in memory: .*libsql.*npm install --include=optional/),
+    });
+    if (!INITDB) return;
+    const server = await startPostgres();
+    onTestFinished(server.remove);
+    await bare(dir, ['clock.mjs', '--store', await server.database()]).sees('Finished a');
   },
 );

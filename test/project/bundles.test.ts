@@ -205,7 +205,7 @@ test('a clock with no store ticks', async () => {
 });`,
     });
     expect((await sh(tool('jest'), ['client.test.js'], { STORE: await server.database() })).output).toMatch(
-      /4 passed, 4 total/,
+      /5 passed, 5 total/,
     );
   });
 

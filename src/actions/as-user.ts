@@ -4,8 +4,8 @@ import { fileURLToPath } from 'node:url';
 import { ownFile } from '../util/own-files.js';
 
 const PASSWD = '/etc/passwd';
-/** These would let another user's job steer the clock, or speak for it. */
-const CLOCKS_OWN = /^CLOCKWORK_(STORE|HTTP_PASSWORD|WORKERS|NOTIFY|MAIL)$/;
+/** All that cron gives a job, apart from what its crontab sets and what names its user. */
+export const BARE_ENVIRONMENT = { PATH: '/usr/bin:/bin' };
 
 export interface User {
   name: string;
@@ -33,9 +33,8 @@ export function findUser(name: string): User | undefined {
  * go-between takes them on. It starts as root, so nothing of the job's environment applies to it.
  */
 export function asUser(user: User, launch: Launch): Launch {
-  const env = Object.fromEntries(Object.entries(launch.env).filter(([name]) => !CLOCKS_OWN.test(name)));
   const goBetween = fileURLToPath(ownFile('actions/become-user.js', 'A command of another user'));
-  const CLOCKWORK_LAUNCH = JSON.stringify({ user, ...launch, env });
+  const CLOCKWORK_LAUNCH = JSON.stringify({ user, ...launch });
   return { argv: [process.execPath, goBetween], cwd: '/', env: { CLOCKWORK_LAUNCH } };
 }
 

@@ -15,7 +15,7 @@ import { identify, signalGroup } from '../util/process.js';
 import { stops } from '../util/service.js';
 import { quote } from '../util/text.js';
 import { systemTime, within } from '../util/time-source.js';
-import { asUser, type User } from './as-user.js';
+import { asUser, BARE_ENVIRONMENT, type User } from './as-user.js';
 import { Output } from './output.js';
 import { realPipes } from './pipes.js';
 
@@ -32,7 +32,7 @@ export interface Command {
   cwd?: string;
   env?: Record<string, string | undefined>;
   input?: string;
-  /** Another user than the clock's, which takes root. */
+  /** Another user than the clock's, which takes root. It gets none of the clock's variables. */
   user?: User;
   /** Is given what it printed, if anything, once it has ended. The run does not wait for it, and it must not reject. */
   withOutput?: (run: Run, output: string, log: Log | undefined) => Promise<void>;
@@ -45,7 +45,7 @@ export async function runCommand(command: Command, run: Run): Promise<void> {
   const supervisor = RunContext.supervisorOf(run);
   const cwd = resolve(supervisor?.folder ?? '.', command.cwd ?? '.');
   const env = {
-    ...process.env,
+    ...(command.user ? BARE_ENVIRONMENT : process.env),
     ...command.env,
     CLOCKWORK_JOB: run.job,
     CLOCKWORK_RUN_ID: run.id,

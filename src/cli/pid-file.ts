@@ -2,7 +2,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import type { Flags } from '../api/host/flags.js';
 import { ownStore, storePlace } from '../api/startup/state-place.js';
 import type { Declarations } from '../define/declarations.js';
-import { makePrivateFolder } from '../store/folder.js';
+import { makePrivateFolder, PRIVATE } from '../store/folder.js';
 import { messageOf } from '../util/errors.js';
 import { identify } from '../util/process.js';
 import { redact } from '../util/text.js';
@@ -38,7 +38,7 @@ export function writePidFile(
   });
   try {
     makePrivateFolder(besideStore(declarations, 'pid'));
-    writeFileSync(besideStore(declarations, 'pid'), `${identify(pid)}\n${details}\n`);
+    writeFileSync(besideStore(declarations, 'pid'), `${identify(pid)}\n${details}\n`, { mode: PRIVATE });
   } catch (error) {
     console.error(`"stop" will find this clock only while it holds its store: ${messageOf(error)}`);
   }

@@ -73,6 +73,8 @@ export class Declarations {
   readonly groups = new Groups();
   readonly followers = new FollowerList();
   handler: Action | undefined;
+  /** Only for a crontab: the names that `# name:` has given. Every other job is named by its command. */
+  givenNames: Set<string> | undefined;
   readonly #warnings = new Set<string>();
   /** The file's events with days in them, whose meaning and whose warnings a later `configure` may change. */
   readonly #dated: { events: DeclaredEvent[]; when: When | OneOff; place: string | undefined }[] = [];

@@ -1,9 +1,13 @@
+import { hash } from 'node:crypto';
 import type { EventRecord, Outcome } from '../store/records.js';
 import { NEVER, SECOND } from '../time/units.js';
 import type { Survey } from './survey.js';
 
 /** Stands for every job that only stored schedules name, since application code may make any number. */
 const STORED = '(stored)';
+
+/** The first word of a command, after any plain assignments. */
+const PROGRAM = /^(?:\w+=[\w*./:,-]* )*([\w./~-]+)(?: |$)/;
 
 /** A counter must be seen at zero for its first increase to count. */
 const NO_RUNS: Counts = { succeeded: 0, failed: 0, 'timed-out': 0 };
@@ -36,13 +40,14 @@ export class JobSeries {
   constructor(readonly survey: Survey) {}
 
   labelOf({ job, stored }: { job: string; stored: string | undefined }): string {
-    if (stored === undefined) return job;
-    const { events, jobs, version } = this.survey.clock.declarations;
+    const { events, jobs, version, givenNames } = this.survey.clock.declarations;
+    const label = !givenNames || givenNames.has(job) ? job : withoutArguments(job);
+    if (stored === undefined) return label;
     if (version !== this.#version) {
       this.#version = version;
       this.#fileJobs = new Set(events.map((event) => event.job));
     }
-    return jobs.has(job) || this.#fileJobs.has(job) ? job : STORED;
+    return jobs.has(job) || this.#fileJobs.has(job) ? label : STORED;
   }
 
   count(label: string, outcome: Outcome): void {
@@ -129,6 +134,12 @@ export class JobSeries {
         event.next + (this.survey.clock.registry.events.get(event.id)?.delay ?? 0),
       );
   }
+}
+
+/** Anyone may read the metrics, so a command is shown as its program, with a digest in place of the rest. */
+function withoutArguments(command: string): string {
+  const program = PROGRAM.exec(command)?.[1] ?? 'command';
+  return program === command ? command : `${program} [${hash('sha256', command).slice(0, 8)}]`;
 }
 
 function escaped(label: string): string {

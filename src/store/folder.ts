@@ -3,10 +3,13 @@ import { dirname, join } from 'node:path';
 import { codeOf, messageOf } from '../util/errors.js';
 import { StoreRefused } from './store.js';
 
+/** The mode of a file that only its owner can read. */
+export const PRIVATE = 0o600;
+
 /** Makes the last level only. A longer missing path is a typo or an absent disk, where a fresh store would forget. */
-export function makeFolderOf(path: string, mode?: number): void {
+export function makeFolderOf(path: string): void {
   try {
-    mkdirSync(dirname(path), { mode });
+    mkdirSync(dirname(path), { mode: 0o700 });
   } catch (error) {
     if (!existsSync(dirname(path))) throw error;
   }
@@ -15,8 +18,8 @@ export function makeFolderOf(path: string, mode?: number): void {
 /** Makes the folder of `path` one that only its owner can read, and that git ignores. */
 export function makePrivateFolder(path: string): void {
   try {
-    makeFolderOf(path, 0o700);
-    if (!existsSync(path)) writeFileSync(join(dirname(path), '.gitignore'), '*\n');
+    makeFolderOf(path);
+    if (!existsSync(path)) writeFileSync(join(dirname(path), '.gitignore'), '*\n', { mode: PRIVATE });
   } catch (error) {
     throw unusable(path, error);
   }

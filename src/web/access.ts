@@ -1,11 +1,12 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
+import type { Socket } from 'node:net';
+import { isLoopback } from '../util/net/loopback.js';
 import { quote } from '../util/text.js';
 import type { Guesses } from './guesses.js';
 import type { Incoming } from './incoming.js';
+import { isFromOwnUser } from './peers.js';
 import { plain, type Reply } from './reply.js';
-
-const LOOPBACK_ADDRESS = /^(?:(?:::ffff:)?127(?:\.\d{1,3}){3}|::1)$/;
 
 /** Who may see what. */
 export class Access {
@@ -19,19 +20,24 @@ export class Access {
     address: string,
     password: string | undefined,
     readonly guesses: Guesses,
+    /** Whether the system can say which of its users is connecting. */
+    readonly tellsUsers: boolean,
   ) {
-    this.#loopback = LOOPBACK_ADDRESS.test(address);
+    this.#loopback = isLoopback(address);
     this.#name = name.toLowerCase();
     this.#password = password ? digest(password) : undefined;
   }
 
-  /** Whether only this machine's users, or those who have the password, get in. */
-  get isGuarded(): boolean {
-    return this.#loopback || this.#password !== undefined;
+  /** Why actions cannot be allowed at `place`, unless only the clock's user or those who have the password get in. */
+  obstacleToControl(place: string): string | undefined {
+    if (this.#password || (this.#loopback && this.tellsUsers)) return undefined;
+    return this.#loopback
+      ? '--http-control would let any user of this machine run jobs, since this system cannot say who is connecting. Set CLOCKWORK_HTTP_PASSWORD.'
+      : `--http-control would let anyone who can reach ${place} run jobs. Set CLOCKWORK_HTTP_PASSWORD, or give --http a port alone for loopback.`;
   }
 
   /** The refusal of a request, if it is to have one. */
-  async refuse(request: Incoming): Promise<Reply | undefined> {
+  async refuse(request: Incoming, socket: Socket): Promise<Reply | undefined> {
     const { path } = request;
     const { host = 'localhost' } = request.headers;
     // A web page can point a name of its own at 127.0.0.1, but cannot keep that name out of Host.
@@ -43,11 +49,11 @@ export class Access {
     }
     if (path === '/healthz') return undefined;
     if (this.#password) return this.#checkPassword(request, this.#password);
-    if (this.#loopback || path === '/metrics') return undefined;
-    return plain(
-      403,
-      'This address is not loopback, so it serves only /healthz and /metrics. Set CLOCKWORK_HTTP_PASSWORD for the rest.',
-    );
+    if (path === '/metrics') return undefined;
+    const only = 'only /healthz and /metrics. Set CLOCKWORK_HTTP_PASSWORD for the rest.';
+    if (!this.#loopback) return plain(403, `This address is not loopback, so it serves ${only}`);
+    if (!this.tellsUsers || (await isFromOwnUser(socket))) return undefined;
+    return plain(401, `The clock runs as another user, so it serves you ${only}`);
   }
 
   async #checkPassword(request: Incoming, wanted: Buffer): Promise<Reply | undefined> {
@@ -73,7 +79,7 @@ export class Access {
       .toLowerCase()
       .replace(/:\d*$/, '')
       .replace(/^\[(.*)\]$/, '$1');
-    return name === this.#name || /(?:^|\.)localhost$/.test(name) || LOOPBACK_ADDRESS.test(name);
+    return name === this.#name || /(?:^|\.)localhost$/.test(name) || isLoopback(name);
   }
 }
 

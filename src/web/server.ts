@@ -14,6 +14,7 @@ import { Access } from './access.js';
 import type { Controls } from './control.js';
 import { Guesses } from './guesses.js';
 import { fromNode } from './incoming.js';
+import { canTellUsers } from './peers.js';
 import { plain, type Reply, send } from './reply.js';
 import { Site } from './site.js';
 
@@ -47,12 +48,17 @@ export async function serve(
   const guesses = new Guesses(time, (address) =>
     log.write('warn', `Wrong passwords keep coming from ${address}, so its requests are slowed`, { address }),
   );
-  const access = new Access(host, bound.address, process.env.CLOCKWORK_HTTP_PASSWORD, guesses);
-  if (controls && !access.isGuarded) {
+  const access = new Access(
+    host,
+    bound.address,
+    process.env.CLOCKWORK_HTTP_PASSWORD,
+    guesses,
+    canTellUsers(bound),
+  );
+  const obstacle = controls && access.obstacleToControl(`${name}:${port}`);
+  if (obstacle) {
     server.close();
-    throw new UsageError(
-      `--http-control would let anyone who can reach ${name}:${port} run jobs. Set CLOCKWORK_HTTP_PASSWORD, or give --http a port alone for loopback.`,
-    );
+    throw new UsageError(obstacle);
   }
   const site = siteOf(clock, controls);
   const readOnly = controls
@@ -66,7 +72,7 @@ export async function serve(
         : undefined;
     await send(
       response,
-      (await access.refuse(request)) ?? waiting ?? (await site.answer(request, { readOnly })),
+      (await access.refuse(request, given.socket)) ?? waiting ?? (await site.answer(request, { readOnly })),
     );
   });
   server.on('error', (error) => log.write('warn', `A request was lost: ${messageOf(error)}`));

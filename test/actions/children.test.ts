@@ -222,7 +222,8 @@ describe('a crontab', () => {
     test("another user's line is an error unless the clock is root", async () => {
       const dir = folder({ crontab: '* * * * * nobody true\n* * * * * root true\n' });
       // The checkout may be where only root can read it.
-      const needed = ['bin', 'dist', 'package.json', 'node_modules/luxon'];
+      const packages = ['luxon', 'commander', '@exodus/bytes'].map((name) => `node_modules/${name}`);
+      const needed = ['bin', 'dist', 'package.json', ...packages];
       for (const part of needed) cpSync(join(ROOT, part), join(dir, part), { recursive: true });
       chmodSync(dir, 0o755);
       const user = { uid: Number(id('-u', 'nobody')), gid: Number(id('-g', 'nobody')) };

@@ -165,6 +165,11 @@ describe.skipIf(!INITDB || !REDIS)('the manual', { timeout: 180_000 }, () => {
       await expectSuccess(clockwork(cwd, ['once', 'clock.ts', ...store], place));
       env.RUN_ID = (await report(cwd, ['trigger', 'clock.ts', 'report.build', ...store], place)).id;
     }
+    if (block.code.includes('--grant app'))
+      await query(
+        env.DATABASE_URL,
+        'DO $$ BEGIN CREATE ROLE app; EXCEPTION WHEN duplicate_object THEN END $$',
+      );
     if (block.code.includes('curl'))
       await clockwork(cwd, ['--http', env.PORT, '--http-control'], place).sees('new state');
     onTestFinished(() => block.code.includes(' start ') && clockwork(cwd, ['stop'], place).ended);

@@ -26,7 +26,7 @@ export function cached<T>(name: string, inputs: string[], make: () => T): T {
   const value = make();
   try {
     const draft = `${path}.${Math.random()}`;
-    writeFileSync(draft, JSON.stringify({ key, value }));
+    writeFileSync(draft, JSON.stringify({ key, value }), { mode: 0o600 });
     renameSync(draft, path);
   } catch {
     // A disk that is full or read-only costs only time.

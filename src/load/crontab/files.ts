@@ -34,6 +34,7 @@ export class Crontabs {
     readonly runs = true,
   ) {
     this.#system = system || path === '/etc/crontab' || [path, dirname(path)].includes(SYSTEM_FOLDER);
+    declarations.givenNames = new Set();
   }
 
   /** What changes when a file is added, written, renamed over, or reached through a symlink that was swapped. */

@@ -116,6 +116,7 @@ class Reader {
   #job({ expression, user, command, quiet }: JobLine, place: string): void {
     const { job, formerly } = this.#name === undefined ? this.#names.of(command) : { job: this.#name };
     const options = formerly === undefined ? this.#options : { ...this.#options, formerly: [formerly] };
+    if (this.#name !== undefined) this.declarations.givenNames?.add(job);
     this.#name = undefined;
     const obstacle = user === undefined ? undefined : this.#obstacleTo(user);
     if (obstacle) this.obstacles.push(`${place}: ${obstacle}`);

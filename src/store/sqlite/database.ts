@@ -252,7 +252,7 @@ class SqliteDatabase implements Database {
   }
 
   #lockNamed(name: string): FileLock {
-    return this.isInMemory ? privateLock() : fileLock(`${this.place}-${name}.lock`, this.transactions.guard);
+    return this.isInMemory ? privateLock() : fileLock(this.place, name, this.transactions.guard);
   }
 
   #processes(): string[] {

@@ -1,7 +1,7 @@
-import { accessSync, constants, existsSync, realpathSync, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, realpathSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { messageOf } from '../../util/errors.js';
-import { makeFolderOf, unusable } from '../folder.js';
+import { makeFolderOf, PRIVATE, unusable } from '../folder.js';
 import { hasWrittenNames, type Names, namesIn } from '../migrations/004-names.js';
 import { FORMAT, scriptsFrom, tooNew } from '../migrations/index.js';
 import { StoreRefused } from '../store.js';
@@ -30,6 +30,8 @@ export async function openFile(path: string): Promise<Transactions> {
     if (found?.isDirectory())
       throw new StoreRefused(path, 'it is a folder. Name a file in it, such as clock.db.');
     for (const file of [path, `${path}-wal`, `${path}-shm`]) checkAccess(file);
+    // SQLite would let anyone read a file of its own making. It gives the log and its index this file's mode.
+    if (!found) writeFileSync(path, '', { flag: 'a', mode: PRIVATE });
     const db = connectTo(path);
     connection = db;
     const unguarded = new Transactions(db);

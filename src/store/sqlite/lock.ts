@@ -1,5 +1,15 @@
 import { createHash } from 'node:crypto';
-import { accessSync, closeSync, constants, existsSync, fchownSync, fstatSync, openSync } from 'node:fs';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  fchownSync,
+  fstatSync,
+  openSync,
+  type Stats,
+  statSync,
+} from 'node:fs';
 import { basename } from 'node:path';
 import { type Connection, connectTo, isBusy } from './driver.js';
 import type { Guard } from './guard.js';
@@ -21,8 +31,9 @@ export interface FileLock {
 }
 
 /** The two kinds exclude each other, so a process without a guard can share the store. */
-export function fileLock(path: string, guard: Guard | undefined): FileLock {
-  return guard ? new DescriptorLock(path, guard) : new TransactionLock(path);
+export function fileLock(database: string, name: string, guard: Guard | undefined): FileLock {
+  const path = `${database}-${name}.lock`;
+  return guard ? new DescriptorLock(path, guard) : new TransactionLock(path, database);
 }
 
 /** For a database that no other process can reach. */
@@ -61,16 +72,10 @@ class DescriptorLock implements FileLock {
   take(): boolean {
     if (this.mine) return true;
     const { locks, file } = this.guard;
-    const descriptor = openSync(
-      this.path,
-      constants.O_WRONLY | constants.O_CREAT | constants.O_NOFOLLOW,
-      0o644,
-    );
+    const descriptor = openLockFile(this.path, fstatSync(file));
     try {
-      if (locks.set(descriptor, WHOLE_FILE, 'exclusive') && locks.set(file, this.#mark, 'exclusive')) {
+      if (locks.set(descriptor, WHOLE_FILE, 'exclusive') && locks.set(file, this.#mark, 'exclusive'))
         this.#descriptor = descriptor;
-        handToOwnerOf(file, descriptor);
-      }
     } finally {
       if (!this.mine) closeSync(descriptor);
     }
@@ -100,16 +105,23 @@ class DescriptorLock implements FileLock {
   }
 }
 
-/** As SQLite does with its log, so that one command under sudo does not shut the clock's own user out. */
-function handToOwnerOf(database: number, descriptor: number): void {
-  if (process.geteuid?.() !== 0) return;
-  const { uid, gid } = fstatSync(database);
-  const { size, nlink } = fstatSync(descriptor);
+/**
+ * A lock file gets the database's mode and owner, as SQLite's log does. So it is private unless the store has been shared,
+ * and one command under sudo does not shut the clock's own user out.
+ */
+function openLockFile(path: string, { mode, uid, gid }: Stats): number {
+  const descriptor = openSync(
+    path,
+    constants.O_WRONLY | constants.O_CREAT | constants.O_NOFOLLOW,
+    mode & 0o666,
+  );
   try {
-    if (size === 0 && nlink === 1) fchownSync(descriptor, uid, gid);
+    const { size, nlink } = fstatSync(descriptor);
+    if (process.geteuid?.() === 0 && size === 0 && nlink === 1) fchownSync(descriptor, uid, gid);
   } catch {
     // In a container, root may not be allowed to. The owner is then told what to do.
   }
+  return descriptor;
 }
 
 // A connection that is garbage-collected lets go of its lock without a word.
@@ -119,7 +131,10 @@ const held = new Set<Connection>();
 class TransactionLock implements FileLock {
   #connection: Connection | undefined;
 
-  constructor(readonly path: string) {}
+  constructor(
+    readonly path: string,
+    readonly database: string,
+  ) {}
 
   get mine(): boolean {
     return this.#connection !== undefined;
@@ -128,6 +143,7 @@ class TransactionLock implements FileLock {
   take(): boolean {
     // SQLite would open it for reading only, and then lock nothing.
     if (existsSync(this.path)) accessSync(this.path, constants.W_OK);
+    else closeSync(openLockFile(this.path, statSync(this.database)));
     this.#connection ??= this.#try();
     if (this.#connection) held.add(this.#connection);
     return this.mine;

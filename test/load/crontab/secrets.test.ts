@@ -148,7 +148,8 @@ describe('on a running clock', () => {
       `/internal/board?event=${encodeURIComponent(id)}`,
     ];
     const pages = await Promise.all(paths.map(get));
-    for (const page of pages) expect(page).toContain(NAME);
+    expect(pages[0]).toMatch(/job_name="sh \[\w{8}\]"/);
+    for (const page of pages.slice(1)) expect(page).toContain(NAME);
     expect(pages[3]).toContain('bad password ***');
     return pages.join('\n');
   }

@@ -192,6 +192,7 @@ test('without koffi, a clock still excludes others, and is fenced off if its loc
   const dir = folder({ 'clock.mjs': EACH_SECOND });
   const first = plain(dir, ['clock.mjs']);
   await moreNotes(dir);
+  expect(statSync(join(dir, '.clockwork/clock.db-clock.lock')).mode & 0o777).toBe(0o600);
   for (const start of [plain, clockwork]) expect((await start(dir, ['clock.mjs']).ended).status).toBe(1);
   execFileSync('rm', [join(dir, '.clockwork/clock.db-clock.lock')]);
   const second = clockwork(dir, ['clock.mjs']);

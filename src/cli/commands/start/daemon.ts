@@ -123,7 +123,7 @@ async function prepare(declarations: Declarations, flags: DaemonFlags): Promise<
   const path = flags.log ?? besideStore(declarations, 'log');
   if (flags.log === undefined) makePrivateFolder(path);
   try {
-    return { path, descriptor: openSync(path, 'a', 0o640) };
+    return { path, descriptor: openSync(path, 'a', 0o600) };
   } catch (error) {
     throw new UsageError(`Cannot write the log: ${messageOf(error)}. Choose another place with --log.`);
   }

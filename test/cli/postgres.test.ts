@@ -70,6 +70,7 @@ describe.skipIf(!INITDB)('on PostgreSQL', () => {
       { version: 1 },
       { version: 2 },
       { version: 3 },
+      { version: 4 },
     ]);
     expect(await query(site.url, `SELECT FROM pg_tables WHERE schemaname = 'public'`)).toEqual([]);
   });
@@ -97,12 +98,12 @@ describe.skipIf(!INITDB)('on PostgreSQL', () => {
   test('Slow job, short lease: the lease is renewed, and there is no second start', async () => {
     const site = await deployment(`every('1h', 'slow', { retries: 1 }, (job, run) => gate(run));`);
     const [leader, standby] = await site.pair();
-    const epoch = () => query(site.url, 'SELECT epoch FROM clockwork.clocks');
-    const before = await epoch();
+    const term = () => query(site.url, 'SELECT term FROM clockwork.clocks');
+    const before = await term();
     await sleep(4 * 2000);
     writeFileSync(join(site.dir, 'open'), '');
     await leader.sees('Finished slow');
-    expect(await epoch()).toEqual(before);
+    expect(await term()).toEqual(before);
     expect(standby.output).not.toContain('Triggering');
   });
 
@@ -198,7 +199,7 @@ describe.skipIf(!INITDB)('on PostgreSQL', () => {
 
   test('a store from a newer release, or one out of reach, is refused without showing the password', async () => {
     const site = await deployment();
-    await site.history('a');
+    await clockwork(site.dir, ['migrate', '--store', site.url]).ended;
     await query(site.url, 'INSERT INTO clockwork.migrations VALUES (99)');
     const withPassword = site.url.replace('postgres@', 'postgres:hunter2@');
     const nowhere = withPassword.replace(`:${server.port}`, `:${await freePort()}`);

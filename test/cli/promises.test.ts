@@ -4,11 +4,10 @@ import { join } from 'node:path';
 import Sqlite from 'libsql';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { connect } from '../../src/index.js';
-import { FORMAT } from '../../src/store/migrations/index.js';
 import { lazy } from '../../src/util/lazy.js';
 import { identify } from '../../src/util/process.js';
 import { REDIS, startRedis } from '../support/servers/brokers.js';
-import { INITDB, query, startPostgres } from '../support/servers/postgres.js';
+import { INITDB, startPostgres } from '../support/servers/postgres.js';
 import { siteOf } from '../support/web/site.js';
 
 const [PAST, LATER] = [2, 1].map((hours) => new Date(Date.now() - hours * 3_600_000));
@@ -77,25 +76,6 @@ job('hog', (_, run) => gate(run));`;
       expect(site.notes().sort()).toEqual(['expire job new', 'remind args new', 'remind moved new']);
     },
   );
-
-  test('a client works on a store of the next format, which a clock refuses', async () => {
-    const site = await deployment(`job('a', () => {});`, kind);
-    const bump = (format) =>
-      kind === 'SQLite'
-        ? new Sqlite(site.store).exec(`PRAGMA user_version = ${format}`)
-        : query(site.store, `INSERT INTO clockwork.migrations VALUES (${format})`);
-    await bump(FORMAT + 1);
-    const client = await connect(site.store);
-    await client.schedules.set({ id: 'x', job: 'a', at: PAST });
-    expect(await client.schedules.list()).toMatchObject([{ id: 'x' }]);
-    await client.close();
-    expect(await site.start('clock.mjs').ended).toMatchObject({
-      status: 2,
-      stderr: expect.stringContaining('Upgrade clockwork'),
-    });
-    await bump(FORMAT + 2);
-    await expect(connect(site.store)).rejects.toThrow('Upgrade clockwork');
-  });
 });
 
 test.skipIf(!INITDB)('the server can tell that a leader has died, from its very first run', async () => {

@@ -291,7 +291,7 @@ export function storeContract(place, { shared, hasSchedules = true }) {
         'finished lately': { run: { finished: 6000 } },
         'being retried': { run: { open: true } },
         'given a new time': { event: { next: 9000 } },
-        'not a one-off': { event: { text: 'every 1 second; limit 1', counted: 1 } },
+        'not a one-off': { event: { text: 'every 1 second; limit 1', kind: undefined, counted: 1 } },
         'set after the last look': {},
       };
       const record = (id) => ({ id, job: 'a', definition: '{}', changed: cases[id].changed ?? 0 });
@@ -303,6 +303,7 @@ export function storeContract(place, { shared, hasSchedules = true }) {
           event(eventId('a', id), {
             stored: id,
             text: 'once at 1970-01-01',
+            kind: 'once',
             next: Infinity,
             ...cases[id].event,
           }),

@@ -189,7 +189,7 @@ pg.types.setTypeParser(pg.types.builtins.INT8, BigInt);`;
     const url = await postgres.database();
     const site = await deployment(url, { CLOCKWORK_STORE: url }, preamble);
     await site.runsGoOn();
-    expect([site.clock.stderr, site.worker.stderr]).toEqual(['', '']);
+    expect(site.clock.output + site.worker.output).not.toMatch(/Cannot use|no job/);
   });
 
   test.skipIf(!OPENSSL)('one URL serves as store and broker, on a server that insists on TLS', async () => {

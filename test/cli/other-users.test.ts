@@ -1,8 +1,11 @@
 // What a second user of the machine gets from a clock: its files, its port, and a line of its crontab.
 import { hash } from 'node:crypto';
+import { once } from 'node:events';
 import { chmodSync, chownSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { isFromOwnUser } from '../../src/web/peers.js';
 import { clockFile, isRunning, moreNotes } from '../support/clock-files.js';
 import { needs } from '../support/machine.js';
 import { BIN, clockwork, folder, launch, NODE } from '../support/process.js';
@@ -100,17 +103,18 @@ describe.runIf(IS_ROOT)('HTTP on loopback', () => {
     },
   );
 
-  test('does not take a user who hangs up at once for root', async () => {
-    const clock = await served(folder(CLOCK), { args: ['--http-control'] });
-    const script = `const socket = net.connect(${clock.port}, '127.0.0.1');
-socket.write('POST /api/jobs/a/pause HTTP/1.1\\r\\nHost: localhost\\r\\n\\r\\n', () => process.exit());`;
-    // The clock reads the request only once its sender is gone.
-    clock.child.kill('SIGSTOP');
-    await launch(process.execPath, ['-e', script], { cwd: '/', ...NOBODY }).ended;
-    clock.child.kill('SIGCONT');
-    expect((await clock.post('/api/jobs/a/trigger')).status).toBe(200);
-    await clock.stop();
-    expect(clock.output).not.toMatch(/pause/i);
+  test('does not take a user who has hung up for root', async () => {
+    const server = createServer({ allowHalfOpen: true });
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void server.close());
+    const script = `net.connect(${server.address().port}, '127.0.0.1', () => process.exit());`;
+    const { ended } = launch(process.execPath, ['-e', script], { cwd: '/', ...NOBODY });
+    const [[socket]] = await Promise.all([once(server, 'connection'), ended]);
+    onTestFinished(() => void socket.destroy());
+    const port = socket.remotePort.toString(16).toUpperCase().padStart(4, '0');
+    const shownAsRoots = new RegExp(`: \\w+:${port}(?: +\\S+){5} +0 `);
+    await expect.poll(() => readFileSync('/proc/net/tcp', 'latin1')).toMatch(shownAsRoots);
+    expect(await isFromOwnUser(socket)).toBe(false);
   });
 
   test('gives another user everything, with the password', async () => {

@@ -29,7 +29,7 @@ console.log(runs.map(({ due }) => due.toISODate()).join());`,
 
 test('a package that is missing gets its npm install line, and an .ics file needs none', async () => {
   const dir = folder({ 'package.json': '{ "type": "module" }', 'closed.ics': OUTLOOK });
-  for (const path of ['dist', 'node_modules/luxon'])
+  for (const path of ['dist', 'node_modules/luxon', 'node_modules/@exodus/bytes'])
     cpSync(join(ROOT, path), join(dir, path), { recursive: true });
   const program = `const { upcoming } = await import('./dist/index.js');
 for (const except of ['holidays:DE', 'closed.ics']) {

@@ -87,7 +87,7 @@ export function cron(expression: string, ...rest: EventArguments<CronOptions>): 
  *
  * @example rrule('DTSTART;TZID=Europe/Berlin:20300108T090000 RRULE:FREQ=WEEKLY;INTERVAL=2', 'sprint.report')
  */
-export function rrule(text: string, ...rest: EventArguments<CronOptions>): Event {
+export function rrule(text: string | readonly string[], ...rest: EventArguments<CronOptions>): Event {
   return declaring().rrule(text, ...rest);
 }
 

@@ -12,7 +12,7 @@ import type { PgPool } from '../store/place.js';
 import { isPgPool, storeKind } from '../store/place.js';
 import { type Store, StoreRefused } from '../store/store.js';
 import type { Period } from '../time/period.js';
-import { type Moment, parseSince } from '../time/when.js';
+import { isMoment, type Moment, parseSince } from '../time/when.js';
 import { maskedName } from '../util/command-secrets.js';
 import { UsageError } from '../util/errors.js';
 import { quote } from '../util/text.js';
@@ -27,6 +27,7 @@ import { cancel, readUntil } from './asking/cancel.js';
 import { requestRun } from './asking/requests.js';
 import { checkTarget } from './asking/targets.js';
 import { withParts } from './client-parts.js';
+import { learnKeep } from './one-off-times.js';
 import type { Schedules } from './schedules.js';
 import { optionsAmong, refuseOptions, schedulesOf } from './schedules.js';
 
@@ -104,6 +105,7 @@ export async function connect(
   try {
     if (!create)
       await checkClockName(opened, name, (other) => `Write connect(store, { name: ${other} }). ${ifNew}`);
+    await learnKeep(opened);
   } catch (error) {
     await opened.close();
     throw error;
@@ -160,11 +162,9 @@ export function clientOf(store: Store, name: string, jobs?: string[], now = () =
       const options = optionsAmong(rest);
       const readers = { until: (value: unknown) => readUntil(value, now()) };
       const advice = `pause takes its end as an option. Write pause(job, { until: '2h' }).`;
-      if (typeof options === 'string' || options instanceof Date)
+      const isNumber = rest.length === 1 && typeof rest[0] === 'number';
+      if (isNumber || typeof options === 'string' || isMoment(options))
         throw new UsageError(advice, { field: 'until' });
-      // It may be the index that `Array.from` passes, which has always been ignored.
-      if (rest.length === 1 && typeof rest[0] === 'number' && rest[0] > 0)
-        process.emitWarning(`${advice} ${quote(job)} is paused until it is resumed.`);
       const { until } = readOptions(options ?? {}, readers, 'pause');
       await store.putPause({ target: await known(readName(job, 'job')), resumed: undefined, until });
     },

@@ -47,7 +47,7 @@ export class Clock {
   }
 
   /** Adds an event that is due at each time of a recurrence rule (RFC 5545), and returns it. */
-  rrule(text: string, ...rest: EventArguments<CronOptions>): Event {
+  rrule(text: string | readonly string[], ...rest: EventArguments<CronOptions>): Event {
     return this.#driver.declarations.rrule(text, ...rest);
   }
 

@@ -3,7 +3,7 @@
 import type { HistoryEntry } from '../define/history-entry.js';
 import { asGiven } from '../define/options.js';
 import type { Jobs } from '../define/public-types.js';
-import { readJob, readName, readOptions, wholeNumber } from '../define/readers.js';
+import { readJob, readName, readOptions, refuseUndefined, wholeNumber } from '../define/readers.js';
 import type { GivenSchedule, StoredSchedule } from '../define/stored-schedule.js';
 import { recordOf, scheduleOf } from '../define/stored-schedule.js';
 import { entryOf } from '../status/status.js';
@@ -12,6 +12,7 @@ import type { Store } from '../store/store.js';
 import { NEVER } from '../time/units.js';
 import { inField, UsageError } from '../util/errors.js';
 import { quote } from '../util/text.js';
+import { checkOneOffs } from './one-off-times.js';
 
 /** A stored schedule as it was set, and how it stands. */
 export type ScheduleStatus = StoredSchedule & {
@@ -82,6 +83,7 @@ export function schedulesOf(
         ...recordOf(schedule, undefined, changed),
         changed,
       }));
+      await checkOneOffs(store, records, changed, transaction !== undefined);
       await store.putSchedules(
         [...new Map(records.map((record) => [record.id, record])).values()],
         transaction,
@@ -106,6 +108,7 @@ export function schedulesOf(
       };
     },
     async list(filter = {}) {
+      refuseUndefined(filter, ['prefix'], 'list');
       return (await store.schedules(readOptions(filter, PAGE, 'list'))).map(scheduleOf);
     },
     async remove(id, ...rest: unknown[]) {
@@ -117,6 +120,7 @@ export function schedulesOf(
       );
     },
     async removeAll(filter, options) {
+      refuseUndefined(filter, ['prefix', 'job'], 'removeAll');
       const query = readOptions(filter ?? {}, FILTER, 'removeAll');
       if ((query.job ?? query.prefix) === undefined)
         throw new UsageError(

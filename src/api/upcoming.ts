@@ -4,6 +4,7 @@ import { readOptions, wholeNumber } from '../define/readers.js';
 import type { StoredSchedule } from '../define/stored-schedule.js';
 import { timingOf } from '../define/stored-schedule.js';
 import { firstAnchor, forwards, justBefore } from '../time/schedule.js';
+import { refuseAmbiguous } from '../time/typed/ambiguous.js';
 import { type Moment, type OneOff, parseMoment, parseWhen, type When, zoneIn } from '../time/when.js';
 import type { ScheduleStatus } from './schedules.js';
 
@@ -18,13 +19,13 @@ const WHEN = { cron: asGiven, rrule: asGiven, every: asGiven, at: asGiven, tz: a
  * @example upcoming({ cron: '0 9 * * MON', tz: 'Asia/Tokyo' }, { count: 3 })
  */
 export function upcoming(
-  given: When | OneOff | StoredSchedule,
+  given: When<string | readonly string[]> | OneOff | StoredSchedule,
   options: { from?: Moment; count: number },
 ): DateTime[] {
   const stored: Partial<ScheduleStatus> | undefined =
     typeof given === 'object' && given && 'id' in given ? given : undefined;
-  if (!stored) readOptions(given, WHEN, 'upcoming');
-  const { when, skipFirstRun } = stored ? timingOf(stored as StoredSchedule) : { when: given };
+  if (!stored) refuseAmbiguous(readOptions(given, WHEN, 'upcoming'));
+  const { when, skipFirstRun } = stored ? timingOf(stored as StoredSchedule) : { when: given as When };
   readOptions(options ?? {}, { from: asGiven, count: asGiven }, 'upcoming');
   const wanted = readCount(options?.count, 'count');
   const start = options.from ?? stored?.next ?? undefined;

@@ -1,5 +1,5 @@
 // Reads the command line by the table in command-table.ts, and runs the command.
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import { complain, exit } from '../api/host/exit.js';
 import { guard } from '../logs/output.js';
@@ -25,6 +25,15 @@ Examples:
   clockwork history --failed    see what went wrong
 
 For --grace, --concurrency, --catch-up, --standby and --http, see "clockwork help run".`;
+
+/** What other tools call our commands. */
+const OTHER_NAMES: [RegExp, string][] = [
+  [
+    /^(list|ls|jobs|ps)$/,
+    ' "clockwork status" lists the jobs, and "clockwork schedule list" the stored schedules.',
+  ],
+  [/^(logs?|runs)$/, ' "clockwork history" shows past runs, and their output.'],
+];
 
 /** Runs the command that the process was started with, and exits. */
 export async function main(): Promise<never> {
@@ -104,7 +113,7 @@ function argumentsOf(
   const given = [...command.args];
   const [first] = given;
   const isRun = command.name() === 'run';
-  if (isRun && first !== undefined) refuseUnknownCommand(root, first, given.length > 1);
+  if (isRun && first !== undefined) refuseUnknownCommand(root, given);
   if (given.length > operands.length + 1) {
     command.error(`error: too many arguments for '${command.name()}'. It takes ${command.usage()}.`);
   }
@@ -129,16 +138,16 @@ function argumentsOf(
   return [file, ...operands.map((_, index) => given[index])];
 }
 
-/** A mistyped command reaches `run`, which is the default, as its file. */
-function refuseUnknownCommand(root: Command, word: string, hasMore: boolean): void {
-  if (!hasMore && (!/^[a-z]+$/i.test(word) || isFileName(word, false))) return;
-  const near = suggest(
-    word,
-    root.commands.map((command) => command.name()),
-  );
-  if (!hasMore && !near) return;
-  const problem = hasMore
-    ? 'is not a command, and a clock takes one file'
-    : 'is neither a command nor a file';
-  throw new UsageError(`${quote(word)} ${problem}.${near || ' See "clockwork --help".'}`);
+/** A mistyped command reaches `run`, which is the default, as its file. So does the name of a job. */
+function refuseUnknownCommand(root: Command, [word = '', second]: string[]): void {
+  const isWord = /^[a-z]+$/i.test(word) && !isFileName(word, false);
+  const names = root.commands.map((command) => command.name());
+  const near =
+    (isWord || second) && (OTHER_NAMES.find(([name]) => name.test(word))?.[1] ?? suggest(word, names));
+  const job =
+    second === undefined ? isStrayWord(word) && word : existsSync(word) && isStrayWord(second) && second;
+  const advice = near || (job && ` To run a job now, write: clockwork trigger ${job}`);
+  if (!advice && second === undefined) return;
+  const problem = second ? 'is not a command, and a clock takes one file' : 'is neither a command nor a file';
+  throw new UsageError(`${quote(word)} ${problem}.${advice || ' See "clockwork --help".'}`);
 }

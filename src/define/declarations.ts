@@ -2,6 +2,8 @@
 
 import { AfterSchedule } from '../time/after.js';
 import { calendarOptionsOf } from '../time/calendar/calendar.js';
+import { doubtsAboutDays, filesThatHaveEnded, refuseDoubtfulDays } from '../time/calendar/warnings.js';
+import { refuseAmbiguous } from '../time/typed/ambiguous.js';
 import { warningAboutHostZone } from '../time/typed/host-zone.js';
 import { dependsOnWeekend } from '../time/typed/weekdays.js';
 import { type OneOff, parseWhen, type When, zoneIn } from '../time/when.js';
@@ -27,7 +29,6 @@ import {
 import type { Action, Settings } from './public-types.js';
 import { type Readers, readJob, readName, readOptions } from './readers.js';
 import { type Config, configOf } from './settings.js';
-import { warningsAbout, warningsAboutDays } from './warnings.js';
 
 export const MOST_EVENTS = 1_000_000;
 
@@ -75,7 +76,6 @@ export class Declarations {
   handler: Action | undefined;
   /** Only for a crontab: the names that `# name:` has given. Every other job is named by its command. */
   givenNames: Set<string> | undefined;
-  readonly #warnings = new Set<string>();
   /** The file's events with days in them, whose meaning and whose warnings a later `configure` may change. */
   readonly #dated: { events: DeclaredEvent[]; when: When | OneOff; place: string | undefined }[] = [];
   #settings: Settings = {};
@@ -112,12 +112,10 @@ export class Declarations {
   /** What is legal, but probably not what was meant. */
   get warnings(): string[] {
     const host = this.tz === undefined && warningAboutHostZone(Date.now());
-    const onDays = this.#dated.flatMap(({ events, when, place }) =>
-      warningsAboutDays(this.#withWeekend(when), events[0]?.schedule).map((text) =>
-        place ? `${place}: ${text}` : text,
-      ),
+    const onDays = this.#dated.flatMap(({ events, place }) =>
+      filesThatHaveEnded(events[0]?.schedule, Date.now()).map((text) => (place ? `${place}: ${text}` : text)),
     );
-    return [...(this.surroundings.warnings ?? []), host, ...this.#warnings, ...new Set(onDays)].filter(
+    return [...(this.surroundings.warnings ?? []), host, ...new Set(onDays)].filter(
       (text) => typeof text === 'string',
     );
   }
@@ -140,7 +138,6 @@ export class Declarations {
     const { weekend } = this.#config;
     this.#config = this.#configWith(settings);
     if (this.#config.weekend !== weekend) this.#rereadDays();
-    this.#warn(typeof change === 'function' ? settings : change);
     this.#settings = settings;
   }
 
@@ -174,6 +171,8 @@ export class Declarations {
   /** Refuses what only the whole file shows to be a mistake. */
   check(): void {
     this.followers.check(() => this.jobNames);
+    for (const { events, when, place } of this.#dated)
+      refuseDoubtfulDays(this.#withWeekend(when), events[0]?.schedule, `${place ?? events[0]?.job}: `);
   }
 
   handle(action: unknown): void {
@@ -183,13 +182,13 @@ export class Declarations {
   job(name: unknown, ...rest: unknown[]): void {
     const [written, given, action] = splitArguments('job', [readName(name, 'job'), ...rest]);
     const [job, options] = masking(written, readOptions(given, JOB_READERS, 'job'));
+    refuseAmbiguous(given as object);
     this.formerNames.add(job, options.formerly);
     this.groups.add(job, options);
     this.jobs.set(job, {
       options,
       action: readFunction(this.#checked(action), `The action of the job ${quote(job)}`),
     });
-    this.#warn(given);
   }
 
   /** Makes events without adding them. With no `action`, the named job's or the handler's is taken. */
@@ -212,11 +211,11 @@ export class Declarations {
       'after' in whole
         ? [new AfterSchedule(whole.after, zoneNamed(zone))]
         : parseWhen(this.#withWeekend(whole), zone, options.written ?? job, calendar && this.folder);
-    if (!origin?.stored) this.#warn(when, origin?.place);
+    if (!origin?.stored) refuseAmbiguous(when);
     const act = action ?? named?.action ?? this.handler;
     if (!act) {
       throw new NoHandlerDefined(
-        `The job ${quote(job)} has no action. Pass a function as the last argument, or call handler() or job() above this line.`,
+        `The job ${quote(job)} has no action. Pass a function as the last argument, or call handler() or job() above this line.${adviceOnCommand(job)}`,
       );
     }
     const shared = origin ?? (schedules.length > 1 ? {} : undefined);
@@ -228,9 +227,9 @@ export class Declarations {
     return events;
   }
 
-  /** What is legal about an event's days, but probably not what was meant. */
+  /** For a stored schedule, whose application cannot know the setting `weekend`. */
   warningsOnDays({ schedule, options }: DeclaredEvent): string[] {
-    return options.except === undefined ? [] : warningsAboutDays(this.#withWeekend(options), schedule);
+    return options.except === undefined ? [] : doubtsAboutDays(this.#withWeekend(options), schedule);
   }
 
   replaceEvents(events: DeclaredEvent[]): void {
@@ -245,7 +244,7 @@ export class Declarations {
   ): [job: string, options: Options, action: Action | undefined] {
     const [job, given, action] = splitArguments(call, args);
     const options: Options = readOptions(given, readers, call);
-    this.#warn(given);
+    refuseAmbiguous(given as object);
     return [job, options, action];
   }
 
@@ -266,13 +265,6 @@ export class Declarations {
   #configWith(settings: Settings): Config {
     const { defaults = {}, overrides = {} } = this.#surroundings;
     return configOf(defaults, settings, overrides);
-  }
-
-  #warn(given: unknown, known?: string): void {
-    for (const warning of warningsAbout(given as object)) {
-      const place = known ?? userPlace(new Error().stack);
-      this.#warnings.add(place ? `${place}: ${warning}` : warning);
-    }
   }
 
   #checked(action: Action | undefined): Action | undefined {
@@ -320,6 +312,13 @@ function splitArguments(
   const action = typeof given[0] === 'function' ? (given.shift() as Action) : undefined;
   if (given.length === 0) return [job, options, action];
   throw new UsageError(
-    `${call} cannot use ${quote(given[0])} there. It takes the job's name, then the options, then the action.`,
+    `${call} cannot use ${quote(given[0])} there. It takes the job's name, then the options, then the action.${adviceOnCommand(given[0])}`,
   );
+}
+
+/** Someone who knows crontabs writes the command where the action goes. */
+function adviceOnCommand(text: unknown): string {
+  return typeof text === 'string' && /[/\s]|\.(sh|py)$/.test(text)
+    ? ` To run it as a command, pass shell(${quote(maskedName(text))}).`
+    : '';
 }

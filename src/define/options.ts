@@ -2,8 +2,9 @@ import type { CalendarOptions } from '../time/calendar/calendar.js';
 import { parseDuration } from '../time/period.js';
 import { parseWeekend, weekdaysInWords } from '../time/typed/weekdays.js';
 import { zoneNamed } from '../time/zone.js';
-import { messageOf, UsageError } from '../util/errors.js';
+import { UsageError } from '../util/errors.js';
 import { quote } from '../util/text.js';
+import { readArgs } from './args.js';
 import { readPing } from './destinations.js';
 import type { LimitRule } from './limits.js';
 import { readConcurrency, readRate } from './limits.js';
@@ -15,7 +16,6 @@ import { readBackoff } from './retries.js';
 import type { Schema } from './schema.js';
 import { readSchema } from './schema.js';
 
-const LARGEST_ARGS = 64 * 1024;
 /** How many due times `catchUp: 'all'` runs. */
 export const MOST_CAUGHT_UP = 1000;
 
@@ -149,32 +149,6 @@ export function oneOf<const T>(...choices: T[]): (value: unknown, name: string) 
     if (choices.includes(choice)) return choice;
     throw new UsageError(`${name} cannot be ${quote(value)}. Write one of ${choices.map(quote).join(', ')}.`);
   };
-}
-
-function readArgs(value: unknown): string {
-  let json: string;
-  let size = 0;
-  try {
-    json = JSON.stringify(value, (key, part: unknown) => {
-      if (
-        typeof part === 'function' ||
-        typeof part === 'symbol' ||
-        part instanceof Map ||
-        part instanceof Set
-      ) {
-        throw new Error(`${quote(part)} would be lost`);
-      }
-      // Stops early, so that a huge value is never written out whole.
-      size += 1 + (typeof part === 'string' ? part.length : 0) + (/^\d+$/.test(key) ? 0 : key.length);
-      if (size > LARGEST_ARGS) throw new RangeError();
-      return part;
-    });
-  } catch (error) {
-    if (size <= LARGEST_ARGS) throw new UsageError(`args must be JSON: ${messageOf(error).split('\n')[0]}.`);
-    json = '';
-  }
-  if (json && Buffer.byteLength(json) <= LARGEST_ARGS) return json;
-  throw new UsageError('args is over 64 KB. Pass an id, and let the action load the rest.');
 }
 
 /** The digits of a flag or a query as a number. Anything else stays as it is, for the check that follows to refuse. */

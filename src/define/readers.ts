@@ -31,6 +31,15 @@ export function readOptions<T>(given: unknown, readers: Readers<T>, what: string
   return options;
 }
 
+/** A filter whose field is undefined by mistake would match every customer's. */
+export function refuseUndefined(filter: unknown, fields: string[], what: string): void {
+  const field = fields.find((name) => name in Object(filter) && Object(filter)[name] === undefined);
+  if (field)
+    throw new UsageError(`The ${field} of ${what} is undefined. Give one, or to match any, leave it out.`, {
+      field,
+    });
+}
+
 function adviceOnOption(name: string, readers: object): string {
   if ((name === 'at' || name === 'skipFirstRun') && 'overlap' in readers) return ' It is for every() only.';
   if (CALENDAR_OPTIONS.includes(name) && 'overlap' in readers) return ' It is for every() and cron().';

@@ -3,6 +3,7 @@
 import { hash } from 'node:crypto';
 import type { Period } from '../time/period.js';
 import { parseDuration } from '../time/period.js';
+import { refuseCapitalM } from '../time/typed/ambiguous.js';
 import { iso, MINUTE, roughly, SECOND } from '../time/units.js';
 import type { Moment } from '../time/when.js';
 import { isMoment, parseMoment } from '../time/when.js';
@@ -65,6 +66,7 @@ export class RetryAfter extends Error {
 }
 
 function readRetry(when: unknown): RetryAfter['retry'] {
+  refuseCapitalM(when, 'RetryAfter');
   if (typeof when === 'string' && /^\s*\d+\s*$/.test(when)) return { after: Number(when) * SECOND };
   const time = typeof when === 'string' && /GMT\s*$/.test(when) ? new Date(when) : when;
   return isMoment(time)

@@ -1,5 +1,6 @@
 import { storeKind } from '../store/place.js';
 import { parseDuration } from '../time/period.js';
+import { refuseAmbiguous } from '../time/typed/ambiguous.js';
 import { DAY, SECOND } from '../time/units.js';
 import { UsageError } from '../util/errors.js';
 import { quote, redact } from '../util/text.js';
@@ -71,10 +72,9 @@ export const SETTING_READERS: Readers<Config> = {
 
 /** Checks `layers` of settings, and gives the config in which each wins over those before it. */
 export function configOf(...layers: Settings[]): Config {
-  return Object.assign(
-    { ...DEFAULTS },
-    ...layers.map((layer) => readOptions(layer, SETTING_READERS, 'configure')),
-  );
+  const read = layers.map((layer) => readOptions(layer, SETTING_READERS, 'configure'));
+  for (const layer of layers) refuseAmbiguous(layer);
+  return Object.assign({ ...DEFAULTS }, ...read);
 }
 
 function readClockName(value: unknown, what: string): string {

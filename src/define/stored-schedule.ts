@@ -3,8 +3,11 @@ import { calendarOptionsOf } from '../time/calendar/calendar.js';
 import { isCalendarFile } from '../time/calendar/except.js';
 import { monthsInWords } from '../time/calendar/monthly.js';
 import { timeIn } from '../time/calendar/once.js';
+import { refuseDoubtfulDays } from '../time/calendar/warnings.js';
 import { monthsIn, type Period, parseDuration, parsePeriod, periodInWords } from '../time/period.js';
+import { joinLines } from '../time/recurrence/rule-set.js';
 import { firstDue, type Schedule } from '../time/schedule.js';
+import { refuseAmbiguous } from '../time/typed/ambiguous.js';
 import { END_OF_TIME, iso } from '../time/units.js';
 import { type OneOff, parseWhen, type When } from '../time/when.js';
 import { zoneNamed } from '../time/zone.js';
@@ -15,7 +18,6 @@ import type { DeclaredEvent } from './declared-event.js';
 import { asGiven, EVERY_READERS, type Options } from './options.js';
 import type { Action, JobOptions } from './public-types.js';
 import { readJob, readName, readOptions } from './readers.js';
-import { warningsAbout } from './warnings.js';
 
 interface Stored extends Omit<JobOptions, 'formerly' | 'schema'> {
   /** Setting the same id again replaces the schedule. */
@@ -31,9 +33,9 @@ export type StoredSchedule = (When | OneOff<string>) & Stored;
 
 /** What `schedules.set` takes. A one-off's time may also be a Date or a DateTime, or with `in` a period from now. */
 export type GivenSchedule =
-  ((When | OneOff) & { in?: never } & Stored) | (Omit<OneOff, 'at'> & { in: Period; at?: never } & Stored);
+  | ((When<string | readonly string[]> | OneOff) & { in?: never } & Stored)
+  | (Omit<OneOff, 'at'> & { in: Period; at?: never } & Stored);
 
-const MOST_WARNINGS = 1000;
 const { if: _, formerly: _formerly, schema: _schema, ...JSON_READERS } = EVERY_READERS;
 const READERS = {
   ...JSON_READERS,
@@ -45,28 +47,17 @@ const READERS = {
   in: asGiven,
 };
 
-/** An application may set the same for each of a million customers. */
-const warned = new Set<string>();
-
-function warnOnce(id: string, warning: string): void {
-  if (warned.size >= MOST_WARNINGS || warned.has(warning)) return;
-  warned.add(warning);
-  process.emitWarning(`schedule ${quote(id)}: ${warning}`);
-}
-
 /** Checks a stored schedule, and gives it as the store keeps it. */
-export function recordOf(
-  given: GivenSchedule,
-  folder?: string,
-  now = Date.now(),
-  warn = warnOnce,
-): ScheduleRecord {
+export function recordOf(given: GivenSchedule, folder?: string, now = Date.now()): ScheduleRecord {
   try {
     const schedule = inField('in', () => withTime(withoutStatus(given), now));
     const { when, options } = read(schedule);
     const times = parseByField({ ...when, ...calendarOptionsOf(options) }, folder);
-    for (const warning of warningsAbout(given)) warn(schedule.id, warning);
+    refuseAmbiguous(given);
+    // Which days are the weekend is the clock's setting, so only the clock can doubt that.
+    refuseDoubtfulDays({}, times[0]);
     const { id, job, ...definition } = schedule;
+    definition.rrule &&= joinLines(definition.rrule);
     if (definition.every !== undefined && typeof definition.every !== 'string') {
       const months = monthsIn(definition.every);
       definition.every = months ? monthsInWords(months) : periodInWords(parsePeriod(definition.every));

@@ -18,6 +18,8 @@ export interface Outline {
   folder: string;
   /** The clock owns its process and its signals, as a `Clock` in an application does not. */
   isHosted?: boolean;
+  /** For how many ms a one-off that has run is remembered. */
+  keep?: number;
   defaults: Traits;
   /** The names that were given to `job`. */
   jobs: [name: string, Traits][];
@@ -43,6 +45,7 @@ export function outlineOf({ declarations, fileEvents }: EventRegistry): Outline 
   return {
     folder,
     isHosted: surroundings.folder !== undefined,
+    keep: config.keep.for,
     defaults: { jitter: config.jitter, queue: config.queue },
     jobs: Array.from(jobs, ([name, { options }]) => [name, traits(options, options.args) ?? {}]),
     events,

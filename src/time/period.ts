@@ -1,6 +1,7 @@
 import { Duration } from 'luxon';
 import { FailedToParse } from '../util/errors.js';
 import { quote } from '../util/text.js';
+import { isTemporal } from './typed/temporal.js';
 import { termsOfText, twoMeanings } from './typed/terms.js';
 import { DAY, HOUR, MINUTE, SECOND, WEEK } from './units.js';
 
@@ -115,6 +116,7 @@ function termsOf(given: unknown, what: string): [string, unknown][] {
   }
   let terms: [string, unknown][] = [];
   if (Duration.isDuration(given)) terms = Object.entries(given.toObject()).filter(([, count]) => count !== 0);
+  else if (isTemporal(given, /^Temporal\.Duration$/)) terms = termsOfText(String(given));
   else if (typeof given === 'object' && given !== null) terms = Object.entries(given);
   else if (typeof given === 'string' && given.length <= 200) terms = termsOfText(given);
   if (terms.length === 0) throw notAPeriod(what, given);

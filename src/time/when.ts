@@ -13,17 +13,19 @@ import { monthsIn, type Period, parseDuration, parsePeriod } from './period.js';
 import { ruleSchedule } from './recurrence/rule-schedule.js';
 import { parseRuleSet } from './recurrence/rule-set.js';
 import type { Schedule } from './schedule.js';
+import { refuseCapitalM } from './typed/ambiguous.js';
 import { periodIn, splitZone, withPicks } from './typed/dialects.js';
 import { pointerFrom } from './typed/pointers.js';
+import { isTemporal, type TemporalTime } from './typed/temporal.js';
 import { parseWeekend } from './typed/weekdays.js';
 import { END_OF_TIME } from './units.js';
 import { type Zone, zoneNamed } from './zone.js';
 
 /** A schedule as data: a cron expression, a recurrence rule, or a period with an optional time. */
-export type When = CalendarOptions &
+export type When<Rule = string> = CalendarOptions &
   (
     | { cron: string; every?: never; at?: never; rrule?: never; tz?: string }
-    | { rrule: string; cron?: never; every?: never; at?: never; tz?: string }
+    | { rrule: Rule; cron?: never; every?: never; at?: never; tz?: string }
     | { every: Period; at?: string | readonly string[]; cron?: never; rrule?: never; tz?: string }
   );
 
@@ -141,16 +143,16 @@ function shared(zone: Zone, kind: 'cron' | 'every', text: unknown, parse: () => 
   return schedule;
 }
 
-/** A moment in time: a Date, a luxon DateTime, or ISO 8601 text, read in the host's zone if it has none. */
-export type Moment = Date | DateTime | string;
+/** A moment in time: a Date, a luxon DateTime, a Temporal value, or ISO 8601 text, read in the host's zone if it has none. */
+export type Moment = Date | DateTime | TemporalTime | string;
 
 /** The milliseconds of a `Moment`. Text with no offset is read in `tz`. */
 export function parseMoment(given: unknown, what: string, tz?: string): number {
   let time = Number.NaN;
   if (given instanceof Date || DateTime.isDateTime(given)) time = given.valueOf();
-  if (typeof given === 'string') {
+  if (typeof given === 'string' || isTemporal(given)) {
     const { zone } = zoneNamed(tz).dateTime(0);
-    time = DateTime.fromISO(given.trim().replace(' ', 'T'), { zone }).valueOf();
+    time = DateTime.fromISO(String(given).trim().replace(' ', 'T'), { zone }).valueOf();
   }
   if (time >= 0 && time < END_OF_TIME) return time;
   throw new UsageError(
@@ -161,6 +163,7 @@ export function parseMoment(given: unknown, what: string, tz?: string): number {
 /** A `Moment`, or how long before `now`: "2h". */
 export function parseSince(given: unknown, what: string, now: number, tz?: string): number {
   if (typeof given !== 'string' || /^\s*\d{4}-/.test(given)) return parseMoment(given, what, tz);
+  refuseCapitalM(given, what);
   return Math.max(0, now - parseDuration(given.replace(/ ago$/i, ''), what));
 }
 
@@ -169,6 +172,7 @@ export function isMoment(given: unknown): boolean {
   return (
     given instanceof Date ||
     DateTime.isDateTime(given) ||
+    isTemporal(given) ||
     (typeof given === 'string' && /^\s*\d{4}-/.test(given))
   );
 }

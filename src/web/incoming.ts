@@ -1,5 +1,6 @@
 // A request, as Node or `fetch` gives it, in one form.
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import { refuseRounding } from '../define/args.js';
 import { UsageError } from '../util/errors.js';
 
 const LONGEST_BODY = 2 ** 17;
@@ -56,9 +57,13 @@ async function jsonIn(body: AsyncIterable<Uint8Array> | Uint8Array[]): Promise<u
   }
   if (length > LONGEST_BODY)
     throw new UsageError('The body is over 128 KB. Pass an id in the args, not the data.');
+  const text = Buffer.concat(parts).toString().trim() || '{}';
   try {
-    return JSON.parse(Buffer.concat(parts).toString().trim() || '{}');
-  } catch {
+    const body: unknown = JSON.parse(text);
+    refuseRounding(text);
+    return body;
+  } catch (error) {
+    if (error instanceof UsageError) throw error;
     throw new UsageError('The body is not JSON. Send none, or for trigger one like {"args": {"id": 7}}.');
   }
 }

@@ -41,7 +41,10 @@ describe('get', () => {
       { every: '1 week', at: 'Monday 08:00', tz: 'Europe/Berlin' },
     ],
     [{ every: '5 hours' }, { every: '7 hours' }],
-    [{ every: '5 hours', skipFirstRun: true }, { at: '2030-03-01 09:00' }],
+    [
+      { every: '5 hours', skipFirstRun: true },
+      { at: '2030-03-01 09:00', tz: 'Asia/Tokyo' },
+    ],
     [{ in: '2 days' }, { in: '3 days' }],
     [
       { every: '1 day', at: ['08:00', '20:00'], limit: 2 },
@@ -146,11 +149,9 @@ test('an option that a method does not know is refused', async () => {
     client.pause('a', tx),
   ])
     await expect(call).rejects.toMatchObject({ code: 'UNKNOWN_OPTION', field: 'tx' });
-  const warn = vi.spyOn(process, 'emitWarning').mockImplementationOnce(() => {});
   await client.schedules.set({ id: 'held', job: 'a', in: '1h' });
-  await client.pause('held', 7_200_000);
-  expect(warn).toHaveBeenCalledWith(expect.stringContaining('"held" is paused until it is resumed'));
-  warn.mockRestore();
+  await expect(client.pause('held', 7_200_000)).rejects.toThrow("Write pause(job, { until: '2h' })");
+  expect(await client.schedules.get('held')).toMatchObject({ paused: false });
   // As a Set's forEach calls it.
   expect(await client.schedules.remove('held', 'held', new Set())).toBe(true);
   await expect(client.pause('a', '2h')).rejects.toThrow("Write pause(job, { until: '2h' })");

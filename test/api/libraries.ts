@@ -1,4 +1,4 @@
-// Each library's own way to open a transaction. `transaction(work)` commits, unless `work` throws.
+// Each library's own way to open a transaction. `transaction(work)` commits, unless `work` throws. `root` is in none.
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -55,11 +55,12 @@ export const LIBRARIES = {
         )
         .finally(() => tx.release());
     }
-    return { transaction, savepoint: bySql((tx, text) => tx.query(text)), end: () => pool.end() };
+    return { root: pool, transaction, savepoint: bySql((tx, text) => tx.query(text)), end: () => pool.end() };
   },
   'postgres.js'(url) {
     const db = postgres(url, { prepare: false, transform: postgres.camel });
     return {
+      root: db,
       transaction: (work) => db.begin(work),
       savepoint: (tx, work) => tx.savepoint(work),
       end: () => db.end(),
@@ -68,6 +69,7 @@ export const LIBRARIES = {
   Prisma(url) {
     const db = new (prismaClass())({ adapter: new PrismaPg({ connectionString: url }) });
     return {
+      root: db,
       transaction: (work) => db.$transaction(work, { timeout: 120_000 }),
       savepoint: bySql((tx, text) => tx.$executeRawUnsafe(text)),
       end: () => db.$disconnect(),
@@ -75,20 +77,36 @@ export const LIBRARIES = {
   },
   Drizzle(url) {
     const db = drizzle(url);
-    return { transaction: (work) => db.transaction(work), savepoint: nested, end: () => db.$client.end() };
+    return {
+      root: db,
+      transaction: (work) => db.transaction(work),
+      savepoint: nested,
+      end: () => db.$client.end(),
+    };
   },
   'Drizzle on postgres.js'(url) {
     const db = drizzleOnPostgresJs(postgres(url, { prepare: false }));
-    return { transaction: (work) => db.transaction(work), savepoint: nested, end: () => db.$client.end() };
+    return {
+      root: db,
+      transaction: (work) => db.transaction(work),
+      savepoint: nested,
+      end: () => db.$client.end(),
+    };
   },
   Knex(url) {
     const db = knex({ client: 'pg', connection: url });
-    return { transaction: (work) => db.transaction(work), savepoint: nested, end: () => db.destroy() };
+    return {
+      root: db,
+      transaction: (work) => db.transaction(work),
+      savepoint: nested,
+      end: () => db.destroy(),
+    };
   },
   Kysely(url) {
     const dialect = new PostgresDialect({ pool: new pg.Pool({ connectionString: url }) });
     const db = new Kysely({ dialect, plugins: [new CamelCasePlugin(), new ParseJSONResultsPlugin()] });
     return {
+      root: db,
       transaction: (work) => db.transaction().execute(work),
       savepoint: bySql((tx, text) => sql.raw(text).execute(tx)),
       end: () => db.destroy(),
@@ -96,6 +114,11 @@ export const LIBRARIES = {
   },
   async TypeORM(url) {
     const db = await new DataSource({ type: 'postgres', url }).initialize();
-    return { transaction: (work) => db.transaction(work), savepoint: nested, end: () => db.destroy() };
+    return {
+      root: db,
+      transaction: (work) => db.transaction(work),
+      savepoint: nested,
+      end: () => db.destroy(),
+    };
   },
 };

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
+import postgres from 'postgres';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { Clock, connect } from '../../src/index.js';
 import { folder } from '../support/process.js';
@@ -10,7 +11,7 @@ import { LIBRARIES } from './libraries.js';
 
 /** Text that a library would take for a parameter, or that would end a string. */
 const AWKWARD = `it's ? ?? \\? $1 :name \\ "x" FROM schedules; é😀`;
-const [FAR, UNDO] = ['2099-01-01 00:00', new Error('undo')];
+const [FAR, UNDO] = ['2099-01-01T00:00Z', new Error('undo')];
 const QUIET = { info() {}, warn() {}, error() {} };
 const undone = (transaction) => expect(transaction).rejects.toBe(UNDO);
 
@@ -81,6 +82,38 @@ describe.skipIf(!INITDB)('on PostgreSQL', () => {
         expect(await ids()).toEqual([]);
       },
     );
+  });
+
+  test.each(Object.keys(LIBRARIES))('the pool or root object of %s is refused', async (name) => {
+    const url = await server.database();
+    const { schedules } = await clientOn(url);
+    const { root: db, end } = await LIBRARIES[name](url);
+    onTestFinished(end);
+    await schedules.set({ id: 'kept', job: 'a', at: FAR });
+    for (const call of [
+      () => schedules.set({ id: 'x', job: 'a', at: FAR }, { db }),
+      () => schedules.remove('kept', { db }),
+      () => schedules.removeAll({ job: 'a' }, { db }),
+    ])
+      await expect(call()).rejects.toMatchObject({
+        field: 'db',
+        message: expect.stringContaining('not its pool'),
+      });
+    expect(await schedules.list()).toMatchObject([{ id: 'kept' }]);
+  });
+
+  test('postgres.pascal works, and so does a Drizzle that takes no plain text, as 0.31 does not', async () => {
+    const url = await server.database();
+    const { schedules } = await clientOn(url);
+    const [pascal, drizzle] = [postgres(url, { transform: postgres.pascal }), LIBRARIES.Drizzle(url)];
+    onTestFinished(() => Promise.all([pascal.end(), drizzle.end()]));
+    const setAndRemove = async (db) => {
+      await schedules.set({ id: 'x', job: 'a', at: FAR }, { db });
+      return schedules.remove('x', { db });
+    };
+    const older = (tx) => ({ $with() {}, execute: (query) => query.getSQL() && tx.execute(query) });
+    expect(await pascal.begin(setAndRemove)).toBe(true);
+    expect(await drizzle.transaction((tx) => setAndRemove(older(tx)))).toBe(true);
   });
 
   // The passing of real time is the fault under test, so every library waits out the same minute.
@@ -179,6 +212,10 @@ describe.skipIf(!INITDB)('on PostgreSQL', () => {
     const client = await connect(pool);
     const db = await pool.connect();
     await client.schedules.set({ id: 'x', job: 'a', at: FAR, tz: 'UTC' }, { db });
+    await client.schedules.set({ id: 'late', job: 'a', at: new Date(Date.now() - 3_600_000) }, { db });
+    await expect(client.schedules.set({ id: 'x', job: 'a', at: new Date(0) }, { db })).rejects.toThrow(
+      '30 days ago',
+    );
     db.release();
     expect(await client.schedules.get('x')).toMatchObject({ next: '2099-01-01T00:00:00.000Z' });
     await client.close();

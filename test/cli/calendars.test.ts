@@ -43,7 +43,9 @@ for (const except of ['holidays:DE', 'closed.ics']) {
 });
 
 test('schedule add takes one-offs and the calendar options', async () => {
-  const dir = folder({ 'clock.mjs': `job('remind', (_, run) => console.log('Reminding', run.due.year));` });
+  const dir = folder({
+    'clock.mjs': `job('remind', (_, run) => console.log('Reminding', run.due.toISODate()));`,
+  });
   const add = (...flags) => report(dir, ['schedule', 'add', 'clock.mjs', 'remind', ...flags]);
   const options = { on: 'last', shift: 'previous', startAt: '2150-01-01', endAt: '2150-12-31' };
   const flags =
@@ -53,10 +55,11 @@ test('schedule add takes one-offs and the calendar options', async () => {
     limit: 3,
     except: ['weekends', '12-31'],
   });
-  await add('--at', '2020-06-01 09:00');
+  const yesterday = new Date(Date.now() - 86_400_000).toISOString().slice(0, 10);
+  await add('--at', `${yesterday} 09:00`);
   for (const times of [1, 0]) {
     expect(
-      (await clockwork(dir, ['once', 'clock.mjs']).ended).stdout.split('Reminding 2020').length - 1,
+      (await clockwork(dir, ['once', 'clock.mjs']).ended).stdout.split(`Reminding ${yesterday}`).length - 1,
     ).toBe(times);
   }
 });
@@ -127,15 +130,19 @@ test('a calendar that has run out is warned of by check, and at start', async ()
   await clockwork(dir, ['clock.mjs']).sees(warning);
 });
 
-test("a stored schedule's calendar is warned of as it is added, and once by the clock", async () => {
+test("a stored schedule's doubtful days are refused, or where only the clock can tell, warned of once", async () => {
   const dir = folder({ 'clock.mjs': `job('j', () => {});` });
   symlinkSync(join(ROOT, 'node_modules'), join(dir, 'node_modules'));
-  const add = async (...flags) => (await clockwork(dir, ['schedule', 'add', 'j', ...flags]).ended).stderr;
-  const british = ['--cron=0 9 * * *', '--except=holidays:GB'];
-  expect(await add(...british)).toMatch(/^Warning: except "holidays:GB" lacks/);
-  await add(...british);
-  expect(await add('--rrule=DTSTART:20200101T090000Z RRULE:FREQ=DAILY;COUNT=3')).toContain('never run');
-  expect(await add('--cron=0 9 * * *')).toBe('');
+  const add = (...flags) => clockwork(dir, ['schedule', 'add', 'j', ...flags]).ended;
+  const refused = (text) => ({ status: 2, stderr: expect.stringContaining(text) });
+  expect(await add('--cron=0 9 * * *', '--except=holidays:GB')).toMatchObject(refused('"holidays:GB" lacks'));
+  expect(await add('--every=1d', '--except=holidays:SA,weekends')).toMatchObject(refused('Set weekend'));
+  expect(await add('--cron=0 9 * * *')).toMatchObject({ status: 0, stderr: '' });
+  const { schedules, close } = await connect(join(dir, '.clockwork/clock.db'));
+  onTestFinished(close);
+  const set = (id, except) => schedules.set({ id, job: 'j', cron: '0 9 * * *', except });
+  await expect(set('a', 'holidays:GB')).rejects.toMatchObject({ field: 'except' });
+  for (const id of ['a', 'b']) await set(id, ['holidays:SA', 'weekends']);
   const { output } = await clockwork(dir, ['once', 'clock.mjs']).ended;
-  expect(output.match(/The stored schedule .* lacks the summer bank holiday/g)).toHaveLength(1);
+  expect(output.match(/The stored schedule .* The weekend in SA/g)).toHaveLength(1);
 });

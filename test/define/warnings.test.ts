@@ -3,9 +3,8 @@ import { join } from 'node:path';
 import rails from 'rails-timezone';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Declarations } from '../../src/define/declarations.js';
-import { recordOf } from '../../src/define/stored-schedule.js';
 import { zoneNamed } from '../../src/time/zone.js';
-import { clockwork, folder, ROOT, report } from '../support/process.js';
+import { folder, ROOT, report } from '../support/process.js';
 
 function declared(define) {
   const declarations = new Declarations({ overrides: { tz: 'UTC' } });
@@ -13,43 +12,6 @@ function declared(define) {
   define(declarations);
   return declarations;
 }
-
-describe('a capital M', () => {
-  test.each([
-    [
-      (clock) => clock.every('1M'),
-      'period "1M" is 1 minute. If that is meant, write "1m"; for months, write "1 month".',
-    ],
-    [(clock) => clock.every('1h', { catchUpWithin: '2M' }), 'catchUpWithin "2M" is 2 minutes'],
-    [(clock) => clock.cron('@every 3M'), '@every "3M" is 3 minutes'],
-    [(clock) => clock.job('a', { timeout: '1 M' }, () => {}), 'timeout "1 M"'],
-    [(clock) => clock.configure({ keep: { for: '6M' } }), 'for months, write "180 days"'],
-  ])('gets a warning: %#', (define, warning) => {
-    expect(declared(define).warnings).toEqual([expect.stringContaining(warning)]);
-  });
-
-  test.each(['1m', '1H30M', 'PT1M', '1 MIN'])('%s gets none', (period) => {
-    expect(declared((clock) => clock.every(period)).warnings).toEqual([]);
-  });
-
-  test('gets a warning in a stored schedule', () => {
-    const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
-    onTestFinished(() => warn.mockRestore());
-    recordOf({ id: 'bill', job: 'a', every: '1M' });
-    expect(warn.mock.calls).toEqual([[expect.stringContaining('schedule "bill": period "1M" is 1 minute')]]);
-  });
-
-  test('is told once, with its line, by check and by a starting clock', async () => {
-    const dir = folder({ 'clock.js': "handler(() => {});\nevery('1M', 'bill');\n" });
-    const warning = /clock\.js:2: period "1M"/g;
-    expect((await report(dir, ['check', 'clock.js'])).warnings).toEqual([expect.stringMatching(warning)]);
-    const clock = clockwork(dir, ['clock.js']);
-    await clock.sees('Finished bill');
-    expect((await clock.stop()).stderr.match(warning)).toHaveLength(1);
-    const { stderr } = await clockwork(dir, ['history', 'clock.js', '--since', '6M']).ended;
-    expect(stderr).toContain('--since "6M" is 6 minutes');
-  });
-});
 
 test.each([
   [{ thread: true }, 'write "isolate: true"'],

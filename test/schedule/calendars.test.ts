@@ -50,11 +50,16 @@ describe('weekend', () => {
     [{ except: 'holidays:SA' }, /weekend in SA is Friday,Saturday.*Set weekend: "Friday,Saturday"/],
     [{ except: 'Fri,Sat' }, /business days are still taken from Monday to Friday/],
     [{ except: 'holidays:GB' }, /"holidays:GB-ENG", "holidays:GB-SCT"/],
-    [{ except: 'holidays:SA', weekend: 'Sat,Sun' }, /^$/],
-    [{ except: ['holidays:GB-ENG', 'weekends'] }, /^$/],
-  ])('business days with %j are warned of as %s', (options, warning) => {
-    expect(declared(every('1 month', { ...lastDay, ...options })).warnings.join()).toMatch(warning);
+  ])('business days with %j are refused as %s', (options, refusal) => {
+    expect(() => declared(every('1 month', { ...lastDay, ...options })).check()).toThrow(refusal);
   });
+
+  test.each([{ except: 'holidays:SA', weekend: 'Sat,Sun' }, { except: ['holidays:GB-ENG', 'weekends'] }])(
+    'business days with %j are taken',
+    (options) => {
+      expect(() => declared(every('1 month', { ...lastDay, ...options })).check()).not.toThrow();
+    },
+  );
 });
 
 test('a stored rule runs, is caught up, and is edited with no run repeated or lost', async () => {

@@ -3,7 +3,6 @@ import type { Client, HistoryFilter } from '../../api/client.js';
 import type { Flags } from '../../api/host/flags.js';
 import { numberOf } from '../../define/options.js';
 import { wholeNumber } from '../../define/readers.js';
-import { warningsAbout } from '../../define/warnings.js';
 import { nameInStore } from '../../status/former-names.js';
 import { isAnyoneThere } from '../../status/processes.js';
 import type { HistoryEntry } from '../../status/status.js';
@@ -39,7 +38,6 @@ export async function history(
         : 20
       : wholeNumber(1)(numberOf(flags.limit), '--limit');
   const { declarations } = await reachClockToRead(file, flags);
-  for (const warning of warningsAbout({ since: flags.since })) console.error(warning);
   const since =
     flags.since === undefined
       ? undefined

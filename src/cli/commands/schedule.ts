@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Flags } from '../../api/host/flags.js';
+import { checkOneOffs, lacksZone } from '../../api/one-off-times.js';
 import type { ScheduleFilter, Schedules } from '../../api/schedules.js';
+import { refuseRounding } from '../../define/args.js';
 import type { DeclaredEvent } from '../../define/declared-event.js';
 import { numberOf } from '../../define/options.js';
 import {
@@ -74,23 +76,22 @@ export async function add(file: string, job: string, flags: AddFlags): Promise<n
     tz,
   };
   const given = { id, job, ...timing, args: argsOf(flags.args) } as GivenSchedule;
-  const warnings: string[] = [];
-  const record = recordOf(
-    given,
-    declarations.folder,
-    Date.now(),
-    (_, warning) => void warnings.push(warning),
-  );
+  let record = recordOf(given, declarations.folder);
   const events = eventsOf(record, declarations);
-  warnings.push(...new Set(events.flatMap((event) => declarations.warningsOnDays(event))));
+  // The clock may be on another machine, so a time keeps the zone in which it was typed.
+  if (lacksZone(scheduleOf(record)))
+    record = recordOf({ ...given, tz: events[0]?.schedule.zone.name }, declarations.folder);
+  const [doubt] = events.flatMap((event) => declarations.warningsOnDays(event));
+  if (doubt) throw new UsageError(doubt);
   const hasEnded = ({ schedule }: DeclaredEvent) =>
     schedule.kind !== 'once' && schedule.kind !== 'reboot' && firstDue(schedule, Date.now()) === NEVER;
-  if (events.every(hasEnded)) warnings.push('It has no time to come, so it will never run.');
-  for (const warning of warnings) console.error(`Warning: ${warning}`);
+  if (events.every(hasEnded))
+    throw new UsageError('It has no time to come, so it would never run. Check its end, and its days.');
   const schedule = scheduleOf(record);
-  await withStore(declarations, 'writes', (_, store) =>
-    store.putSchedules([{ ...record, changed: Date.now() }]),
-  );
+  await withStore(declarations, 'writes', async (_, store) => {
+    await checkOneOffs(store, [record], Date.now());
+    await store.putSchedules([{ ...record, changed: Date.now() }]);
+  });
   if (flags.json) printJson(schedule);
   else print(`Set the schedule ${id}${flags.in ? `, for ${schedule.at}` : ''}`);
   return 0;
@@ -105,7 +106,7 @@ export async function list(
   const { declarations } = await reachClock(file, flags);
   const filter = {
     job: job ?? flags.job,
-    prefix: flags.prefix,
+    prefix: flags.prefix ?? '',
     after: flags.after,
     limit: flags.limit && numberOf(flags.limit),
   };
@@ -156,7 +157,7 @@ export async function removeAll(file: string | undefined, flags: Flags & Schedul
     throw new UsageError('Pass --prefix, --job or both, to say which schedules to remove.');
   const { declarations } = await reachClock(file, flags);
   const removed = await withStore(declarations, 'writes', ({ schedules }) =>
-    schedules.removeAll({ prefix, job }),
+    schedules.removeAll({ ...(prefix !== undefined && { prefix }), ...(job !== undefined && { job }) }),
   );
   if (flags.json) printJson({ removed });
   else print(`Removed ${removed} ${removed === 1 ? 'schedule' : 'schedules'}`);
@@ -197,6 +198,7 @@ function timingOf(schedule: StoredSchedule): string {
 }
 
 export function argsOf(json: string | undefined): unknown {
+  refuseRounding(json ?? '');
   try {
     return json === undefined ? undefined : JSON.parse(json);
   } catch (error) {

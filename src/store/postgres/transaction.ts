@@ -11,9 +11,12 @@ import { bind } from './statements.js';
 
 const OWN_TABLES = /\b(INTO|UPDATE|FROM) (schedules|revisions|pauses|events|processes)\b/g;
 const UNDEFINED_TABLE = /42P01|relation "clockwork\.\w+" does not exist/;
+const NO_TRANSACTION = /25P01|only be used in transaction blocks/;
+/** PostgreSQL refuses this outside a transaction. Any read of the table takes the same lock. */
+const PROBE = `LOCK TABLE ${SCHEMA}.schedules IN ACCESS SHARE MODE`;
 
 type Call = (...values: unknown[]) => PromiseLike<unknown>;
-type Rows = { result: unknown }[];
+type Rows = object[];
 
 /** A method that marks each library's object, and how to send it text. Several have a `query`, so that is last. */
 const LIBRARIES: [
@@ -37,8 +40,11 @@ const LIBRARIES: [
   ],
   // Knex
   [['raw', 'queryBuilder'], (db, sql) => db.raw?.(sql)],
-  // Drizzle
-  [['execute', '$with'], (db, sql) => db.execute?.(sql)],
+  // Drizzle, whose older releases take no plain text
+  [
+    ['execute', '$with'],
+    (db, sql) => db.execute?.({ getSQL: () => ({ toQuery: () => ({ sql, params: [] }) }) }),
+  ],
   // TypeORM
   [['query', 'getRepository'], (db, sql) => db.query?.(sql)],
   [['query', 'startTransaction'], (db, sql) => db.query?.(sql)],
@@ -67,10 +73,16 @@ export function writerIn(transaction: unknown, database: Database): Writer {
       // Awaited inside, since some libraries send a query only then.
       const answer = (await untraced(async () => await send(db, query))) as Rows | { rows: Rows };
       if (!hasRows) return [];
-      const result = ('rows' in answer ? answer.rows : answer)[0]?.result;
+      // A library may rename the column.
+      const [result] = Object.values(('rows' in answer ? answer.rows : answer)[0] ?? {});
       return ((typeof result === 'string' ? JSON.parse(result) : result) as object[]).map(Object.values);
     } catch (error) {
       const text = [error, (error as Error).cause].map((each) => `${codeOf(each)} ${messageOf(each)}`).join();
+      if (NO_TRANSACTION.test(text))
+        throw new UsageError(
+          'db is not in a transaction, so a rollback would not undo the change. Pass the object that your library gives a transaction, not its pool.',
+          { cause: error, field: 'db' },
+        );
       if (!UNDEFINED_TABLE.test(text)) throw error;
       throw new UsageError(
         "db is a transaction in another database than the clock's store. Keep the store in that database, or leave db out.",
@@ -85,6 +97,8 @@ export function writerIn(transaction: unknown, database: Database): Writer {
     by: database.by,
     wake: database.wake,
     async write(statements) {
+      // A client of pg is one connection, so the change goes with whatever else is sent on it.
+      if (!db.escapeLiteral) await run([PROBE]);
       const rows: Row[][] = [];
       for (const statement of statements) rows.push(await run(statement));
       return rows.flat();

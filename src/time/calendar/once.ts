@@ -1,5 +1,6 @@
 import { monthsIn, parseLength } from '../period.js';
 import type { Schedule } from '../schedule.js';
+import { refuseCapitalM } from '../typed/ambiguous.js';
 import { DAY, NEVER, SECOND } from '../units.js';
 import type { Zone } from '../zone.js';
 import { type Stated, startOf, statedText } from './stated.js';
@@ -44,6 +45,7 @@ export class OnceSchedule implements Schedule {
 
 /** The time that is `period` after `now`. Days and months go by the calendar, as they do in `every`. */
 export function timeIn(period: unknown, now: number, zone: Zone, what = 'in'): number {
+  refuseCapitalM(period, what);
   const months = monthsIn(period, what);
   if (months) return zone.dateTime(now).plus({ months }).toMillis();
   const { days, ms } = parseLength(period, what);

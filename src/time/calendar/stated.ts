@@ -4,6 +4,7 @@ import { FailedToParse } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import { readAt } from '../at.js';
 import { indexOfName, KINDS } from '../cron-field.js';
+import { isTemporal } from '../typed/temporal.js';
 import { DAY, END_OF_TIME, HOUR, iso, MINUTE, SECOND } from '../units.js';
 import type { Zone } from '../zone.js';
 import { dateText, dayOf, dayOn } from './days.js';
@@ -22,6 +23,8 @@ const FORMS = [
   `(?<month>[a-z]+)\\.? ${DATE},? (?<year>\\d{4})`,
 ].map((date) => new RegExp(`^${date}${TIME}`));
 const ISO_TIME = /^(\d\d):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? ?(z|utc|([+-])([01]\d):?([0-5]\d)?)?$/;
+/** What Temporal adds: a zone, which says no more than the offset before it, and a calendar. */
+const ANNOTATIONS = /(?<=[+-]\d\d:\d\d)\[[^\]=]+\]|\[u-ca=[\w-]+\]$/g;
 const EXAMPLES = 'Write it like "2030-06-01" or "2030-06-01 09:00".';
 
 export function parseStated(given: unknown, what: string, examples = EXAMPLES): Stated {
@@ -29,9 +32,9 @@ export function parseStated(given: unknown, what: string, examples = EXAMPLES): 
   let stated: Stated | string | undefined;
   if (given instanceof Date || DateTime.isDateTime(given))
     stated = { form: 'instant', time: given.valueOf() };
-  if (typeof given === 'string' && given.length <= 100) {
-    stated = readText(given.trim().toLowerCase().replace(/\s+/g, ' '));
-  }
+  const text = isTemporal(given) ? String(given) : given;
+  if (typeof text === 'string' && text.length <= 120)
+    stated = readText(text.trim().toLowerCase().replace(/\s+/g, ' ').replace(ANNOTATIONS, ''));
   if (typeof stated === 'string') throw refusal(stated);
   if (!stated || Number.isNaN(stated.time)) throw refusal(`is not a date. ${examples}`);
   if (stated.time < 0 || stated.time >= END_OF_TIME)

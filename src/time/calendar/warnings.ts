@@ -1,25 +1,41 @@
-// What is legal about a calendar, but would have a job run on a day off without a word.
+// What in a calendar would have a job run on a day off without a word.
+import { FailedToParse } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
-import { MONDAY_FIRST, USUAL_WEEKEND, weekdaysInWords } from '../typed/weekdays.js';
+import type { Schedule } from '../schedule.js';
+import { dependsOnWeekend, MONDAY_FIRST, USUAL_WEEKEND, weekdaysInWords } from '../typed/weekdays.js';
 import { NEVER } from '../units.js';
-import type { Calendar } from './calendar.js';
+import type { Calendar, CalendarOptions } from './calendar.js';
+import { CalendarSchedule } from './calendar-schedule.js';
 import { dateText, dayOf } from './days.js';
 import type { Entry } from './except.js';
 
-/** `assumesWeekend`: it speaks of weekends or business days, and nobody has said which those are. */
-export function warningsAboutCalendar(
-  { on, except }: Calendar,
-  assumesWeekend: boolean,
-  now: number,
+function calendarOf(schedule: Schedule | undefined): Partial<Calendar> {
+  return schedule instanceof CalendarSchedule ? schedule.calendar : {};
+}
+
+/** Refuses days that may not be those that were meant. `when` has the options from which `schedule` was read. */
+export function refuseDoubtfulDays(
+  when: CalendarOptions & { at?: unknown },
+  schedule: Schedule | undefined,
+  place = '',
+): void {
+  const [doubt] = doubtsAboutDays(when, schedule);
+  if (doubt) throw new FailedToParse(place + doubt, { field: 'except' });
+}
+
+export function doubtsAboutDays(
+  when: CalendarOptions & { at?: unknown },
+  schedule: Schedule | undefined,
 ): string[] {
+  const { on, except } = calendarOf(schedule);
+  const assumesWeekend = when.weekend === undefined && dependsOnWeekend(when);
   const entries = except?.entries ?? [];
   const byBusinessDays = on?.monthDays?.some(({ kind }) => kind === 'business day') ?? false;
   return [
-    ...filesThatHaveEnded(entries, dayOf(now)),
     ...entries.flatMap(({ text, file }) =>
       (file?.passedOver.slice(0, 1) ?? []).map(
         ({ part, line }) =>
-          `except ${text}: line ${line} has ${quote(part)}, which is passed over, so that event may except too many days. Correct it or take it out.`,
+          `except ${text}: line ${line} has ${quote(part)}, which is not understood, so that event could except too many days. Correct it or take it out.`,
       ),
     ),
     ...(entries.some(({ place }) => place === 'GB')
@@ -32,8 +48,9 @@ export function warningsAboutCalendar(
 }
 
 /** One for each year may be listed, so a file that has ended is no matter while another goes on. */
-function filesThatHaveEnded(entries: Entry[], today: number): string[] {
-  const files = entries.flatMap(({ text, file }) => (file ? { text, last: file.endedBy(today) } : []));
+export function filesThatHaveEnded(schedule: Schedule | undefined, now: number): string[] {
+  const entries = calendarOf(schedule).except?.entries ?? [];
+  const files = entries.flatMap(({ text, file }) => (file ? { text, last: file.endedBy(dayOf(now)) } : []));
   const goesOn = files.some(({ last }) => last === undefined);
   return files.flatMap(({ text, last }) => {
     if (last === -NEVER)

@@ -44,12 +44,18 @@ export function looksLikeRule(text: unknown): boolean {
 let last: { given: unknown; tz: string | undefined; set: RuleSet } | undefined;
 
 /** `tz` is the event's own option. A TZID wins over it, and with neither a DTSTART in UTC keeps to UTC. */
-export function parseRuleSet(given: unknown, tz: string | undefined): RuleSet {
+export function parseRuleSet(lines: unknown, tz: string | undefined): RuleSet {
+  const given = joinLines(lines);
   if (last && last.given === given && last.tz === tz) return last.set;
   if (typeof given !== 'string') throw new FailedToParse(`rrule ${quote(given)} is not text. ${EXAMPLE}`);
   if (given.length > LONGEST) throw new FailedToParse('rrule is over 20,000 characters. List fewer dates.');
   last = { given, tz, set: aboutRule(given, () => read(linesOf(given), tz)) };
   return last.set;
+}
+
+/** Google Calendar gives a rule as a list of its lines. */
+export function joinLines<T>(rule: T): T | string {
+  return Array.isArray(rule) && rule.every((line) => typeof line === 'string') ? rule.join('\n') : rule;
 }
 
 /** Has a refusal from `work` say which rule it is about. */
@@ -83,7 +89,7 @@ function linesOf(given: string): ContentLine[] {
     .replace(FOLD, '')
     .split(BETWEEN_LINES);
   return texts.flatMap((each): ContentLine[] => {
-    const text = each.trim();
+    const text = each.trim().replace(/;$/, '');
     if (text === '') return [];
     const line = /^\w+\s*=/.test(text) ? { name: 'RRULE', parameters: '', value: text } : contentLine(text);
     if (!line) throw new FailedToParse(`is not a recurrence rule. ${EXAMPLE}`);

@@ -48,13 +48,6 @@ export function twoMeanings(given: string): [string, string] | undefined {
   return first || second ? [`${first}h${second}m`, `${first}m${second}s`] : undefined;
 }
 
-/** The count in a text such as "6M", which is read as minutes, and means months in moment, date-fns and ISO 8601. */
-export function ambiguousMinutes(given: unknown): number | undefined {
-  if (typeof given !== 'string' || !given.includes('M')) return undefined;
-  const count = /^\s*(?:every\s+)?(\d{1,9})\s*M\s*$/.exec(given)?.[1];
-  return count === undefined ? undefined : Number(count);
-}
-
 function inDigits(text: string): string {
   const [, date, time = ''] = /^p((?:[\d.]+[ymwd])*)(?:t((?:[\d.]+[hms])+))?$/.exec(text) ?? [];
   if (date !== undefined) {

@@ -1,10 +1,10 @@
 import { readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { parseCalendar } from '../../../src/time/calendar/calendar.js';
 import { dateText, dayOn } from '../../../src/time/calendar/days.js';
 import { parseExcept } from '../../../src/time/calendar/except.js';
-import { warningsAboutCalendar } from '../../../src/time/calendar/warnings.js';
+import { doubtsAboutDays, filesThatHaveEnded } from '../../../src/time/calendar/warnings.js';
+import { parseWhen } from '../../../src/time/when.js';
 import { zoneNamed } from '../../../src/time/zone.js';
 import { folder, ROOT } from '../../support/process.js';
 import { askDateutil, HAS_DATEUTIL } from './dateutil.js';
@@ -139,17 +139,11 @@ test.each([
   [{ 'a.ics': calendar('DTSTART:20201224'), 'b.ics': calendar('DTSTART:20271224') }, []],
   [{ 'a.ics': calendar('DTSTART:20270301', 'RRULE:FREQ=DAILY;CONT=3') }, ['line 4 has "CONT=3"']],
   [{ 'a.ics': calendar('DTSTART:20270301', 'RRULE:FREQ=DAILY;COUNT=0') }, ['line 4 has "COUNT=0"']],
-])(
-  'a file that has nothing to come, or a part that is not understood, is warned of: %#',
-  (files, expected) => {
-    const warnings = warningsAboutCalendar(
-      parseCalendar({ except: Object.keys(files) }, folder(files)),
-      false,
-      Date.UTC(2027, 0),
-    );
-    expect(warnings).toEqual(expected.map((text) => expect.stringContaining(text)));
-  },
-);
+])('a file that has nothing to come, or a part that is not understood, is found: %#', (files, expected) => {
+  const [schedule] = parseWhen({ every: '1 day', except: Object.keys(files) }, 'UTC', '', folder(files));
+  const warnings = [...filesThatHaveEnded(schedule, Date.UTC(2027, 0)), ...doubtsAboutDays({}, schedule)];
+  expect(warnings).toEqual(expected.map((text) => expect.stringContaining(text)));
+});
 
 describe.runIf(HAS_DATEUTIL)('recurrences are those that python-dateutil gives', () => {
   const cases = [

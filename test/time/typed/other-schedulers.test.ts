@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { DateTime } from 'luxon';
 import { expect, test } from 'vitest';
 import { upcoming } from '../../../src/api/upcoming.js';
-import { warningsAbout } from '../../../src/define/warnings.js';
+import { refuseAmbiguous } from '../../../src/time/typed/ambiguous.js';
 import { parseWhen } from '../../../src/time/when.js';
 import { adviceIn, search } from '../../support/typed.js';
 
@@ -114,8 +114,16 @@ test('an RRULE', () => {
   });
 });
 
-test("Quartz's numbered days are warned of, with their names", () => {
-  const advised = (cron) => ({ cron: adviceIn(warningsAbout({ cron })[0])[0].text });
+test("Quartz's numbered days are refused, with their names", () => {
+  const refusal = (cron) => {
+    try {
+      refuseAmbiguous({ cron });
+      return [];
+    } catch (error) {
+      return [error.message];
+    }
+  };
+  const advised = (cron) => ({ cron: adviceIn(refusal(cron)[0])[0].text });
   check(fc.integer({ min: 1, max: 7 }), fc.nat(6), fc.constantFrom('', ' *'), (first, more, year) => {
     const last = Math.min(7, first + more);
     const numberOf = ({ weekday }) => (weekday % 7) + 1;
@@ -128,9 +136,7 @@ test("Quartz's numbered days are warned of, with their names", () => {
   expect(refusalOf({ every: '0 0 9 ? * 2-6' })).toContain("cron('0 0 9 ? * MON-FRI', ...)");
   expect(advised('0 0 9 ? * 6L').cron).toBe('0 0 9 ? * FRI#L');
   expect(
-    ['0 0 9 ? * MON#2', '0 0 9 1 * ?', '0 9 ? * 2', '0 0 9 * * 2', '0 0 9 ? * 0'].flatMap((cron) =>
-      warningsAbout({ cron }),
-    ),
+    ['0 0 9 ? * MON#2', '0 0 9 1 * ?', '0 9 ? * 2', '0 0 9 * * 2', '0 0 9 ? * 0'].flatMap(refusal),
   ).toEqual([]);
 });
 

@@ -1,0 +1,67 @@
+// The times at which a stored one-off may not be set.
+import { configOf } from '../define/settings.js';
+import { type StoredSchedule, scheduleOf } from '../define/stored-schedule.js';
+import type { Outline } from '../schedule/outline.js';
+import type { ScheduleRecord } from '../store/records.js';
+import type { Store } from '../store/store.js';
+import { parseStated, startOf } from '../time/calendar/stated.js';
+import { MINUTE, roughly } from '../time/units.js';
+import { zoneNamed } from '../time/zone.js';
+import { UsageError } from '../util/errors.js';
+import { quote } from '../util/text.js';
+
+/** The setting `keep` of each store's clock, as it was last read. */
+const keeps = new WeakMap<Store, number>();
+const USUAL_KEEP = configOf().keep.for;
+
+export async function learnKeep(store: Store): Promise<void> {
+  const outline: Partial<Outline> = JSON.parse((await store.queries.outline()) ?? '{}');
+  keeps.set(store, outline.keep ?? USUAL_KEEP);
+}
+
+/** Whether it is a one-off whose time depends on the zone of whoever reads it. */
+export function lacksZone(schedule: StoredSchedule): boolean {
+  return isOneOff(schedule) && schedule.tz === undefined && parseStated(schedule.at, 'at').form !== 'instant';
+}
+
+/**
+ * A one-off that has run is forgotten after `keep`, so a time before that may have run already. In the application's
+ * transaction this reads nothing, since its pool may have no second connection.
+ */
+export async function checkOneOffs(
+  store: Store,
+  records: ScheduleRecord[],
+  now: number,
+  inTransaction = false,
+): Promise<void> {
+  let mayLearn = !inTransaction;
+  for (const record of records) {
+    const schedule = scheduleOf(record);
+    const refusal = (reason: string, field: string) =>
+      new UsageError(`schedule ${quote(record.id)}: at ${quote(schedule.at)} ${reason}`, { field });
+    if (lacksZone(schedule))
+      throw refusal(
+        'has no zone, and the clock may be in another than you. Add a tz, or an offset as in "2030-06-01T09:00Z".',
+        'tz',
+      );
+    if (!isOneOff(schedule) || timeOf(schedule) > now - MINUTE) continue;
+    if (mayLearn) await learnKeep(store);
+    mayLearn = false;
+    const keep = keeps.get(store) ?? USUAL_KEEP;
+    if (timeOf(schedule) > now - keep) continue;
+    const [was] = inTransaction ? [] : (await store.schedules({ id: record.id })).map(scheduleOf);
+    if (!was || !isOneOff(was) || timeOf(was) !== timeOf(schedule))
+      throw refusal(
+        `is over ${roughly(keep)} ago, so the clock would not know if it has run. Leave it out, or to run it now write at: new Date().`,
+        'at',
+      );
+  }
+}
+
+function isOneOff({ cron, rrule, every }: StoredSchedule): boolean {
+  return (cron ?? rrule ?? every) === undefined;
+}
+
+function timeOf({ at, tz }: StoredSchedule): number {
+  return startOf(parseStated(at, 'at'), zoneNamed(tz));
+}

@@ -61,6 +61,7 @@ export async function loadClock(
   const { events, warnings, obstacles, errors } = crontabs.read();
   if (errors.length > 0 && purpose === 'check') throw new UsageError(errors.join('\n'));
   declarations.replaceEvents(events);
+  if (purpose === 'check') declarations.check();
   const log = createLog(logging);
   return {
     ...invocation,

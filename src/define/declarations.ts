@@ -4,7 +4,7 @@ import { AfterSchedule } from '../time/after.js';
 import { calendarOptionsOf } from '../time/calendar/calendar.js';
 import { doubtsAboutDays, filesThatHaveEnded, refuseDoubtfulDays } from '../time/calendar/warnings.js';
 import { refuseAmbiguous } from '../time/typed/ambiguous.js';
-import { warningAboutHostZone } from '../time/typed/host-zone.js';
+import { checkHostZone, warningAboutHostZone } from '../time/typed/host-zone.js';
 import { dependsOnWeekend } from '../time/typed/weekdays.js';
 import { type OneOff, parseWhen, type When, zoneIn } from '../time/when.js';
 import { zoneNamed } from '../time/zone.js';
@@ -111,7 +111,7 @@ export class Declarations {
 
   /** What is legal, but probably not what was meant. */
   get warnings(): string[] {
-    const host = this.tz === undefined && warningAboutHostZone(Date.now());
+    const host = this.tz === undefined && warningAboutHostZone();
     const onDays = this.#dated.flatMap(({ events, place }) =>
       filesThatHaveEnded(events[0]?.schedule, Date.now()).map((text) => (place ? `${place}: ${text}` : text)),
     );
@@ -171,6 +171,12 @@ export class Declarations {
   /** Refuses what only the whole file shows to be a mistake. */
   check(): void {
     this.followers.check(() => this.jobNames);
+    if (this.tz === undefined) checkHostZone();
+    for (const { job, action } of this.jobs.size > 0 ? this.events : [])
+      if (action === this.handler && (this.jobs.get(job)?.action ?? action) !== action)
+        throw new UsageError(
+          `An event of ${quote(job)} would run the handler, because its job() comes later in the file. Move job() above it, or give the event an action of its own.`,
+        );
     for (const { events, when, place } of this.#dated)
       refuseDoubtfulDays(this.#withWeekend(when), events[0]?.schedule, `${place ?? events[0]?.job}: `);
   }

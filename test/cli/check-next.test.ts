@@ -47,13 +47,10 @@ describe('check', () => {
     expect(status).toBe(0);
   });
 
-  test('warns of a period that "at" overrules, and of a job() that comes too late', async () => {
-    const dir = project(
-      `every('1h', 'a', { at: '12:00' }); every('1d', 'b'); job('b', () => {}); every('2d', 'b');`,
-    );
+  test('warns of a period that "at" overrules', async () => {
+    const dir = project(`every('1h', 'a', { at: '12:00' });`);
     expect((await report(dir, ['check', 'clock.ts', '--tz=UTC'])).warnings).toEqual([
       expect.stringMatching(/: a: .*at most once a day/),
-      expect.stringMatching(/: b: .*Move job\(\) above it/),
     ]);
   });
 

@@ -209,6 +209,12 @@ describe('is read:', () => {
   });
 });
 
+test('an event that would run the handler in place of its own job() is refused', async () => {
+  const dir = folder({ 'clock.mjs': `handler(() => {}); every('1h', 'a'); job('a', () => {});` });
+  for (const command of ['check', 'once'])
+    expect(await clockwork(dir, [command]).ended).toMatchObject(refused('Move job() above it'));
+});
+
 describe('a refusal names what was meant', () => {
   test('by a command in the place of an action', () => {
     const advice = 'pass shell("./backup.sh")';

@@ -70,17 +70,33 @@ describe('zones', () => {
   });
 
   test.each([
-    ['Europe/Berln', /TZ="Europe\/Berln" .* read in UTC\. Did you mean "Europe\/Berlin"\?/],
+    ['Europe/Berln', /TZ="Europe\/Berln" .* read in UTC\..* Did you mean "Europe\/Berlin"\?/],
     ['europe/berlin', /Did you mean "Europe\/Berlin"\?/],
-    ['CEST', /read in UTC\. Write it like/],
+    ['CEST', /read in UTC\..* Write it like/],
+  ])('TZ=%s in the environment is refused, unless tz is set', (tz, refusal) => {
+    vi.stubEnv('TZ', tz);
+    onTestFinished(() => vi.unstubAllEnvs());
+    expect(() => new Declarations().check()).toThrow(refusal);
+    expect(() => new Declarations({ overrides: { tz: 'UTC' } }).check()).not.toThrow();
+  });
+
+  test.each([
     ['UTC+2', /is 2 hours behind UTC/],
-    ...['', 'UTC', 'Etc/UTC', 'UTC0', ':Europe/Berlin', 'Africa/Abidjan', 'JST-9'].map((tz) => [
-      tz,
-      undefined,
-    ]),
+    ...[
+      '',
+      'UTC',
+      'Etc/UTC',
+      'UTC0',
+      ':UTC',
+      ':/etc/localtime',
+      ':Europe/Berlin',
+      'Africa/Abidjan',
+      'JST-9',
+    ].map((tz) => [tz, undefined]),
   ])('TZ=%s in the environment: %s', (tz, warning) => {
     vi.stubEnv('TZ', tz);
     onTestFinished(() => vi.unstubAllEnvs());
+    expect(() => new Declarations().check()).not.toThrow();
     expect(new Declarations().warnings).toEqual(warning ? [expect.stringMatching(warning)] : []);
     expect(new Declarations({ overrides: { tz: 'UTC' } }).warnings).toEqual([]);
   });

@@ -1,22 +1,29 @@
 import { existsSync } from 'node:fs';
+import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import { DAY, MINUTE } from '../units.js';
 import { type Zone, zoneNamed } from '../zone.js';
 import { parses } from './parses.js';
 import { adviceOnZone } from './zone-names.js';
 
-/** A warning if the variable TZ does not give the zone that it seems to. Node says nothing, and takes UTC. */
-export function warningAboutHostZone(now: number): string | undefined {
+const offsetsOf = (zone: Zone) =>
+  [0, 182 * DAY].map((ahead) => zone.spanAt(Date.now() + ahead).offset / MINUTE);
+
+/** Refuses a variable TZ that Node does not know. Node says nothing, and takes UTC. */
+export function checkHostZone(): void {
   const given = process.env.TZ ?? '';
   const name = given.replace(/^:/, '');
-  if (/^(?:(?:Etc\/)?(?:UTC|GMT)[+-]?0*)?$/.test(name)) return undefined;
-  const offsetsOf = (zone: Zone) => [now, now + 182 * DAY].map((time) => zone.spanAt(time).offset / MINUTE);
-  const host = offsetsOf(zoneNamed(undefined));
-  const variable = `TZ=${quote(given)} in the environment`;
-  if (/^(?:UTC|GMT)[+-]\d/.test(name) && host[0]) {
-    return `${variable} is ${Math.abs(host[0]) / 60} hours ${host[0] < 0 ? 'behind' : 'ahead of'} UTC, since TZ counts westwards. If that is not meant, name a zone such as "Europe/Berlin".`;
-  }
-  if (host.some(Boolean) || (name.startsWith('/') && existsSync(name))) return undefined;
-  if (parses(() => zoneNamed(name)) && !offsetsOf(zoneNamed(name)).some(Boolean)) return undefined;
-  return `${variable} is not a zone that Node knows, so times are read in UTC. ${adviceOnZone(name, '"Europe/Berlin" or "UTC"')}`;
+  if (/^(?:(?:Etc\/)?(?:UTC|GMT)[+-]?0*|\/etc\/localtime)?$/.test(name)) return;
+  if (offsetsOf(zoneNamed(undefined)).some(Boolean) || (name.startsWith('/') && existsSync(name))) return;
+  if (parses(() => zoneNamed(name)) && !offsetsOf(zoneNamed(name)).some(Boolean)) return;
+  throw new UsageError(
+    `TZ=${quote(given)} in the environment is not a zone that Node knows, so times would be read in UTC. Correct it, or set CLOCKWORK_TZ. ${adviceOnZone(name, '"Europe/Berlin" or "UTC"')}`,
+  );
+}
+
+/** The whole machine reads such a TZ in the same way, so it is no refusal. */
+export function warningAboutHostZone(): string | undefined {
+  const [offset] = /^:?(?:UTC|GMT)[+-]\d/.test(process.env.TZ ?? '') ? offsetsOf(zoneNamed(undefined)) : [];
+  if (!offset) return undefined;
+  return `TZ=${quote(process.env.TZ)} in the environment is ${Math.abs(offset) / 60} hours ${offset < 0 ? 'behind' : 'ahead of'} UTC, since TZ counts westwards. If that is not meant, name a zone such as "Europe/Berlin".`;
 }

@@ -1,5 +1,4 @@
 import type { Flags } from '../../../api/host/flags.js';
-import type { Declarations } from '../../../define/declarations.js';
 import type { DeclaredEvent } from '../../../define/declared-event.js';
 import { inWords } from '../../../english/words.js';
 import { idsOf } from '../../../schedule/scheduled-event.js';
@@ -17,7 +16,7 @@ export async function check(file: string, flags: Flags): Promise<number> {
   const now = Date.now();
   const events = declarations.events.map((declared) => {
     const { job, schedule, options, origin } = declared;
-    for (const advice of [...adviceOn(schedule, now), ...adviceOnAction(declared, declarations)])
+    for (const advice of adviceOn(schedule, now))
       warnings.push(`${origin?.place ?? file}: ${job}: ${advice}`);
     const words = `${inWords(schedule.text)}${options.if ? ', when "if" allows' : ''}${controlsInWords(options)}`;
     return { declared, words, next: firstDue(schedule, now, options.skipFirstRun) };
@@ -63,11 +62,6 @@ export async function check(file: string, flags: Flags): Promise<number> {
   if (warnings.length > 0) print('');
   for (const warning of warnings) print(`Warning: ${warning}`);
   return 0;
-}
-
-function adviceOnAction({ job, action }: DeclaredEvent, { jobs, handler }: Declarations): string[] {
-  if (action !== handler || (jobs.get(job)?.action ?? action) === action) return [];
-  return ['It runs the handler, because its job() comes later in the file. Move job() above it.'];
 }
 
 function nextRun({ schedule, options, tz }: DeclaredEvent, next: number, now: number): string {

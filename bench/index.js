@@ -1,84 +1,91 @@
-// `npm run bench` runs every part, and `npm run bench -- idle leak` only those. It prints Markdown.
+// `npm run bench` runs every part, and `npm run bench -- later backlog` only those. It prints Markdown.
+import { existsSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
+import { parseArgs } from 'node:util';
 import { INITDB, startPostgres } from '../test/support/servers/postgres.ts';
+import { against } from './clocks/against.js';
 import { alerts } from './clocks/alerts.js';
 import { brokerFaults } from './clocks/broker-faults.js';
-import { flood, fourEvents, leak } from './clocks/footprint.js';
+import { crash, deploys, shellRuns } from './clocks/defaults.js';
+import { failover } from './clocks/failover.js';
+import { rollingDeploy } from './clocks/handovers.js';
 import { anHour, idleQueries } from './clocks/lasting.js';
 import { cancel, millionWaiting, rate, turns } from './clocks/limits.js';
-import { isolate, pgBossCron, rollingDeploy, workers } from './clocks/processes.js';
-import { idle, sustained, tenfold, tenThousand, thousand } from './clocks/schedulers.js';
-import { largeStart, startUp } from './clocks/start-up.js';
+import { manyJobs, tenThousand, thousand } from './clocks/schedulers.js';
+import { startUp } from './clocks/start-up.js';
 import { triggers } from './clocks/triggers.js';
-import { clientReads, clientStart } from './stores/client.js';
-import { later } from './stores/later.js';
-import { storeFaults } from './stores/store-faults.js';
+import { backlog } from './queues/backlog.js';
+import { later } from './queues/later.js';
+import { browsing } from './stores/browsing.js';
+import { erasing, restoring } from './stores/erasing.js';
+import { ruleTimes, storedRules } from './stores/rules.js';
 import { millionSchedules, sameSecond } from './stores/stored-schedules.js';
-import { failover, millionRuns } from './stores/stores.js';
 import { tenMillion } from './stores/ten-million.js';
-import { node, ROOT } from './support.js';
-import { calendars, oneOffs } from './time/calendars.js';
-import { hostileRules, ruleTimes, storedRules } from './time/rules.js';
-import { browsing } from './web/browsing.js';
-import { watching } from './web/watching.js';
+import { blockedCustomers, waitingFollowers, waitingRetries } from './stores/waiting.js';
 
-const script = (name) => () => node([join(ROOT, 'bench', name)], { stdio: 'inherit' }).exited;
 const PARTS = {
   thousand,
   tenThousand,
-  sustained,
-  idle,
-  fourEvents,
+  manyJobs,
   startUp,
-  largeStart,
-  tenfold,
-  millionRuns,
+  against,
+  later,
+  backlog,
+  anHour,
+  idleQueries,
   millionSchedules,
   tenMillion,
   sameSecond,
-  later,
-  anHour,
-  idleQueries,
-  triggers,
-  clientStart,
-  clientReads,
+  waitingRetries,
+  waitingFollowers,
+  blockedCustomers,
+  erasing,
+  restoring,
+  millionWaiting,
+  deploys,
+  crash,
+  shellRuns,
   turns,
   rate,
   cancel,
-  millionWaiting,
+  triggers,
   failover,
   rollingDeploy,
-  isolate,
-  workers,
-  pgBossCron,
-  storeFaults,
   brokerFaults,
-  watching,
-  browsing,
   alerts,
-  calendars,
+  browsing,
   ruleTimes,
-  hostileRules,
   storedRules,
-  oneOffs,
-  flood,
-  leak,
-  dueTimes: script('time/due-times.js'),
-  simulatedYear: script('time/simulated-year.js'),
 };
 
-const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
-if (!names.every((name) => Object.hasOwn(PARTS, name))) {
-  console.error(`The parts are: ${Object.keys(PARTS).join(', ')}`);
+function refuse(message) {
+  console.error(message);
   process.exit(2);
 }
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { size: { type: 'string' }, build: { type: 'string' } },
+});
+const names = positionals.length > 0 ? positionals : Object.keys(PARTS);
+const size = values.size === undefined ? undefined : Number(values.size);
+const build = values.build && resolve(values.build);
+if (!names.every((name) => Object.hasOwn(PARTS, name)))
+  refuse(`The parts are: ${Object.keys(PARTS).join(', ')}`);
+if (size !== undefined && !(Number.isInteger(size) && size > 0))
+  refuse('--size takes a whole number, like 1000.');
+if ((build || positionals.includes('against')) && !(build && existsSync(join(build, 'dist'))))
+  refuse('The part "against" needs --build, with the folder of another checkout that has been built.');
+
 console.log(
   `Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB`,
 );
 const postgres = INITDB && (await startPostgres());
+// A signal exits at once, and must not leave the server running.
+process.on('exit', () => postgres?.stop('SIGQUIT'));
 try {
-  for (const name of names) await PARTS[name](postgres);
+  for (const name of names) await PARTS[name](postgres, { size, build });
 } finally {
   await postgres?.remove();
 }

@@ -6,8 +6,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
-/** `BENCH_BIN` names the program of another build, to compare with this one. */
-export const BIN = process.env.BENCH_BIN ?? join(ROOT, 'bin/clockwork.js');
+export const BIN = join(ROOT, 'bin/clockwork.js');
 
 /** How long each steady state is measured for. */
 export const SECONDS = Number(process.env.BENCH_SECONDS ?? 20);
@@ -29,9 +28,18 @@ export function scratch() {
   return folders.at(-1);
 }
 
-/** Starts Node, which is killed at exit if it is still going. */
-export function node(args, { env, ...options } = {}) {
-  const child = spawn(process.execPath, args, { ...options, env: { ...ENV, ...env } });
+/** By each store's name, a function that gives a new, empty one. `BENCH_STORE` chooses one of them. */
+export const storesOf = (postgres) =>
+  Object.entries({
+    SQLite: () => join(scratch(), 'clock.db'),
+    ...(postgres && { PostgreSQL: postgres.database }),
+  }).filter(([name]) => (process.env.BENCH_STORE ?? name) === name);
+
+/** Starts Node, which is killed at exit if it is still going. With `descriptors` it may have only so many files open. */
+export function node(args, { env, descriptors, ...options } = {}) {
+  const limited = descriptors ? ['sh', '-c', `ulimit -n ${descriptors} && exec "$@"`, 'sh'] : [];
+  const [program, ...words] = [...limited, process.execPath, ...args];
+  const child = spawn(program, words, { ...options, env: { ...ENV, ...env } });
   children.add(child);
   child.exited = once(child, 'exit').finally(() => children.delete(child));
   return child;
@@ -69,6 +77,25 @@ export function rssOf(pid, field = 'VmRSS') {
   );
 }
 
+export async function timed(work) {
+  const began = performance.now();
+  await work();
+  return performance.now() - began;
+}
+
+/** Sets so many stored schedules, in lists. `schedule` gives each from its number. */
+export async function setMany(client, count, schedule, lot = 20_000) {
+  for (let from = 0; from < count; from += lot)
+    await client.schedules.set(
+      Array.from({ length: Math.min(lot, count - from) }, (_, n) => schedule(from + n)),
+    );
+}
+
+/** SQL for a table `numbers`, whose column `n` goes from `from` to just below `until`. */
+export const numbers = (from, until) =>
+  `WITH RECURSIVE numbers (n) AS (SELECT CAST(${from} AS BIGINT) UNION ALL SELECT n + 1 FROM numbers WHERE n + 1 < ${until})`;
+
+export const whole = (number) => Math.round(number).toLocaleString('en');
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 export const percentile = (values, share) =>
   values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1];

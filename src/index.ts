@@ -4,6 +4,7 @@ import { noteDeclared, noteUsed } from './api/startup/unstarted.js';
 import type { Declarations } from './define/declarations.js';
 import type {
   Action,
+  AfterOptions,
   ArgsOf,
   Around,
   AtOptions,
@@ -23,15 +24,16 @@ import type { Moment } from './time/when.js';
 
 export { script } from './actions/script.js';
 export { type CommandOptions, shell } from './actions/shell.js';
-export type { BackfillOptions } from './api/asking/backfills.js';
+export type { BackfillOptions, BackfillResult } from './api/asking/backfills.js';
 export { type Client, connect, type HistoryFilter } from './api/client.js';
 export { Clock } from './api/clock.js';
-export type { ScheduleFilter, ScheduleStatus, Schedules, WriteOptions } from './api/schedules.js';
+export type { ScheduleFilter, ScheduleStatus, Schedules, SetOptions, WriteOptions } from './api/schedules.js';
 export { upcoming } from './api/upcoming.js';
-export type { BackfillResult } from './clock/backfill/request.js';
 export type { Alert } from './define/alert.js';
+export type { Parts } from './define/history-entry.js';
 export type {
   Action,
+  AfterOptions,
   Around,
   AtOptions,
   CronOptions,
@@ -49,8 +51,9 @@ export { NoRetry, RetryAfter } from './define/retries.js';
 export type { StoredSchedule } from './define/stored-schedule.js';
 export type { ProcessStatus } from './status/processes.js';
 export type { EventStatus, HistoryEntry, Status } from './status/status.js';
-export type { Outcome } from './store/records.js';
+export type { Erased } from './store/erasure.js';
 export type { Wait } from './store/register.js';
+export type { Outcome } from './store/runs/run.js';
 export type { Period } from './time/period.js';
 export type { When } from './time/when.js';
 export { FailedToParse, NoHandlerDefined, UsageError } from './util/errors.js';
@@ -109,7 +112,7 @@ export function at(time: Moment, ...rest: EventArguments<AtOptions>): Event {
 export function after(
   first: string,
   job: string,
-  ...rest: [options?: JobOptions, action?: Action] | [action: Action]
+  ...rest: [options?: AfterOptions, action?: Action] | [action: Action]
 ): Event {
   return declaring().after(first, job, ...rest);
 }

@@ -33,7 +33,7 @@ const AHEAD = 10_000;
 
 const FILE = `configure({ keep: { for: '1m' } });
 const late = [];
-job('task', (_, { due }) => void late.push(Date.now() - due));
+job('task', { concurrency: Infinity }, (_, { due }) => void late.push(Date.now() - due));
 process.on('message', () => process.send(late.splice(0)));`;
 
 const SIZE = `SELECT sum(pg_total_relation_size(oid)) AS bytes, (SELECT count(*) FROM clockwork.schedules) AS schedules
@@ -96,6 +96,11 @@ export async function anHour(postgres) {
   const [first, before, last] = [results[0], ...results.slice(-2)];
   console.log();
   target('as many runs as one-offs', runs === sets * A_SET, `${runs} of ${sets * A_SET}`);
+  target(
+    'p99 with the open transaction within twice that before it',
+    results[HELD].p99 <= 2 * results[HELD - 1].p99,
+    `${duration(results[HELD].p99)}, ${duration(results[HELD - 1].p99)}`,
+  );
   target(
     'p99 at the end within twice that at the start',
     last.p99 <= 2 * first.p99,

@@ -16,7 +16,9 @@ import {
   row,
   rssOf,
   scratch,
+  setMany,
   target,
+  whole,
 } from '../support.js';
 
 /** A folder with a clock file whose actions can call `note`. */
@@ -48,12 +50,9 @@ ${source}`,
       while (notes(what).length < count) await sleep(50);
       return notes(what)[count - 1];
     },
-    async flood(count) {
+    flood(count) {
       const at = new Date();
-      for (let from = 0; from < count; from += 10_000) {
-        const ids = Array.from({ length: Math.min(10_000, count - from) }, (_, n) => `big:${from + n}`);
-        await client.schedules.set(ids.map((id) => ({ id, job: 'work', at, args: { account: 'big' } })));
-      }
+      return setMany(client, count, (n) => ({ id: `big:${n}`, job: 'work', at, args: { account: 'big' } }));
     },
   };
 }
@@ -68,8 +67,8 @@ async function settled({ pid }) {
   for (let before = -Infinity; cpuOf(pid) - before > 300; await sleep(3000)) before = cpuOf(pid);
 }
 
-export async function turns(postgres) {
-  heading('Another customer, behind 100,000 runs of one', [
+export async function turns(postgres, { size = 100_000 }) {
+  heading(`Another customer, behind ${whole(size)} runs of one`, [
     'Store',
     'Runs that went first, at most',
     'After its place came free: median',
@@ -86,7 +85,7 @@ export async function turns(postgres) {
       });`,
       name === 'SQLite' ? undefined : await postgres.database(),
     );
-    await flood(100_000);
+    await flood(size);
     const clock = launch();
     await noted('big');
     await settled(clock);
@@ -166,7 +165,7 @@ export function cancel(postgres) {
   });
 }
 
-export async function millionWaiting() {
+export async function millionWaiting(_postgres, { size = 1_000_000 }) {
   heading('Runs that wait behind a limit, on SQLite', [
     'Runs',
     'Settled after',
@@ -175,7 +174,7 @@ export async function millionWaiting() {
     'CPU',
   ]);
   const figures = [];
-  for (const count of [1, Number(process.env.BENCH_SCHEDULES ?? 1_000_000)]) {
+  for (const count of [1, size]) {
     const { client, launch, flood, noted } = await site(
       `job('work', { concurrency: 1 }, () => { note('big'); return sleep(3_600_000); });`,
     );

@@ -14,6 +14,7 @@ import {
   SECONDS,
   scratch,
   target,
+  whole,
 } from '../support.js';
 
 const PEERS = process.env.BENCH_PEERS?.split(',').filter(Boolean) ?? [
@@ -23,22 +24,19 @@ const PEERS = process.env.BENCH_PEERS?.split(',').filter(Boolean) ?? [
   'node-schedule',
 ];
 const PATIENCE = 60_000;
-// An idle process gets long enough for V8 to finish tidying up after the load.
-const WARM_UP = { busy: 3000, idle: 70_000, sustained: 3000 };
-const SUSTAINED_SECONDS = Number(process.env.BENCH_SUSTAINED ?? 600);
+const WARM_UP = 3000;
 const SUBJECTS = join(ROOT, 'bench/subjects');
 
-/** Nothing, if it does not report in time. */
-async function measure(args, work, events, stdout = 'ignore') {
-  const seconds = work === 'sustained' ? SUSTAINED_SECONDS : SECONDS;
-  const env = { BENCH: JSON.stringify({ work, events, seconds, warmUp: WARM_UP[work] }) };
+/** `work` has the number of `events`, and how long each action `takes`. Gives nothing if it does not report in time. */
+async function measure(args, work, stdout = 'ignore') {
+  const env = { BENCH: JSON.stringify({ ...work, seconds: SECONDS, warmUp: WARM_UP }) };
   const child = node(args, { env, stdio: ['ignore', stdout, 'ignore', 'ipc'] });
   const hears = (field, patience) => {
     const message = new Promise((resolve) => child.on('message', (each) => each[field] && resolve(each)));
     return Promise.race([message, child.exited.then(() => {}), sleep(patience, undefined, { ref: false })]);
   };
   const result =
-    (await hears('loadMs', PATIENCE)) && (await hears('rss', PATIENCE + WARM_UP[work] + seconds * 1000));
+    (await hears('loadMs', PATIENCE)) && (await hears('rss', PATIENCE + WARM_UP + SECONDS * 1000));
   await end(child);
   return result;
 }
@@ -51,17 +49,17 @@ function clockFile() {
   return path;
 }
 
-function measureClock(flags, work, events) {
-  return measure([BIN, clockFile(), ...flags], work, events, openSync(join(scratch(), 'log'), 'w'));
+export function measureClock(flags, work, bin = BIN) {
+  return measure([bin, clockFile(), ...flags], work, openSync(join(scratch(), 'log'), 'w'));
 }
 
 /** Each subject by its name, as a function of the work. */
 function subjects(postgres) {
   const clock =
     (store, ...flags) =>
-    async (work, events) =>
-      measureClock([...(store ? ['--store', await store()] : []), ...flags], work, events);
-  const peer = (name) => [name, (...work) => measure([join(SUBJECTS, 'peer.mjs'), name], ...work)];
+    async (work) =>
+      measureClock([...(store ? ['--store', await store()] : []), ...flags], work);
+  const peer = (name) => [name, (work) => measure([join(SUBJECTS, 'peer.mjs'), name], work)];
   return {
     ...Object.fromEntries([...PEERS, 'bare timer'].map(peer)),
     defaults: clock(),
@@ -71,14 +69,18 @@ function subjects(postgres) {
   };
 }
 
-const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
+export const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
 
-async function compare(postgres, work, events, names) {
-  const idle = work === 'idle';
-  const title = `${events.toLocaleString('en')} ${idle ? 'idle events' : 'events due every second'}`;
-  heading(work === 'sustained' ? `${title}, for ${SUSTAINED_SECONDS} s` : title, [
+export function busyTitle({ events, takes }) {
+  return `${whole(events)} different jobs due every second${takes ? `, which take ${takes} ms` : ''}`;
+}
+
+async function compare(postgres, work, names) {
+  heading(busyTitle(work), [
     'Scheduler',
-    ...(idle ? ['Time to load'] : ['p99 lateness', 'Runs that happen', 'Writes a second']),
+    'p99 lateness',
+    'Runs that happen',
+    'Writes a second',
     'CPU',
     'Memory',
   ]);
@@ -86,17 +88,15 @@ async function compare(postgres, work, events, names) {
   for (const name of names) {
     const subject = subjects(postgres)[name];
     if (!subject) continue;
-    const result = await subject(work, events);
+    const result = await subject(work);
     const label = PEERS.includes(name) || name === 'bare timer' ? name : `clockwork, ${name}`;
     if (!result) {
-      row(label, 'over a minute', ...Array(idle ? 2 : 4).fill(''));
+      row(label, 'over a minute', '', '', '', '');
       continue;
     }
     results[name] = result;
-    const figures = idle
-      ? [duration(result.loadMs)]
-      : [duration(result.p99), percent(result.share, 1), megabytes(result.writes)];
-    row(label, ...figures, percent(result.cpu, idle ? 2 : 0), megabytes(result.rss));
+    const { p99, share, writes, cpu, rss } = result;
+    row(label, duration(p99), percent(share, 1), megabytes(writes), percent(cpu), megabytes(rss));
   }
   console.log();
   return results;
@@ -109,8 +109,8 @@ const OURS = process.env.BENCH_OURS?.split(',') ?? ['defaults', 'JSON log', 'mem
 /** The best p99 that a peer has at 1,000 a second, once that has been measured. */
 let peerAtThousand;
 
-export async function thousand(postgres) {
-  const results = await compare(postgres, 'busy', 1000, [...PEERS, 'bare timer', ...OURS]);
+export async function thousand(postgres, { size = 1000 }) {
+  const results = await compare(postgres, { events: size }, [...PEERS, 'bare timer', ...OURS]);
   peerAtThousand = best(results, 'p99');
   const { p99 } = results.defaults ?? {};
   target(
@@ -120,50 +120,24 @@ export async function thousand(postgres) {
   );
 }
 
-async function holdsTenThousand({ p99, share } = {}) {
-  peerAtThousand ??= best(await compare(undefined, 'busy', 1000, PEERS), 'p99');
+export async function tenThousand(postgres, { size = 10_000 }) {
+  const { p99, share } =
+    (await compare(postgres, { events: size }, [...PEERS, 'bare timer', ...OURS])).defaults ?? {};
   target('every run happens with the defaults', share === 1, percent(share, 1));
+  if (PEERS.length === 0) return;
+  peerAtThousand ??= best(await compare(undefined, { events: Math.ceil(size / 10) }, PEERS), 'p99');
   target(
-    "p99 at most half of the best peer's at 1,000",
-    PEERS.length > 0 && p99 <= peerAtThousand / 2,
+    "p99 at most half of the best peer's at a tenth of the load",
+    p99 <= peerAtThousand / 2,
     `${p99} ms, ${peerAtThousand} ms`,
   );
 }
 
-export async function tenThousand(postgres) {
-  const results = await compare(postgres, 'busy', 10_000, [...PEERS, 'bare timer', ...OURS]);
-  await holdsTenThousand(results.defaults);
-}
+/** Each action takes a while, so all the jobs hold a place of their default limits together. */
+export const manyJobsOf = (events) => ({ events, takes: 20 });
 
-export async function sustained(postgres) {
-  const { defaults } = await compare(postgres, 'sustained', 10_000, ['defaults']);
-  await holdsTenThousand(defaults);
-  target('at most 18 MB written a second', defaults?.writes <= 18e6, megabytes(defaults?.writes));
-}
-
-export async function idle(postgres) {
-  const results = await compare(postgres, 'idle', 100_000, [
-    ...PEERS,
-    ...OURS.filter((name) => name !== 'JSON log'),
-  ]);
-  for (const store of ['memory', 'defaults']) {
-    const { loadMs, rss, cpu } = results[store] ?? {};
-    const [time, memory] = [best(results, 'loadMs'), best(results, 'rss')];
-    target(
-      `a tenth of the best peer's time to load: ${store}`,
-      loadMs <= time / 10,
-      `${duration(loadMs)}, ${duration(time)}`,
-    );
-    target(
-      `half the best peer's memory: ${store}`,
-      rss <= memory / 2,
-      `${megabytes(rss)}, ${megabytes(memory)}`,
-    );
-    target(`idle CPU under 0.5%: ${store}`, cpu < 0.005, percent(cpu, 2));
-  }
-}
-
-export async function tenfold(postgres) {
-  await compare(postgres, 'busy', 100_000, ['bare timer', 'defaults', 'memory']);
-  await compare(postgres, 'idle', 1_000_000, ['defaults', 'memory']);
+export async function manyJobs(postgres, { size = 1000 }) {
+  const results = Object.values(await compare(postgres, manyJobsOf(size), ['defaults', 'PostgreSQL']));
+  const least = results.length === (postgres ? 2 : 1) ? Math.min(...results.map(({ share }) => share)) : 0;
+  target('every run happens', least === 1, percent(least, 1));
 }

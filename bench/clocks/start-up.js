@@ -19,6 +19,7 @@ import {
 } from '../support.js';
 
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 21);
+const BANNER = 'Starting clock';
 const TSX = join(ROOT, 'node_modules/tsx/dist/cli.mjs');
 
 /** A project with the four-event file. With `modules`, it imports that many TypeScript files as well. */
@@ -45,10 +46,10 @@ function project(type, modules = 0) {
 }
 
 /** The medians of each subject, taken in turns so that a change in the machine's load meets all alike. */
-async function compare(subjects, settle = 0, rounds = ROUNDS) {
+async function compare(subjects, settle = 0) {
   const samples = subjects.map(() => []);
   // The first round fills the caches and makes the store.
-  for (let round = -1; round < rounds; round++) {
+  for (let round = -1; round < ROUNDS; round++) {
     for (const [index, { args, cwd, line }] of subjects.entries()) {
       const began = performance.now();
       const child = node(args, { cwd });
@@ -65,9 +66,16 @@ async function compare(subjects, settle = 0, rounds = ROUNDS) {
   }));
 }
 
+/** The time to the banner and the memory of the README's clock file, for each of these programs. */
+export function plainStarts(bins) {
+  return compare(
+    bins.map((bin) => ({ args: [bin, 'clock.ts'], cwd: project('module'), line: BANNER })),
+    500,
+  );
+}
+
 export async function startUp() {
-  const line = 'Starting clock';
-  const [plain] = await compare([{ args: [BIN, 'clock.ts'], cwd: project('module'), line }], 500);
+  const [plain] = await plainStarts([BIN]);
   heading('The four-event clock file', ['Time to the banner', 'Memory']);
   row(duration(plain.ms), megabytes(plain.rss));
 
@@ -83,7 +91,7 @@ export async function startUp() {
       const cwd = project(type, modules);
       const [tsx, ours] = await compare([
         { args: [TSX, 'clock.ts'], cwd, line: 'Loaded' },
-        { args: [BIN, 'clock.ts'], cwd, line },
+        { args: [BIN, 'clock.ts'], cwd, line: BANNER },
       ]);
       ratios.push(ours.ms / tsx.ms);
       row(`${type}, ${modules} imported`, duration(tsx.ms), duration(ours.ms), ratios.at(-1).toFixed(2));
@@ -92,15 +100,4 @@ export async function startUp() {
   console.log();
   const worst = Math.max(...ratios);
   target('within 1.2 times bare tsx', worst <= 1.2, `${worst.toFixed(2)} times at worst`);
-}
-
-/** A restart, which is when each event is matched with its record, in case it has been edited. */
-export async function largeStart() {
-  const clock = `for (let n = 0; n < 100_000; n++) cron(\`\${n % 60} \${n % 24} \${(n % 28) + 1} * *\`, 'job' + n, () => {});
-    cron('@reboot', 'first', () => {});`;
-  const cwd = scratch();
-  writeFileSync(join(cwd, 'clock.mjs'), clock);
-  const [{ ms, rss }] = await compare([{ args: [BIN, 'clock.mjs'], cwd, line: 'Finished first' }], 0, 5);
-  heading('A restart with 100,000 events', ['Time to the first run', 'Memory']);
-  row(duration(ms), megabytes(rss));
 }

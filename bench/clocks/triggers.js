@@ -4,20 +4,19 @@ import { join } from 'node:path';
 import { connect } from '../../dist/index.js';
 import { BIN, duration, end, heading, node, row, scratch, sees, target } from '../support.js';
 
-export async function triggers(postgres) {
+export async function triggers(postgres, { size = 50_000 }) {
   heading('Triggers that wait at once', ['Store', '`overlap`', 'Triggers', 'Succeeded', 'All over after']);
   let lost = 0;
   for (const name of postgres ? ['SQLite', 'PostgreSQL'] : ['SQLite']) {
     for (const [overlap, count] of [
-      ['skip', 1100],
-      ['allow', 50_000],
-      ['skip', 50_000],
+      ['allow', size],
+      ['skip', size],
     ]) {
       const cwd = scratch();
       const store = name === 'SQLite' ? join(cwd, 'clock.db') : await postgres.database();
       writeFileSync(
         join(cwd, 'clock.js'),
-        `job('a', { overlap: '${overlap}' }, () => {}); configure({ keep: { runs: 100000 } });`,
+        `job('a', { overlap: '${overlap}' }, () => {}); configure({ concurrency: Infinity, keep: { runs: 100000 } });`,
       );
       const clock = node([BIN, 'clock.js', '--store', store], { cwd, stdio: ['ignore', 'pipe', 'inherit'] });
       await sees(clock, 'Nothing is scheduled');

@@ -1,5 +1,5 @@
 // `npm run soak -- --faults 1000 --seed 1`. With --no-fencing it runs a copy of the build that ignores the
-// lease's epoch, and succeeds only if the audit catches that.
+// lease's term, and succeeds only if the audit catches that.
 import { cpSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -23,7 +23,7 @@ const { values: flags } = parseArgs({
 });
 if (!FAKETIME || !INITDB || !REDIS) process.exit(2);
 
-const FENCE = 'clocks WHERE name = ? AND epoch = ?';
+const FENCE = 'clocks WHERE name = ? AND term = ?';
 
 function withoutFencing() {
   const copy = scratch();
@@ -35,7 +35,7 @@ function withoutFencing() {
     .filter((path) => path.endsWith('.js') && readFileSync(path, 'utf8').includes(FENCE));
   if (fenced.length === 0) throw new Error('The fence is no longer where this looks for it.');
   for (const path of fenced)
-    writeFileSync(path, readFileSync(path, 'utf8').replaceAll('AND epoch = ?', 'AND 0 < ?'));
+    writeFileSync(path, readFileSync(path, 'utf8').replaceAll('AND term = ?', 'AND 0 < ?'));
   return join(copy, 'bin/clockwork.js');
 }
 

@@ -27,7 +27,7 @@ const NOTE_CLAIMS = `CREATE TABLE public.claims (id text, due bigint);
 CREATE FUNCTION public.note() RETURNS trigger LANGUAGE plpgsql AS
   $$ BEGIN INSERT INTO public.claims VALUES (NEW.stored, NEW.due); RETURN NULL; END $$;
 CREATE TRIGGER note AFTER INSERT OR UPDATE OF attempt ON clockwork.runs FOR EACH ROW
-  WHEN (NEW.outcome = 'running') EXECUTE FUNCTION public.note()`;
+  WHEN (NEW.state = 'running') EXECUTE FUNCTION public.note()`;
 
 const chance = new Chance(Number(flags.seed));
 const [postgres, redis] = [await startPostgres(['track_commit_timestamp=on']), await startRedis()];
@@ -92,8 +92,8 @@ await Promise.all([
     }
   })(),
 ]);
-const OWED = `SELECT 1 FROM clockwork.runs WHERE open = 1 UNION ALL SELECT 1 FROM clockwork.events WHERE removed = 0 AND next IS NOT NULL
-  UNION ALL SELECT 1 FROM clockwork.schedules WHERE definition IS NOT NULL AND seen IS DISTINCT FROM revision LIMIT 1`;
+const OWED = `SELECT 1 FROM clockwork.runs WHERE state IN ('pending', 'offered', 'running', 'stopping')
+  UNION ALL SELECT 1 FROM clockwork.events WHERE removed = 0 AND next IS NOT NULL UNION ALL SELECT 1 FROM clockwork.notices LIMIT 1`;
 for (const deadline = Date.now() + 300_000; (await query(store, OWED)).length > 0 && Date.now() < deadline; )
   await sleep(500);
 await Promise.all([

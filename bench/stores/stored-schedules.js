@@ -18,34 +18,16 @@ import {
   rssOf,
   scratch,
   sees,
+  setMany,
+  storesOf,
   target,
+  timed,
+  whole,
 } from '../support.js';
 
-export const MANY = Number(process.env.BENCH_SCHEDULES ?? 1_000_000);
 /** How many seconds to wait for the first clock to have read them all. */
 const READING = Number(process.env.BENCH_READING ?? Infinity);
-const LOT = 20_000;
 const DAY = 86_400_000;
-
-export const storesOf = (postgres) =>
-  Object.entries({
-    SQLite: () => join(scratch(), 'clock.db'),
-    ...(postgres && { PostgreSQL: postgres.database }),
-  }).filter(([name]) => (process.env.BENCH_STORE ?? name) === name);
-
-async function fill(client, count, schedule) {
-  for (let from = 0; from < count; from += LOT) {
-    await client.schedules.set(
-      Array.from({ length: Math.min(LOT, count - from) }, (_, n) => schedule(from + n)),
-    );
-  }
-}
-
-export async function timed(work) {
-  const began = performance.now();
-  await work();
-  return performance.now() - began;
-}
 
 /** Half are monthly reports, and half are reminders in the coming month. None is due today. */
 function spread(n) {
@@ -60,7 +42,7 @@ export function clocksOn(place, client) {
   const cwd = scratch();
   writeFileSync(
     join(cwd, 'clock.js'),
-    `job('report', (_, { args, due }) => args?.isWatched && console.log('late', Date.now() - Math.max(due, performance.timeOrigin)));`,
+    `job('report', { concurrency: Infinity }, (_, { args, due }) => args?.isWatched && console.log('late', Date.now() - Math.max(due, performance.timeOrigin)));`,
   );
   const start = (...flags) =>
     node([BIN, 'clock.js', '--store', place, ...flags], { cwd, stdio: ['ignore', 'pipe', 'inherit'] });
@@ -112,7 +94,7 @@ export async function upkeepOf({ start, firstRun }) {
 /** Beside the rest, 1,000 are due when the clock starts, and one more comes due in each of its first 30 seconds. */
 async function meet(place, count) {
   const client = await connect(place, { create: true });
-  const set = await timed(() => fill(client, count, spread));
+  const set = await timed(() => setMany(client, count, spread));
   const now = Math.ceil(Date.now() / 1000) * 1000;
   const watched = (n) => ({
     id: `watched:${n}`,
@@ -120,7 +102,7 @@ async function meet(place, count) {
     at: new Date(now + (n < 1000 ? -60 : n - 999) * 1000),
     args: { isWatched: true },
   });
-  await fill(client, 1030, watched);
+  await setMany(client, 1030, watched);
   const clock = clocksOn(place, client).start();
   const late = [];
   createInterface(clock.stdout).on(
@@ -129,7 +111,7 @@ async function meet(place, count) {
   );
   const store = await openStore(place, 'clock');
   const began = performance.now();
-  const isRead = async () => (await store.dueIndex.unseen(1)).length === 0;
+  const isRead = async () => (await store.db.read([['SELECT 1 FROM notices LIMIT 1']]))[0].length === 0;
   while (!(await isRead()) && performance.now() - began < READING * 1000) await sleep(500);
   const reading = (await isRead()) ? performance.now() - began : undefined;
   while (late.length < 1030) await sleep(500);
@@ -145,8 +127,8 @@ async function meet(place, count) {
   };
 }
 
-export async function millionSchedules(postgres) {
-  heading(`A clock meets ${MANY.toLocaleString('en')} new schedules`, [
+export async function millionSchedules(postgres, { size = 1_000_000 }) {
+  heading(`A clock meets ${whole(size)} new schedules`, [
     'Store',
     '`set`',
     '1,000 that are due have started after',
@@ -156,7 +138,7 @@ export async function millionSchedules(postgres) {
   ]);
   let worst = 0;
   for (const [name, place] of storesOf(postgres)) {
-    const { set, due, meanwhile, reading, peak } = await meet(await place(), MANY);
+    const { set, due, meanwhile, reading, peak } = await meet(await place(), size);
     worst = Math.max(worst, due, meanwhile);
     row(
       name,
@@ -169,8 +151,8 @@ export async function millionSchedules(postgres) {
   target('those that are due start within 2 s', worst <= 2000, duration(worst));
 }
 
-export async function sameSecond(postgres) {
-  heading('100,000 stored schedules due in the same second', [
+export async function sameSecond(postgres, { size = 100_000 }) {
+  heading(`${whole(size)} stored schedules due in the same second`, [
     'Store',
     'Started',
     'The last after',
@@ -184,14 +166,14 @@ export async function sameSecond(postgres) {
       join(cwd, 'clock.mjs'),
       `import { writeFileSync } from 'node:fs';
       const seen = { started: 0, last: 0, beats: [] };
-      job('report', () => { seen.started++; seen.last = Date.now(); });
+      job('report', { concurrency: Infinity }, () => { seen.started++; seen.last = Date.now(); });
       cron('* * * * * *', 'beat', (_, { due }) => { seen.beats.push([+due, Date.now() - due]); });
       on('shutdown', () => writeFileSync('seen', JSON.stringify(seen)));`,
     );
     const due = new Date(Math.ceil(Date.now() / 1000) * 1000 + 40_000);
     const cron = `${due.getUTCSeconds()} ${due.getUTCMinutes()} ${due.getUTCHours()} * * *`;
     const client = await connect(store, { create: true });
-    await fill(client, 100_000, (n) => ({ id: `report:${n}`, job: 'report', cron, tz: 'UTC', args: { n } }));
+    await setMany(client, size, (n) => ({ id: `report:${n}`, job: 'report', cron, tz: 'UTC', args: { n } }));
     await client.close();
     const log = openSync(join(cwd, 'log'), 'w');
     const clock = node([BIN, 'clock.mjs', '--store', store], { cwd, stdio: ['ignore', log, 'inherit'] });
@@ -211,11 +193,7 @@ export async function sameSecond(postgres) {
   console.log();
   for (const { name, started, took } of results) {
     const aim = name === 'SQLite' ? 2000 : 3000;
-    target(
-      `all start within ${duration(aim)} on ${name}`,
-      started === 100_000 && took <= aim,
-      duration(took),
-    );
+    target(`all start within ${duration(aim)} on ${name}`, started === size && took <= aim, duration(took));
   }
   target(
     'the one-second job misses nothing',

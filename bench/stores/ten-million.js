@@ -5,11 +5,10 @@ import { join } from 'node:path';
 import { connect } from '../../dist/index.js';
 import { openStore } from '../../dist/store/open.js';
 import { startPostgres } from '../../test/support/servers/postgres.ts';
-import { duration, end, heading, median, megabytes, row, target } from '../support.js';
-import { clocksOn, timed, upkeepOf } from './stored-schedules.js';
+import { duration, end, heading, median, megabytes, numbers, row, target, timed } from '../support.js';
+import { clocksOn, upkeepOf } from './stored-schedules.js';
 
 const KEEP = process.env.BENCH_KEEP ?? join(tmpdir(), 'clockwork-bench-kept');
-const COUNTS = [1000, Number(process.env.BENCH_SCHEDULES ?? 10_000_000)];
 const FIRST = 10 ** 9;
 const LOT = 20_000;
 const MONTH = 30 * 86_400_000;
@@ -22,15 +21,15 @@ async function fill(place, count) {
   ]);
   const now = Math.floor(Date.now() / 1000) * 1000;
   for (let from = last ? Number(last.slice(8)) - FIRST + 1 : 0; from < count; from += LOT) {
-    const rows = `WITH RECURSIVE numbers (n) AS (SELECT CAST(${from} AS BIGINT) UNION ALL SELECT n + 1 FROM numbers WHERE n + 1 < ${Math.min(count, from + LOT)}),
+    const rows = `${numbers(from, Math.min(count, from + LOT))},
       input AS (SELECT 'account:' || (${FIRST} + n) AS id, 'report~' || (1000000000000000 + n) AS event, ${now + MONTH} + n / 4 * 1000 AS next FROM numbers)`;
     await store.db.write([
       [
-        `${rows} INSERT INTO schedules (clock, id, job, definition, revision, seen) SELECT 'clock', id, 'report', '{"cron":"0 9 1 * *","tz":"UTC"}', 1, 1 FROM input`,
+        `${rows} INSERT INTO schedules (clock, id, job, definition) SELECT 'clock', id, 'report', '{"cron":"0 9 1 * *","tz":"UTC"}' FROM input`,
       ],
       [
-        `${rows} INSERT INTO events (clock, id, removed, job, schedule, tz, stored, through, next, since)
-        SELECT 'clock', event, 0, 'report', '0 9 1 * *', 'UTC', id, ${now}, next, ${now} FROM input`,
+        `${rows} INSERT INTO events (clock, id, removed, job, schedule, tz, stored, kind, through, next, since)
+        SELECT 'clock', event, 0, 'report', '0 9 1 * *', 'UTC', id, 'cron', ${now}, next, ${now} FROM input`,
       ],
     ]);
   }
@@ -62,7 +61,8 @@ async function keptServer() {
   return { server, placeFor };
 }
 
-export async function tenMillion(postgres) {
+export async function tenMillion(postgres, { size = 10_000_000 }) {
+  const counts = [1000, size];
   mkdirSync(KEEP, { recursive: true });
   const file = join(KEEP, 'figures.json');
   const kept = existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : {};
@@ -82,7 +82,7 @@ export async function tenMillion(postgres) {
   ]);
   try {
     for (const [name, place] of stores) {
-      for (const count of COUNTS) {
+      for (const count of counts) {
         await fill(await place(count), count);
         kept[`${name} ${count}`] ??= await measure(await place(count), count);
         writeFileSync(file, JSON.stringify(kept));
@@ -103,7 +103,7 @@ export async function tenMillion(postgres) {
   }
   console.log();
   for (const [name] of stores) {
-    const [few, many] = COUNTS.map((count) => kept[`${name} ${count}`]);
+    const [few, many] = counts.map((count) => kept[`${name} ${count}`]);
     for (const key of Object.keys(few))
       target(
         `${key} on ${name} within twice that with a thousand`,

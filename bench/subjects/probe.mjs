@@ -3,12 +3,12 @@ import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 export const ZONE = 'America/New_York';
-export const { work, events, seconds, warmUp } = JSON.parse(process.env.BENCH);
+export const { events, takes, seconds, warmUp } = JSON.parse(process.env.BENCH);
 
 /** How many actions started so many ms after their due time. */
 const lateness = new Uint32Array(60_000);
 /** The latest second that each event has run for. */
-const served = new Float64Array(work === 'idle' ? 0 : events);
+const served = new Float64Array(events);
 let from = Infinity;
 let until = Infinity;
 
@@ -22,16 +22,10 @@ function started(event) {
   if (second >= from && second < until) lateness[Math.min(Math.max(0, now - due), lateness.length - 1)]++;
 }
 
-/** Calls `add` with each event's cron expression, action and name. */
+/** Calls `add` with each event's cron expression, action and name. An action returns at once, unless it `takes` so many ms. */
 export function define(add) {
-  const idle = () => {};
-  for (let n = 0; n < events; n++) {
-    // A prime stride spreads the events evenly over the minutes of 28 days.
-    const minute = (n * 7919) % (28 * 1440);
-    const monthly = `${minute % 60} ${Math.floor(minute / 60) % 24} ${Math.floor(minute / 1440) + 1} * *`;
-    if (work === 'idle') add(monthly, idle, `job${n}`);
-    else add('* * * * * *', () => started(n), `job${n}`);
-  }
+  for (let n = 0; n < events; n++)
+    add('* * * * * *', takes ? () => sleep(takes, started(n)) : () => started(n), `job${n}`);
 }
 
 /** All that the process has handed to the system to write, its log included. */

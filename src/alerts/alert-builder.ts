@@ -2,8 +2,9 @@
 
 import type { ClockProcess } from '../clock/roles.js';
 import type { Alert } from '../define/alert.js';
-import { copyOf, type RunRecord } from '../store/records.js';
-import type { AlertStore } from '../store/store.js';
+import { oneOffId } from '../store/ids.js';
+import type { AlertStore } from '../store/runs/alert-store.js';
+import type { RunRecord } from '../store/runs/run.js';
 import { HOUR, MINUTE } from '../time/units.js';
 import { FEW } from './debounce.js';
 import { type Incident, Incidents, type News } from './incidents.js';
@@ -103,7 +104,9 @@ export class AlertBuilder {
     const { time, registry, store } = this.clock;
     if (time.elapsed() < this.#nextForgetting) return;
     const stored = [...this.incidents.all.values()].flatMap(({ stored }) => stored ?? []);
-    const pagedOut = new Set((await store.dueIndex.take(stored)).events.map(({ id }) => id));
+    const { schedules, events } = await store.schedules.take(stored);
+    const oneOffs = schedules.map(({ id, job }) => oneOffId(store.db.clock, job, id));
+    const pagedOut = new Set([...events.map(({ id }) => id), ...oneOffs]);
     const isGone = ({ unwell }: Incident) =>
       !unwell.some(({ event }) => registry.events.has(event) || pagedOut.has(event));
     if (this.incidents.forget(time.now(), isGone, LOT)) this.#nextForgetting = time.elapsed() + 10 * MINUTE;
@@ -117,16 +120,20 @@ export class AlertBuilder {
     for (const news of this.incidents.takeNews()) {
       if (!byKind.get(news.kind)?.push(news)) byKind.set(news.kind, [news]);
     }
-    const alerts: Alert[] = [];
+    const alerts: [Alert, News[]][] = [];
     // A job's recovery must not come before its failure.
     for (const [, batch] of [...byKind].sort(
       ([a], [b]) => Number(a === 'recovered') - Number(b === 'recovered'),
     )) {
-      if (batch.length > FEW) alerts.push(digestOf(this.origin, batch));
-      else for (const news of batch) alerts.push(alertOf(this.origin, news, await this.#runOf(news)));
+      if (batch.length > FEW) alerts.push([digestOf(this.origin, batch), batch]);
+      else
+        for (const news of batch) alerts.push([alertOf(this.origin, news, await this.#runOf(news)), [news]]);
     }
     const written = this.clock.time.now();
-    const letters = alerts.map((alert, order): Letter => ({ alert, written, order, taken: [] }));
+    const letters = alerts.map(([alert, news], order): Letter => {
+      const origins = [...new Set(news.flatMap(({ run }) => run.origin ?? []))];
+      return { alert, written, order, taken: [], origins };
+    });
     const notes = notesOf(
       letters.map((letter) => [letter.alert.id, letter]),
       LETTER,
@@ -144,9 +151,9 @@ export class AlertBuilder {
 
   /** The whole record, unless it has been pruned or run again since. */
   async #runOf({ run }: News): Promise<RunRecord> {
-    const [whole] = await this.clock.store.runs([run]);
+    const [whole] = await this.clock.store.runs.find([run]);
     const isSame = whole?.outcome === run.outcome && whole.finished === run.finished;
-    return isSame ? whole : copyOf({ ...run, open: false } as RunRecord);
+    return isSame ? whole : ({ state: 'failed', ...run } as RunRecord);
   }
 
   async #save(told: RunRecord[] = []): Promise<void> {
@@ -160,7 +167,7 @@ export class AlertBuilder {
    */
   async #withSiblings<T extends { event: string; stored: string | undefined }>(troubles: T[]) {
     const { store, registry } = this.clock;
-    const { events } = await store.dueIndex.take(troubles.flatMap(({ stored }) => stored ?? []));
+    const { events } = await store.schedules.take(troubles.flatMap(({ stored }) => stored ?? []));
     return troubles.map((trouble) => {
       const { event, stored } = trouble;
       const all =

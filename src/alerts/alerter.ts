@@ -4,8 +4,10 @@ import { hash } from 'node:crypto';
 import type { ClockProcess } from '../clock/roles.js';
 import { patienceFor } from '../define/destinations.js';
 import type { Failure } from '../run/failure.js';
+import type { Lease } from '../store/lease.js';
 import { isStayingClock } from '../store/register.js';
-import { type Lease, LeaseLost } from '../store/store.js';
+import { AlertStore } from '../store/runs/alert-store.js';
+import { LeaseLost } from '../store/trouble.js';
 import { MINUTE, SECOND } from '../time/units.js';
 import { messageOf } from '../util/errors.js';
 import type { Grace, Service } from '../util/service.js';
@@ -16,7 +18,7 @@ import { Outage } from './outage.js';
 import { Outbox, type Receiver } from './outbox.js';
 import { Overdue } from './overdue.js';
 import { nameOf, type Sender, SPACING, send } from './send.js';
-import { crashAlert, type Origin } from './wording.js';
+import { crashAlert, heldAlert, type Origin } from './wording.js';
 
 /** The time between looks at the store: when all is quiet, and while news is being gathered. */
 const IDLE = 500;
@@ -39,6 +41,8 @@ export class Alerter implements Service {
   /** Something may be owed that no look under the lease has dealt with. */
   #hasNews = false;
   #isClosed = false;
+  /** Why every job is paused, once that has been told. */
+  #hold: string | undefined;
   #warnedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
@@ -72,6 +76,17 @@ export class Alerter implements Service {
       this.#moved();
       if (this.#cancelTimer) this.#lookIn(0);
     });
+    clock.alerts.erase = (erase) => {
+      this.#looking = this.#looking.then(async () => {
+        await this.#builder?.builder.saveDeliveries().catch(() => {});
+        // The next look reads what is left.
+        this.#builder = undefined;
+        this.#outbox.handOver();
+      });
+      const erased = this.#looking.then(erase);
+      this.#looking = erased.catch(() => {});
+      return erased;
+    };
     observers.push(({ outcome }) => {
       this.#hasNews ||= outcome !== 'succeeded' || Boolean(this.#builder?.builder.incidents.all.size);
     });
@@ -174,6 +189,10 @@ export class Alerter implements Service {
   #lookAtStore(isLast: boolean): void {
     const alert = this.#outage.look(this.clock.health.outage, this.clock.time.now(), isLast);
     if (alert) this.#outbox.addLoose(alert);
+    const { leader } = this.clock.election;
+    const hold = leader?.isActive ? leader.parts.pauses.reason : this.#hold;
+    if (hold && !this.#hold) this.#outbox.addLoose(heldAlert(this.#origin, hold, this.clock.time.now()));
+    this.#hold = hold;
   }
 
   async #lookAtRuns(isLast: boolean, borrowed: Lease | undefined): Promise<void> {
@@ -202,7 +221,7 @@ export class Alerter implements Service {
 
   async #builderUnder(lease: Lease): Promise<AlertBuilder> {
     if (this.#builder?.lease === lease) return this.#builder.builder;
-    const builder = new AlertBuilder(this.clock, lease.alertStore(), this.#outbox, this.#origin);
+    const builder = new AlertBuilder(this.clock, new AlertStore(lease), this.#outbox, this.#origin);
     await builder.open();
     this.#builder = { lease, builder };
     return builder;

@@ -1,6 +1,6 @@
 // What is news. A job that keeps failing is told of once, then rarely, and once more when it recovers.
 
-import { FAILURES, isBehindStuck, isCancelled, type RunKey, type RunRecord } from '../store/records.js';
+import { FAILURES, isBehindStuck, isCancelled, type RunKey, type RunRecord } from '../store/runs/run.js';
 import { DAY, HOUR } from '../time/units.js';
 
 /** A trouble that goes on is told again after this long, so a daily job's every failure is. */
@@ -20,6 +20,7 @@ export interface News {
     | 'due'
     | 'job'
     | 'stored'
+    | 'origin'
     | 'until'
     | 'outcome'
     | 'attempt'
@@ -173,6 +174,7 @@ export class Incidents {
       due,
       job,
       stored,
+      origin: record.origin,
       until,
       outcome,
       attempt,

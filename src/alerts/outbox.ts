@@ -31,6 +31,8 @@ export interface Letter {
   order: number;
   /** The keys of those that have it. Any other receiver is owed it, even one whose URL is new. */
   taken: string[];
+  /** The stored schedules that its runs come from, for an erasure to find it by. */
+  origins?: string[];
 }
 
 interface Line {

@@ -1,65 +1,92 @@
 // Finds the open runs that a person should hear of: those that take too long, and those that nothing will start.
 
-import { queueOf } from '../clock/leader/dispatcher.js';
+import { queueOf, servedOf } from '../clock/leader/dispatcher.js';
 import type { Leader } from '../clock/leader/leader.js';
+import { waitsIn } from '../clock/leader/waits.js';
 import type { ClockProcess } from '../clock/roles.js';
 import { DEFAULT_QUEUE } from '../run/execution/broker.js';
 import type { LiveRun } from '../run/live-run.js';
 import { WAITS } from '../status/control-words.js';
-import type { RunRecord } from '../store/records.js';
-import { copyOf } from '../store/records.js';
+import { waitOf } from '../status/processes.js';
 import type { Wait } from '../store/register.js';
+import { keyOf, RUNS, type RunRecord } from '../store/runs/run.js';
 import { iso, MINUTE, NEVER, roughly } from '../time/units.js';
 import { messageOf } from '../util/errors.js';
 import { quote, redact } from '../util/text.js';
 
-const WORKER_PATIENCE = MINUTE;
+/** How long runs may wait for a worker, or for a clock that has their job. */
+const PATIENCE = MINUTE;
+const MOST_REMEMBERED = 10_000;
 const LEAST_SLOW = 15 * MINUTE;
 const TIMES_USUAL = 10;
 const RUNS_SAMPLED = 20;
 
 export class Overdue {
-  readonly #told = new WeakSet<LiveRun>();
-  /** Since when each has been waiting for a worker. */
-  readonly #unserved = new WeakMap<LiveRun, number>();
+  readonly #told = new Set<string>();
+  /** By job: since when its runs have been waiting for something that can take them. */
+  #unserved = new Map<string, number>();
   readonly #usual = new WeakMap<LiveRun, number | undefined>();
 
   constructor(readonly clock: ClockProcess) {}
 
   /** Each is given once, as a record whose `error` says what is wrong. */
   async find(): Promise<RunRecord[]> {
-    const { election, time } = this.clock;
+    const { election, time, runner } = this.clock;
     const { leader } = election;
+    if (!leader?.isActive) return [];
+    const { admission, remote } = leader.parts;
+    const now = time.now();
+    const offered = [...remote.runs].filter(({ state }) => state === 'offered');
+    const behind = [
+      ...offered,
+      ...admission.limiter.firstsBehind('worker'),
+      ...admission.limiter.firstsBehind('job'),
+    ];
+    // The first of a job's runs speaks for all that wait with it.
+    const firsts = new Map(behind.reverse().map((run) => [run.job, run]));
+    this.#unserved = new Map(Array.from(firsts.keys(), (job) => [job, this.#unserved.get(job) ?? now]));
+    const late = await this.#stillWaiting([...admission.overdue.values()]);
+    admission.overdue.clear();
+    const lines = waitsIn(admission);
     const found: RunRecord[] = [];
-    const unserved = new Set<string>();
-    for (const run of leader?.isActive ? [...leader.parts.admission.runs()] : []) {
-      const now = time.now();
-      const wait = run.phase === 'running' ? undefined : leader?.parts.admission.waitOf(run);
-      if (wait?.for !== 'worker') this.#unserved.delete(run);
-      else if (!this.#unserved.has(run)) this.#unserved.set(run, now);
-      const isUnserved = now - (this.#unserved.get(run) ?? now) >= WORKER_PATIENCE;
-      // The first of a job's runs speaks for all that wait with it.
-      if (isUnserved && unserved.size === unserved.add(run.job).size) continue;
-      if (this.#told.has(run)) continue;
+    if (this.#told.size > MOST_REMEMBERED) this.#told.clear();
+    for (const run of [...firsts.values(), ...runner.attempts.keys(), ...remote.runs, ...late]) {
+      const key = `${keyOf(run)} ${run.asked}`;
+      if (this.#told.has(key)) continue;
+      const isUnserved =
+        firsts.get(run.job) === run && now - (this.#unserved.get(run.job) ?? now) >= PATIENCE;
+      const wait =
+        run.state === 'offered'
+          ? { for: 'worker' as const }
+          : run.state === 'pending'
+            ? waitOf(run.job, run.lane, lines)
+            : undefined;
       const error =
-        (isUnserved && this.#whyUnserved(run, leader as Leader)) ||
+        (isUnserved && this.#whyUnserved(run, leader)) ||
         this.#whyLate(run, wait, now) ||
         (now - (run.started ?? now) >= LEAST_SLOW && (await this.#whySlow(run, now)));
       if (!error) continue;
-      this.#told.add(run);
-      found.push({ ...copyOf(run), error, cause: 'overdue' });
+      this.#told.add(key);
+      found.push({ ...RUNS.copy(run), error, cause: 'overdue' });
     }
     return found;
+  }
+
+  async #stillWaiting(runs: LiveRun[]): Promise<LiveRun[]> {
+    const rows = await this.clock.store.runs.find(runs);
+    const pending = new Set(rows.filter(({ state }) => state === 'pending').map(keyOf));
+    return runs.filter((run) => pending.has(keyOf(run)));
   }
 
   /** Nothing, if the workers are only busy. */
   #whyUnserved(run: LiveRun, { parts: { remote } }: Leader): string | undefined {
     const { peers, dispatcher } = remote.parts;
+    if (!dispatcher)
+      return `Its runs have waited a minute, since the clock file has no job ${quote(run.job)}. Add it with job() and restart the clock, or remove its schedules.`;
     const queue = queueOf(run);
-    const failure = dispatcher?.failure;
-    if (failure !== undefined)
-      return `Its runs have waited a minute for the broker, which cannot be used: ${redact(messageOf(failure))}`;
-    if (peers.serves({ job: run.job, stored: run.stored, queue })) return undefined;
+    if (dispatcher.failure !== undefined)
+      return `Its runs have waited a minute for the broker, which cannot be used: ${redact(messageOf(dispatcher.failure))}`;
+    if (peers.capacity(servedOf(run)) > 0) return undefined;
     const command = `clockwork work${queue === DEFAULT_QUEUE ? '' : ` --queue ${queue}`}`;
     return `Its runs have waited a minute, and the queue ${quote(queue)} has no worker with this job. Start one: ${command}`;
   }
@@ -79,7 +106,7 @@ export class Overdue {
     const { warnAfter, timeout } = run.source.rules;
     if (run.outcome !== 'running' || (warnAfter ?? timeout) !== undefined) return undefined;
     if (!this.#usual.has(run)) {
-      const past = await this.clock.store.history({ job: run.job, limit: 5 * RUNS_SAMPLED });
+      const past = await this.clock.store.history.list({ job: run.job, limit: 5 * RUNS_SAMPLED });
       const times = past
         .flatMap(({ outcome, started = 0, finished = 0 }) =>
           outcome === 'succeeded' ? finished - started : [],

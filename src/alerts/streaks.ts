@@ -2,8 +2,8 @@
 
 import type { ClockProcess } from '../clock/roles.js';
 import { scheduleOf } from '../define/stored-schedule.js';
-import type { RunRecord } from '../store/records.js';
-import { keyOf } from '../store/records.js';
+import type { RunRecord } from '../store/runs/run.js';
+import { isOpen, keyOf } from '../store/runs/run.js';
 
 /** So many runs that were skipped or missed may lie between those that count. */
 const MOST_BETWEEN = 100;
@@ -14,28 +14,27 @@ export async function pastAlertAfter(
   { store, registry, declarations }: ClockProcess,
 ): Promise<RunRecord[]> {
   const isFailure = ({ outcome }: RunRecord) => outcome === 'failed' || outcome === 'timed-out';
-  const { schedules } = await store.dueIndex.take(
-    runs.filter(isFailure).flatMap(({ stored }) => stored ?? []),
-  );
+  const schedules = await store.schedules.find(runs.filter(isFailure).flatMap(({ stored }) => stored ?? []));
   const ofSchedule = new Map<string | undefined, number | undefined>(
     schedules.map((record) => [record.id, scheduleOf(record).alertAfter]),
   );
   const histories = new Map<string, RunRecord[]>();
   const kept: RunRecord[] = [];
   for (const run of runs) {
-    const { event, follower = event, job, stored, oneOff, due } = run;
+    const { event, follower = event, job, stored, kind, due } = run;
     const own = ofSchedule.get(stored) ?? registry.events.get(follower)?.rules.alertAfter;
     const enough =
       own ?? declarations.jobs.get(job)?.options.alertAfter ?? declarations.config.alertAfter ?? 1;
     if (isFailure(run) && enough > 1) {
       // A one-off has one run, so its job's runs count together.
-      const query = stored === undefined || oneOff ? { job } : { stored };
+      const query = stored === undefined || kind === 'one-off' ? { job } : { stored };
       const key = JSON.stringify(query);
       const past =
-        histories.get(key) ?? (await store.history({ ...query, limit: enough + runs.length + MOST_BETWEEN }));
+        histories.get(key) ??
+        (await store.history.list({ ...query, limit: enough + runs.length + MOST_BETWEEN }));
       histories.set(key, past);
       const ended = past.filter(
-        (other) => other.due <= due && !other.open && (isFailure(other) || other.outcome === 'succeeded'),
+        (other) => other.due <= due && !isOpen(other) && (isFailure(other) || other.outcome === 'succeeded'),
       );
       // A run that is older than these is not known to be within its allowance.
       const isKnown = ended.some((other) => keyOf(other) === keyOf(run));

@@ -1,11 +1,13 @@
 // What an alert says: what happened, why, the end of the output, and the command that does something about it.
+
 import { hash } from 'node:crypto';
 import { stripVTControlCharacters } from 'node:util';
 import type { Alert } from '../define/alert.js';
 import type { Failure } from '../run/failure.js';
 import { entryOf } from '../status/status.js';
 import { runId } from '../store/ids.js';
-import type { RunRecord } from '../store/records.js';
+import { holdInWords } from '../store/pauses.js';
+import type { RunRecord } from '../store/runs/run.js';
 import { iso, roughly } from '../time/units.js';
 import { HOST } from '../util/process.js';
 import { jobLabel, printable, redact } from '../util/text.js';
@@ -97,6 +99,10 @@ export function crashAlert(origin: Origin, { name, message, stack }: Failure, no
     'The clock will start again by itself.',
   ];
   return alert(origin, 'interrupted', [HOST, now], lines);
+}
+
+export function heldAlert(origin: Origin, reason: string, now: number): Alert {
+  return alert(origin, 'store', [HOST, now], [`No job runs ${whereOf(origin, HOST)}`, holdInWords(reason)]);
 }
 
 export function testAlert(origin: Origin, now: number): Alert {

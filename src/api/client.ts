@@ -1,34 +1,47 @@
+import { randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
-import type { BackfillResult } from '../clock/backfill/request.js';
-import { JOB_READERS, oneOf } from '../define/options.js';
+import { asGiven, JOB_READERS, oneOf } from '../define/options.js';
 import type { ArgsOf } from '../define/public-types.js';
 import { readName, readOptions, wholeNumber } from '../define/readers.js';
 import { configOf } from '../define/settings.js';
 import { nameInStore } from '../status/former-names.js';
 import { processesOf } from '../status/processes.js';
-import { clockStatus, entryOf, eventStatuses, type HistoryEntry, type Status } from '../status/status.js';
+import {
+  clockStatus,
+  entriesOf,
+  eventStatuses,
+  fullEntryOf,
+  type HistoryEntry,
+  type Status,
+} from '../status/status.js';
+import type { Erased } from '../store/erasure.js';
 import { checkClockName, isAbsent, openStore } from '../store/open.js';
 import type { PgPool } from '../store/place.js';
 import { isPgPool, storeKind } from '../store/place.js';
-import { type Store, StoreRefused } from '../store/store.js';
+import type { Store } from '../store/store.js';
+import { StoreRefused } from '../store/trouble.js';
 import type { Period } from '../time/period.js';
 import { isMoment, type Moment, parseSince } from '../time/when.js';
 import { maskedName } from '../util/command-secrets.js';
 import { UsageError } from '../util/errors.js';
 import { quote } from '../util/text.js';
+import type { BackfillResult } from './asking/backfills.js';
 import {
+  askedAt,
   type BackfillOptions,
   backfillRequest,
-  recordOfRetry,
+  hasClock,
   requestBackfill,
-  retryRequest,
+  runToRetry,
+  watchRun,
 } from './asking/backfills.js';
 import { cancel, readUntil } from './asking/cancel.js';
-import { requestRun } from './asking/requests.js';
-import { checkTarget } from './asking/targets.js';
+import { retryOne } from './asking/retries.js';
+import { checkTarget, pauseTargetOf } from './asking/targets.js';
+import { requestRun } from './asking/triggers.js';
 import { withParts } from './client-parts.js';
 import { learnKeep } from './one-off-times.js';
-import type { Schedules } from './schedules.js';
+import type { Schedules, WriteOptions } from './schedules.js';
 import { optionsAmong, refuseOptions, schedulesOf } from './schedules.js';
 
 /** Which runs `history` gives. */
@@ -44,10 +57,16 @@ export interface HistoryFilter {
   limit?: number;
 }
 
+type Enqueued<Args> = undefined extends Args
+  ? [args?: Args, options?: WriteOptions]
+  : [args: Args, options?: WriteOptions];
+
 /** Lets application code see and steer a clock through its store, whether or not the clock is running. */
 export interface Client {
   /** Schedules that live in the store. A running clock sees a change within 2 s. */
   readonly schedules: Schedules;
+  /** Sets a one-off of a job for now, and gives the new schedule's id. */
+  enqueue<Name extends string>(job: Name, ...rest: Enqueued<NoInfer<ArgsOf<Name, unknown>>>): Promise<string>;
   /** Past runs, newest first. */
   history(filter?: HistoryFilter): Promise<HistoryEntry[]>;
   /** Who holds the clock, and each event's last run and next due time. */
@@ -70,6 +89,8 @@ export interface Client {
   pause(job: string, options?: { until?: Moment | Period } | number): Promise<void>;
   /** Lifts a pause. Of what came due meanwhile, only one-offs run. */
   resume(job: string): Promise<void>;
+  /** Removes stored schedules and every trace of them: their runs, followers, parts, pauses and unsent alerts. Gives the counts. */
+  erase(filter: { id: string } | { prefix: string }, options?: WriteOptions): Promise<Erased>;
   /** Lets go of the store. */
   close(): Promise<void>;
 }
@@ -118,40 +139,57 @@ export function clientOf(store: Store, name: string, jobs?: string[], now = () =
   const known = async (given: string): Promise<string> => {
     const job = await nameInStore(store, given);
     // With no file at hand, a store that no clock has run on cannot tell a name from a slip.
-    if (jobs || (await store.history({ limit: 1 })).length > 0) await checkTarget(store, job, jobs ?? []);
+    if (jobs || (await store.history.list({ limit: 1 })).length > 0)
+      await checkTarget(store, job, jobs ?? []);
     return job;
   };
 
   const client: Client = {
-    schedules: schedulesOf(store, name, jobs, now),
+    schedules: schedulesOf(store, now),
+    async enqueue(job: string, args?: unknown, options?: unknown) {
+      const id = randomUUID();
+      const { db } = readOptions(options ?? {}, { db: asGiven }, 'enqueue') as WriteOptions;
+      await client.schedules.set({ id, job, at: new Date(now()), args }, { db });
+      return id;
+    },
     async history(filter = {}) {
       const { schedule: stored, limit = 100, ...rest } = readOptions(filter, HISTORY_READERS, 'history');
       const job = rest.job && (await nameInStore(store, rest.job));
-      return (await store.history({ ...rest, job, stored, limit })).map(entryOf);
+      return entriesOf(store, await store.history.list({ ...rest, job, stored, limit }));
     },
     async status() {
+      const { storedEvents } = await import('../schedule/next-due.js');
       return {
         clock: await clockStatus(store, name),
-        events: await eventStatuses(store, await store.events()),
+        events: await eventStatuses(store, [
+          ...(await store.events.ofFile()),
+          ...(await storedEvents(store, now())),
+        ]),
         ...(await processesOf(store)),
       };
     },
     async trigger(job, options = {}) {
       const { args } = readOptions(options, { args: JOB_READERS.args }, 'trigger');
       const run = await requestRun(store, readName(job, 'job'), { args });
-      if (run) return entryOf(run);
+      if (run) return fullEntryOf(store, run);
       throw new Error(`No clock named ${quote(name)} is running, so ${quote(maskedName(job))} was not run.`);
     },
     async backfill(job, options) {
-      const request = backfillRequest(await nameInStore(store, readName(job, 'job')), options);
-      const news = await requestBackfill(store, request, options);
-      if (news) return news.result;
+      const request = backfillRequest(await nameInStore(store, readName(job, 'job')), options, now());
+      const result = await requestBackfill(store, request, {
+        signal: options.signal,
+        onProgress: options.onProgress,
+      });
+      if (result) return result;
       throw new Error(`No clock named ${quote(name)} is running, so the backfill was not finished.`);
     },
     async retry(id, options = {}) {
-      const request = await retryRequest(store, id, options);
-      const news = await requestBackfill(store, request);
-      if (news) return entryOf(await recordOfRetry(store, request, news));
+      const { again = false } = readOptions(options, { again: oneOf(true, false) }, 'retry');
+      const past = await runToRetry(store, id);
+      const run =
+        (await hasClock(store)) &&
+        (await watchRun(store, (await retryOne(store, past, again, askedAt(now()))).run));
+      if (run) return fullEntryOf(store, run);
       throw new Error(`No clock named ${quote(name)} is running, so ${quote(id)} was not run again.`);
     },
     async cancel(idOrJob, ...rest: unknown[]) {
@@ -166,11 +204,22 @@ export function clientOf(store: Store, name: string, jobs?: string[], now = () =
       if (isNumber || typeof options === 'string' || isMoment(options))
         throw new UsageError(advice, { field: 'until' });
       const { until } = readOptions(options ?? {}, readers, 'pause');
-      await store.putPause({ target: await known(readName(job, 'job')), resumed: undefined, until });
+      await store.pauses.put({
+        target: await pauseTargetOf(store, await known(readName(job, 'job')), jobs),
+        resumed: undefined,
+        until,
+      });
     },
     async resume(job, ...rest: unknown[]) {
       refuseOptions(rest, 'resume');
-      await store.putPause({ target: await known(readName(job, 'job')), resumed: now() });
+      await store.pauses.put({
+        target: await pauseTargetOf(store, await known(readName(job, 'job')), jobs),
+        resumed: now(),
+      });
+    },
+    async erase(filter, options = {}) {
+      const { db } = readOptions(options, { db: asGiven }, 'erase');
+      return (await import('./asking/erase.js')).eraseSchedules(store, filter, db);
     },
     close: () => store.close(),
   };

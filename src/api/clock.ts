@@ -1,5 +1,6 @@
 import type {
   Action,
+  AfterOptions,
   ArgsOf,
   Around,
   AtOptions,
@@ -64,7 +65,7 @@ export class Clock {
   after(
     first: string,
     job: string,
-    ...rest: [options?: JobOptions, action?: Action] | [action: Action]
+    ...rest: [options?: AfterOptions, action?: Action] | [action: Action]
   ): Event {
     return this.#driver.declarations.after(first, job, ...rest);
   }

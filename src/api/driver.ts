@@ -2,8 +2,8 @@ import type { ClockProcess } from '../clock/roles.js';
 import { Declarations, type Surroundings } from '../define/declarations.js';
 import type { Event } from '../define/public-types.js';
 import { createLog } from '../logs/logs.js';
-import { ScheduledEvent } from '../schedule/scheduled-event.js';
 import type { Tick } from '../schedule/scheduler.js';
+import { keyOf } from '../store/runs/run.js';
 import type { Store } from '../store/store.js';
 import { type Moment, parseMoment } from '../time/when.js';
 import { UsageError } from '../util/errors.js';
@@ -93,10 +93,14 @@ export class Driver {
     if (!tick) return [];
     await finish(session.process, tick);
     await session.deliverAlerts();
-    const started = tick.runs.filter(({ attempt, outcome }) => attempt > 0 && outcome !== 'skipped');
-    return [
-      ...new Set(started.flatMap(({ source }) => (source instanceof ScheduledEvent ? source.declared : []))),
-    ];
+    // A run that had to wait has been read from the store since, as another object.
+    const waited = tick.runs.filter(({ state, phase }) => state === 'pending' && phase === 'done');
+    const records = new Map((await session.process.store.runs.find(waited)).map((run) => [keyOf(run), run]));
+    const started = tick.runs.filter((run) => {
+      const { attempt, outcome } = records.get(keyOf(run)) ?? run;
+      return attempt > 0 && outcome !== 'skipped';
+    });
+    return [...new Set(started.flatMap(({ source }) => source.declared ?? []))];
   }
 
   /** In real time, a clock that forgets would repeat or miss runs at each start. */

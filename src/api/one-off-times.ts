@@ -10,13 +10,13 @@ import { zoneNamed } from '../time/zone.js';
 import { UsageError } from '../util/errors.js';
 import { quote } from '../util/text.js';
 
-/** The setting `keep` of each store's clock, as it was last read. */
-const keeps = new WeakMap<Store, number>();
+/** What each store's clock keeps, as it was last read. */
+const keeps = new WeakMap<Store, Pick<Outline, 'keep' | 'keeps'>>();
 const USUAL_KEEP = configOf().keep.for;
 
 export async function learnKeep(store: Store): Promise<void> {
-  const outline: Partial<Outline> = JSON.parse((await store.queries.outline()) ?? '{}');
-  keeps.set(store, outline.keep ?? USUAL_KEEP);
+  const { keep, keeps: ofJobs }: Partial<Outline> = JSON.parse((await store.events.outline()) ?? '{}');
+  keeps.set(store, { keep, keeps: ofJobs });
 }
 
 /** Whether it is a one-off whose time depends on the zone of whoever reads it. */
@@ -47,9 +47,10 @@ export async function checkOneOffs(
     if (!isOneOff(schedule) || timeOf(schedule) > now - MINUTE) continue;
     if (mayLearn) await learnKeep(store);
     mayLearn = false;
-    const keep = keeps.get(store) ?? USUAL_KEEP;
+    const known = keeps.get(store);
+    const keep = known?.keeps?.find(([job]) => job === record.job)?.[1] ?? known?.keep ?? USUAL_KEEP;
     if (timeOf(schedule) > now - keep) continue;
-    const [was] = inTransaction ? [] : (await store.schedules({ id: record.id })).map(scheduleOf);
+    const [was] = inTransaction ? [] : (await store.schedules.list({ id: record.id })).map(scheduleOf);
     if (!was || !isOneOff(was) || timeOf(was) !== timeOf(schedule))
       throw refusal(
         `is over ${roughly(keep)} ago, so the clock would not know if it has run. Leave it out, or to run it now write at: new Date().`,

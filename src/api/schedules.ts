@@ -1,18 +1,21 @@
 // The client's `schedules`.
 
 import type { HistoryEntry } from '../define/history-entry.js';
-import { asGiven } from '../define/options.js';
+import { asGiven, oneOf } from '../define/options.js';
 import type { Jobs } from '../define/public-types.js';
 import { readJob, readName, readOptions, refuseUndefined, wholeNumber } from '../define/readers.js';
 import type { GivenSchedule, StoredSchedule } from '../define/stored-schedule.js';
 import { recordOf, scheduleOf } from '../define/stored-schedule.js';
-import { entryOf } from '../status/status.js';
+import { fullEntryOf } from '../status/status.js';
 import { pauseTargets } from '../store/records.js';
 import type { Store } from '../store/store.js';
+import { parseDuration } from '../time/period.js';
 import { NEVER } from '../time/units.js';
 import { inField, UsageError } from '../util/errors.js';
 import { quote } from '../util/text.js';
+import { putDebounced } from './debounce.js';
 import { checkOneOffs } from './one-off-times.js';
+import { STANDINGS } from './upcoming.js';
 
 /** A stored schedule as it was set, and how it stands. */
 export type ScheduleStatus = StoredSchedule & {
@@ -37,6 +40,12 @@ export interface WriteOptions {
   db?: object;
 }
 
+/** The options of `schedules.set`. */
+export interface SetOptions extends WriteOptions {
+  /** With false, a schedule that has the id already is left as it is, even if it has run. */
+  replace?: boolean;
+}
+
 type WithArgs<Name> = Name extends keyof Jobs
   ? { job: Name } & (undefined extends Jobs[Name] ? { args?: Jobs[Name] } : { args: Jobs[Name] })
   : { job: Name };
@@ -48,7 +57,7 @@ export interface Schedules {
   /** Checks, then adds or replaces. Of a list, either all are set or none. */
   set<Name extends string>(
     schedule: ScheduleOf<Name> | readonly ScheduleOf<Name>[],
-    options?: WriteOptions | number,
+    options?: SetOptions | number,
   ): Promise<void>;
   /** One schedule, with its next due time and its latest run. It needs no running clock. */
   get(id: string): Promise<ScheduleStatus | undefined>;
@@ -68,56 +77,57 @@ const PAGE = {
   after: readName,
 };
 
-export function schedulesOf(
-  store: Store,
-  name: string,
-  jobs: string[] | undefined,
-  now: () => number,
-): Schedules {
+export function schedulesOf(store: Store, now: () => number): Schedules {
   const readId = (id: unknown) => inField('id', () => readName(id, 'id'));
   return {
     async set(given, ...rest: unknown[]) {
-      const transaction = transactionOf(rest, 'set');
+      const readers = { db: asGiven, replace: oneOf(true, false) };
+      const { db: transaction, replace = true } = readOptions(optionsAmong(rest) ?? {}, readers, 'set');
       const changed = now();
-      const records = ([given].flat() as GivenSchedule[]).map((schedule) => ({
-        ...recordOf(schedule, undefined, changed),
-        changed,
-      }));
+      const maxWaits = new Map<string, number>();
+      const all = ([given].flat() as GivenSchedule[]).map((schedule) => {
+        const record = { ...recordOf(schedule, undefined, changed), changed, ifNew: !replace };
+        const { maxWait } = schedule as { maxWait?: unknown };
+        if (maxWait !== undefined && replace)
+          maxWaits.set(
+            record.id,
+            inField('maxWait', () => parseDuration(maxWait, 'maxWait')),
+          );
+        return record;
+      });
+      const records = [...new Map(all.map((record) => [record.id, record])).values()];
       await checkOneOffs(store, records, changed, transaction !== undefined);
-      await store.putSchedules(
-        [...new Map(records.map((record) => [record.id, record])).values()],
-        transaction,
-      );
+      await (maxWaits.size > 0
+        ? putDebounced(store, records, maxWaits, transaction)
+        : store.schedules.put(records, transaction));
     },
     async get(id, ...rest: unknown[]) {
       refuseOptions(rest, 'get');
-      const [record] = await store.schedules({ id: readId(id) });
+      const [record] = await store.schedules.list({ id: readId(id) });
       if (!record) return undefined;
-      const { nextOf } = await import('../schedule/next-due.js');
-      const [next, [last], pauses] = await Promise.all([
-        nextOf(record, store, name, now()),
-        store.history({ stored: id, limit: 1 }),
-        store.paused(pauseTargets({ job: record.job, stored: id }), now()),
+      const { standingOf } = await import('../schedule/next-due.js');
+      const [[events = []], [last], pauses] = await Promise.all([
+        standingOf([record], store, now()),
+        store.history.list({ stored: id, limit: 1 }),
+        store.pauses.paused(pauseTargets({ job: record.job, stored: id }), now()),
       ]);
+      const next = Math.min(...events.map((event) => event.next), NEVER);
       const paused = pauses.length > 0;
-      return {
+      const status = {
         ...scheduleOf(record),
         next: paused || next === NEVER ? null : new Date(next).toISOString(),
-        last: last ? entryOf(last) : null,
+        last: last ? await fullEntryOf(store, last) : null,
         paused,
       };
+      STANDINGS.set(status, { text: JSON.stringify(status), events, from: paused ? now() : 0 });
+      return status;
     },
     async list(filter = {}) {
       refuseUndefined(filter, ['prefix'], 'list');
-      return (await store.schedules(readOptions(filter, PAGE, 'list'))).map(scheduleOf);
+      return (await store.schedules.list(readOptions(filter, PAGE, 'list'))).map(scheduleOf);
     },
     async remove(id, ...rest: unknown[]) {
-      return (
-        (await store.removeSchedules({ id: readId(id) }, now(), {
-          jobs,
-          transaction: transactionOf(rest, 'remove'),
-        })) > 0
-      );
+      return (await store.schedules.remove({ id: readId(id) }, now(), transactionOf(rest, 'remove'))) > 0;
     },
     async removeAll(filter, options) {
       refuseUndefined(filter, ['prefix', 'job'], 'removeAll');
@@ -127,10 +137,7 @@ export function schedulesOf(
           'removeAll needs a prefix or a job, so that it cannot remove everything by mistake.',
           { field: 'prefix' },
         );
-      return store.removeSchedules(query, now(), {
-        jobs,
-        transaction: transactionOf([options], 'removeAll'),
-      });
+      return store.schedules.remove(query, now(), transactionOf([options], 'removeAll'));
     },
   };
 }

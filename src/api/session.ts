@@ -13,7 +13,7 @@ import { stopAll, stops } from '../util/service.js';
 import { quote } from '../util/text.js';
 import { Executors } from './executors.js';
 import { startServing } from './serving.js';
-import { applicationAt, checkApplication } from './startup/application.js';
+import { applicationAt, checkApplication, checkEnvironment } from './startup/application.js';
 import { greet } from './startup/greeting.js';
 import { otherClocks } from './startup/other-clocks.js';
 import { openOwnStore } from './startup/own-store.js';
@@ -60,6 +60,7 @@ export class Session {
     const session = new Session({ ...options, store, application: applicationAt(declarations.folder) });
     await session.#closingOnError(async () => {
       await store.upgrade();
+      if (role !== 'trigger' && store.isCurrent) await checkEnvironment(declarations, store);
       const ofApplication = await session.#checkApplication();
       if (role === 'clock') warnings.push(...(await otherClocks(declarations, store, true)));
       warnings.push(ofApplication, warningOnContainer(declarations));
@@ -92,6 +93,7 @@ export class Session {
     const url = await this.#closingOnError(async () => {
       this.#executors.check();
       if (process.config.workers) await this.#useWorkers();
+      if (process.store.isCurrent && process.work) await process.store.db.holdIfCopy?.();
       if (process.store.isCurrent)
         await (process.work ? process.heartbeat.join() : this.#leadOrStandBy(standby));
       const serving = await startServing(process);

@@ -60,6 +60,8 @@ export async function simulatedClock(declarations: Declarations, from: number): 
       trigger: served(client.trigger),
       backfill: served(client.backfill),
       retry: served(client.retry),
+      cancel: served(client.cancel),
+      erase: served(client.erase),
       close: async () => {},
     },
     get now() {
@@ -72,9 +74,6 @@ export async function simulatedClock(declarations: Declarations, from: number): 
 
 /** The application's transaction is in another database, or is a mock. */
 function withoutTransactions(store: Store): Store {
-  const { putSchedules, removeSchedules } = store;
-  store.putSchedules = (schedules) => putSchedules.call(store, schedules);
-  store.removeSchedules = (query, now, options) =>
-    removeSchedules.call(store, query, now, { jobs: options?.jobs });
+  store.schedules.writer = () => store.db;
   return store;
 }

@@ -7,7 +7,7 @@ import { createLog } from '../logs/logs.js';
 import type { RunSource } from '../run/run-source.js';
 import { leadsTo, nextQuestion, type Range, walkTimeline } from '../schedule/timeline.js';
 import { openStore } from '../store/open.js';
-import type { Outcome } from '../store/records.js';
+import { isOpen, type Outcome } from '../store/runs/run.js';
 import type { Store } from '../store/store.js';
 import { END_OF_TIME, NEVER, SECOND } from '../time/units.js';
 import { systemTime } from '../util/time-source.js';
@@ -89,9 +89,16 @@ export class Simulation {
   ) {
     const time = { ...systemTime, now: () => this.now };
     const log = createLog({ level: 'silent' });
-    this.clock = processWith({ declarations, store, log, time, backoff: () => 0, isSimulated: true });
-    this.clock.observers.push(({ source, due, args = source.args, open, outcome, attempt }, failure) => {
-      if (open) return;
+    this.clock = processWith({
+      declarations,
+      store,
+      log,
+      time,
+      retryAt: (_run, now) => now,
+      isSimulated: true,
+    });
+    this.clock.observers.push(({ source, due, args = source.args, state, outcome, attempt }, failure) => {
+      if (isOpen({ state })) return;
       const run = { job: source.job, due: source.zone.dateTime(due), args: argsOf({ args }) };
       this.#runs.push({ ...run, outcome, attempt, error: failure?.error });
     });
@@ -115,14 +122,14 @@ export class Simulation {
     do {
       const tick = await clock.election.tick(this.now);
       if (tick) await finish(clock, tick);
-    } while ((await clock.store.dueIndex.unseen(1)).length > 0);
+    } while (await clock.election.leader?.parts.inbox.poll());
   }
 
   async #next(): Promise<number> {
     const { now, clock } = this;
-    const { scheduler, admission } = clock.election.leader?.parts ?? {};
-    const { earliest = NEVER, isPolling, pauses } = scheduler ?? {};
-    const [stored] = await clock.store.dueIndex.due({ next: now + 1, event: '' }, END_OF_TIME, 1);
+    const { scheduler, admission, pauses } = clock.election.leader?.parts ?? {};
+    const { earliest = NEVER, isPolling } = scheduler ?? {};
+    const [stored] = await clock.store.events.due({ next: now + 1, event: '' }, END_OF_TIME, 1);
     // Still due means that a hook vetoed the tick, which is then tried again as an `if` would be.
     this.#refusedSince = isPolling || earliest <= now ? (this.#refusedSince ?? now) : undefined;
     const question = this.#refusedSince === undefined ? NEVER : nextQuestion(now, this.#refusedSince);
@@ -131,7 +138,7 @@ export class Simulation {
       stored?.next ?? NEVER,
       question,
       pauses?.nextEnd ?? NEVER,
-      Math.max(now + 1, admission?.deadlines.next ?? NEVER),
+      Math.max(now + 1, Math.min(admission?.rates.deadlines.next ?? NEVER, admission?.sweeps.next ?? NEVER)),
     );
   }
 }
@@ -149,5 +156,7 @@ export async function simulate(
   const runs = await (from <= until ? simulation.runUntil(until) : Promise.resolve([])).finally(() =>
     simulation.clock.election.stop(),
   );
-  return runs.filter((run) => (job ?? run.job) === run.job);
+  // An `at()` from before the range goes on record as missed, and is no part of it.
+  const isEarlier = ({ outcome, due }: FinishedRun) => outcome === 'missed' && due.toMillis() < from;
+  return runs.filter((run) => (job ?? run.job) === run.job && !isEarlier(run));
 }

@@ -3,12 +3,19 @@ import { asGiven, CALENDAR_READERS } from '../define/options.js';
 import { readOptions, wholeNumber } from '../define/readers.js';
 import type { StoredSchedule } from '../define/stored-schedule.js';
 import { timingOf } from '../define/stored-schedule.js';
-import { firstAnchor, forwards, justBefore } from '../time/schedule.js';
+import type { Standing } from '../schedule/next-due.js';
+import { anchorAfter, firstAnchor, forwards, justBefore, type Schedule } from '../time/schedule.js';
 import { refuseAmbiguous } from '../time/typed/ambiguous.js';
+import { NEVER } from '../time/units.js';
 import { type Moment, type OneOff, parseMoment, parseWhen, type When, zoneIn } from '../time/when.js';
 import type { ScheduleStatus } from './schedules.js';
 
+type Series = [schedule: Schedule, dues: Iterable<number>];
+
 export const readCount = wholeNumber(0, 100_000);
+
+/** What `get` knew of each status that it gave, and that no field shows: its zone, and what each of its times counts from. */
+export const STANDINGS = new WeakMap<object, { text: string; events: Standing[]; from: number }>();
 
 const WHEN = { cron: asGiven, rrule: asGiven, every: asGiven, at: asGiven, tz: asGiven, ...CALENDAR_READERS };
 
@@ -28,20 +35,47 @@ export function upcoming(
   const { when, skipFirstRun } = stored ? timingOf(stored as StoredSchedule) : { when: given as When };
   readOptions(options ?? {}, { from: asGiven, count: asGiven }, 'upcoming');
   const wanted = readCount(options?.count, 'count');
+  const standing = options.from === undefined ? STANDINGS.get(given) : undefined;
+  if (
+    standing &&
+    standing.text === JSON.stringify(given) &&
+    standing.events.every(({ schedule }) => schedule)
+  )
+    return earliest(
+      standing.events.map((event) => [event.schedule as Schedule, duesOf(event, standing.from)]),
+      wanted,
+      Math.max(0, ...standing.events.map(({ counted = 0 }) => counted)),
+    );
   const start = options.from ?? stored?.next ?? undefined;
   const from = start === undefined ? Date.now() : parseMoment(start, 'from', zoneIn(when, when.tz));
+  const waits = skipFirstRun && !(stored?.next && options.from === undefined);
+  const series = parseWhen(when, when.tz, stored?.job).map((schedule): Series => {
+    const anchor = firstAnchor(schedule, from, waits);
+    return [
+      schedule,
+      schedule.kind === 'reboot' ? [from] : forwards(schedule, anchor ?? justBefore(schedule, from), anchor),
+    ];
+  });
+  return earliest(series, wanted, 0);
+}
+
+/** An event's due times, as its clock will count them. A pause passes over those before `from`. */
+function* duesOf({ schedule, next, anchor, carried }: Standing, from: number): Generator<number> {
+  if (!schedule || next === NEVER) return;
+  if (next >= from) yield next;
+  yield* forwards(schedule, Math.max(next, from - 1), anchorAfter(schedule, next, carried ? next : anchor));
+}
+
+/** The first `wanted` of them all, within a `limit` that has had so many runs `counted`. */
+function earliest(series: Series[], wanted: number, counted: number): DateTime[] {
+  const count = Math.min(wanted, Math.max(0, (series[0]?.[0].limit ?? NEVER) - counted));
   const times: DateTime[] = [];
-  const schedules = parseWhen(when, when.tz, stored?.job);
-  const count = Math.min(wanted, schedules[0]?.limit ?? wanted);
-  for (const schedule of schedules) {
-    const anchor = firstAnchor(schedule, from, skipFirstRun && !(stored?.next && options.from === undefined));
-    const dues =
-      schedule.kind === 'reboot' ? [from] : forwards(schedule, anchor ?? justBefore(schedule, from), anchor);
+  for (const [schedule, dues] of series) {
     let left = count;
     for (const due of dues) {
       if (left-- === 0) break;
       times.push(schedule.zone.dateTime(due));
     }
   }
-  return schedules.length > 1 ? times.sort((a, b) => a.toMillis() - b.toMillis()).slice(0, count) : times;
+  return series.length > 1 ? times.sort((a, b) => a.toMillis() - b.toMillis()).slice(0, count) : times;
 }

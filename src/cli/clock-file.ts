@@ -72,8 +72,8 @@ export async function loadClock(
   };
 }
 
-/** A command that `reads` makes no store where there is none. One that only `looks` does not upgrade one either. */
-type Use = 'looks' | 'reads' | 'writes';
+/** A command that `reads` makes no store where there is none. One that only `looks` does not upgrade one either. One that `runs` jobs can do without a store. */
+type Use = 'looks' | 'reads' | 'writes' | 'runs';
 
 /** Does `work` with the file's store. */
 export async function withStore<T>(
@@ -83,14 +83,14 @@ export async function withStore<T>(
 ): Promise<T> {
   const { name } = declarations.config;
   const place = storePlace(declarations);
-  if (storeKind(place) === 'memory') {
+  if (storeKind(place) === 'memory' && use !== 'runs') {
     const message =
       'This clock keeps its state in memory, where no other process can reach it. Give it a store.';
     if (use === 'writes') throw new UsageError(message);
     console.error(message);
   }
   checkNamedFile(declarations, place);
-  const store = await (use === 'writes'
+  const store = await (use === 'writes' || use === 'runs'
     ? openOwnStore(declarations, 'command')
     : openStoreIfThere(place, name, use === 'reads'));
   try {

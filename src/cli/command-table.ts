@@ -47,7 +47,7 @@ const RUN_FLAGS: Flag[] = [
     '--grace <period>',
     'how long stopping waits for runs (default: 25s; no limit for stop, restart or a crontab)',
   ],
-  ['--concurrency <n>', 'how many runs may go at once (default: no limit)'],
+  ['--concurrency <n>', 'how many runs may go at once (default: ten of each job)'],
   ['--catch-up <policy>', 'latest, all or skip, for events that do not say'],
 ];
 
@@ -197,7 +197,7 @@ export const COMMANDS: CommandEntry[] = [
       ['--job <name>', 'with --failed: only those of this job'],
       ['--since <time>', 'with --failed: only those due since a time, or a period such as 12h'],
       ['--dry-run', 'with --failed: only say how many'],
-      ['--concurrency <n>', 'with --failed: how many may go at once (default: 20)'],
+      ['--concurrency <n>', 'with --failed: how many may go at once (default: ten of each job)'],
     ],
     examples: [
       "retry 'db.backup~5d41402abc4b2a76@20300601T010000Z'",
@@ -213,6 +213,14 @@ export const COMMANDS: CommandEntry[] = [
     flags: [JSON_FLAG],
     examples: ['cancel report.send'],
     load: async () => (await import('./commands/cancel.js')).cancel,
+  },
+  {
+    usage: 'erase [id]',
+    about: 'remove a stored schedule and every trace of it',
+    noFile: 'withStore',
+    flags: [JSON_FLAG, ['--prefix <text>', 'erase all whose ids start with this']],
+    examples: ['erase trial:42', 'erase --prefix customer:42:'],
+    load: async () => (await import('./commands/erase.js')).erase,
   },
   {
     usage: 'pause [job]',

@@ -20,6 +20,8 @@ import * as say from './wording.js';
 
 /** How many runs are made, claimed and started at a time. A full page keeps the thread for a tenth of a second or two. */
 const PAGE = 10_000;
+/** How many waiting runs, lanes or schedules are read at a time, unless a page is smaller. */
+const DEPTH = 500;
 
 export interface ContextOptions {
   declarations: Declarations;
@@ -34,21 +36,25 @@ export interface ContextOptions {
   application?: string;
   /** Default: every attempt executes in this thread. */
   executorFor?: ExecutorFor;
+  /** Every cap on what a leader has in memory follows from this. */
   page?: number;
   /** A monitor must not take a test for the real thing, so none is pinged. */
   isSimulated?: boolean;
-  /** How long a run whose attempt has failed waits for the next. */
-  backoff?: (run: LiveRun, now: number) => number;
+  /** When a run whose attempt has failed may have the next. */
+  retryAt?: (run: LiveRun, now: number) => number;
 }
 
 export interface Context extends Readonly<ContextOptions> {
   readonly role: ProcessRecord['role'];
   readonly page: number;
-  readonly backoff: (run: LiveRun, now: number) => number;
+  readonly depth: number;
+  readonly retryAt: (run: LiveRun, now: number) => number;
   readonly config: Config;
   readonly registry: EventRegistry;
   readonly hooks: HookCaller;
   readonly observers: Observer[];
+  /** Does an erasure of alerts. Whoever has them in memory puts its own way here. */
+  readonly alerts: { erase(erase: () => Promise<void>): Promise<void> };
   readonly health: Health;
   readonly throttle: Throttle;
   readonly heartbeat: Heartbeat;
@@ -60,7 +66,7 @@ export interface Context extends Readonly<ContextOptions> {
 
 export function contextOf(options: ContextOptions): Context {
   const { declarations, store, log, time, work, role = 'clock', executorFor = () => inThread } = options;
-  const { config, folder } = declarations;
+  const { config } = declarations;
   declarations.check();
   const registry = new EventRegistry(declarations, config.name, log);
   registry.update();
@@ -74,7 +80,7 @@ export function contextOf(options: ContextOptions): Context {
     record: { role, ...work },
     abilities,
   });
-  const recorder = new Recorder(heartbeat, time, log);
+  const recorder = new Recorder(heartbeat, time, log, store);
   const runner = new Runner({
     time,
     log,
@@ -82,7 +88,7 @@ export function contextOf(options: ContextOptions): Context {
     observers,
     recorder,
     executorFor,
-    folder,
+    declarations,
     pings: !options.isSimulated,
   });
   heartbeat.onLapse = (why) => {
@@ -95,7 +101,8 @@ export function contextOf(options: ContextOptions): Context {
     ...options,
     role,
     page: options.page ?? PAGE,
-    backoff: options.backoff ?? backoff,
+    depth: Math.min(DEPTH, options.page ?? PAGE),
+    retryAt: options.retryAt ?? retryAt,
     config,
     registry,
     hooks,
@@ -103,6 +110,7 @@ export function contextOf(options: ContextOptions): Context {
     heartbeat,
     recorder,
     runner,
+    alerts: { erase: (erase) => erase() },
     health: new Health(time, log, hooks),
     throttle: new Throttle(time),
     async upgraded() {
@@ -114,11 +122,16 @@ export function contextOf(options: ContextOptions): Context {
   };
 }
 
-function backoff({ retryAt = 0, started = 0, attempt, source, id }: LiveRun, now: number): number {
-  // One that an earlier attempt asked for may still be on record.
-  return retryAt >= started && retryAt > 0
-    ? Math.max(0, retryAt - now)
-    : waitAfter(attempt, source.rules.backoff, id);
+/** Its action may have said when. After a crash only a wait that was asked for holds, since the restart has been a wait. */
+function retryAt(
+  { ready, finished, crashes, attempt, spared = 0, source, id }: LiveRun,
+  now: number,
+): number {
+  if (ready) return ready;
+  const { backoff } = source.rules;
+  return crashes && !backoff
+    ? now
+    : Math.min(finished ?? now, now) + waitAfter(Math.max(1, attempt - spared), backoff, id);
 }
 
 export function sendsAlerts({ config, hooks }: Pick<Context, 'config' | 'hooks'>): boolean {

@@ -3,8 +3,10 @@ import type { WatchedBroker } from '../run/execution/broker.js';
 import type { LiveRun } from '../run/live-run.js';
 import { CHECK_IN } from '../run/runner.js';
 import type { Tick } from '../schedule/scheduler.js';
+import type { Lease } from '../store/lease.js';
 import type { Holder } from '../store/records.js';
-import { type Lease, LeaseLost, type Listening } from '../store/store.js';
+import type { Listening } from '../store/sql/database.js';
+import { LeaseLost } from '../store/trouble.js';
 import { NEVER, SECOND } from '../time/units.js';
 import { Loop } from '../util/loop.js';
 import { HOST, identify } from '../util/process.js';
@@ -63,6 +65,7 @@ export class Election implements Service {
     // Leaders share the events, so the last must have finished its turn.
     await (this.leader ?? this.#former)?.halt(new LeaseLost());
     if (!store.isCurrent && !(await this.context.upgraded())) return undefined;
+    await store.db.holdIfCopy?.();
     await heartbeat.join();
     // A leader would give up on its own process, and so on runs that are going here.
     if (!heartbeat.isValid && (await store.holder()) && !this.leader) return undefined;
@@ -168,7 +171,7 @@ export class Election implements Service {
       this.#knownHolder = JSON.stringify(holder);
       say.standingBy(log, holder, holder.events !== registry.digest);
     }
-    this.#listening ??= store.listen?.('free', () => this.#loop.wake());
+    this.#listening ??= store.db.listen('free', () => this.#loop.wake());
     return this.#listening?.isOn() && runner.isUnused ? POLL_WHILE_LISTENING : CHECK_IN;
   }
 

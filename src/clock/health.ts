@@ -1,8 +1,7 @@
 import { failureOf } from '../run/failure.js';
 import type { HookCaller } from '../run/hooks/hook-caller.js';
 import { LONG_STEP } from '../schedule/cursor.js';
-import { GivenUpOn } from '../store/register.js';
-import { LeaseLost } from '../store/store.js';
+import { GivenUpOn, LeaseLost } from '../store/trouble.js';
 import { MINUTE, roughly, SECOND } from '../time/units.js';
 import type { Log } from '../util/log.js';
 import type { TimeSource } from '../util/time-source.js';

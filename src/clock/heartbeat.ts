@@ -1,11 +1,11 @@
 import {
   type Abilities,
-  GivenUpOn,
   type Membership,
   ownerOf,
   type ProcessRecord,
   type Register,
 } from '../store/register.js';
+import { GivenUpOn } from '../store/trouble.js';
 import { SECOND } from '../time/units.js';
 import { HOST, identify, SPACE } from '../util/process.js';
 import type { Service } from '../util/service.js';

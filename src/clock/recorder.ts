@@ -1,18 +1,30 @@
 import type { LiveRun } from '../run/live-run.js';
 import type { AttemptRecorder } from '../run/runner.js';
-import { copyOf, keyOf, type RunRecord } from '../store/records.js';
-import type { Membership } from '../store/register.js';
-import { GivenUpOn, processOf } from '../store/register.js';
+import { processOf } from '../store/register.js';
+import { isOpen, keyOf, type RunChange, type RunRecord } from '../store/runs/run.js';
+import { lateIndexing } from '../store/runs/unindexed.js';
+import type { Store } from '../store/store.js';
+import { GivenUpOn } from '../store/trouble.js';
 import type { Log } from '../util/log.js';
 import { LAST_CHANCE, type Service } from '../util/service.js';
 import { type TimeSource, within } from '../util/time-source.js';
 import type { Heartbeat } from './heartbeat.js';
 import * as say from './wording.js';
 
+/** How long outcomes wait, in ms, for the leader's write that they make way for. */
+const FOR_THE_LEADER = 50;
+/** An outcome with more parts than this is written by itself, so that no other waits for it. */
+const MANY_PARTS = 1000;
+
 /** Writes how this process's attempts have gone. It needs its place in the register for that, and not the lease. */
 export class Recorder implements AttemptRecorder, Service {
-  #queue: RunRecord[] = [];
-  #beingWritten: RunRecord[] = [];
+  /** While this process leads: whether a write is about to come that can take the outcomes along, and who hears of their notices. */
+  leader: { isAboutToWrite(): boolean; noticed(): void } | undefined;
+  readonly #isIndexedLate: (run: RunRecord) => boolean;
+  #queue: RunChange[] = [];
+  #beingWritten: RunChange[] = [];
+  readonly #apart = new Set<Promise<void>>();
+  #cancelWait: (() => void) | undefined;
   #writes: Promise<unknown> = Promise.resolve();
 
   #isFlushDue = false;
@@ -21,11 +33,14 @@ export class Recorder implements AttemptRecorder, Service {
     readonly heartbeat: Heartbeat,
     readonly time: TimeSource,
     readonly log: Log,
-  ) {}
+    readonly store: Store,
+  ) {
+    this.#isIndexedLate = lateIndexing(store.db);
+  }
 
   /** How many records have yet to be written. */
   get backlog(): number {
-    return this.#queue.length + this.#beingWritten.length;
+    return this.#queue.length + this.#beingWritten.length + this.#apart.size;
   }
 
   /** How many of those have not been sent, and would be lost in a crash. */
@@ -40,34 +55,70 @@ export class Recorder implements AttemptRecorder, Service {
   }
 
   record(run: LiveRun): void {
+    if ((run.parts ?? 0) > MANY_PARTS && processOf(run) === this.heartbeat.place?.id)
+      return void this.#writeApart(run);
     // One that is open may have moved on to its next attempt before this is written.
-    this.#queue.push(run.open ? copyOf(run) : run);
-
+    if (this.#isIndexedLate(run)) run.leaveUnfiled();
+    this.#queue.push(isOpen(run) ? run.snapshot() : run);
     this.#flushSoon();
   }
 
-  lingering(events: string[]): void {
-    this.heartbeat.note({ lingering: events });
+  async save(run: LiveRun, json: string): Promise<boolean> {
+    return this.heartbeat.place?.save(run, json) ?? false;
+  }
+
+  async previous({ event }: LiveRun): Promise<RunRecord | undefined> {
+    await Promise.all([this.flush(), ...this.#apart]);
+    const [last] = await this.store.history.list({ event, state: 'succeeded', limit: 1 });
+    return last && ({ due: last.due, finished: last.finished, saved: last.saved } as RunRecord);
+  }
+
+  lingering(locks: string[]): void {
+    this.heartbeat.note({ lingering: locks });
     this.#flushSoon();
   }
 
-  async cancelled(): ReturnType<Membership['cancelled']> {
-    return this.heartbeat.isValid ? this.heartbeat.membership.cancelled() : [];
+  /** A run that is no longer on record has been erased. */
+  async stopping(runs: LiveRun[]): ReturnType<AttemptRecorder['stopping']> {
+    if (!this.heartbeat.isValid) return [];
+    const { id } = this.heartbeat.membership;
+    const going = new Map((await this.heartbeat.membership.going()).map((run) => [keyOf(run), run]));
+    const lost = runs.filter(
+      (run) => run.phase === 'running' && processOf(run) === id && !going.has(keyOf(run)),
+    );
+    const found = new Set((await this.store.runs.find(lost)).map(keyOf));
+    const erased = lost.flatMap(({ due, event }) =>
+      found.has(keyOf({ due, event })) ? [] : { due, event, cause: 'cancelled' as const },
+    );
+    return [...going.values()].filter(({ state }) => state === 'stopping').concat(erased as RunRecord[]);
   }
 
-  /** Writes all that has been recorded so far. What fails is kept for the next call. */
-  flush(): Promise<void> {
-    const write = this.#writes.then(() => this.#write());
+  /** Writes all that has been recorded so far, by itself or as part of what is `alongside`. What fails is kept for the next call. */
+  flush(alongside?: (outcomes: RunChange[]) => Promise<void>): Promise<void> {
+    const write = this.#writes.then(() => this.#write(alongside));
     this.#writes = write.catch(() => {});
     return write;
   }
 
   async stop(): Promise<boolean> {
     // A write that is on its way may fail, and still leave time for another.
-    if (this.backlog > 0) await within(this.time, LAST_CHANCE, this.#writes);
+    if (this.backlog > 0) await within(this.time, LAST_CHANCE, Promise.all([this.#writes, ...this.#apart]));
     if (this.backlog > 0) await within(this.time, LAST_CHANCE, this.flush());
     if (this.backlog > 0) say.outcomesLost(this.log);
     return this.backlog === 0;
+  }
+
+  /** If that fails, it joins the others. */
+  #writeApart(run: LiveRun): void {
+    const write: Promise<void> = this.heartbeat.membership
+      .report([run])
+      .catch(() => void this.#queue.push(run))
+      .then(() => {
+        this.#apart.delete(write);
+        this.leader?.noticed();
+        this.#flushSoon();
+      });
+    this.#apart.add(write);
   }
 
   /** A failure here is met again, and told of, by the next turn of the process's loop. */
@@ -76,11 +127,16 @@ export class Recorder implements AttemptRecorder, Service {
     this.#isFlushDue = true;
     this.time.soon(() => {
       this.#isFlushDue = false;
-      this.flush().catch(() => {});
+      const flush = () => void this.flush().catch(() => {});
+      if (this.#queue.length > 0 && this.leader?.isAboutToWrite())
+        this.#cancelWait ??= this.time.after(FOR_THE_LEADER, flush);
+      else flush();
     });
   }
 
-  async #write(): Promise<void> {
+  async #write(alongside?: (outcomes: RunChange[]) => Promise<void>): Promise<void> {
+    this.#cancelWait?.();
+    this.#cancelWait = undefined;
     const { heartbeat } = this;
     const { place } = heartbeat;
     const runs = this.#queue;
@@ -91,13 +147,16 @@ export class Recorder implements AttemptRecorder, Service {
       await heartbeat.speak();
       // What it claimed before it was given up on is the leader's now, who may be starting the next attempt.
       const own = latestOf(runs).filter((run) => processOf(run) === place?.id);
-      if (own.length > 0) await place?.report(own);
+      if (alongside) await alongside(own);
+      else if (own.length > 0) await place?.report(own, !this.leader);
+      if (own.some(({ isFollowed, parent, parts }) => isFollowed || parent || parts)) this.leader?.noticed();
     } catch (error) {
       if (!(error instanceof GivenUpOn)) {
         this.#queue = runs.concat(this.#queue);
         throw error;
       }
       heartbeat.givenUpOn(place);
+      if (alongside) throw error;
     } finally {
       this.#beingWritten = [];
     }
@@ -105,7 +164,7 @@ export class Recorder implements AttemptRecorder, Service {
 }
 
 /** The last word on each attempt. Only one that is still running is ever followed by another. */
-function latestOf(runs: RunRecord[]): RunRecord[] {
+function latestOf(runs: RunChange[]): RunChange[] {
   if (!runs.some(({ outcome }) => outcome === 'running')) return runs;
   return [...new Map(runs.map((run) => [`${run.owner} ${keyOf(run)}`, run])).values()];
 }

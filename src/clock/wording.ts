@@ -7,7 +7,7 @@ import type { Holder } from '../store/records.js';
 import { roughly } from '../time/units.js';
 import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
-import { quote, someOf } from '../util/text.js';
+import { quote, someOf, suggest } from '../util/text.js';
 
 export function nameOf({ pid, host, command }: Holder): string {
   return `pid ${pid} on ${host}${command ? ` (a "clockwork ${command}")` : ''}`;
@@ -119,10 +119,11 @@ export function brokerAway(log: Log, broker: string, error: unknown): void {
   );
 }
 
-export function unserved(log: Log, name: string, own: string): void {
+export function jobAbsent(log: Log, job: string, jobs: string[]): void {
   log.write(
     'warn',
-    `Schedules are overdue under the name ${quote(name)}, which no clock has run under. If they are for this one, have the application call connect(store, { name: ${quote(own)} }), and set them again`,
+    `Runs of ${job} are waiting for a clock whose file has that job. Add job(${quote(job)}, ...) to it, or cancel them.${suggest(job, jobs)}`,
+    { job },
   );
 }
 

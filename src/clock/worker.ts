@@ -6,8 +6,9 @@ import { LiveRun } from '../run/live-run.js';
 import type { RunSource } from '../run/run-source.js';
 import { CHECK_IN } from '../run/runner.js';
 import { ActionRegistry } from '../schedule/action-registry.js';
-import { keyOf, type RunRecord } from '../store/records.js';
-import { GivenUpOn, type Membership } from '../store/register.js';
+import type { Membership } from '../store/register.js';
+import { keyOf, type RunRecord } from '../store/runs/run.js';
+import { GivenUpOn } from '../store/trouble.js';
 import { NEVER, SECOND } from '../time/units.js';
 import { Loop } from '../util/loop.js';
 import { HOST } from '../util/process.js';
@@ -69,10 +70,13 @@ export class Worker implements Service {
   }
 
   async #checkIn(): Promise<number> {
-    const { health, heartbeat, runner } = this.context;
+    const { health, heartbeat, runner, store } = this.context;
     health.turned();
     try {
-      if (this.context.store.isCurrent || (await this.context.upgraded())) await heartbeat.join();
+      if (store.isCurrent || (await this.context.upgraded())) {
+        if (!heartbeat.isValid) await store.db.holdIfCopy?.();
+        await heartbeat.join();
+      }
       await runner.checkIn();
       health.storeAnswered();
       return CHECK_IN;
@@ -121,9 +125,10 @@ export class Worker implements Service {
 
   async #claimAll(): Promise<number> {
     const { runner, heartbeat } = this.context;
-    // Of two messages for one attempt, the store goes by the later version.
-    const taken = this.#taken.sort((a, b) => (b.message.version ?? 0) - (a.message.version ?? 0));
-    this.#taken = [];
+    // Of two messages for one run, either may be the one that stands, so they are tried in turn.
+    const firsts = new Map(this.#taken.toReversed().map((each) => [keyOf(each.message), each]));
+    const taken = this.#taken.filter((each) => firsts.get(keyOf(each.message)) === each);
+    this.#taken = this.#taken.filter((each) => firsts.get(keyOf(each.message)) !== each);
     // By the time that the store answers, the process may have been given up on, and have joined afresh.
     const claimant = heartbeat.isValid && taken.length > 0 ? heartbeat.membership : undefined;
     const records = claimant
@@ -141,8 +146,8 @@ export class Worker implements Service {
         done();
         continue;
       }
-      claimed.delete(keyOf(message));
       const run = LiveRun.claimed(source, record);
+      run.isFollowed = message.isFollowed;
       runs.set(run, done);
     }
     const listener: AttemptListener = {
@@ -160,7 +165,7 @@ export class Worker implements Service {
       runner.giveBack(run);
       done();
     }
-    return NEVER;
+    return this.#taken.length > 0 ? 0 : NEVER;
   }
 
   /** A claim with no reply may have been made, so it is repeated until the store says, or this process is given up on. */

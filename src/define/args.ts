@@ -3,22 +3,25 @@ import { messageOf, UsageError } from '../util/errors.js';
 import { kindOf } from '../util/text.js';
 
 const LARGEST_ARGS = 64 * 1024;
-const TOO_LARGE = 'args is over 64 KB. Pass an id, and let the action load the rest.';
 
-export function readArgs(value: unknown): string {
+export function readArgs(value: unknown, name = 'args'): string {
+  const tooLarge = () =>
+    new UsageError(`${name} is over 64 KB. Pass an id, and let the action load the rest.`);
   const paths = new Map<unknown, string>();
   let size = 0;
   function checked(this: Record<string, unknown>, key: string, part: unknown): unknown {
     const isListed = Array.isArray(this);
-    const path = paths.has(this) ? paths.get(this) + (isListed ? `[${key}]` : `.${key}`) : 'args';
+    const path = paths.has(this) ? paths.get(this) + (isListed ? `[${key}]` : `.${key}`) : name;
     if (isLost(part, this[key], isListed)) {
       const what = part === null ? 'an invalid date' : kindOf(part);
-      throw new UsageError(`args must be JSON, and ${path} is ${what}. Pass text, a number or plain data.`);
+      throw new UsageError(
+        `${name} must be JSON, and ${path} is ${what}. Pass text, a number or plain data.`,
+      );
     }
     if (typeof part === 'object') paths.set(part, path);
     // Stops early, so that a huge value is never written out whole.
     size += 1 + (typeof part === 'string' ? part.length : 0) + (isListed ? 0 : key.length);
-    if (size > LARGEST_ARGS) throw new UsageError(TOO_LARGE);
+    if (size > LARGEST_ARGS) throw tooLarge();
     return part;
   }
   try {
@@ -26,9 +29,9 @@ export function readArgs(value: unknown): string {
     if (Buffer.byteLength(json) <= LARGEST_ARGS) return json;
   } catch (error) {
     if (error instanceof UsageError) throw error;
-    throw new UsageError(`args must be JSON: ${messageOf(error).split('\n')[0]}.`);
+    throw new UsageError(`${name} must be JSON: ${messageOf(error).split('\n')[0]}.`);
   }
-  throw new UsageError(TOO_LARGE);
+  throw tooLarge();
 }
 
 /** `part` is what the `toJSON` of `given` has made of it. */

@@ -18,6 +18,7 @@ import { FormerNames } from './former-names.js';
 import { HookList } from './hooks.js';
 import { Groups } from './limits.js';
 import {
+  AFTER_READERS,
   CRON_READERS,
   EVERY_READERS,
   JOB_READERS,
@@ -73,6 +74,8 @@ export class Declarations {
   readonly formerNames = new FormerNames(() => this.jobNames);
   readonly groups = new Groups();
   readonly followers = new FollowerList();
+  /** By job, the `keep` of each that has its own. */
+  readonly keeps = new Map<string, NonNullable<Options['keep']>>();
   handler: Action | undefined;
   /** Only for a crontab: the names that `# name:` has given. Every other job is named by its command. */
   givenNames: Set<string> | undefined;
@@ -164,7 +167,7 @@ export class Declarations {
 
   after(given: unknown, name: unknown, ...rest: unknown[]): DeclaredEvent {
     const first = readJob(given, 'The job to follow');
-    const [job, options, action] = this.#readCall('after', [readName(name, 'job'), ...rest], JOB_READERS);
+    const [job, options, action] = this.#readCall('after', [readName(name, 'job'), ...rest], AFTER_READERS);
     return this.#add(job, { after: first }, options, action)[0] as DeclaredEvent;
   }
 
@@ -191,6 +194,7 @@ export class Declarations {
     refuseAmbiguous(given as object);
     this.formerNames.add(job, options.formerly);
     this.groups.add(job, options);
+    if (options.keep) this.keeps.set(job, options.keep);
     this.jobs.set(job, {
       options,
       action: readFunction(this.#checked(action), `The action of the job ${quote(job)}`),
@@ -288,6 +292,7 @@ export class Declarations {
     const { job } = events[0] as DeclaredEvent;
     this.formerNames.add(job, options.formerly);
     if (options.concurrency || options.rate) this.groups.add(job, options);
+    if (options.keep) this.keeps.set(job, options.keep);
     if ('after' in when)
       this.followers.add(when.after, events[0] as DeclaredEvent, userPlace(new Error().stack));
     for (const event of events) this.events.push(event);

@@ -103,6 +103,7 @@ export interface Origin {
   changed?: number;
   /** The version of that schedule that was read. */
   version?: number;
+  born?: number;
   /** The file has no action for its job. */
   lacksAction?: boolean;
 }

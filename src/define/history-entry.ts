@@ -1,4 +1,12 @@
-import type { Outcome } from '../store/records.js';
+import type { Outcome } from '../store/runs/run.js';
+
+/** How the parts of a run stand. Any that has ended without success counts as failed. */
+export interface Parts {
+  total: number;
+  succeeded: number;
+  failed: number;
+  pending: number;
+}
 
 /** A run on record. Times are ISO 8601, in UTC. */
 export interface HistoryEntry {
@@ -19,10 +27,18 @@ export interface HistoryEntry {
   output?: string;
   /** The args that `trigger` gave it, in place of its event's. */
   args?: unknown;
+  /** What its action last gave to `run.save`. */
+  saved?: unknown;
+  /** For a run that has called `run.fanOut`. */
+  parts?: Parts;
+  /** For a part: the id of the run that made it. */
+  partOf?: string;
   /** Its last attempt has failed, and it waits for another. */
   willRetry?: true;
   /** Someone cancelled it. It is `skipped` if it had not begun, and else `interrupted`. */
   cancelled?: true;
+  /** It is an earlier outcome of a run that someone has asked for again. */
+  retried?: true;
   /** For a stretch of due times that were missed or paused: the last of them. */
   until?: string;
   /** The id of the stored schedule that it came from. */

@@ -16,11 +16,15 @@ export interface LimitRule {
 }
 
 const MOST_LISTED = 10;
+/** Stands for `Infinity`, which JSON lacks. */
+export const NO_LIMIT = Number.MAX_SAFE_INTEGER;
 
 export function readConcurrency(value: unknown, name: string): LimitRule[] {
   const readers = { max: wholeNumber(1), per: readField, group: readName };
   return readList(value, name, '5, or { max: 1, per: "account" }', (one) =>
-    typeof one === 'number' ? { max: readers.max(one, name) } : readOptions(one, readers, name),
+    typeof one === 'number'
+      ? { max: one === Number.POSITIVE_INFINITY ? NO_LIMIT : readers.max(one, name) }
+      : readOptions(one, readers, name),
   );
 }
 
@@ -72,6 +76,10 @@ export class Groups {
         `The group ${quote(rule.group)} has max ${rule.max} here, and ${first.max} for the job ${quote(first.job)}. Give both the same, or name another group.`,
       );
     }
+  }
+
+  has(rule: LimitRule): boolean {
+    return this.#first.has(keyOf(rule));
   }
 
   /** A stored schedule cannot give one of the file's groups another size. */

@@ -10,7 +10,7 @@ import type { LimitRule } from './limits.js';
 import { readConcurrency, readRate } from './limits.js';
 import type { EveryOptions, Policy } from './public-types.js';
 import type { Readers } from './readers.js';
-import { readJob, readName, wholeNumber } from './readers.js';
+import { readJob, readName, readOptions, wholeNumber } from './readers.js';
 import type { Backoff } from './retries.js';
 import { readBackoff } from './retries.js';
 import type { Schema } from './schema.js';
@@ -77,6 +77,8 @@ export interface Options extends Partial<Omit<Rules, 'limits'>>, CalendarOptions
   if?: EveryOptions['if'];
   at?: EveryOptions['at'];
   skipFirstRun?: boolean;
+  always?: boolean;
+  keep?: { for?: number; runs?: number };
 }
 
 export const JOB_READERS = {
@@ -88,7 +90,9 @@ export const JOB_READERS = {
   concurrency: readConcurrency,
   rate: readRate,
   formerly: readNames,
+  keep: readKeep,
 };
+export const AFTER_READERS = { ...JOB_READERS, always: oneOf(true, false) };
 /** These are checked with the schedule that they belong to. */
 export const CALENDAR_READERS = {
   on: asGiven,
@@ -102,7 +106,7 @@ export const CALENDAR_READERS = {
 const { except, shift, weekend } = CALENDAR_READERS;
 export const ONE_OFF_READERS = { ...JOB_READERS, if: readFunction<Options['if']>, except, shift, weekend };
 export const CRON_READERS = { ...ONE_OFF_READERS, ...CALENDAR_READERS };
-export const EVERY_READERS: Readers<Omit<Options, 'written'>> = {
+export const EVERY_READERS: Readers<Omit<Options, 'written' | 'always'>> = {
   ...CRON_READERS,
   at: (value) => value as Options['at'],
   skipFirstRun: oneOf(true, false),
@@ -116,6 +120,10 @@ export function rulesOf(defaults: Rules, options: Options): Rules {
     if (name in RULE_READERS || name === 'ping' || name === 'schema' || name === 'written')
       return { ...defaults, ...options };
   return defaults;
+}
+
+export function readKeep(value: unknown): NonNullable<Options['keep']> {
+  return readOptions(value, { for: parseDuration, runs: wholeNumber(1) }, 'keep');
 }
 
 export function readWeekend(value: unknown): string {
@@ -153,5 +161,5 @@ export function oneOf<const T>(...choices: T[]): (value: unknown, name: string) 
 
 /** The digits of a flag or a query as a number. Anything else stays as it is, for the check that follows to refuse. */
 export function numberOf(text: string): number | string {
-  return /^\d+$/.test(text) ? Number(text) : text;
+  return /^(\d+|Infinity)$/.test(text) ? Number(text) : text;
 }

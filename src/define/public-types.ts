@@ -1,8 +1,9 @@
 import type { DateTime } from 'luxon';
-import type { Outcome } from '../store/records.js';
+import type { Outcome } from '../store/runs/run.js';
 import type { CalendarOptions, ExceptOptions } from '../time/calendar/calendar.js';
 import type { Period } from '../time/period.js';
 import type { Alert } from './alert.js';
+import type { Parts } from './history-entry.js';
 import type { Schema } from './schema.js';
 
 /** One method of a run's logger: a message, with or without fields before it, as in pino. */
@@ -45,6 +46,25 @@ export interface Run<Args = any> {
   readonly signal: AbortSignal;
   /** Writes to the clock's log. The last 8 KB are kept with the run. */
   readonly log: RunLog;
+  /** What this attempt, or an earlier one, last gave to `save`. */
+  readonly saved?: Saved;
+  /** For a follower of a run that had parts: how they ended. */
+  readonly parts?: Parts | undefined;
+  /** Adds a part for each item: a run of `job` with those args. Parts are recorded when this run succeeds, all or none. */
+  fanOut<Name extends string>(job: Name, argsList: readonly NoInfer<ArgsOf<Name, unknown>>[]): void;
+  /** Stores up to 64 KB of JSON with the run, at once. It rejects once the attempt is over. */
+  save(data: unknown): Promise<void>;
+  /** This event's last success. */
+  previous(): Promise<{ due: DateTime; finished: DateTime; saved: Saved } | undefined>;
+}
+
+// biome-ignore lint/suspicious/noExplicitAny: it comes back from JSON, and the action knows its shape
+type Saved = any;
+
+/** The options of `after`. */
+export interface AfterOptions extends JobOptions {
+  /** Makes it due however the run that it follows, and that run's parts, have ended. */
+  always?: boolean;
 }
 
 /** What an event calls. A returned promise is awaited; a throw or a rejection is a failed run. */
@@ -115,7 +135,7 @@ export interface Limit {
 
 /** The options of `job()`: defaults for the events and stored schedules that name the job. */
 export interface JobOptions extends Policy {
-  /** How many attempts may go at once. The rest wait, and take turns. */
+  /** How many attempts may go at once. The rest wait, and take turns. Default: 10. `Infinity` means no limit. */
   concurrency?: number | Limit | readonly (number | Limit)[];
   /** How many attempts may begin in any period of `every`. */
   rate?: (Limit & { every: Period }) | readonly (Limit & { every: Period })[];
@@ -123,6 +143,8 @@ export interface JobOptions extends Policy {
   args?: unknown;
   /** The name, or names, that the job had before. It keeps its schedule's count, its history and its pause. */
   formerly?: string | readonly string[];
+  /** How much of this job's history to keep, in place of the setting. With it, even failed one-offs are pruned. */
+  keep?: { for?: Period; runs?: number };
   /** A URL that is told of each start, success and failure, by Healthchecks' protocol. */
   ping?: string;
   /** A Standard Schema, as zod and valibot make. `run.args` is what it gives, and args that do not fit fail the run for good. */
@@ -170,7 +192,7 @@ export interface Settings extends Policy {
   logger?: Logger;
   /** The longest sleep between ticks. Events start on time whatever it is. Default: `'1s'`. */
   sleepTimeout?: Period;
-  /** How many runs may go at once; the rest wait. Default: no limit. */
+  /** How many runs may go at once; the rest wait. Default: ten of each job. */
   concurrency?: number;
   /** How long a stopping clock waits for its runs. Default: `'25s'`. */
   grace?: Period;

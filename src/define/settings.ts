@@ -5,7 +5,15 @@ import { DAY, SECOND } from '../time/units.js';
 import { UsageError } from '../util/errors.js';
 import { quote, redact } from '../util/text.js';
 import { type Destination, readNotify } from './destinations.js';
-import { DEFAULT_RULES, oneOf, RULE_READERS, type Rules, readWeekend, readZone } from './options.js';
+import {
+  DEFAULT_RULES,
+  oneOf,
+  RULE_READERS,
+  type Rules,
+  readKeep,
+  readWeekend,
+  readZone,
+} from './options.js';
 import type { Logger, Settings } from './public-types.js';
 import type { Readers } from './readers.js';
 import { readName, readOptions, wholeNumber } from './readers.js';
@@ -17,7 +25,7 @@ export interface Config extends Omit<Rules, 'ping' | 'schema' | 'limits' | 'writ
   weekend: string | undefined;
   logger: Logger | undefined;
   sleepTimeout: number;
-  concurrency: number;
+  concurrency: number | undefined;
   grace: number;
   store: string | undefined;
   name: string;
@@ -35,7 +43,7 @@ const DEFAULTS: Config = {
   weekend: undefined,
   logger: undefined,
   sleepTimeout: SECOND,
-  concurrency: Number.POSITIVE_INFINITY,
+  concurrency: undefined,
   grace: 25 * SECOND,
   store: undefined,
   name: 'clock',
@@ -61,7 +69,7 @@ export const SETTING_READERS: Readers<Config> = {
   lease: (value, name) => parseDuration(value, name, SECOND),
   keep: (value) => ({
     ...DEFAULTS.keep,
-    ...readOptions<Config['keep']>(value, { for: parseDuration, runs: wholeNumber(1) }, 'keep'),
+    ...readKeep(value),
   }),
   http: readAddress,
   httpControl: oneOf(true, false),

@@ -15,11 +15,12 @@ import { FailedToParse, inField, NoHandlerDefined, UsageError } from '../util/er
 import { quote, suggest } from '../util/text.js';
 import type { Declarations } from './declarations.js';
 import type { DeclaredEvent } from './declared-event.js';
+import { NO_LIMIT } from './limits.js';
 import { asGiven, EVERY_READERS, type Options } from './options.js';
 import type { Action, JobOptions } from './public-types.js';
 import { readJob, readName, readOptions } from './readers.js';
 
-interface Stored extends Omit<JobOptions, 'formerly' | 'schema'> {
+interface Stored extends Omit<JobOptions, 'formerly' | 'schema' | 'keep'> {
   /** Setting the same id again replaces the schedule. */
   id: string;
   /** A name that the clock file gives to `job()`, or that its `handler()` takes. */
@@ -34,9 +35,9 @@ export type StoredSchedule = (When | OneOff<string>) & Stored;
 /** What `schedules.set` takes. A one-off's time may also be a Date or a DateTime, or with `in` a period from now. */
 export type GivenSchedule =
   | ((When<string | readonly string[]> | OneOff) & { in?: never } & Stored)
-  | (Omit<OneOff, 'at'> & { in: Period; at?: never } & Stored);
+  | (Omit<OneOff, 'at'> & { in: Period; at?: never; maxWait?: Period } & Stored);
 
-const { if: _, formerly: _formerly, schema: _schema, ...JSON_READERS } = EVERY_READERS;
+const { if: _, formerly: _formerly, schema: _schema, keep: _keep, ...JSON_READERS } = EVERY_READERS;
 const READERS = {
   ...JSON_READERS,
   id: readName,
@@ -45,6 +46,9 @@ const READERS = {
   rrule: asGiven,
   every: asGiven,
   in: asGiven,
+  maxWait(): never {
+    throw new UsageError('maxWait goes with "in", as in { in: "5m", maxWait: "1h" }.');
+  },
 };
 
 /** Checks a stored schedule, and gives it as the store keeps it. */
@@ -74,6 +78,8 @@ export function recordOf(given: GivenSchedule, folder?: string, now = Date.now()
         : { from: text(backoff.from), to: text(backoff.to) };
     if (rate && hasDuration(definition.rate))
       definition.rate = rate.map((rule) => ({ ...rule, every: text(rule.every as number) }));
+    if (options.concurrency?.some(({ max }) => max === NO_LIMIT))
+      definition.concurrency = options.concurrency;
     const guess = Math.min(...times.map((one) => guessOf(one, options.skipFirstRun, now)));
     const masked = inField('job', () => readJob(job, 'job'));
     return {
@@ -104,7 +110,7 @@ export function scheduleOf({ id, job, definition = '{}' }: ScheduleRecord): Stor
   return Object.assign(schedule, { id, job: schedule.job ?? job });
 }
 
-/** The events of a stored schedule. If the clock file lacks its job, each run fails and says so. */
+/** The events of a stored schedule. If the clock file lacks its job, their action fails and says so. */
 export function eventsOf(record: ScheduleRecord, declarations: Declarations): DeclaredEvent[] {
   const schedule = scheduleOf(record);
   const { when, options } = read(schedule);
@@ -115,6 +121,7 @@ export function eventsOf(record: ScheduleRecord, declarations: Declarations): De
     stored: record.id,
     changed: record.changed,
     version: record.version,
+    born: record.born,
     lacksAction: !known,
   });
 }
@@ -167,6 +174,7 @@ function read(schedule: StoredSchedule): { when: When | OneOff; options: Options
     rrule,
     every,
     in: _in,
+    maxWait: _maxWait,
     ...options
   } = readOptions(schedule, READERS, 'A stored schedule');
   const { at, tz, except } = options;
@@ -189,7 +197,7 @@ function read(schedule: StoredSchedule): { when: When | OneOff; options: Options
 function withTime(given: GivenSchedule, now: number): StoredSchedule {
   if (typeof given !== 'object' || given === null || !('in' in given) || given.in === undefined)
     return given as StoredSchedule;
-  const { in: period, ...rest } = given;
+  const { in: period, maxWait: _, ...rest } = given;
   if ((rest.at ?? rest.cron ?? rest.every ?? rest.rrule) !== undefined) {
     throw new UsageError(
       '"in" is the time of a one-off, so it cannot go with "at", "cron", "every" or "rrule". Take one out.',
@@ -221,7 +229,7 @@ function asText(period: Period | undefined, option: string): string | undefined 
     : `${parseDuration(period, option, 0)}ms`;
 }
 
-function unknownJob({ jobs }: Declarations): Action {
+export function unknownJob({ jobs }: Declarations): Action {
   return (written) => {
     const job = readJob(written, 'job');
     const advice = suggest(job, jobs.keys()) || ` Add job(${quote(job)}, ...) to it.`;

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
-import type { EventRecord, Outcome } from '../store/records.js';
+import type { EventRecord } from '../store/records.js';
+import type { Outcome } from '../store/runs/run.js';
 import { NEVER, SECOND } from '../time/units.js';
 import type { Survey } from './survey.js';
 
@@ -39,7 +40,7 @@ export class JobSeries {
 
   constructor(readonly survey: Survey) {}
 
-  labelOf({ job, stored }: { job: string; stored: string | undefined }): string {
+  labelOf({ job, stored }: { job: string; stored?: string | undefined }): string {
     const { events, jobs, version, givenNames } = this.survey.clock.declarations;
     const label = !givenNames || givenNames.has(job) ? job : withoutArguments(job);
     if (stored === undefined) return label;
@@ -111,9 +112,9 @@ export class JobSeries {
     for await (const lot of clock.throttle.lots([...events.values(), ...pagedOut], 500)) {
       for (const event of lot) this.#add(of(this.labelOf(event)), event);
     }
-    for (const run of clock.election.leader?.parts.admission.runs() ?? []) {
-      const standing = of(this.labelOf(run));
-      standing.unfinished = Math.min(standing.unfinished ?? NEVER, run.asked ?? run.due);
+    for (const { job, oldest } of this.survey.open) {
+      const standing = of(this.labelOf({ job, stored: '' }));
+      standing.unfinished = Math.min(standing.unfinished ?? NEVER, oldest);
     }
     for (const label of clock.declarations.jobs.keys()) of(label);
     for (const label of this.#counts.keys()) of(label);

@@ -1,7 +1,8 @@
 import type * as Prometheus from 'prom-client';
 import { waitsIn } from '../clock/leader/waits.js';
 import type { LiveRun } from '../run/live-run.js';
-import { withDeferred } from '../status/processes.js';
+import { waitsAmong } from '../status/processes.js';
+import type { Wait } from '../store/register.js';
 import { SECOND } from '../time/units.js';
 import { requireOwn } from '../util/own-files.js';
 import { systemTime, within } from '../util/time-source.js';
@@ -52,10 +53,8 @@ export class Metrics {
     this.#reading(
       Gauge,
       'clockwork_waiting_for_worker',
-      'Runs that the leader has offered, and that no worker has taken yet.',
-      () =>
-        [...(clock.election.leader?.parts.remote.runs ?? [])].filter(({ offered }) => offered !== undefined)
-          .length,
+      'Runs that are waiting for a worker to take them.',
+      () => this.#waits().reduce((sum, wait) => sum + (wait.for === 'worker' ? wait.runs : 0), 0),
     );
     this.#reading(
       Counter,
@@ -77,19 +76,21 @@ export class Metrics {
   async scrape(): Promise<{ type: string; body: Buffer[] }> {
     const { clock, isLeading, renew } = this.survey;
     if (isLeading && !clock.health.problem) await within(systemTime, PATIENCE, renew());
-    await this.#countWaits();
+    this.#countWaits();
     const jobs = await this.#jobs.text();
     await clock.throttle.turn();
     const body = [Buffer.from(await this.#registry.metrics()), ...jobs];
     return { type: this.#registry.contentType, body };
   }
 
-  async #countWaits(): Promise<void> {
-    const { election, store } = this.survey.clock;
-    const inHand = election.leader ? waitsIn(election.leader.parts.admission) : [];
-    const waits = (await within(systemTime, PATIENCE / 5, withDeferred(inHand, store))) ?? inHand;
+  #waits(): Wait[] {
+    const { leader } = this.survey.clock.election;
+    return leader ? waitsAmong(this.survey.open, waitsIn(leader.parts.admission)) : [];
+  }
+
+  #countWaits(): void {
     this.#waiting.reset();
-    for (const { job, for: reason, runs } of waits)
+    for (const { job, for: reason, runs } of this.#waits())
       this.#waiting.inc({ job_name: this.#jobs.labelOf({ job, stored: '' }), reason }, runs);
   }
 

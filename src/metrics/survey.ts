@@ -1,7 +1,9 @@
 import type { ClockProcess } from '../clock/roles.js';
+import { standingOf } from '../schedule/next-due.js';
 import { shared } from '../status/bounds.js';
-import { FIRST_DUE } from '../store/due-index.js';
-import { type EventRecord, pauseTargets } from '../store/records.js';
+import { FIRST_DUE } from '../store/events.js';
+import { type EventRecord, pauseTargets, scheduleIn } from '../store/records.js';
+import type { OpenCount } from '../store/runs/runs.js';
 import { Verdicts } from './verdicts.js';
 
 /** Of the stored schedules, this many of each kind are looked into: the latest to fail, the latest to run, the next due, and the paused. */
@@ -12,14 +14,16 @@ export class Survey {
   readonly verdicts: Verdicts;
   /** The events of the stored schedules that were looked into. */
   stored: EventRecord[] = [];
+  open: OpenCount[] = [];
   #paused = new Set<string>();
 
   readonly renew = shared(async () => {
     const { store, registry, throttle, time } = this.clock;
-    this.#paused = new Set(await store.paused(undefined, time.now()));
+    this.#paused = new Set(await store.pauses.paused(undefined, time.now()));
+    this.open = await store.runs.openCounts();
     const events: EventRecord[] = [];
     for await (const lot of throttle.lots(await this.#notable(), 200))
-      events.push(...(await store.queries.eventsOf(lot)));
+      events.push(...(await standingOf(await store.schedules.find(lot), store, time.now())).flat());
     await this.verdicts.catchUp([...registry.fileEvents, ...events]);
     this.stored = events;
   });
@@ -40,13 +44,13 @@ export class Survey {
 
   async #notable(): Promise<string[]> {
     const { store, throttle } = this.clock;
-    if (!(await store.dueIndex.hasMoreThan(0))) return [];
+    if (!(await store.schedules.list({ limit: 1 }))[0]) return [];
     const limit = MOST_OF_A_KIND;
-    const ids = new Set<string | undefined>([...this.#paused].slice(0, limit));
+    const ids = new Set<string | undefined>([...this.#paused].slice(0, limit).map(scheduleIn));
     const kinds = [
-      () => store.history({ failed: true, limit }),
-      () => store.queries.marks({ since: 0, before: { due: Number.MAX_SAFE_INTEGER, event: '' }, limit }),
-      () => store.dueIndex.due(FIRST_DUE, Number.MAX_SAFE_INTEGER, limit),
+      () => store.history.list({ failed: true, limit }),
+      () => store.history.marks({ since: 0, before: { due: Number.MAX_SAFE_INTEGER, event: '' }, limit }),
+      () => store.events.due(FIRST_DUE, Number.MAX_SAFE_INTEGER, limit),
     ];
     for (const read of kinds) {
       await throttle.turn();

@@ -1,7 +1,8 @@
 import type { Throttle } from '../clock/throttle.js';
 import type { LiveRun } from '../run/live-run.js';
 import { latestRunsOf, runsOfEvent } from '../status/event-runs.js';
-import { type EventRecord, eventOf, FAILURES, isCancelled, type RunRecord } from '../store/records.js';
+import type { EventRecord } from '../store/records.js';
+import { eventOf, FAILURES, isCancelled, isOpen, type RunRecord } from '../store/runs/run.js';
 import type { Store } from '../store/store.js';
 
 /** How many runs back to look for an event's last success. Most are found by the first look. */
@@ -20,7 +21,7 @@ export interface Verdict {
 
 /** Whether a run has had its last attempt. One that a crash interrupted is told of before it is closed. */
 export function isOver(run: LiveRun): boolean {
-  return !run.open || run.attempt > run.source.rules.retries;
+  return !isOpen(run) || !run.hasRetry;
 }
 
 /** Each event's verdict: read from the store once, so that it outlives a restart, then kept up as runs end. */
@@ -66,7 +67,7 @@ export class Verdicts {
     for (const limit of LOOKS) {
       await this.throttle.turn();
       const runs = await runsOfEvent(this.store, event, { since, limit });
-      for (const run of runs) if (!run.open) this.#take(run);
+      for (const run of runs) if (!isOpen(run)) this.#take(run);
       if (runs.length < limit || runs.some(({ outcome }) => outcome === 'succeeded')) return;
     }
   }

@@ -1,313 +1,446 @@
-// Decides when each of a leader's runs may have an attempt: its overlap lock first, and then all its limits at once.
+// Decides when each of a leader's runs may have an attempt: its time first, then its overlap lock, and then all its limits at once.
+// A run that cannot go at once is put on record as pending, in the lane of what it waits for, and is mostly let go of.
 
 import type { Permit } from '../store/records.js';
-import { CANCELLED } from '../store/records.js';
-import type { Wait } from '../store/register.js';
+import { keyOf, LANES, type RunRecord } from '../store/runs/run.js';
 import { iso, NEVER } from '../time/units.js';
-import { Deadlines } from '../util/collections/deadlines.js';
 import { Queue } from '../util/collections/queue.js';
 import type { Log } from '../util/log.js';
 import type { TimeSource } from '../util/time-source.js';
 import type { AttemptListener } from './attempt.js';
-import type { Limit, LimitOf } from './limiter.js';
 import { Limiter } from './limiter.js';
-import type { LiveRun } from './live-run.js';
-import { Locks } from './locks.js';
+import type { Limit, Limits, LimitsOf } from './limits-of.js';
+import { LiveRun } from './live-run.js';
+import { type Lock, Locks } from './locks.js';
 import { Rates } from './rates.js';
-import type { RunSource } from './run-source.js';
 import type { Observer } from './runner.js';
-import { type Seat, Seats } from './seats.js';
+import { Sweeps } from './sweeps.js';
 import * as say from './wording.js';
+
+/** What a run in hand has, or waits for. */
+export interface Seat {
+  lock: Lock | undefined;
+  /** Whether it counts in the lock's `backlog`. */
+  isBacklog: boolean;
+  limits: Limits | undefined;
+  /** The limits that its attempt uses until it ends. */
+  using: Limit[] | undefined;
+}
 
 export interface AdmissionParts {
   time: TimeSource;
   log: Log;
   observers: Observer[];
-  limitsOf(source: RunSource, args?: string): LimitOf[];
-  /** How long a run whose attempt has failed waits for the next. */
-  backoff(run: LiveRun, now: number): number;
+  limitsOf: LimitsOf;
+  page: number;
+  depth: number;
+  /** When a run whose attempt has failed may have the next. */
+  retryAt(run: LiveRun, now: number): number;
+  isPaused(run: LiveRun): boolean;
+  /** No run at all may start. */
+  isHeld(): boolean;
   /** Puts a run, or a permit, in the leader's next write. */
   save(run: LiveRun): void;
   savePermit(permit: Permit): void;
   /** Ends an attempt that has been claimed or offered, wherever it is. */
   abort(run: LiveRun, why: string): void;
-  /** A run that was let in has been skipped after all. */
-  dropped(run: LiveRun): void;
-  /** There may be a run to take now. */
+  /** A run has been skipped before any attempt. */
+  skipped(run: LiveRun): void;
+  /** There may be a run to take, or to read, now. */
   wake(): void;
 }
 
 export class Admission implements AttemptListener {
-  readonly limiter = new Limiter();
-  readonly deadlines = new Deadlines();
+  readonly limiter: Limiter;
   readonly rates: Rates;
-  readonly locks = new Locks((run) => {
-    const { seat } = run;
-    if (seat) this.#ready(run, Object.assign(seat, { isInLine: false }));
-    return seat !== undefined;
-  });
-  readonly #seats = new Seats();
-  /** Runs that have their lock, and no limit. It may still list some that have left. */
-  readonly #unlimited = new Queue<LiveRun>();
+  readonly locks: Locks;
+  readonly sweeps = new Sweeps();
+  /** By key, the runs that may be pending on record. A row that is read again meanwhile is passed over. */
+  readonly inHand = new Map<string, LiveRun>();
+  /** The jobs that may have a run in line for a lock. Its holder may be of another job, after a `set` or a rename. */
+  readonly inLine = new Set<string>();
+  /** New runs whose lock a run in the store may have. Each awaits `judge`. */
+  readonly unjudged: LiveRun[] = [];
+  /** Runs that are pending again after an attempt. Each keeps its lock until its row has been read. */
+  readonly returning: LiveRun[] = [];
+  /** By job, a waiting run that is past its `warnAfter`. */
+  readonly overdue = new Map<string, LiveRun>();
+  /** Runs that may need no lane, since they have only their job's own limits. */
+  readonly #fresh = new Queue<LiveRun>();
+  /** Runs that are to be let go of once they are on record. */
+  #leaving: LiveRun[] = [];
+  readonly #began: number;
+  readonly #toldOfDefault = new Set<string>();
   #isClosed = false;
 
   constructor(readonly parts: AdmissionParts) {
-    this.rates = new Rates(this.limiter, this.deadlines, parts.time, parts.savePermit);
+    this.limiter = new Limiter(
+      parts.depth,
+      parts.page,
+      (run) => this.#leave(run),
+      (job, { isDefault }) => {
+        if (isDefault && this.#toldOfDefault.size < this.#toldOfDefault.add(job).size)
+          say.waitsForDefault(parts.log, job);
+      },
+    );
+    this.locks = new Locks(2 * parts.page);
+    this.rates = new Rates(this.limiter, parts.time, parts.savePermit);
+    this.#began = parts.time.now();
   }
 
-  /** Every run in hand. */
-  runs(): Iterable<LiveRun> {
-    return this.#seats.runs();
+  get mayMove(): boolean {
+    return !this.#isClosed && (this.#fresh.size > 0 || (this.limiter.mayMove && !this.parts.isHeld()));
   }
 
-  get canTake(): boolean {
-    return !this.#isClosed && (this.#unlimited.size > 0 || this.limiter.mayHaveRoom);
+  get hasAnyRows(): boolean {
+    return this.limiter.isWaitedOn || this.sweeps.next < NEVER || this.inLine.size + this.inHand.size > 0;
   }
 
-  /** Nothing, unless the run is waiting. */
-  waitOf(run: LiveRun): Pick<Wait, 'for' | 'group'> | undefined {
-    const { isInLine, place, cancelWait } = run.seat ?? {};
-    const limit = place?.lane?.waitsFor;
-    if (limit?.key) return { for: limit.kind, group: limit.group };
-    if (run.phase === 'backoff')
-      return cancelWait ? (run.attempt > 0 ? { for: 'retry' } : undefined) : { for: 'pause' };
-    return isInLine ? { for: 'overlap' } : run.offered === undefined ? undefined : { for: 'worker' };
+  /** Whether the store may have a pending run of the job. */
+  hasRows(job: string): boolean {
+    return this.limiter.has(job) || this.sweeps.has(job) || this.inLine.has(job);
   }
 
-  /** Whether it has any limit, in which it keeps others waiting. */
-  isLimited(run: LiveRun): boolean {
-    return run.seat?.limits !== undefined;
-  }
-
-  /** Lets a run in, to have its attempt once it can and `after` ms have passed, unless the overlap rule skips it. */
-  admit(run: LiveRun, after = 0): void {
-    const { time, save } = this.parts;
+  /** Takes in a new run, or a pending one as the store has it. One that `isNext` has been read from the head of its lane. */
+  admit(run: LiveRun, isNext = false): void {
     if (this.#isClosed) return;
-    if (run.withdrawn) {
-      this.#drop(run, run.withdrawn, true);
-      return;
+    const now = run.isOnRecord || run.source.rules.startWithin !== undefined ? this.parts.time.now() : 0;
+    if (run.isOnRecord) this.hold(run);
+    if (this.#ends(run, now)) return;
+    if (run.isOnRecord && now - (run.asked ?? run.due) >= (run.source.rules.warnAfter ?? NEVER))
+      this.overdue.set(run.job, run);
+    const isRetry = run.lane === LANES.new && run.attempt > 0 && run.outcome !== 'pending';
+    const ready = isRetry
+      ? this.parts.retryAt(run, now)
+      : run.lane === LANES.timed
+        ? (run.ready as number)
+        : 0;
+    if (ready > now) this.postpone(run, ready);
+    else if (run.doomed) this.#enter(run, undefined, false);
+    else if (run.lane === LANES.overlap && !isNext) this.#joinLine(run);
+    else if (run.isOnRecord && (run.isAlone || (run.lock ?? run.owner) !== undefined))
+      this.#resume(run, isNext);
+    else if (run.kind !== 'one-off' && !run.isAlone && this.hasRows(run.job)) this.#ask(run);
+    else this.judge(run, []);
+  }
+
+  /** Applies the overlap rule to a new run. `rows` are the pending runs of its lock. */
+  judge(run: LiveRun, rows: RunRecord[]): void {
+    if (this.#isClosed || run.phase !== 'waiting') return;
+    const lock = this.locks.of(run.lockKey);
+    let others = rows.length > 0 ? rows.filter((row) => !this.inHand.has(keyOf(row))) : rows;
+    if (lock.isFree && others.length === 0) return void this.#enter(run, lock, false);
+    if (run.source.rules.overlap === 'replace' && !run.waitsTurn) {
+      const found = others.map((row) => LiveRun.found(run.source, row));
+      for (const other of [...found, ...(lock.joining ?? []), lock.holder])
+        if (other) this.#replace(other, run);
+      others = [];
     }
-    const { deadline } = run;
-    if (deadline < NEVER && deadline < time.now()) {
-      this.#miss(run);
-      return;
-    }
-    if (run.source.rules.overlap === 'replace' && !run.backlog) this.#makeWayFor(run);
-    const lock = this.locks.get(run.lock);
-    const verdict = lock?.verdictOn(run);
-    if (lock && verdict === 'skip') {
-      const cause = lock.skip(run.due);
-      this.record(run.close('skipped', say.overlapReason(cause), cause));
-      return;
-    }
-    const seat = this.#seat(run, verdict === 'wait');
-    if (verdict !== 'wait' && after > 0) this.postpone(run, after);
-    else if (verdict !== 'wait') this.#ready(run, seat);
-    if (deadline < NEVER) this.#watchDeadline(run, seat);
-    save(run);
+    const verdict = lock.verdictOn(run, others, (other) => this.#isOld(other));
+    if (verdict === 'share') return void this.#enter(run, lock, false);
+    if (verdict === 'wait') return void this.#joinLine(run);
+    const cause = lock.skip(run.due, others);
+    this.record(run.close('skipped', say.overlapReason(cause), cause));
   }
 
   /** Takes in a run that another process has, whatever the rules say. */
   adopt(run: LiveRun): void {
+    const { wide, narrow } = this.parts.limitsOf.of(run);
     // The rates of an attempt that has begun are on record.
-    const counted = this.parts
-      .limitsOf(run.source, run.args)
-      .filter((of) => (of.kind === 'rate' ? run.offered !== undefined : !(of.isPer && run.perLimits)));
-    // One that no run is waiting for gets its size from the first that does.
-    const own = (run.perLimits?.split(' ') ?? []).map(
-      (key) =>
-        this.limiter.find(key) ?? this.limiter.limit({ key, kind: 'concurrency', max: 0, isPer: true }),
+    const counted = [...wide, ...narrow].filter((limit) =>
+      limit.kind === 'rate' ? run.state === 'offered' : !(limit.isPer && run.perLimits),
     );
-    const limits = counted.map((of) => this.limiter.limit(of)).concat(own);
-    for (const limit of limits) limit.used++;
-    this.#use(run, this.#seat(run, false), limits, 0);
+    const own = (run.perLimits?.split(' ') ?? []).map(
+      (key): Limit => ({ key, kind: 'concurrency', max: 0, isPer: true }),
+    );
+    this.#use(run, this.#seat(run, this.locks.of(run.lockKey)), counted.concat(own), 0);
+    this.hold(run);
   }
 
-  /** Records a run that has ended without an attempt. */
-  record(run: LiveRun): void {
+  /** Records a run that has ended without an attempt. One that `wasMade` was due in earnest. */
+  record(run: LiveRun, wasMade = true): void {
     if (this.#isClosed) return;
-    this.parts.save(run);
+    this.#save(run);
     say.ended(this.parts.log, run);
+    if (wasMade && run.outcome === 'skipped' && run.attempt === 0) this.parts.skipped(run);
     for (const observer of this.parts.observers) observer(run, undefined);
   }
 
-  /** Gives the next run whose turn has come, which now uses its limits. */
-  take(now: number): LiveRun | undefined {
-    while (this.canTake) {
-      const limited = this.limiter.mayHaveRoom ? this.limiter.take() : undefined;
-      const run = limited?.run ?? this.#unlimited.shift();
-      const seat = run?.seat;
-      if (!run || !seat) continue;
-      if (limited) {
-        this.#use(run, seat, limited.limits, now);
-        run.use(seat.limits?.flatMap(({ isPer, key }) => (isPer ? key : [])) ?? []);
-      }
-      const why = run.isReplaced
-        ? say.REPLACED
-        : (run.withdrawn ?? (run.source.removed && 'its event was removed'));
-      if (why) this.#drop(run, why);
-      else if (run.deadline < now) this.#miss(run);
-      else return run;
+  /** Gives up to `most` runs whose turn has come, which now use their limits. Every other run in hand then has its lane. */
+  take(now: number, most: number): LiveRun[] {
+    const { limiter } = this;
+    const runs: LiveRun[] = [];
+    if (this.#isClosed) return runs;
+    const mostFresh = limiter.mayMove ? Math.floor(most / 2) : most;
+    for (let run = this.#fresh.shift(); run; run = this.#fresh.shift()) {
+      const limits = run.seat?.limits;
+      if (!limits || run.phase !== 'waiting') continue;
+      const goes =
+        runs.length < mostFresh &&
+        !limiter.has(run.job) &&
+        limits.wide.every((limit) => limiter.roomIn(limit) > 0);
+      if (goes || (run.doomed && most > 0)) this.#start(run, now, runs);
+      else this.#queue(run, limits, false);
     }
-    return undefined;
+    while (runs.length < most) {
+      const run = limiter.take();
+      if (!run) break;
+      this.#start(run, now, runs);
+    }
+    return runs;
   }
 
-  concluded(
-    run: LiveRun,
-    hasReturned: boolean,
-    retryIn = run.open ? this.parts.backoff(run, this.parts.time.now()) : 0,
-  ): number | undefined {
+  /** These runs are on record as they now stand. Only now can a search find those that wait, so only now is it told of them. */
+  written(runs: LiveRun[], leaving: LiveRun[]): void {
+    for (const { state, deadline } of runs)
+      if (state === 'pending' && deadline !== undefined) this.sweeps.noteDeadline(deadline);
+    for (const run of leaving) {
+      const { job, state, lane = LANES.new, ready = 0 } = run;
+      if (run.phase === 'ended') this.returned(run);
+      if (run.phase === 'ended') continue;
+      if (state === 'pending' && lane === LANES.overlap) this.inLine.add(job);
+      else if (state === 'pending' && lane === LANES.timed) this.sweeps.note(job, lane, ready);
+      else if (state === 'pending') this.limiter.note(job, lane, ready);
+      this.release(run);
+    }
+  }
+
+  /** A pause, or the workers, may have changed. */
+  review(): void {
+    this.limiter.review(this.parts.limitsOf.changing);
+  }
+
+  /** The outcome of a run whose process has died is in the leader's next write, and the run comes back after that. */
+  returnedOnceWritten(run: LiveRun): void {
+    this.#leaving.push(run);
+  }
+
+  /** The runs to let go of after the write that is about to be made. */
+  takeLeaving(): LiveRun[] {
+    const leaving = this.#leaving;
+    this.#leaving = [];
+    return leaving;
+  }
+
+  concluded(run: LiveRun, hasReturned: boolean): number | undefined {
     const { seat } = run;
     if (!seat) return undefined;
     if (!hasReturned && seat.lock) seat.lock.isPastTimeout = run.outcome === 'timed-out';
-    seat.retryIn = retryIn;
     this.#freeLimits(run, seat);
-    return run.open ? retryIn : undefined;
+    if (run.state !== 'pending' || this.#isClosed) return undefined;
+    this.hold(run);
+    const now = this.parts.time.now();
+    return Math.max(0, this.parts.retryAt(run, now) - now);
   }
 
   returned(run: LiveRun): void {
-    const { seat } = run;
-    if (seat && run.open) this.postpone(run, run.isReplaced || run.withdrawn ? 0 : seat.retryIn);
+    if (run.state === 'pending' && run.seat) this.returning.push(run);
     else this.release(run);
+    this.parts.wake();
   }
 
-  /** Has a run give up its limits, and wait for them again after `ms` or, with NEVER, when it is reviewed. It keeps its lock. */
-  postpone(run: LiveRun, ms: number): void {
-    const { seat } = run;
-    if (!seat) return;
-    run.backOff();
-    this.#freeLimits(run, seat);
-    seat.cancelWait = ms === NEVER ? undefined : this.parts.time.after(ms, () => this.#retry(run, seat));
+  /** Has a run wait in the store until `time`. It keeps its lock there. */
+  postpone(run: LiveRun, time: number): void {
+    this.#freeLimits(run, run.seat ?? this.#seat(run, this.locks.of(run.lockKey)));
+    this.#wait(run, LANES.timed, time);
+    this.#leave(run);
   }
 
-  /** Looks again at a run that is not going, since its schedule or a pause may have changed. */
-  review(run: LiveRun): void {
-    const { seat } = run;
-    if (!seat || !run.isWaiting) return;
-    if (run.withdrawn) {
-      this.#drop(run, run.withdrawn, true);
+  /** A waiting run gets no further attempt. It keeps the outcome of its last, unless it is a one-off that had been waiting to retry. */
+  drop(run: LiveRun, why: string): void {
+    const isReplaced = run.kind === 'one-off' && run.withdrawn !== undefined;
+    this.#unqueue(run);
+    if (run.outcome === 'pending' || (isReplaced && run.lane !== LANES.new)) {
+      this.record(run.close('skipped', why, isReplaced ? 'replaced' : undefined));
       return;
     }
-    if (run.phase === 'backoff' && !seat.cancelWait) this.#retry(run, seat);
-    if (!run.isOutdated) return;
-    run.rekey();
-    this.parts.save(run);
-  }
-
-  /** Ends a run, wherever it has got to. */
-  cancel(run: LiveRun, why: string): void {
-    if (run.isReplaced) return;
-    run.replace();
-    if (run.isWaiting) this.#drop(run, why);
-    else this.parts.abort(run, why);
+    this.#save(run.close());
+    say.notRetried(this.parts.log, run, why);
   }
 
   /** Lets go of a run, and leaves its record as it is. */
   release(run: LiveRun): void {
-    run.release();
     const { seat } = run;
-    if (!seat) return;
-    this.#seats.delete(run);
-    seat.cancelWait?.();
-    seat.cancelDeadline?.();
-    this.#freeLimits(run, seat);
-    if (seat.lock) this.locks.exit(run, seat.lock, seat.isInLine);
+    this.#unqueue(run);
+    run.release();
+    if (this.inHand.size > 0 && this.inHand.get(keyOf(run)) === run) this.inHand.delete(keyOf(run));
+    if (seat) this.#freeLimits(run, seat);
+    run.seat = undefined;
+    if (seat?.lock) this.#exit(run, seat, seat.lock);
+    else if (run.lock !== undefined) this.#leaveLine(run.lock);
   }
 
-  /** After an edit, a run takes the lock and the limits that it now has. */
+  /** After an edit, a run that is going takes the lock that it now has. */
   relock(run: LiveRun): void {
     const { seat } = run;
-    if (seat?.place?.lane && !run.withdrawn) this.#ready(run, seat);
-    const old = seat?.lock;
-    if (!seat || !old || seat.isInLine || old.key === run.lock) return;
-    seat.lock = this.locks.enter(run, false);
-    this.locks.exit(run, old, false);
+    if (!seat?.lock || seat.lock.key === run.lockKey) return;
+    const { using, lock } = seat;
+    this.#seat(run, this.locks.of(run.lockKey)).using = using;
+    this.#exit(run, seat, lock);
   }
 
-  /** Admits no more. Gives how many runs were waiting, which stay open in the store for the next leader. */
-  close(): number {
-    const runs = [...this.runs()];
-    const waiting = runs.filter(({ isWaiting }) => isWaiting);
-    for (const run of waiting) {
-      run.seat?.cancelWait?.();
-      run.release();
-    }
-    for (const run of runs) this.#seats.delete(run);
+  /** Admits no more. What is waiting stays in the store, for the next leader. */
+  close(): void {
     this.#isClosed = true;
-    return waiting.length;
   }
 
-  #seat(run: LiveRun, isInLine: boolean): Seat {
-    return this.#seats.add(run, this.locks.enter(run, isInLine), isInLine);
+  /** Tells whether the run is over, since it can have no attempt any more. */
+  #ends(run: LiveRun, now: number): boolean {
+    const { withdrawn, attempt, source } = run;
+    const isStale =
+      run.isOnRecord &&
+      attempt === 0 &&
+      !run.pausable &&
+      this.#began - (run.asked ?? run.due) > source.rules.catchUpWithin;
+    if (withdrawn || run.isStopping)
+      this.drop(run, withdrawn ?? (run.origin === undefined ? say.REPLACED : 'its schedule was removed'));
+    else if (attempt > 0 && run.outcome !== 'pending' && !run.hasRetry)
+      this.drop(run, 'it has had all its retries');
+    else if (run.startBy < now) this.record(run.close('missed', say.notInTime(run)));
+    else if (isStale) this.record(run.close('missed', 'it was still waiting when catchUpWithin ran out'));
+    return run.phase === 'done';
   }
 
-  #watchDeadline(run: LiveRun, seat: Seat): void {
-    seat.cancelDeadline = this.deadlines.add(
-      run.deadline + 1,
-      () => run.isWaiting && run.attempt === 0 && this.#miss(run),
-    );
+  #ask(run: LiveRun): void {
+    this.unjudged.push(run);
+    this.parts.wake();
   }
 
-  #retry(run: LiveRun, seat: Seat): void {
-    run.retry();
-    this.#ready(run, seat);
+  /** It has passed the overlap rule before, but an attempt may have got its lock since. */
+  #resume(run: LiveRun, isNext: boolean): void {
+    const lock = this.locks.of(run.lockKey);
+    const shares =
+      run.source.rules.overlap === 'allow' && !run.waitsTurn && !(run.attempt > 0 && lock.lingering > 0);
+    lock.hasLine ||= this.inLine.size > 0;
+    if (lock.holders > 0 && !shares) this.#joinLine(run);
+    else this.#enter(run, lock, isNext);
   }
 
-  #ready(run: LiveRun, seat: Seat): void {
-    const old = seat.place;
-    const limits = this.parts.limitsOf(run.source, run.args);
-    if (limits.length === 0) this.#unlimited.push(run);
-    seat.place = limits.length === 0 ? undefined : this.limiter.add(run, limits);
-    // Only now, so that its lane keeps its turn.
-    if (old) this.limiter.remove(old);
+  #enter(run: LiveRun, lock: Lock | undefined, isNext: boolean): void {
+    const limits = this.parts.limitsOf.of(run);
+    this.#seat(run, lock).limits = limits;
+    if (run.doomed || (limits.isPlain && !isNext)) this.#fresh.push(run);
+    else this.#queue(run, limits, isNext);
+    this.parts.wake();
+  }
+
+  #queue(run: LiveRun, limits: Limits, isNext: boolean): void {
+    const isInPlace = run.lane === limits.lane && run.job === run.source.job;
+    this.#wait(run, limits.lane, this.parts.time.now());
+    this.limiter.add(run, limits, isNext && isInPlace);
+  }
+
+  #unqueue(run: LiveRun): void {
+    if (run.phase === 'waiting' && run.seat?.limits) this.limiter.remove(run, run.seat.limits);
+  }
+
+  #joinLine(run: LiveRun): void {
+    const lock = this.locks.of(run.lockKey);
+    lock.joining ??= [];
+    lock.joining.push(run);
+    this.#wait(run, LANES.overlap, this.parts.time.now());
+    this.#leave(run);
+  }
+
+  /** A run that had no hold here is on record as in line, or as over. Whichever is first in the store may now have the lock. */
+  #leaveLine(key: string): void {
+    const lock = this.locks.of(key);
+    lock.joining &&=
+      lock.joining.length > 1 ? lock.joining.filter(({ phase }) => phase === 'waiting') : undefined;
+    if (this.inLine.size === 0) return;
+    if (lock.holders > 0) lock.hasLine = true;
+    else this.locks.freed.add(key);
+  }
+
+  #start(run: LiveRun, now: number, runs: LiveRun[]): void {
+    const seat = run.seat as Seat;
+    if (this.#ends(run, now)) return;
+    // Its own schedule has been paused since it was given its lane.
+    const held = !run.doomed && this.parts.isPaused(run) ? this.parts.limitsOf.of(run) : undefined;
+    if (held) {
+      seat.limits = held;
+      return void this.#queue(run, held, false);
+    }
+    const { wide, narrow } = seat.limits as Limits;
+    this.#use(run, seat, run.doomed ? [] : narrow.length > 0 ? wide.concat(narrow) : wide, now);
+    if (narrow.length > 0)
+      run.use(narrow.flatMap(({ isPer, kind, key }) => (isPer && kind !== 'rate' ? key : [])));
+    runs.push(run);
+  }
+
+  #replace(other: LiveRun, run: LiveRun): void {
+    if (other.isStopping || other.phase === 'done') return;
+    const why = `the run due ${iso(run.due)} has replaced it`;
+    other.stop();
+    if (other.phase === 'waiting') this.drop(other, why);
+    else if (other.phase !== 'ended') this.parts.abort(other, why);
+  }
+
+  /** Whether it was waiting before this leader began. A run that no leader has looked at has no `ready` yet. */
+  #isOld({ ready, due }: RunRecord): boolean {
+    return (ready || due) < this.#began;
+  }
+
+  #seat(run: LiveRun, lock: Lock | undefined): Seat {
+    const isBacklog = run.backlog === true || (run.isOnRecord && this.#isOld(run));
+    lock?.enter(run);
+    if (lock && isBacklog) lock.backlog++;
+    run.seat = { lock, isBacklog, limits: undefined, using: undefined };
+    return run.seat;
+  }
+
+  #exit(run: LiveRun, seat: Seat, lock: Lock): void {
+    if (seat.isBacklog) lock.backlog--;
+    // One that is still pending has the lock in the store.
+    if (run.state === 'pending' && run.lock === lock.key) lock.hasLine &&= lock.holders > 1;
+    this.locks.leave(lock);
+  }
+
+  #wait(run: LiveRun, lane: string, ready: number): void {
+    const warnAt = (run.asked ?? run.due) + (run.source.rules.warnAfter ?? NEVER);
+    const deadline = Math.min(run.startBy + 1, warnAt > this.parts.time.now() ? warnAt : NEVER);
+    if (run.wait(lane, ready, deadline)) this.parts.save(run);
+    this.hold(run);
+  }
+
+  /** It takes the place of whatever was in hand with its key. */
+  hold(run: LiveRun): void {
+    const key = keyOf(run);
+    const old = this.inHand.get(key);
+    if (old === run) return;
+    if (old && run.isOnRecord) this.release(old);
+    if (!old || run.isOnRecord) this.inHand.set(key, run);
+  }
+
+  #save(run: LiveRun): void {
+    if (run.isOnRecord) this.hold(run);
+    this.parts.save(run);
+    if (run.isOnRecord || run.seat || run.lane !== undefined) this.#leave(run);
+  }
+
+  #leave(run: LiveRun): void {
+    if (run.seat) run.seat.limits = undefined;
+    this.#leaving.push(run);
     this.parts.wake();
   }
 
   #use(run: LiveRun, seat: Seat, limits: Limit[], since: number): void {
-    seat.limits = limits.length === 0 ? undefined : limits.filter(({ kind }) => kind !== 'rate');
-    this.rates.hold(
-      run,
-      limits.filter(({ kind }) => kind === 'rate'),
-      since,
-    );
+    const isRated = limits.some(({ kind }) => kind === 'rate');
+    for (const { key } of limits) this.limiter.use(key);
+    seat.using = isRated ? limits.filter(({ kind }) => kind !== 'rate') : limits;
+    if (isRated)
+      this.rates.hold(
+        run,
+        limits.filter(({ kind }) => kind === 'rate'),
+        since,
+      );
   }
 
   #freeLimits(run: LiveRun, seat: Seat): void {
-    if (seat.place) this.limiter.remove(seat.place);
-    if (seat.limits) for (const limit of seat.limits) this.limiter.release(limit);
-    seat.limits = undefined;
+    if (!seat.using) return;
+    for (const { key, isDefault } of seat.using) this.limiter.release(key, isDefault);
+    seat.using = undefined;
     this.rates.follow(run, true);
     this.parts.wake();
-  }
-
-  #miss(run: LiveRun): void {
-    this.record(run.close('missed', say.notInTime(run)));
-    this.release(run);
-  }
-
-  /** A run that has had an attempt keeps that attempt's outcome, unless it is a one-off that was waiting to retry. */
-  #drop(run: LiveRun, why: string, wasWaiting = false): void {
-    if (run.outcome === 'pending' || (run.oneOff && wasWaiting && !run.wasGoingWhenWithdrawn)) {
-      run.rekey();
-      this.record(
-        run.close(
-          'skipped',
-          why,
-          why === CANCELLED ? 'cancelled' : run.oneOff && run.withdrawn ? 'replaced' : undefined,
-        ),
-      );
-      if (run.attempt === 0) this.parts.dropped(run);
-    } else {
-      run.giveUp();
-      this.parts.save(run);
-      say.notRetried(this.parts.log, run, why);
-    }
-    this.release(run);
-  }
-
-  #makeWayFor(run: LiveRun): void {
-    const lock = this.locks.get(run.lock);
-    for (const other of lock ? [...(lock.line?.toArray() ?? []), lock.holder] : [])
-      if (other?.seat) this.cancel(other, `the run due ${iso(run.due)} has replaced it`);
   }
 }

@@ -1,5 +1,6 @@
+import type { Declarations } from '../define/declarations.js';
 import type { Around } from '../define/public-types.js';
-import type { Outcome } from '../store/records.js';
+import type { Outcome } from '../store/runs/run.js';
 import { roughly, SECOND } from '../time/units.js';
 import { messageOf } from '../util/errors.js';
 import { lazy } from '../util/lazy.js';
@@ -12,7 +13,7 @@ import { type Failure, failureOf } from './failure.js';
 import type { HookCaller } from './hooks/hook-caller.js';
 import type { Ping } from './hooks/ping.js';
 import type { LiveRun } from './live-run.js';
-import { type Child, RunContext, type Supervisor } from './run-context.js';
+import { type Child, type Memory, RunContext, type Supervisor } from './run-context.js';
 import { append, tailOf } from './tail.js';
 import * as say from './wording.js';
 
@@ -38,7 +39,8 @@ export interface AttemptHost {
   readonly time: TimeSource;
   readonly log: Log;
   readonly hooks: HookCaller;
-  readonly folder: string;
+  readonly declarations: Declarations;
+  readonly memory: Memory;
   readonly pings: boolean;
   readonly executorFor: ExecutorFor;
   readonly blocks: BlockWatch;
@@ -84,7 +86,15 @@ export class Attempt implements Supervisor {
   }
 
   get folder(): string {
-    return this.#host.folder;
+    return this.declarations.folder;
+  }
+
+  get declarations(): Declarations {
+    return this.#host.declarations;
+  }
+
+  get memory(): Memory {
+    return this.#host.memory;
   }
 
   get signal(): AbortSignal {
@@ -204,7 +214,8 @@ export class Attempt implements Supervisor {
       this.#aborted || outcome === 'failed' ? failureOf(this.#aborted?.reason ?? thrown) : undefined;
     if (failure && this.#child) failure.stack = tailOf(this.#child.output()) ?? failure.stack;
     this.#host.concluded(this, outcome, failure);
-    if (outcome !== 'skipped') this.#ping(!failure ? 'success' : this.run.open ? 'retry' : 'failure');
+    if (outcome !== 'skipped')
+      this.#ping(!failure ? 'success' : this.run.state === 'pending' ? 'retry' : 'failure');
   }
 
   #ping(signal: Ping['signal']): void {

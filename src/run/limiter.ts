@@ -1,206 +1,315 @@
-// Runs that have their overlap lock wait here for their limits. They take turns by job, and within a job by lane.
+// Runs that have their overlap lock wait for their limits in lanes, of which only the first few runs are in memory.
+// The lanes take turns within their line, and the lines take turns with each other.
 
-import { NEVER } from '../time/units.js';
-import { Heap } from '../util/collections/heap.js';
-import { Queue } from '../util/collections/queue.js';
+import { LINE_LENGTH } from '../store/runs/run.js';
+import { type Place, placeBefore } from '../store/runs/waiting.js';
+import type { Limit, Limits } from './limits-of.js';
 import type { LiveRun } from './live-run.js';
 
-/** So many attempts at once, or with `every` so many begun in a period. */
-export interface LimitOf {
-  key: string;
-  kind: 'concurrency' | 'rate' | 'worker';
-  max: number;
-  every?: number | undefined;
-  group?: string | undefined;
-  /** It is that of one value of a `per` field. */
-  isPer?: boolean;
-  /** For `worker`, which has no end while a worker is there, and else no room: which worker. */
-  served?: Served;
-}
-
-/** What decides which workers can take a run. */
-export interface Served {
-  job: string;
-  stored: string | undefined;
-  queue: string;
-}
-
-export interface Limit extends LimitOf {
-  used: number;
-  /** How many lanes have it. */
-  lanes: number;
-  /** By job, the lanes that last found it full. The first job is next. */
-  waiting: Map<string, Queue<Lane>>;
-  isListed: boolean;
-}
-
 /** The runs of one job that have the same limits, as those of one customer do. */
-export interface Lane {
-  job: string;
-  key: string;
-  /** The widest first, so that a lane waits among as many others as it can. */
-  limits: Limit[];
-  /** It may still list runs that have left. */
-  runs: Heap<Place>;
-  size: number;
+export class Lane {
+  /** Its first runs. */
+  hand: LiveRun[] = [];
+  /** Where to read on from, if the store may have more. */
+  from: Place | undefined;
+  /** The most that its own limits ever let go together. */
+  width = 1;
   waitsFor: Limit | undefined;
+
+  constructor(
+    readonly line: Line,
+    readonly key: string,
+  ) {}
 }
 
-/** A run's place in its lane, which is void once it has no `lane`. */
-export interface Place {
-  run: LiveRun;
-  lane: Lane | undefined;
-  order: number;
+/** The lanes of one job that have the same wide limits. While one of those is full, none of the lanes need be looked at. */
+export class Line {
+  readonly lanes = new Map<string, Lane>();
+  /** Those that have a run in hand, and are not known to wait for a limit of their own. The first is next. */
+  readonly turns = new Set<Lane>();
+  /** How many do wait for one. */
+  blocked = 0;
+  /** While the store may have lanes that are not here: how far the search for them has got. */
+  lap: { after: string; again: boolean } | undefined;
+  wide: Limit[] | undefined;
+  waitsFor: Limit | undefined;
+  /** What one of its lanes last had to wait for. */
+  narrow: Limit | undefined;
+
+  constructor(
+    readonly job: string,
+    readonly key: string,
+  ) {}
+
+  get movable(): number {
+    return this.lanes.size - this.blocked;
+  }
 }
 
 export class Limiter {
-  readonly ofWorkers = new Set<Limit>();
-  readonly #limits = new Map<string, Limit>();
-  readonly #jobs = new Map<string, { lanes: Map<string, Lane>; size: number }>();
-  /** Where a lane is until it is known what it waits for. */
-  readonly #arrivals = newLimit({ key: '', kind: 'concurrency', max: NEVER });
-  /** Limits that have lanes waiting, and may have room. */
-  readonly #open = new Queue<Limit>();
-  #added = 0;
+  /** The lanes that could move, and need more runs from the store. */
+  readonly hungry = new Set<Lane>();
+  /** The lines that have a `lap`. */
+  readonly lapping = new Set<Line>();
+  readonly #jobs = new Map<string, Map<string, Line>>();
+  /** The lines that may have a run to go. The first is next. */
+  readonly #open = new Set<Line>();
+  readonly #used = new Map<string, { count: number }>();
+  /** By the limit's key, those that last found it full. The first is next. */
+  readonly #waiters = new Map<string, Set<Lane | Line>>();
+  /** The limits that have waiters, and may have room. */
+  readonly #freed = new Set<string>();
 
-  get mayHaveRoom(): boolean {
-    return this.#open.size > 0;
+  constructor(
+    /** About how many runs are kept in hand beyond those that can go, and how many lanes of a line. */
+    readonly depth: number,
+    /** The most runs that go in one round. */
+    readonly page: number,
+    /** The run is to wait in the store alone. */
+    readonly letGo: (run: LiveRun) => void,
+    /** A job's runs have found one of its wide limits full. */
+    readonly blocked: (job: string, limit: Limit) => void,
+  ) {}
+
+  get mayMove(): boolean {
+    return this.#open.size + this.#freed.size > 0;
   }
 
-  /** The runs of a job that are waiting, by lane. */
-  waitingOf(job: string): { lanes: ReadonlyMap<string, Lane>; size: number } | undefined {
-    return this.#jobs.get(job);
+  get isWaitedOn(): boolean {
+    return this.#jobs.size > 0;
   }
 
-  add(run: LiveRun, limits: LimitOf[]): Place {
-    const { job } = run.source;
-    const key = laneKey(limits);
-    const waiting = this.#jobs.get(job) ?? { lanes: new Map<string, Lane>(), size: 0 };
-    this.#jobs.set(job, waiting);
-    let lane = waiting.lanes.get(key);
-    if (!lane) {
-      lane = {
-        job,
-        key,
-        limits: limits.map((of) => this.limit(of)),
-        runs: new Heap(isOlder),
-        size: 0,
-        waitsFor: undefined,
-      };
-      for (const limit of lane.limits) limit.lanes++;
-      waiting.lanes.set(key, lane);
-      this.#park(lane, this.#arrivals);
-    }
-    const place = { run, lane, order: this.#added++ };
-    lane.runs.push(place);
-    lane.size++;
-    waiting.size++;
-    return place;
+  has(job: string): boolean {
+    return this.#jobs.has(job);
   }
 
-  remove(place: Place): void {
-    const { lane } = place;
-    if (!lane) return;
-    place.lane = undefined;
-    const waiting = this.#jobs.get(lane.job) as { lanes: Map<string, Lane>; size: number };
-    if (--waiting.size === 0) this.#jobs.delete(lane.job);
-    while (lane.runs.first && !lane.runs.first.lane) lane.runs.pop();
-    if (--lane.size > 0) return;
-    waiting.lanes.delete(lane.key);
-    for (const limit of lane.limits) {
-      limit.lanes--;
-      this.#forgetIfUnused(limit);
-    }
+  *lines(): Generator<Line> {
+    for (const lines of this.#jobs.values()) yield* lines.values();
   }
 
-  /** The next run whose every limit has room, and those limits, which it now uses. */
-  take(): { run: LiveRun; limits: Limit[] } | undefined {
-    for (let from = this.#open.shift(); from; from = this.#open.shift()) {
-      from.isListed = false;
-      const lane = from.used < from.max ? nextIn(from) : undefined;
-      if (!lane) continue;
-      this.#list(from);
-      // A lane that has just come, or has just had its turn, goes behind those that are waiting.
-      const full = lane.limits.find(
-        ({ used, max, waiting }) => used >= max || (from === this.#arrivals && waiting.size > 0),
-      );
-      if (full) {
-        this.#park(lane, full);
-        continue;
+  roomIn(limit: Limit): number {
+    return (
+      (typeof limit.max === 'number' ? limit.max : limit.max()) - (this.#used.get(limit.key)?.count ?? 0)
+    );
+  }
+
+  use(key: string): void {
+    const used = this.#used.get(key);
+    if (used) used.count++;
+    else this.#used.set(key, { count: 1 });
+  }
+
+  /** A limit that `lasts` is one of few, and keeps its entry. */
+  release(key: string, lasts = false): void {
+    const used = this.#used.get(key);
+    if (used && --used.count === 0 && !lasts) this.#used.delete(key);
+    if (this.#waiters.has(key)) this.#freed.add(key);
+  }
+
+  /** A limit's size may have changed. */
+  review(keys: Iterable<string>): void {
+    for (const key of keys) if (this.#waiters.has(key)) this.#freed.add(key);
+  }
+
+  /** Takes in a run that has its lane. One that `isNext` has been read from the head of that. */
+  add(run: LiveRun, { line: lineKey, lane: key, wide, narrow }: Limits, isNext: boolean): void {
+    const line = this.#lineOf(run.job, lineKey);
+    line.wide = wide;
+    let lane = line.lanes.get(key);
+    if (!lane && line.movable >= this.#mostLanes(line)) return void this.letGo(run);
+    // While there may be lanes that are not here, this may be one of them, and have older runs.
+    lane ??= this.#laneOf(line, key, line.lap && placeBefore(0));
+    lane.width = Math.min(this.page, ...narrow.map(({ max }) => (typeof max === 'number' ? max : this.page)));
+    const isKept = isNext || (!lane.from && lane.hand.length < this.wanted(lane));
+    if (isKept) lane.hand.push(run);
+    else this.#spill(lane, run);
+    this.#settle(lane);
+  }
+
+  /** The store has a run in this lane that is not in hand, and that joined it at `time`. */
+  note(job: string, key: string, time: number): void {
+    const line = this.#lineOf(job, key.slice(0, LINE_LENGTH));
+    const known = line.lanes.get(key);
+    if (!known && line.movable >= this.#mostLanes(line)) return void this.lap(job, line.key);
+    const lane = known ?? this.#laneOf(line, key, line.lap && placeBefore(0));
+    this.#rewind(lane, time);
+    this.#settle(lane);
+  }
+
+  /** The first run of each line that has no room at all in a limit of this kind. */
+  firstsBehind(kind: Limit['kind']): LiveRun[] {
+    return [...this.lines()].flatMap(({ waitsFor, turns }) => {
+      const isShut = waitsFor?.kind === kind && typeof waitsFor.max !== 'number' && waitsFor.max() === 0;
+      return isShut ? ([...turns][0]?.hand[0] ?? []) : [];
+    });
+  }
+
+  remove(run: LiveRun, { line, lane: key }: Limits): void {
+    const lane = this.#jobs.get(run.job)?.get(line)?.lanes.get(key);
+    const index = lane?.hand.indexOf(run) ?? -1;
+    if (!lane || index < 0) return;
+    lane.hand.splice(index, 1);
+    this.#settle(lane);
+  }
+
+  /** The store may have lanes of this line that are not here. */
+  lap(job: string, key: string): void {
+    const line = this.#lineOf(job, key);
+    line.lap = { after: line.lap?.after ?? '', again: line.lap !== undefined };
+    this.lapping.add(line);
+  }
+
+  /** How many lanes to search for now. A search goes on only when it can add a good many. */
+  lanesWanted(line: Line): number {
+    return line.movable <= this.depth / 2 ? this.depth : 0;
+  }
+
+  /** The search has found these lanes. `isEnd` says that there are no more after them. */
+  found(line: Line, keys: string[], isEnd: boolean): void {
+    for (const key of keys) if (!line.lanes.has(key)) this.#settle(this.#laneOf(line, key, placeBefore(0)));
+    const again = line.lap?.again ?? false;
+    line.lap = !isEnd
+      ? { after: keys.at(-1) as string, again }
+      : again
+        ? { after: '', again: false }
+        : undefined;
+    if (!line.lap) this.lapping.delete(line);
+    this.#forgetIfEmpty(line);
+  }
+
+  /** The lane has been read. With no place to go on `from`, it has no more. */
+  fed(lane: Lane, from: Place | undefined): void {
+    if (lane.line.lanes.get(lane.key) !== lane) return;
+    lane.from = from;
+    this.#settle(lane);
+  }
+
+  /** How many runs a lane should have in hand. */
+  wanted({ line, width }: Lane): number {
+    const share = (this.depth / this.#jobs.size + this.#roomOf(line)) / Math.max(1, line.movable);
+    return Math.max(1, Math.ceil(Math.min(share, 2 * width)));
+  }
+
+  /** Puts back in turn as many of those that waited for a limit as it now has room for. Call it once in each round. */
+  wake(): void {
+    for (const key of this.#freed) {
+      const waiters = this.#waiters.get(key) ?? new Set();
+      let woken = 0;
+      for (const waiter of waiters) {
+        if (woken >= Math.min(this.roomIn(waiter.waitsFor as Limit), this.page)) break;
+        woken++;
+        this.#unblock(waiter);
+        if (waiter instanceof Lane) this.#settle(waiter);
+        else if (waiter.turns.size > 0) this.#open.add(waiter);
       }
-      const place = lane.runs.first as Place;
-      for (const limit of lane.limits) limit.used++;
-      this.remove(place);
-      if (lane.size > 0) this.#park(lane, this.#arrivals);
-      return { run: place.run, limits: lane.limits };
+      // One that was woken may turn out to have no run for the place, which is then for the next.
+      if (woken === 0 || waiters.size === 0) this.#freed.delete(key);
+    }
+  }
+
+  /** The next run whose every limit has room. */
+  take(): LiveRun | undefined {
+    const isFull = (limit: Limit) => this.roomIn(limit) <= 0;
+    for (const line of this.#open) {
+      const full = line.wide?.find(isFull);
+      this.#open.delete(line);
+      if (full) this.#block(line, full);
+      for (const lane of full ? [] : line.turns) {
+        const run = lane.hand[0] as LiveRun;
+        const own = run.seat?.limits?.narrow.find(isFull);
+        line.turns.delete(lane);
+        if (own) this.#block(lane, own);
+        else lane.hand.shift();
+        // With more lanes than fit, it has had its turn until the search comes round again.
+        const givesWay = !own && line.lap && line.movable > this.depth / 2;
+        // A lane behind a concurrency is soon free, and there are no more of those than runs that are going.
+        if (givesWay || (own && own.kind !== 'concurrency'))
+          for (const other of lane.hand.splice(0)) this.#spill(lane, other);
+        if (givesWay && lane.from) this.lap(line.job, line.key);
+        if (givesWay) lane.from = undefined;
+        this.#settle(lane);
+        if (own) continue;
+        if (line.turns.size > 0) this.#open.add(line);
+        return run;
+      }
     }
     return undefined;
   }
 
-  /** The limit with this key, which is made if nothing has it. */
-  limit(of: LimitOf): Limit {
-    const limit = this.#limits.get(of.key) ?? newLimit(of);
-    this.#limits.set(of.key, limit);
-    if (of.served) this.ofWorkers.add(limit);
-    this.resize(limit, of.max);
-    return limit;
+  /** Whatever else waits, a run that can go is let in. */
+  #mostLanes(line: Line): number {
+    return this.#roomOf(line) + (line.lap ? this.depth / 2 : this.depth);
   }
 
-  find(key: string): Limit | undefined {
-    return this.#limits.get(key);
+  #roomOf({ wide }: Line): number {
+    return wide
+      ? Math.max(
+          0,
+          wide.reduce((room, limit) => Math.min(room, this.roomIn(limit)), this.page),
+        )
+      : 0;
   }
 
-  resize(limit: Limit, max: number): void {
-    limit.max = max;
-    this.#list(limit);
+  #spill(lane: Lane, run: LiveRun): void {
+    this.#rewind(lane, run.ready as number);
+    this.letGo(run);
   }
 
-  release(limit: Limit): void {
-    limit.used--;
-    this.#list(limit);
-    this.#forgetIfUnused(limit);
+  #rewind(lane: Lane, time: number): void {
+    if (!lane.from || time <= lane.from.time) lane.from = placeBefore(time);
   }
 
-  #park(lane: Lane, limit: Limit): void {
-    const lanes = limit.waiting.get(lane.job) ?? new Queue();
-    limit.waiting.set(lane.job, lanes);
-    lanes.push(lane);
-    lane.waitsFor = limit;
-    this.#list(limit);
+  /** Puts a lane where it now belongs, and forgets one that is empty. */
+  #settle(lane: Lane): void {
+    const { line, hand, from, waitsFor } = lane;
+    if (from && !waitsFor && hand.length <= (this.wanted(lane) - 1) / 2) this.hungry.add(lane);
+    else this.hungry.delete(lane);
+    if (hand.length > 0 && !waitsFor) {
+      line.turns.add(lane);
+      if (!line.waitsFor) this.#open.add(line);
+    } else line.turns.delete(lane);
+    if (hand.length > 0 || from) return;
+    this.#unblock(lane);
+    line.lanes.delete(lane.key);
+    this.#forgetIfEmpty(line);
   }
 
-  #list(limit: Limit): void {
-    if (limit.isListed || limit.used >= limit.max || limit.waiting.size === 0) return;
-    limit.isListed = true;
-    this.#open.push(limit);
+  #forgetIfEmpty(line: Line): void {
+    if (line.lanes.size > 0 || line.lap) return;
+    this.#unblock(line);
+    this.#open.delete(line);
+    const lines = this.#jobs.get(line.job);
+    if (lines?.get(line.key) === line) lines.delete(line.key);
+    if (lines?.size === 0) this.#jobs.delete(line.job);
   }
 
-  #forgetIfUnused(limit: Limit): void {
-    if (limit.used > 0 || limit.lanes > 0) return;
-    this.#limits.delete(limit.key);
-    this.ofWorkers.delete(limit);
+  #block(waiter: Lane | Line, limit: Limit): void {
+    waiter.waitsFor = limit;
+    this.#waiters.set(limit.key, (this.#waiters.get(limit.key) ?? new Set()).add(waiter));
+    if (waiter instanceof Line) return void this.blocked(waiter.job, limit);
+    waiter.line.blocked++;
+    waiter.line.narrow = limit;
   }
-}
 
-export function laneKey(limits: LimitOf[]): string {
-  return limits.map(({ key }) => key).join(' ');
-}
-
-function isOlder(a: Place, b: Place): boolean {
-  return ((a.run.asked ?? a.run.due) - (b.run.asked ?? b.run.due) || a.order - b.order) < 0;
-}
-
-function newLimit(of: LimitOf): Limit {
-  return { ...of, used: 0, lanes: 0, waiting: new Map(), isListed: false };
-}
-
-/** Takes the first lane of the first job, and sends that job to the back. */
-function nextIn({ waiting }: Limit): Lane | undefined {
-  for (const [job, lanes] of waiting) {
-    const lane = lanes.shift() as Lane;
-    waiting.delete(job);
-    if (lanes.size > 0) waiting.set(job, lanes);
-    if (lane.size > 0) return lane;
+  #unblock(waiter: Lane | Line): void {
+    if (!waiter.waitsFor) return;
+    const { key } = waiter.waitsFor;
+    const waiters = this.#waiters.get(key);
+    if (waiters?.delete(waiter) && waiters.size === 0) this.#waiters.delete(key);
+    waiter.waitsFor = undefined;
+    if (waiter instanceof Lane) waiter.line.blocked--;
   }
-  return undefined;
+
+  #lineOf(job: string, key: string): Line {
+    const lines = this.#jobs.get(job) ?? new Map<string, Line>();
+    const line = lines.get(key) ?? new Line(job, key);
+    this.#jobs.set(job, lines.set(key, line));
+    return line;
+  }
+
+  #laneOf(line: Line, key: string, from: Place | undefined): Lane {
+    const lane = Object.assign(new Lane(line, key), { from });
+    line.lanes.set(key, lane);
+    return lane;
+  }
 }

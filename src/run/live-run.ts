@@ -1,161 +1,131 @@
-// A run's states, and every step between them. The fields are read-only, so no other file can assign to them.
+// A run that a process has in hand, and every step that it can take there. The fields are read-only, so no other file can assign to them.
 
 import type { Action } from '../define/public-types.js';
 import { runId } from '../store/ids.js';
-import type { RunChange } from '../store/records.js';
-import { CANCELLED, type Cause, copyOf, type Outcome, type RunRecord } from '../store/records.js';
-import type { Offer } from '../store/register.js';
+import {
+  type Cause,
+  FAILURES,
+  type Fan,
+  isCancelled,
+  keyOf,
+  LANES,
+  type Outcome,
+  RUNS,
+  type RunChange,
+  type RunRecord,
+  type State,
+} from '../store/runs/run.js';
 import { iso, NEVER } from '../time/units.js';
 import type { Fields } from '../util/log.js';
 import { HOST } from '../util/process.js';
+import type { Seat } from './admission.js';
 import type { Failure } from './failure.js';
 import type { RunSource } from './run-source.js';
-import type { Seat } from './seats.js';
 
 export type Phase =
-  /** Read from the store, and not yet taken up. */
-  | 'found'
-  /** For its lock, or for a slot. */
+  /** It is pending, or has just been read from the store. */
   | 'waiting'
-  /** Its attempt is being recorded. */
+  /** Its attempt, or its offer, is being recorded. */
   | 'claimed'
   | 'running'
   /** Another process has its attempt, or a worker is offered it. */
   | 'remote'
   /** The attempt has an outcome, though its action may not have returned. */
   | 'ended'
-  /** Until its next attempt, or until it can be claimed. */
-  | 'backoff'
-  /** Out of this process's hands. It may still be open in the store, for another. */
+  /** Out of this process's hands. It may still be pending in the store. */
   | 'done';
 
 /** The phases that each step may be taken from, and the phase that it leads to. */
 const STEPS = {
-  interrupt: { from: ['found'], to: 'found' },
-  resume: { from: ['found'], to: 'waiting' },
-
-  giveUp: { from: ['found', 'waiting', 'backoff'], to: 'done' },
-  close: { from: ['found', 'waiting', 'backoff'], to: 'done' },
+  wait: { from: ['waiting'], to: 'waiting' },
+  close: { from: ['waiting'], to: 'done' },
   claim: { from: ['waiting'], to: 'claimed' },
-  offer: { from: ['waiting'], to: 'claimed' },
   unclaim: { from: ['claimed'], to: 'waiting' },
   start: { from: ['claimed'], to: 'running' },
-  follow: { from: ['found', 'claimed', 'remote'], to: 'remote' },
+  follow: { from: ['waiting', 'claimed', 'remote'], to: 'remote' },
   comeBack: { from: ['remote'], to: 'ended' },
   adopt: { from: ['running'], to: 'running' },
   conclude: { from: ['running'], to: 'ended' },
-  backOff: { from: ['waiting', 'ended'], to: 'backoff' },
-  retry: { from: ['backoff'], to: 'waiting' },
-  release: { from: ['found', 'waiting', 'claimed', 'remote', 'ended', 'backoff', 'done'], to: 'done' },
+  release: { from: ['waiting', 'claimed', 'remote', 'ended', 'done'], to: 'done' },
 } satisfies Record<string, { from: Phase[]; to: Phase }>;
 
 type Writable = { -readonly [field in keyof LiveRun]: LiveRun[field] };
 
 /** What is known of a run when it is made, if it is not a plain one that is on time. */
-export interface Circumstances {
-  /** It waits its turn, whatever the overlap rule says: it is one of several that came together, or was waiting already. */
-  backlog?: boolean;
+export type Circumstances = Partial<RunChange> & {
   /** What the event's `if` threw, which fails the run without its action being called. */
-  doomed?: { thrown: unknown };
-  /** It stands for all the due times up to this one. */
-  until?: number;
-  /** JSON text, in place of its event's args. */
-  args?: string;
-  /** When a backfill or a retry asked for it. */
-  asked?: number;
-  /** It is a stored one-off's, which always waits its turn. */
-  oneOff?: true | undefined;
-  /** The id of the `after` event that it is a run of. */
-  follower?: string;
-}
+  doomed?: { thrown: unknown } | undefined;
+};
 
-/** A run that this process has in hand. */
-export class LiveRun implements RunChange {
-  readonly event: string;
-  readonly job: string;
-  readonly stored: string | undefined;
-  readonly until: number | undefined;
-  readonly args: string | undefined;
-  readonly asked: number | undefined;
-  readonly outcome: Outcome = 'pending';
-  readonly open: boolean = true;
-  readonly attempt: number = 0;
-  readonly started: number | undefined;
-  readonly finished: number | undefined;
-  readonly error: string | undefined;
-  readonly cause: Cause | undefined;
-  readonly stack: string | undefined;
-  readonly output: string | undefined;
-  readonly host: string = HOST;
-  readonly child: string | undefined;
-  readonly owner: string | undefined;
-  readonly offered: number | undefined;
-  readonly oneOff: true | undefined;
-  readonly retryAt: number | undefined;
-  readonly passesOn: string | undefined;
-  readonly follower: string | undefined;
-  readonly perLimits: string | undefined;
-  readonly formerEvent: string | undefined;
+/** It gives LiveRun the fields of a record, and costs nothing for those that a run lacks. */
+const WithRecord = Object as unknown as new () => RunRecord & Pick<Circumstances, 'replaces' | 'doomed'>;
 
+export class LiveRun extends WithRecord implements RunChange {
   readonly phase: Phase = 'waiting';
   /** Whether the store has it, or has been sent it. */
   readonly isOnRecord: boolean = false;
-  /** A later run is to take its place, so it gets no further attempt. */
-  readonly isReplaced: boolean = false;
-  /** Why it gets no further attempt, if its schedule has gone or has another time. */
-  readonly withdrawn: string | undefined;
-  readonly withdrawnAt: number | undefined;
+  /** It has been told to stop, so it gets no further attempt. */
+  readonly isStopping: boolean = false;
   /** What the attempt began with, which no later `set` changes. */
   readonly action: Action | undefined;
   readonly givenArgs: string | undefined;
-  readonly backlog: boolean;
-  readonly doomed: Circumstances['doomed'];
-  /** Admission's own notes on it, while the leader has it in hand. */
+  /** The parts that its attempt has asked for. */
+  fanned: Fan[] | undefined;
+  /** Whether its job has followers, by the word of whoever leads. */
+  isFollowed = false;
+  /** Admission's own notes on it. */
   seat: Seat | undefined;
   /** The journal's own note that it is in the next write. */
   isInJournal = false;
 
   constructor(
     readonly source: RunSource,
-    readonly due: number,
+    due: number,
     circumstances?: Circumstances,
   ) {
-    this.event = source.id;
-    this.job = source.job;
-    this.stored = source.stored;
-    this.until = circumstances?.until;
-    this.args = circumstances?.args;
-    this.asked = circumstances?.asked;
-    this.backlog = circumstances?.oneOff ?? circumstances?.backlog ?? false;
-    this.oneOff = circumstances?.oneOff;
-    this.follower = circumstances?.follower;
-    this.doomed = circumstances?.doomed;
-    this.withdrawn = this.#whyWithdrawn(source);
-    if (this.withdrawn) this.withdrawnAt = source.changed;
+    super();
+    const run = this as Writable;
+    run.due = due;
+    run.event = source.id;
+    run.job = source.job;
+    run.stored = source.stored;
+    run.born = source.born;
+    run.state = 'pending';
+    run.outcome = 'pending';
+    run.attempt = 0;
+    run.host = HOST;
+    if (circumstances) Object.assign(this, circumstances);
   }
 
   /** A run as the store has it. */
   static found(source: RunSource, record: RunRecord): LiveRun {
-    return Object.assign(new LiveRun(source, record.due, { oneOff: record.oneOff }), copyOf(record), {
-      phase: 'found',
-      isOnRecord: true,
-      ...(record.cause === 'cancelled' && { withdrawn: CANCELLED }),
-    });
+    const run = new LiveRun(source, record.due) as Writable;
+    run.isOnRecord = true;
+    run.isStopping = record.state === 'stopping';
+    return (run as LiveRun).#take(record);
   }
 
   /** A worker's own attempt. Whether its schedule still stands is the leader's affair. */
   static claimed(source: RunSource, record: RunRecord): LiveRun {
-    return Object.assign(LiveRun.found(source, record), { phase: 'claimed', withdrawn: undefined });
+    return Object.assign(LiveRun.found(source, record), { phase: 'claimed' });
   }
 
   /** The attempt that an isolated child is to make. Its clock keeps the record. */
-  static isolated(source: RunSource, { due, attempt }: Offer): LiveRun {
-    return Object.assign(new LiveRun(source, due), {
+  static isolated(
+    source: RunSource,
+    record: Pick<RunRecord, 'due' | 'attempt' | 'spared' | 'saved' | 'followed' | 'kind'>,
+  ): LiveRun {
+    const { due, attempt, spared, saved, followed, kind } = record;
+    const run = new LiveRun(source, due, {
       attempt,
-      phase: 'running',
+      spared,
+      saved,
+      followed,
+      kind,
+      state: 'running',
       outcome: 'running',
-      action: source.action,
     });
+    return Object.assign(run, { phase: 'running', action: source.action });
   }
 
   get id(): string {
@@ -166,99 +136,115 @@ export class LiveRun implements RunChange {
     return { job: this.job, runId: this.id, due: iso(this.due), schedule: this.stored };
   }
 
-  get isWaiting(): boolean {
-    return this.phase === 'waiting' || this.phase === 'backoff';
+  get version(): number | undefined {
+    return this.source.version;
   }
 
   /** After this it is too late for its first attempt. A backfill's run is meant to be late. */
-  get deadline(): number {
+  get startBy(): number {
     const { startWithin } = this.source.rules;
     return startWithin === undefined || this.attempt > 0 || this.asked !== undefined
       ? NEVER
       : this.due + startWithin + (this.source.delay ?? 0);
   }
 
-  /** Whether it is known to be the run of another schedule, or event, than the store or a worker has it for. */
-  get isOutdated(): boolean {
-    return this.withdrawn !== undefined || this.event !== this.source.id;
+  /** Whether the attempt that it has had, or is having, may be followed by another. */
+  get hasRetry(): boolean {
+    return this.attempt - (this.spared ?? 0) <= this.source.rules.retries;
   }
 
-  /** An attempt may fail between a change and the leader's hearing of it, as when a job sets its own next run. */
-  get wasGoingWhenWithdrawn(): boolean {
-    return (this.withdrawnAt ?? NEVER) <= (this.finished ?? 0);
+  /** It overlaps with no other run, so no scheduled run is skipped for it: it is a part, or of a backfill. */
+  get isAlone(): boolean {
+    return this.kind === 'part' || (this.#isAskedAlone && this.lock === undefined);
   }
 
-  /** No schedule has the version -1, so a message for an outdated run claims nothing. */
-  get version(): number | undefined {
-    return this.stored !== undefined && this.isOutdated ? -1 : this.source.version;
+  /** The key of its overlap lock. The runs of a retry of many keep out of each other's way alone. */
+  get lockKey(): string {
+    if (this.kind === 'follower' && this.lock !== undefined) return this.lock;
+    if (this.kind === 'part' || this.#isAskedAlone) return keyOf(this);
+    return this.asked === undefined ? this.source.lock : `${this.source.lock} ${this.asked}`;
   }
 
-  /** The key of its overlap lock. A backfill's run has none, so that no scheduled run is skipped for it. */
-  get lock(): string | undefined {
-    return this.asked === undefined ? this.source.lock : undefined;
+  /** Whether it waits its turn, whatever the overlap rule says. One that a person asked for goes by a rule that would not skip it. */
+  get waitsTurn(): boolean {
+    // Only an earlier asking of the same run can have its lock.
+    if (this.isAlone) return true;
+    if (!this.backlog) return false;
+    const { overlap } = this.source.rules;
+    return overlap === 'skip' || overlap === 'wait' || (this.kind !== 'trigger' && this.width === undefined);
   }
 
-  /** The process that ran its attempt has gone. */
-  interrupt(): void {
-    const run = this.#step('interrupt');
-    run.outcome = 'interrupted';
-    run.error = 'the clock died or was cut off during the run';
+  /** Why it gets no further attempt, if its event or its schedule has gone, or has another time. */
+  get withdrawn(): string | undefined {
+    const { removed, onceAt, moment, born, job, stored } = this.source;
+    const isOneOff = this.kind === 'one-off';
+    // To set a schedule back does not bring back what was dropped, unless that is a one-off which has not begun.
+    const isReborn =
+      stored !== undefined && (this.born ?? born) !== born && !(isOneOff && this.attempt === 0);
+    if (removed || isReborn) return isOneOff ? 'its schedule was removed' : 'its event was removed';
+    if (isOneOff)
+      return onceAt !== this.due && moment !== this.due ? 'its schedule was set to another time' : undefined;
+    const isAnothers = stored !== undefined && job !== this.job && (this.asked ?? this.kind) === undefined;
+    return isAnothers && job !== this.source.nameOf?.(this.job) ? 'its event was removed' : undefined;
   }
 
-  /** This process takes on what is left of it. */
-  resume(): void {
-    const run = this.#step('resume');
-    run.child = undefined;
-    run.job = this.source.job;
-    run.backlog = true;
-    run.host = HOST;
+  /** It is to wait in this lane. Tells whether that is news for the store. */
+  wait(lane: string, ready: number, deadline: number): boolean {
+    const run = this.#step('wait');
+    const { job, born } = this.source;
+    const lock = this.isAlone && lane !== LANES.overlap ? undefined : this.lockKey;
+    const until = deadline < NEVER ? deadline : undefined;
+    const isSame =
+      this.lane === lane &&
+      this.job === job &&
+      this.lock === lock &&
+      this.deadline === until &&
+      this.born === born;
+    if (isSame && (lane !== LANES.timed || this.ready === ready)) return false;
+    if (this.lane !== lane || lane === LANES.timed) run.ready = ready;
+    run.lane = lane;
+    run.job = job;
+    run.born = born;
+    run.lock = lock;
+    run.deadline = until;
+    return true;
   }
 
-  /** Its last attempt stands, since it may have no other. */
-  giveUp(): void {
-    const run = this.#step('giveUp');
-    run.child = undefined;
-    run.open = false;
+  /** It has come together with others, and is not their overlap. */
+  joinBacklog(): void {
+    (this as Writable).backlog = true;
   }
 
-  /** It ends without an attempt. */
-  close(outcome: 'skipped' | 'missed' | 'failed', reason: string, cause?: Cause): this {
+  /** It ends without another attempt. With no `outcome`, that of its last attempt stands. */
+  close(outcome?: 'skipped' | 'missed' | 'failed', reason?: string, cause?: Cause): this {
     const run = this.#step('close');
-    run.outcome = outcome;
-    run.error = reason;
-    run.cause = cause;
-    run.child = undefined;
-    run.open = false;
+    if (outcome) Object.assign(run, { outcome, error: reason, cause });
+    run.state = this.#closedState;
     return this;
   }
 
-  /** Its turn has come, and the next attempt is to be recorded. */
-  claim(now: number, owner: string): void {
+  /** Its turn has come, and its next attempt is to be recorded: as this process's, or as a worker's to claim. */
+  claim(now: number, owner: string, isOffered: boolean): void {
     const run = this.#step('claim');
-    run.outcome = 'running';
-    run.attempt++;
     run.owner = owner;
     run.host = HOST;
+    run.job = this.source.job;
+    run.born = this.source.born;
+    run.state = isOffered ? 'offered' : 'running';
+    if (this.lane !== undefined) run.lane = run.ready = run.deadline = undefined;
+    if (isOffered) return;
+    run.outcome = 'running';
+    run.attempt++;
     run.started = now;
     run.finished = undefined;
-    run.retryAt = undefined;
-  }
-
-  /** Its turn has come, and the next attempt is to be recorded as a worker's to claim. */
-  offer(): void {
-    this.#step('offer').offered = this.attempt + 1;
   }
 
   /** The claim may not have been recorded, and its attempt will not start. */
   unclaim(): void {
     const run = this.#step('unclaim');
-    if (this.offered !== undefined) {
-      run.offered = undefined;
-      return;
-    }
-    run.outcome = 'pending';
-    run.attempt--;
-    run.started = undefined;
+    if (this.outcome === 'running')
+      Object.assign(run, { outcome: 'pending', attempt: this.attempt - 1, started: undefined });
+    Object.assign(run, { state: 'pending', lane: LANES.new, ready: 0 });
   }
 
   /** The claim is on record, and the action is called. */
@@ -271,13 +257,15 @@ export class LiveRun implements RunChange {
 
   /** Another process has it, or may claim it. `news` is what the store now says. */
   follow(news?: RunRecord): void {
-    Object.assign(this.#step('follow'), news && copyOf(news));
+    this.#step('follow');
+    if (news) this.#take(news);
   }
 
   /** No other process has it any more. With no record it has ended, and been pruned. */
   comeBack(record: RunRecord | undefined): void {
-    Object.assign(this.#step('comeBack'), record ? copyOf(record) : { open: false });
-    if (this.cause === 'cancelled') (this as Writable).withdrawn = CANCELLED;
+    const run = this.#step('comeBack');
+    if (record) this.#take(record);
+    else run.state = 'skipped';
   }
 
   /** The attempt has started a process. */
@@ -285,40 +273,56 @@ export class LiveRun implements RunChange {
     this.#step('adopt').child = child;
   }
 
-  /** The attempt has an outcome, where `skipped` is a veto. The run stays open if another attempt is allowed. */
-  conclude(outcome: Outcome, failure: Failure | undefined, now: number, output?: string): void {
+  /**
+   * The attempt has an outcome, where `skipped` is a veto. The run is pending again if another attempt is allowed. One that a
+   * clean stop has cut short `isSpared`.
+   */
+  conclude(
+    outcome: Outcome,
+    failure: Failure | undefined,
+    now: number,
+    output?: string,
+    isSpared = false,
+  ): void {
     const run = this.#step('conclude');
     run.outcome = outcome;
     run.finished = Math.max(now, this.started as number);
     run.error = failure && `${failure.name}: ${failure.message}`;
-    if (outcome === 'skipped') run.error = 'a beforeRun hook vetoed it';
-    run.retryAt = failure?.retry && ('at' in failure.retry ? failure.retry.at : now + failure.retry.after);
     run.stack = failure?.stack;
     run.output = output;
     run.child = undefined;
-    run.open =
-      failure !== undefined &&
-      !failure.isFinal &&
-      !this.doomed &&
-      !this.isReplaced &&
-      !this.withdrawn &&
-      this.attempt <= this.source.rules.retries;
+    if (this.crashes) run.crashes = undefined;
+    if (this.fanned && outcome === 'succeeded')
+      run.parts = this.fanned.reduce((sum, [, list]) => sum + list.length, 0);
+    if (outcome === 'skipped') run.error = 'a beforeRun hook vetoed it';
+    const retry = failure?.retry && ('at' in failure.retry ? failure.retry.at : now + failure.retry.after);
+    this.#end(failure !== undefined && !failure.isFinal && !this.doomed, isSpared, isSpared ? now : retry);
+    // Its schedule may be changed before its followers are made.
+    if (this.isFollowed && this.state !== 'pending' && this.stored !== undefined) run.args = this.givenArgs;
   }
 
-  backOff(): void {
-    this.#step('backOff');
+  /** The process that had its attempt has died. Until it is `abandon`ed, a child of that process may still be going. */
+  interrupt(error: string, isSpared: boolean): void {
+    Object.assign(this.#step('follow'), { outcome: 'interrupted', error, crashes: (this.crashes ?? 0) + 1 });
+    if (isSpared) this.#spare();
   }
 
-  retry(): void {
-    this.#step('retry');
+  abandon(): void {
+    this.#step('comeBack').child = undefined;
+    this.#end(true, false, undefined);
+  }
+
+  /** It has succeeded, and is to be indexed later. */
+  leaveUnfiled(): void {
+    (this as Writable).state = 'unfiled';
   }
 
   release(): void {
     this.#step('release');
   }
 
-  replace(cause?: Cause): void {
-    Object.assign(this, { isReplaced: true, cause });
+  stop(cause = this.cause): void {
+    Object.assign(this, { isStopping: true, cause });
   }
 
   /** Its next attempt is to use these `per` limits. */
@@ -326,43 +330,55 @@ export class LiveRun implements RunChange {
     (this as Writable).perLimits = keys.join(' ') || undefined;
   }
 
-  /** Its job has followers, which get the args that it has now. */
-  passOn(): void {
-    (this as Writable).passesOn = this.args ?? this.source.args ?? '';
-  }
-
-  /** Its event was edited or renamed while it was in hand. */
+  /** Its event was edited or renamed while its attempt was going. */
   moveTo(source: RunSource): void {
-    // To set a schedule back does not bring back what was dropped, unless that is a one-off which has not begun.
-    const isForGood = this.stored !== undefined && !(this.oneOff && this.attempt === 0);
-    const withdrawn =
-      ((isForGood || this.cause === 'cancelled') && this.withdrawn) || this.#whyWithdrawn(source);
-    const withdrawnAt = withdrawn ? (this.withdrawnAt ?? source.changed) : undefined;
-    Object.assign(this, {
-      source,
-      withdrawn,
-      withdrawnAt,
-      job: source.id === this.event ? source.job : this.job,
-    });
-  }
-
-  /** Its schedule was given to another job, so from its next write on it is a run of that job's event. */
-  rekey(): void {
-    if (this.event === this.source.id) return;
-    const formerEvent = this.isOnRecord ? this.event : this.formerEvent;
-    Object.assign(this, { formerEvent, event: this.source.id, job: this.source.job, isOnRecord: false });
+    (this as Writable).source = source;
   }
 
   /** It has been sent to the store, so a later change is an update. */
   sent(): void {
     (this as Writable).isOnRecord = true;
+    if (this.replaces) (this as Writable).replaces = undefined;
   }
 
-  #whyWithdrawn({ removed, onceAt, moment }: RunSource): string | undefined {
-    if (removed) return this.oneOff ? 'its schedule was removed' : 'its event was removed';
-    return this.oneOff && onceAt !== this.due && moment !== this.due
-      ? 'its schedule was set to another time'
-      : undefined;
+  /** Its record as it stands, for a write that may come after its next step. */
+  snapshot(): RunChange {
+    return Object.assign(RUNS.copy(this), {
+      isFollowed: this.isFollowed,
+      isOnRecord: this.isOnRecord,
+      replaces: this.replaces,
+    });
+  }
+
+  #end(mayRetry: boolean, isSpared: boolean, ready = 0): void {
+    if (isSpared) this.#spare();
+    if (mayRetry && !this.isStopping && this.hasRetry)
+      Object.assign(this, { state: 'pending', lane: LANES.new, ready });
+    else (this as Writable).state = this.#closedState;
+  }
+
+  #spare(): void {
+    if (this.source.rules.retries > 0) (this as Writable).spared = (this.spared ?? 0) + 1;
+  }
+
+  /** It was asked for, and not by a retry of many, whose runs are the only ones with a `width` that a pause holds. */
+  get #isAskedAlone(): boolean {
+    return this.asked !== undefined && !(this.pausable && this.width !== undefined);
+  }
+
+  get #closedState(): State {
+    if (this.outcome === 'succeeded') return this.outcome;
+    return isCancelled(this)
+      ? 'cancelled'
+      : FAILURES.includes(this.outcome)
+        ? 'failed'
+        : (this.outcome as State);
+  }
+
+  #take(record: RunRecord): this {
+    for (const field of RUNS.fields)
+      if (record[field] !== this[field]) Reflect.set(this, field, record[field]);
+    return this;
   }
 
   #step(name: keyof typeof STEPS): Writable {

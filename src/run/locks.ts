@@ -1,77 +1,115 @@
+// Keeps an event's runs from overlapping. A lock here is held by runs that are in hand. One that waits in the store has its lock there.
+import { MOST_CAUGHT_UP } from '../define/options.js';
+import { type Cause, LANES, type RunRecord } from '../store/runs/run.js';
+import { MINUTE } from '../time/units.js';
 import type { LiveRun } from './live-run.js';
-import { Lock } from './lock.js';
 
-/** Up to so many locks that nobody holds are kept, since most are soon taken again. */
-const MOST_KEPT = 20_000;
+/** A holder is stuck, and not merely slower than its schedule, once this many due times are skipped behind it. */
+const MANY_SKIPS = 10;
 
-/** Who holds each overlap lock, and who is in line for it. */
+export class Lock {
+  /** Runs in hand, and actions that go on without a run. */
+  holders = 0;
+  /** How many of those are such actions. */
+  lingering = 0;
+  /** How many of the runs are `backlog`. */
+  backlog = 0;
+  /** The run that took it last. */
+  holder: LiveRun | undefined;
+  /** The runs that have joined its line, and are not yet on record. */
+  joining: LiveRun[] | undefined;
+  /** Whether a run may be in line for it in the store. */
+  hasLine = false;
+  /** A holder has timed out, and has not returned. */
+  isPastTimeout = false;
+  #skips = 0;
+  #firstSkipped: number | undefined;
+
+  constructor(readonly key: string) {}
+
+  get isFree(): boolean {
+    return this.holders === 0 && !this.joining?.length;
+  }
+
+  /** What the overlap rule says of a new run. `rows` are the lock's other pending runs, and `isOld` tells those of an earlier leader. */
+  verdictOn(run: LiveRun, rows: RunRecord[], isOld: (run: RunRecord) => boolean): 'share' | 'wait' | 'skip' {
+    const { overlap, catchUp } = run.source.rules;
+    const waiting = rows.concat(this.joining ?? []).filter(({ state }) => state === 'pending');
+    const hasBacklog = this.backlog > 0 || waiting.some((other) => other.backlog || isOld(other));
+    const onTime = waiting.filter(({ lane, backlog }) => lane === LANES.overlap && !backlog).length;
+    if (hasBacklog && run.kind === 'trigger') run.joinBacklog();
+    if (run.waitsTurn) return 'wait';
+    if (hasBacklog && catchUp === 'all') return onTime < MOST_CAUGHT_UP ? 'wait' : 'skip';
+    if (overlap === 'allow') return 'share';
+    return onTime === 0 && (overlap !== 'skip' || hasBacklog) ? 'wait' : 'skip';
+  }
+
+  /** Counts a skipped due time, and tells whether the holder now counts as stuck. One that only waits for a limit is not to blame. */
+  skip(due: number, [row]: RunRecord[]): Cause | undefined {
+    if (this.holders > 0 ? this.holder?.phase === 'waiting' : row?.lane !== LANES.timed) return undefined;
+    this.#firstSkipped ??= due;
+    if (++this.#skips > 1 && this.isPastTimeout) return 'past-timeout';
+    return this.#skips >= MANY_SKIPS || due - this.#firstSkipped >= MINUTE ? 'stuck' : undefined;
+  }
+
+  enter(run: LiveRun): void {
+    if (this.holders++ === 0 && run.attempt === 0) {
+      this.#skips = 0;
+      this.#firstSkipped = undefined;
+    }
+    this.holder = run;
+  }
+}
+
 export class Locks {
-  readonly #locks = new Map<string | undefined, Lock>();
-  #held = 0;
+  /** The locks that have come free, and may have a line in the store. */
+  readonly freed = new Set<string>();
+  readonly #locks = new Map<string, Lock>();
+  #most = 0;
 
   constructor(
-    /** Offers the lock to the next in line, and tells whether that run is still there to take it. */
-    readonly handOn: (run: LiveRun) => boolean,
+    /** Up to so many locks that nobody holds are kept, since most are soon taken again. */
+    readonly mostKept: number,
   ) {}
 
   /** Nothing, unless it is held. */
-  get(key: string | undefined): Lock | undefined {
+  get(key: string): Lock | undefined {
     const lock = this.#locks.get(key);
-    return lock?.holders ? lock : undefined;
+    return lock?.isFree ? undefined : lock;
   }
 
-  enter(run: LiveRun, isInLine: boolean): Lock | undefined {
-    if (run.lock === undefined) return undefined;
-    const lock = this.#lockFor(run.lock);
-    if (run.backlog) lock.backlog++;
-    if (isInLine) {
-      lock.join(run);
-    } else {
-      lock.holders++;
-      lock.holder = run;
+  /** Whether it is held or not. Use it at once, since one that is free may be forgotten. */
+  of(key: string): Lock {
+    let lock = this.#locks.get(key);
+    if (lock) return lock;
+    if (this.#locks.size >= this.#most) {
+      for (const other of this.#locks.values()) if (other.isFree) this.#locks.delete(other.key);
+      this.#most = this.mostKept + 2 * this.#locks.size;
     }
+    lock = new Lock(key);
+    this.#locks.set(key, lock);
     return lock;
-  }
-
-  exit(run: LiveRun, lock: Lock, isInLine: boolean): void {
-    if (run.backlog) lock.backlog--;
-    else if (isInLine) lock.onTime--;
-    if (!isInLine) this.#leave(lock);
   }
 
   /** Holds a lock for an action that is going, and is no run in hand. Gives the function that lets it go. */
   hold(key: string, isPastTimeout = false): () => void {
-    const lock = this.#lockFor(key);
+    const lock = this.of(key);
     lock.holders++;
+    lock.lingering++;
     lock.isPastTimeout ||= isPastTimeout;
-    return () => this.#leave(lock);
+    return () => {
+      lock.lingering--;
+      lock.hasLine = true;
+      this.leave(lock);
+    };
   }
 
-  #lockFor(key: string): Lock {
-    let lock = this.#locks.get(key);
-    if (!lock) {
-      lock = new Lock(key);
-      this.#locks.set(key, lock);
-    }
-    if (lock.holders === 0) this.#held++;
-    return lock;
-  }
-
-  /** Gives up one hold on a lock. After the last, the next in line has it. */
-  #leave(lock: Lock): void {
+  /** Gives up one hold. After the last, the next in line is to have it. */
+  leave(lock: Lock): void {
     if (--lock.holders > 0) return;
-    lock.vacate();
-    for (let next = lock.line?.shift(); next; next = lock.line?.shift()) {
-      if (!this.handOn(next)) continue;
-      if (!next.backlog) lock.onTime--;
-      lock.holders++;
-      lock.holder = next;
-      return;
-    }
-    this.#held--;
-    lock.backlog = 0;
-    lock.onTime = 0;
-    if (this.#locks.size <= MOST_KEPT + 2 * this.#held) return;
-    for (const [key, { holders }] of this.#locks) if (holders === 0) this.#locks.delete(key);
+    if (lock.hasLine) this.freed.add(lock.key);
+    lock.holder = undefined;
+    lock.hasLine = false;
+    lock.isPastTimeout = false;
   }
 }

@@ -1,14 +1,18 @@
 // A rate is a limit whose place is given back one period after the attempt has begun, and not when it ends.
 
 import type { Permit } from '../store/records.js';
+import { isOpen } from '../store/runs/run.js';
 import { NEVER, SECOND } from '../time/units.js';
-import type { Deadlines } from '../util/collections/deadlines.js';
+import { Deadlines } from '../util/collections/deadlines.js';
 import type { TimeSource } from '../util/time-source.js';
-import type { Limit, Limiter } from './limiter.js';
+import type { Limiter } from './limiter.js';
+import type { Limit } from './limits-of.js';
 import type { LiveRun } from './live-run.js';
 
 /** How long after its claim a worker is allowed to have called an action, until its outcome says when it did. */
 const LATEST_CALL = SECOND;
+
+type Open = Omit<Permit, 'until'> & { until?: number | undefined };
 
 interface Use {
   attempt: number;
@@ -18,17 +22,18 @@ interface Use {
   started?: number | undefined;
   /** Only its claim has been seen. */
   isUnsure?: boolean;
-  permits: [Limit, Permit][];
+  permits: Open[];
 }
 
 /** Each use is on record as a permit, so that the next leader keeps the count. */
 export class Rates {
+  /** When their places come free. */
+  readonly deadlines = new Deadlines();
   /** Attempts that have been claimed or offered, and are not over. */
   readonly #uses = new Map<LiveRun, Use>();
 
   constructor(
     readonly limiter: Limiter,
-    readonly deadlines: Deadlines,
     readonly time: TimeSource,
     readonly save: (permit: Permit) => void,
   ) {}
@@ -37,9 +42,9 @@ export class Rates {
   hold(run: LiveRun, limits: Limit[], since = this.time.now()): void {
     if (limits.length === 0) return;
     const attempt = run.attempt + 1;
-    const permits = limits.map((limit): [Limit, Permit] => [limit, permitOf(run, attempt, limit)]);
+    const permits = limits.map((limit) => permitOf(run, attempt, limit));
     this.#uses.set(run, { attempt, since, permits });
-    for (const [, permit] of permits) this.save({ ...permit });
+    for (const permit of permits) this.save({ ...permit });
   }
 
   /** Call it when the attempt may have begun, and with `isOver` when it has or never will. */
@@ -50,7 +55,7 @@ export class Rates {
     const now = this.time.now();
     const started = run.attempt >= use.attempt ? run.started : undefined;
     // A run that has been pruned says nothing of whether it began.
-    const hasBegun = run.attempt >= use.attempt || (isOver && !run.open && run.outcome === 'pending');
+    const hasBegun = run.attempt >= use.attempt || (isOver && !isOpen(run) && run.outcome === 'pending');
     if (!hasBegun) use.since = now;
     if (!hasBegun && !isOver) return;
     // A worker's outcome has the moment that its action was called, which is a little after its claim.
@@ -60,38 +65,37 @@ export class Rates {
     use.isUnsure = !isOver && run.phase === 'remote';
     // A worker's clock may be wrong, but it began between the last look and now.
     const began = Math.min(Math.max(started ?? now, use.since), now);
-    for (const [limit, permit] of use.permits) {
+    for (const permit of use.permits) {
       const isNew = permit.until === undefined;
       if (!isNew && !(isNews && now < (permit.until as number))) continue;
       permit.until = Math.max(permit.until ?? 0, hasBegun ? began + permit.every : now);
       this.save({ ...permit, until: permit.until + (use.isUnsure ? LATEST_CALL : 0) });
-      if (isNew) this.#releaseAtEnd(limit, permit);
+      if (isNew) this.#releaseAtEnd(permit);
     }
   }
 
   /** Counts what earlier leaders began. Call it once their offers have been taken over. */
   restore(permits: Permit[]): void {
-    const held = new Set([...this.#uses.values()].flatMap((each) => each.permits.map(([, { id }]) => id)));
+    const held = new Set([...this.#uses.values()].flatMap((each) => each.permits.map(({ id }) => id)));
     for (const permit of permits) {
       if (held.has(permit.id)) continue;
       const { rate: key, every } = permit;
       // It began before this leader did, whatever was allowed for a late call.
       const until = Math.min(permit.until ?? NEVER, this.time.now() + every);
-      const limit = this.limiter.find(key) ?? this.limiter.limit({ key, kind: 'rate', max: 0, every });
-      limit.used++;
+      this.limiter.use(key);
       if (permit.until !== until) this.save({ ...permit, until });
-      this.#releaseAtEnd(limit, { ...permit, until });
+      this.#releaseAtEnd({ ...permit, until });
     }
   }
 
-  #releaseAtEnd(limit: Limit, permit: Permit): void {
+  #releaseAtEnd(permit: Open): void {
     const until = permit.until as number;
     this.deadlines.add(until, () =>
-      (permit.until as number) > until ? this.#releaseAtEnd(limit, permit) : this.limiter.release(limit),
+      (permit.until as number) > until ? this.#releaseAtEnd(permit) : this.limiter.release(permit.rate),
     );
   }
 }
 
-function permitOf({ event, due }: LiveRun, attempt: number, { key, every = 0 }: Limit): Permit {
+function permitOf({ event, due }: LiveRun, attempt: number, { key, every = 0 }: Limit): Open {
   return { id: `${due} ${event} ${attempt} ${key}`, rate: key, every, until: undefined };
 }

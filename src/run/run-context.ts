@@ -1,8 +1,13 @@
 import { format, inspect } from 'node:util';
 import type { DateTime } from 'luxon';
+import type { Declarations } from '../define/declarations.js';
+import type { Parts } from '../define/history-entry.js';
+import { JOB_READERS } from '../define/options.js';
 import type { LogMethod, Run, RunLog } from '../define/public-types.js';
+import type { RunRecord } from '../store/runs/run.js';
 import type { Fields, Level, Log } from '../util/log.js';
 import { failureOf } from './failure.js';
+import { fanOut } from './fan-out.js';
 import type { LiveRun } from './live-run.js';
 
 /** A child process that an attempt has started. */
@@ -12,13 +17,22 @@ export interface Child {
   output(): string;
 }
 
-/** What an action that starts a process needs of its attempt, beyond what users see. */
+/** How an attempt reaches the store, from whichever process it is in. */
+export interface Memory {
+  /** Tells whether the attempt was still going. */
+  save(run: LiveRun, json: string): Promise<boolean>;
+  previous(run: LiveRun): Promise<Pick<RunRecord, 'due' | 'finished' | 'saved'> | undefined>;
+}
+
+/** What an action needs of its attempt, beyond what users see. */
 export interface Supervisor {
   readonly run: LiveRun;
   readonly log: Log;
   readonly signal: AbortSignal;
   /** The clock file's folder. */
   readonly folder: string;
+  readonly declarations: Declarations;
+  readonly memory: Memory;
   adopt(child: Child): void;
   /** Adds to the output that is kept with the run. */
   print(text: string): void;
@@ -35,13 +49,15 @@ export class RunContext implements Run {
   readonly #supervisor: Supervisor;
   #due: DateTime | undefined;
   #log: RunLog | undefined;
+  #saved: string | undefined;
+  #saving: Promise<unknown> | undefined;
 
   constructor(supervisor: Supervisor) {
     const { job, attempt, source, args = source.args } = supervisor.run;
     this.job = source.rules.written ?? job;
     this.attempt = attempt;
     // Parsed for each attempt, so that an action that changes its args cannot change the next one's.
-    this.args = args === undefined ? undefined : JSON.parse(args);
+    this.args = parsed(args);
     this.#supervisor = supervisor;
   }
 
@@ -55,7 +71,7 @@ export class RunContext implements Run {
   }
 
   get lastAttempt(): boolean {
-    return this.attempt > this.#supervisor.run.source.rules.retries;
+    return !this.#supervisor.run.hasRetry;
   }
 
   get due(): DateTime {
@@ -78,6 +94,49 @@ export class RunContext implements Run {
     return this.#log;
   }
 
+  get saved(): unknown {
+    return parsed(this.#saved ?? this.#supervisor.run.saved);
+  }
+
+  get parts(): Parts | undefined {
+    return parsed(this.#supervisor.run.followed);
+  }
+
+  // These three are bound, since an action may take them out of the run.
+  get fanOut(): Run['fanOut'] {
+    const { run, declarations } = this.#supervisor;
+    return (job, list) => fanOut(run, job, list, declarations);
+  }
+
+  get save(): Run['save'] {
+    const { run, memory } = this.#supervisor;
+    return async (data) => {
+      const json = JOB_READERS.args(data ?? null, 'saved');
+      // In turn, so that the last call wins.
+      const saving = Promise.resolve(this.#saving).then(
+        () => run.phase === 'running' && memory.save(run, json),
+      );
+      this.#saving = saving.catch(() => {});
+      if (!(await saving)) throw new Error('This attempt is over, so nothing was saved.');
+      this.#saved = json;
+    };
+  }
+
+  get previous(): Run['previous'] {
+    const { run, memory } = this.#supervisor;
+    const { zone } = run.source;
+    return async () => {
+      const last = await memory.previous(run);
+      return (
+        last && {
+          due: zone.dateTime(last.due),
+          finished: zone.dateTime(last.finished ?? last.due),
+          saved: parsed(last.saved),
+        }
+      );
+    };
+  }
+
   toJSON(): object {
     return { id: this.id, job: this.job, due: this.due, attempt: this.attempt, args: this.args };
   }
@@ -92,6 +151,10 @@ export class RunContext implements Run {
       if (log.shows(level)) log.write(level, ...line);
     };
   }
+}
+
+function parsed<T>(json: string | undefined): T | undefined {
+  return json === undefined ? undefined : JSON.parse(json);
 }
 
 function textOf(message: string, { own = {}, detail }: Fields): string {

@@ -1,5 +1,5 @@
 import type { Options, Rules } from '../define/options.js';
-import type { Action } from '../define/public-types.js';
+import type { Action, Event } from '../define/public-types.js';
 import type { Zone } from '../time/zone.js';
 
 /** What runs are made of: an event, or a named job that is triggered by hand. */
@@ -10,7 +10,8 @@ export interface RunSource {
   /** The id that its event would have if it were new, by which another process finds it in its own file. */
   readonly spelledId?: string;
   /** The zone's name, unless it is the host's. */
-  readonly tz?: string;
+  readonly tz?: string | undefined;
+  readonly declared?: Event;
   readonly zone: Zone;
   readonly action: Action;
   /** JSON text. */
@@ -21,8 +22,9 @@ export interface RunSource {
   readonly removed: boolean;
   /** The version of its stored schedule. */
   readonly version?: number | undefined;
-  /** When that was set as it is, or removed. */
-  readonly changed?: number | undefined;
+  readonly born?: number | undefined;
+  /** For a stored schedule's: the present name of a job that may have been renamed. */
+  nameOf?(job: string): string;
   /** Its share of its jitter. */
   readonly delay?: number;
   /** The time of a stored one-off. */

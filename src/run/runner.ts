@@ -1,8 +1,8 @@
 // Executes the attempts that this process has claimed, whether it leads, has led, or is a worker.
 
-import type { Cause } from '../store/records.js';
-import { CANCELLED, keyOf, type Outcome, type RunKey } from '../store/records.js';
-import type { Membership } from '../store/register.js';
+import type { Declarations } from '../define/declarations.js';
+import type { Cause } from '../store/runs/run.js';
+import { CANCELLED, keyOf, type Outcome, type RunKey } from '../store/runs/run.js';
 import type { Log } from '../util/log.js';
 import { Loop } from '../util/loop.js';
 import { type Grace, LAST_CHANCE, type Service } from '../util/service.js';
@@ -13,6 +13,7 @@ import type { ExecutorFor } from './execution/executor.js';
 import type { Failure } from './failure.js';
 import type { HookCaller } from './hooks/hook-caller.js';
 import type { LiveRun } from './live-run.js';
+import type { Memory } from './run-context.js';
 import * as say from './wording.js';
 
 /** How often a process that does not lead is to call `checkIn`. */
@@ -23,13 +24,13 @@ const IN_PLACE = 25;
 /** Told of each attempt that ends, and of each run that ends without one. One that ended elsewhere has no `failure`. */
 export type Observer = (run: LiveRun, failure: Failure | undefined) => void;
 
-export interface AttemptRecorder {
+export interface AttemptRecorder extends Memory {
   record(run: LiveRun): void;
-  /** The events whose attempt has an outcome, and whose action has not returned. */
-  lingering(events: string[]): void;
+  /** The overlap locks of the attempts that have an outcome, and whose action has not returned. */
+  lingering(locks: string[]): void;
   flush(): Promise<void>;
-  /** The attempts of this process that the leader wants ended. */
-  cancelled(): ReturnType<Membership['cancelled']>;
+  /** Those of this process's attempts that someone wants ended. */
+  stopping(runs: LiveRun[]): Promise<(RunKey & { cause?: Cause | undefined })[]>;
 }
 
 export interface RunnerParts {
@@ -39,7 +40,7 @@ export interface RunnerParts {
   observers: Observer[];
   recorder: AttemptRecorder;
   executorFor: ExecutorFor;
-  folder: string;
+  declarations: Declarations;
   pings: boolean;
 }
 
@@ -47,13 +48,15 @@ export class Runner implements AttemptHost, Service {
   readonly time: TimeSource;
   readonly log: Log;
   readonly hooks: HookCaller;
-  readonly folder: string;
+  readonly declarations: Declarations;
+  readonly memory: Memory;
   readonly pings: boolean;
   readonly executorFor: ExecutorFor;
   readonly blocks: BlockWatch;
   /** The attempts that have started, and have no outcome yet. */
   readonly attempts = new Map<LiveRun, Attempt>();
   readonly #lingering = new Set<LiveRun>();
+  #isStopping = false;
   #whenIdle: (() => void)[] = [];
   /** While a page is being started: its runs whose actions have returned at once. */
   #returnedEarly: LiveRun[] | undefined;
@@ -62,7 +65,8 @@ export class Runner implements AttemptHost, Service {
     this.time = parts.time;
     this.log = parts.log;
     this.hooks = parts.hooks;
-    this.folder = parts.folder;
+    this.declarations = parts.declarations;
+    this.memory = parts.recorder;
     this.pings = parts.pings;
     this.executorFor = parts.executorFor;
     this.blocks = new BlockWatch(parts.time, parts.log);
@@ -79,7 +83,7 @@ export class Runner implements AttemptHost, Service {
         const run = runs[index] as LiveRun;
         const attempt = new Attempt(run, this, listener, isAnnounced);
         run.start(this.time.now());
-        if (run.isReplaced) attempt.abort('interrupted', say.REPLACED);
+        if (run.isStopping) attempt.abort('interrupted', say.REPLACED);
         attempt.start();
         // One that has ended at once is spared the Map, which would be built again as it emptied.
         if (run.phase === 'running') this.attempts.set(run, attempt);
@@ -103,7 +107,13 @@ export class Runner implements AttemptHost, Service {
 
   concluded(attempt: Attempt, outcome: Outcome, failure: Failure | undefined): void {
     const { run, context, hasReturned } = attempt;
-    run.conclude(outcome, failure, this.time.now(), attempt.output);
+    run.conclude(
+      outcome,
+      failure,
+      this.time.now(),
+      attempt.output,
+      this.#isStopping && outcome === 'interrupted',
+    );
     this.attempts.delete(run);
     this.parts.recorder.record(run);
     const retryIn = attempt.listener.concluded(run, hasReturned);
@@ -135,7 +145,7 @@ export class Runner implements AttemptHost, Service {
     for (const [run, attempt] of causes.size > 0 ? this.attempts : []) {
       if (!causes.has(keyOf(run))) continue;
       const isByUser = causes.get(keyOf(run)) === 'cancelled';
-      run.replace(isByUser ? 'cancelled' : undefined);
+      run.stop(isByUser ? 'cancelled' : undefined);
       attempt.abort('interrupted', isByUser ? CANCELLED : why);
     }
   }
@@ -148,7 +158,7 @@ export class Runner implements AttemptHost, Service {
   async checkIn(): Promise<void> {
     const { recorder } = this.parts;
     await recorder.flush();
-    if (this.attempts.size > 0) this.cancel(await recorder.cancelled());
+    if (this.attempts.size > 0) this.cancel(await recorder.stopping([...this.attempts.keys()]));
   }
 
   /** Whether an attempt is going, or being started. */
@@ -168,6 +178,7 @@ export class Runner implements AttemptHost, Service {
 
   /** Waits for the attempts that are going, and aborts those that outlast the grace period. */
   async stop(grace: Grace): Promise<boolean> {
+    this.#isStopping = true;
     if (this.attempts.size === 0) return true;
     say.waitingFor(this.log, this.attempts.size, grace.forRuns);
     const loop = new Loop(this.time, () =>
@@ -197,6 +208,6 @@ export class Runner implements AttemptHost, Service {
   }
 
   #noteLingering(): void {
-    this.parts.recorder.lingering([...this.#lingering].map(({ event }) => event));
+    this.parts.recorder.lingering([...this.#lingering].map(({ lockKey }) => lockKey));
   }
 }

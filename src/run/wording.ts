@@ -1,7 +1,7 @@
 // What the log says of runs.
 
 import type { Action } from '../define/public-types.js';
-import type { Cause } from '../store/records.js';
+import type { Cause } from '../store/runs/run.js';
 import { iso, roughly, SECOND } from '../time/units.js';
 import type { Log } from '../util/log.js';
 import { someOf } from '../util/text.js';
@@ -100,9 +100,11 @@ export function blocked(log: Log, runs: LiveRun[], ms: number, certain: boolean)
   );
 }
 
-export function parked(log: Log, run: LiveRun): void {
-  const warning = `${run.job} (schedule ${run.stored}) waits as pending: this clock's file has no such job, and a standby's has`;
-  log.write('warn', warning, run.fields);
+export function waitsForDefault(log: Log, job: string): void {
+  const advice = `For another number, give it the option concurrency`;
+  log.write('info', `Runs of ${job} are waiting their turn, since ten go at once by default. ${advice}`, {
+    job,
+  });
 }
 
 export function notRetried(log: Log, run: LiveRun, why: string): void {

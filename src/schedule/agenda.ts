@@ -1,14 +1,25 @@
 import { NEVER } from '../time/units.js';
 import { Heap } from '../util/collections/heap.js';
-import type { ScheduledEvent } from './scheduled-event.js';
+
+/** An event, or a stored one-off. */
+export interface Entry {
+  readonly id: string;
+  readonly job: string;
+  readonly stored: string | undefined;
+  /** Its place among those that are due with it. */
+  readonly order: number;
+  readonly removed: boolean;
+  /** When it is on the agenda for. Entries for any other time are stale. */
+  wake: number | undefined;
+}
 
 /** Events by the time they next need the clock, so that a tick costs what is due and not what is defined. */
-export class Agenda {
-  readonly #byTime = new Map<number, ScheduledEvent[]>();
+export class Agenda<T extends Entry> {
+  readonly #byTime = new Map<number, T[]>();
   #times = new Heap<number>((a, b) => a < b);
   #entries = 0;
   /** The lists that have filled a page, and have more. */
-  readonly #begun = new WeakSet<ScheduledEvent[]>();
+  readonly #begun = new WeakSet<T[]>();
 
   #isTurnOfBegun = false;
 
@@ -17,7 +28,7 @@ export class Agenda {
   }
 
   /** One of the events that are down for the earliest time. */
-  get first(): ScheduledEvent | undefined {
+  get first(): T | undefined {
     return this.#byTime.get(this.earliest)?.[0];
   }
 
@@ -32,7 +43,7 @@ export class Agenda {
   }
 
   /** Puts an event down for `time`, in place of any time it had. */
-  put(event: ScheduledEvent, time = event.next + event.delay - event.early): void {
+  put(event: T, time: number): void {
     if (event.wake === time) return;
     event.wake = time;
     if (time === NEVER) return;
@@ -50,13 +61,12 @@ export class Agenda {
    * Takes a page of the events whose time has come: by that time, then in the order they were defined. A time that
    * fills the page then takes turns with later times, so that what is due a second later need not wait for all of it.
    */
-  take(now: number, page = Number.POSITIVE_INFINITY): ScheduledEvent[] {
-    const due: ScheduledEvent[] = [];
+  take(now: number, page = Number.POSITIVE_INFINITY): T[] {
+    const due: T[] = [];
     const begun: number[] = [];
     while (this.earliest <= now && due.length < page) {
       const time = this.#times.pop() as number;
-      if (!this.#isTurnOfBegun && this.#begun.has(this.#byTime.get(time) as ScheduledEvent[]))
-        begun.push(time);
+      if (!this.#isTurnOfBegun && this.#begun.has(this.#byTime.get(time) as T[])) begun.push(time);
       else this.#fill(due, time, page);
     }
     this.#isTurnOfBegun = begun.length > 0 && due.length === page;
@@ -72,8 +82,8 @@ export class Agenda {
   }
 
   /** Empties the agenda, and gives what was on it. */
-  drain(): [number, ScheduledEvent[]][] {
-    const entries = [...this.#byTime].map(([time, events]): [number, ScheduledEvent[]] => [
+  drain(): [number, T[]][] {
+    const entries = [...this.#byTime].map(([time, events]): [number, T[]] => [
       time,
       events.filter((event) => event.wake === time && !event.removed),
     ]);
@@ -84,8 +94,8 @@ export class Agenda {
     return entries;
   }
 
-  #fill(due: ScheduledEvent[], time: number, page: number): void {
-    const all = this.#byTime.get(time) as ScheduledEvent[];
+  #fill(due: T[], time: number, page: number): void {
+    const all = this.#byTime.get(time) as T[];
     const room = page - due.length;
     if (!this.#begun.has(all)) all.sort(all.length > room ? byPlaceInStore : byOrder);
     const events = all.splice(0, room);
@@ -104,12 +114,12 @@ export class Agenda {
   }
 }
 
-function byOrder(a: ScheduledEvent, b: ScheduledEvent): number {
+function byOrder(a: Entry, b: Entry): number {
   return a.order - b.order;
 }
 
 /** The file's events first. Then by key, so that each page of runs rewrites its own share of the store, and not all of it. */
-function byPlaceInStore(a: ScheduledEvent, b: ScheduledEvent): number {
+function byPlaceInStore(a: Entry, b: Entry): number {
   if (a.stored !== undefined && b.stored !== undefined) return a.id < b.id ? -1 : 1;
   return Number(a.stored !== undefined) - Number(b.stored !== undefined) || byOrder(a, b);
 }

@@ -118,14 +118,12 @@ function* planForwards(event: ScheduledEvent, now: number, until: number): Plann
 
 /** Whether `catchUp` and `catchUpWithin` let `due` run, when `newer` runs are ahead of it. */
 export function isWanted(
-  { rules, schedule, declared, heldUntil = 0 }: ScheduledEvent,
+  { rules, heldUntil = 0 }: ScheduledEvent,
   now: number,
   due: number,
   newer: number,
 ): boolean {
-  // A one-off that is stored with a time in the past is late only from then on.
-  const late =
-    now - Math.max(due, heldUntil, schedule.kind === 'once' ? (declared.origin?.changed ?? due) : due);
+  const late = now - Math.max(due, heldUntil);
   if (late > rules.catchUpWithin) return false;
   if (rules.catchUp === 'all') return newer < MOST_CAUGHT_UP;
   return newer === 0 && (rules.catchUp === 'latest' || late < MINUTE);
@@ -135,7 +133,7 @@ export function isWanted(
 export function follow(event: ScheduledEvent, { runs, through, refused }: Plan): void {
   for (const due of runs) {
     event.advance(due);
-    event.last = due - event.early;
+    event.last = due;
   }
   if (refused) {
     event.refuse(through);

@@ -57,8 +57,7 @@ export class Cursor implements EventState {
     this.since = state.since;
     this.used = state.used;
     this.counted = state.counted;
-    // A clock of format 1 may have moved the event on since, and left this as it was.
-    this.carried = state.carried?.due === state.anchor ? state.carried : undefined;
+    this.carried = state.carried;
     this.#findNext();
     // A change of zone has moved a due time into the past. It was never due, so it is not caught up.
     if (this.next <= now && state.next > now) this.passOver(now);

@@ -3,12 +3,13 @@ import type { DeclaredEvent } from '../define/declared-event.js';
 import { eventsOf } from '../define/stored-schedule.js';
 
 import type { RunSource } from '../run/run-source.js';
-import { eventId, jobIn, looseId } from '../store/ids.js';
-import type { EventRecord, RunRecord, ScheduleRecord } from '../store/records.js';
+import { eventId, looseId } from '../store/ids.js';
+import type { EventRecord, ScheduleRecord } from '../store/records.js';
+import type { RunRecord } from '../store/runs/run.js';
 import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
 import { quote } from '../util/text.js';
-import { goneSource, looseSource } from './eventless-sources.js';
+import { absentSource, goneSource, looseSource } from './eventless-sources.js';
 import { idsOf, linkSiblings, rivalsAmong, ScheduledEvent } from './scheduled-event.js';
 
 /** How the set of events has changed. */
@@ -17,8 +18,6 @@ export interface Difference {
   removed: ScheduledEvent[];
   /** Still there, though perhaps with other options. */
   kept: ScheduledEvent[];
-  /** The ids of stored schedules that this process cannot read. */
-  unreadable: Set<string>;
 }
 
 /** The events that a clock has: those of its file, and those of the stored schedules that are in memory. */
@@ -28,13 +27,8 @@ export class EventRegistry {
   readonly #stored = new Map<string, ScheduledEvent[]>();
   /** Events of the file that have an exact twin above them. */
   twins: DeclaredEvent[] = [];
-  /** Whether a stored schedule has named a job that the file does not have. */
-  lacksActions = false;
   /** Named jobs that have been triggered with no event to stand on. */
   readonly #loose = new Map<string, RunSource>();
-  /** When each was removed, of the stored schedules that were read last. */
-  readonly #removedAt = new Map<string | undefined, number | undefined>();
-
   /** Each warning is given for the first stored schedule that has it. */
   readonly #warned = new Set<string>();
   #hasBooted = false;
@@ -60,9 +54,9 @@ export class EventRegistry {
     return `${this.#fromFile.length}:${sum.toString(16)}`;
   }
 
-  /** Follows the file and `schedules`. If they are `complete`, any other stored schedule is gone. */
-  update(schedules: ScheduleRecord[] = [], complete = false): Difference {
-    const difference: Difference = { added: [], removed: [], kept: [], unreadable: new Set() };
+  /** Follows the file, and these stored schedules' events. If they are `complete`, any other stored schedule is gone. */
+  update(schedules = new Map<string, DeclaredEvent[]>(), complete = false): Difference {
+    const difference: Difference = { added: [], removed: [], kept: [] };
     if (this.isBehindFile) {
       this.#version = this.declarations.version;
       const { events } = this.declarations;
@@ -72,18 +66,9 @@ export class EventRegistry {
       const rivals = rivalsAmong(events);
       for (const event of this.#fromFile) event.rivals = rivals.get(event.declared);
     }
-    const gone = new Set(complete ? this.#stored.keys() : []);
-    if (schedules.length > 0) this.#removedAt.clear();
-    for (const record of schedules) {
-      gone.delete(record.id);
-      if (record.definition === undefined) this.#removedAt.set(record.id, record.changed);
-      this.#replaceStored(
-        record.id,
-        record.definition === undefined ? [] : this.#read(record, difference),
-        difference,
-      );
-    }
-    for (const id of gone) this.#replaceStored(id, [], difference);
+    for (const id of complete ? this.#stored.keys() : [])
+      if (!schedules.has(id)) this.#replaceStored(id, [], difference);
+    for (const [id, events] of schedules) this.#replaceStored(id, events, difference);
     return difference;
   }
 
@@ -163,45 +148,61 @@ export class EventRegistry {
     return this.#stored.get(id) ?? [];
   }
 
-  /** What `trigger` runs for a job's name, or the id of a stored schedule or an event. A busy event is first, for its lock. */
-  sourceNamed(target: string, isBusy: (lock: string) => unknown = () => false): RunSource | undefined {
-    const events = this.eventsNamed(target);
+  /** What `trigger` runs for a job's name. */
+  sourceNamed(job: string): RunSource | undefined {
     return (
-      events.find(({ lock }) => isBusy(lock)) ??
-      events[0] ??
-      this.#looseSource(target) ??
-      this.events.get(target)
+      this.eventsNamed(job).find(({ stored }) => stored === undefined) ??
+      this.#looseSource(this.declarations.formerNames.present(job))
     );
   }
 
-  lockOf(event: string): string | undefined {
-    return this.#sourceWithId(event, jobIn(event))?.lock;
-  }
-
-  #sourceWithId(event: string, job: string): RunSource | undefined {
-    return this.events.get(event) ?? (event === looseId(this.name, job) ? this.#looseSource(job) : undefined);
-  }
-
-  /** The source of a run on record. One whose event is gone can never run, though it may still hold its job's lock. */
+  /** The source of a run on record, unless that is a stored schedule which is there. One whose event has gone can never run, though it may still hold its job's lock. */
   sourceOf({
     event,
     job,
     stored,
-    oneOff,
-    asked,
     follower,
-  }: Pick<RunRecord, 'event' | 'job' | 'stored' | 'oneOff' | 'asked' | 'follower'>): RunSource {
+    kind,
+    asked,
+  }: Pick<RunRecord, 'event' | 'job' | 'stored' | 'follower' | 'kind' | 'asked'>): RunSource {
     const following = follower !== undefined && this.events.get(follower);
     if (following) return following.asSourceOf(event);
-    // A schedule that is given to another job has another event. A one-off's run goes with it, and so does a backfill's.
-    const goesAlong = stored !== undefined && (oneOff || asked !== undefined);
-    const source = this.#sourceWithId(event, job) ?? (goesAlong && this.eventsOfStored(stored)[0]);
-    if (source) return source;
+    const own = this.events.get(event);
+    if (own && stored === undefined) return own;
+    // What a person or a run has asked of a job goes to whichever action the job has now.
+    const isOfJob = stored === undefined && (kind !== undefined || asked !== undefined);
+    const named =
+      isOfJob &&
+      (kind === 'part'
+        ? this.#looseSource(this.declarations.formerNames.present(job))
+        : this.sourceNamed(job));
+    if (named)
+      return named.id === event
+        ? named
+        : Object.create(named, { id: { value: event }, lock: { value: named.lock } });
+    if (kind === 'part') return absentSource(event, job, this.declarations);
     const lock = stored ?? this.#fromFile.find((other) => other.job === job)?.lock ?? event;
-    return goneSource(
-      { id: event, job, stored, lock, changed: this.#removedAt.get(stored) },
-      this.declarations,
-    );
+    return goneSource({ id: event, job, stored, lock }, this.declarations);
+  }
+
+  /** The events of a stored schedule. Nothing, if this process cannot read it, which it `tells`. */
+  read(record: ScheduleRecord, tells = true): DeclaredEvent[] | undefined {
+    const fields = { job: record.job, schedule: record.id };
+    try {
+      const events = eventsOf(record, this.declarations);
+      for (const warning of tells && events[0] ? this.declarations.warningsOnDays(events[0]) : [])
+        if (this.#warned.size < this.#warned.add(warning).size)
+          this.log.write('warn', `The stored schedule ${quote(record.id)}: ${warning}`, fields);
+      return events;
+    } catch (error) {
+      if (tells)
+        this.log.write(
+          'error',
+          `The stored schedule ${quote(record.id)} cannot run: ${messageOf(error)}`,
+          fields,
+        );
+      return undefined;
+    }
   }
 
   #enter(event: ScheduledEvent, id: string): void {
@@ -224,26 +225,7 @@ export class EventRegistry {
     return this.#loose.get(job);
   }
 
-  #read(record: ScheduleRecord, { unreadable }: Difference): DeclaredEvent[] {
-    try {
-      const events = eventsOf(record, this.declarations);
-      for (const warning of events[0] ? this.declarations.warningsOnDays(events[0]) : [])
-        if (this.#warned.size < this.#warned.add(warning).size)
-          this.log.write('warn', `The stored schedule ${quote(record.id)}: ${warning}`, {
-            job: record.job,
-            schedule: record.id,
-          });
-      return events;
-    } catch (error) {
-      const message = `The stored schedule ${quote(record.id)} cannot run: ${messageOf(error)}`;
-      this.log.write('error', message, { job: record.job, schedule: record.id });
-      unreadable.add(record.id);
-      return [];
-    }
-  }
-
   #replaceStored(id: string, wanted: DeclaredEvent[], difference: Difference): void {
-    this.lacksActions ||= wanted.some(({ origin }) => origin?.lacksAction);
     const events = this.#replace(this.#stored.get(id) ?? [], wanted, idsOf(this.name, wanted), difference);
     if (events.length > 0) this.#stored.set(id, events);
     else this.#stored.delete(id);

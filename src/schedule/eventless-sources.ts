@@ -3,6 +3,7 @@
 import type { Declarations, NamedJob } from '../define/declarations.js';
 import { rulesOf } from '../define/options.js';
 import type { Config } from '../define/settings.js';
+import { unknownJob } from '../define/stored-schedule.js';
 import type { RunSource } from '../run/run-source.js';
 import { zoneNamed } from '../time/zone.js';
 
@@ -32,7 +33,7 @@ export function looseSource(
 
 /** For a run on record whose event has been removed. */
 export function goneSource(
-  { id, job, stored, lock, changed }: Pick<RunSource, 'id' | 'job' | 'stored' | 'lock' | 'changed'>,
+  { id, job, stored, lock }: Pick<RunSource, 'id' | 'job' | 'stored' | 'lock'>,
   { config, jobs }: Declarations,
 ): RunSource {
   // An attempt that is going elsewhere still counts towards its job's limits. Its args have gone with its schedule.
@@ -47,6 +48,12 @@ export function goneSource(
     rules: limits?.length ? { ...config, limits } : config,
     lock,
     removed: true,
-    changed,
   };
+}
+
+/** For a part whose job the file does not name. */
+export function absentSource(id: string, job: string, declarations: Declarations): RunSource {
+  const { handler, config } = declarations;
+  const action = handler ?? unknownJob(declarations);
+  return { ...looseSource(id, job, { action, options: {} }, config), lacksAction: !handler };
 }

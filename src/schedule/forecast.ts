@@ -11,7 +11,8 @@ import { owesRuns } from './edits/edits.js';
 import { matchEvents } from './edits/matching.js';
 import { isEdited, place, takeEffect } from './edits/placing.js';
 import { EventRegistry } from './event-registry.js';
-import type { ScheduledEvent } from './scheduled-event.js';
+import { formerEvents, type Read, readSchedules } from './reading.js';
+import { ScheduledEvent } from './scheduled-event.js';
 
 export interface Forecast {
   change: 'added' | 'edited' | 'removed' | 'same';
@@ -35,29 +36,55 @@ export async function forecast(
   only?: { job: string | undefined },
 ): Promise<Forecast[]> {
   const registry = new EventRegistry(declarations, declarations.config.name, log);
-  const schedules = only && only.job === undefined ? [] : await store.schedules({ job: only?.job });
-  registry.update(schedules);
+  const schedules = only && only.job === undefined ? [] : await store.schedules.list({ job: only?.job });
+  const ids = [...schedules.map(({ id }) => id), ...(only ? [] : await store.events.storedIds())];
+  const reads = await readSchedules(registry, store, ids);
+  const { forecasts, renamed } = await forecastOf(registry, reads, await store.events.ofFile(), store, now);
+  const paused = new Set((await store.pauses.paused()).map((target) => renamed.get(target) ?? target));
+  const unscheduled = forecasts.filter(({ event, was }) => event && was?.last === undefined && !event.stored);
+  const latest = await store.history.recent(
+    unscheduled.map(({ event }) => event?.id as string),
+    1,
+  );
+  for (const [index, [run]] of latest.entries())
+    if (run?.attempt) (unscheduled[index] as Forecast).last = run.due;
+  for (const each of forecasts) {
+    if (!each.event || !pauseTargets(each.event).some((target) => paused.has(target))) continue;
+    each.event.next = NEVER;
+    each.atOnce = false;
+  }
+  // The file's come first, in its order, and then stored schedules by id.
+  const idOf = ({ event, was }: Forecast) => (event ?? was)?.stored ?? '';
+  return forecasts.sort((a, b) => (idOf(a) < idOf(b) ? -1 : Number(idOf(a) > idOf(b))));
+}
+
+/** The same for these stored schedules and the registry's file, whose events on record are `ofFile`. It knows nothing of pauses. */
+export async function forecastOf(
+  registry: EventRegistry,
+  reads: Read[],
+  ofFile: EventRecord[],
+  store: Store,
+  now: number,
+) {
+  const recurring = reads.filter(({ oneOff }) => !oneOff);
+  registry.update(new Map(recurring.map(({ id, declared = [] }) => [id, declared])));
+  const records = [
+    ...ofFile,
+    ...recurring.flatMap((read) => (read.declared ? formerEvents(read) : read.events)),
+  ];
   const { matches, removed, renamed } = await matchEvents(
     registry,
     registry.events.values(),
-    await (only ? store.eventsFor(schedules.map(({ id }) => id)) : store.events()),
+    records,
     store,
     now,
-  );
-  const paused = new Set<string | undefined>(
-    (await store.paused()).map((target) => renamed.get(target) ?? target),
-  );
-  const unscheduled = matches.flatMap(({ event, record }) =>
-    record?.last === undefined && !event.stored ? event.id : [],
-  );
-  const triggered = new Map(
-    (await store.latestRuns(unscheduled)).flatMap((run) => (run.attempt > 0 ? [[run.event, run.due]] : [])),
   );
   const forecasts = matches.map((match): Forecast => {
     const { event, record: was, is } = match;
     place(match, now, false);
     let atOnce = false;
-    if (event.edit && !event.isStoredOneOff && owesRuns(event, event.edit)) {
+    // What the old schedule still owes is caught up first.
+    if (event.edit && owesRuns(event, event.edit)) {
       const latest = latestDue(event, event.edit.at);
       atOnce = isWanted(event, now, latest, 0);
       event.advance(latest);
@@ -67,26 +94,27 @@ export async function forecast(
     atOnce ||=
       event.schedule.kind === 'reboot' ||
       (event.next <= now && isWanted(event, now, latestDue(event, now), 0));
-    const isPaused = pauseTargets(event).some((target) => paused.has(target));
-    if (isPaused) event.next = NEVER;
     const change =
       !was || is === 'back' ? 'added' : is === 'edited' && isEdited(event, was) ? 'edited' : 'same';
-    return {
-      change,
-      event,
-      was: change === 'added' ? undefined : was,
-      atOnce: atOnce && !isPaused,
-      skipped,
-      last: triggered.get(event.id),
-    };
+    return { change, event, was: change === 'added' ? undefined : was, atOnce, skipped };
   });
-  return [
-    ...forecasts,
-    ...removed.map((was): Forecast => ({ change: 'removed', event: undefined, was, atOnce: false })),
+  const gone = [
+    ...removed.filter(({ kind, stored }) => kind !== 'once' || !stored),
+    ...recurring.flatMap(({ record, entry }) => (record ? [] : (entry ?? []))),
   ];
+  for (const { oneOff, entry, events, runs } of reads) {
+    if (!oneOff) continue;
+    const [hasRun, was = entry] = [oneOff.hasRun(runs), events[0]];
+    const event = new ScheduledEvent(oneOff.id, oneOff.declared, registry.declarations.config);
+    Object.assign(event, hasRun ? { last: oneOff.due } : { next: oneOff.onceAt });
+    const change = hasRun || was?.text === event.text ? 'same' : was ? 'edited' : 'added';
+    forecasts.push({ change, event, was: hasRun ? oneOff.event(NEVER) : was, atOnce: event.next <= now });
+  }
+  for (const was of gone) forecasts.push({ change: 'removed', event: undefined, was, atOnce: false });
+  return { forecasts, renamed };
 }
 
-export function latestDue({ schedule, next, anchor, carried }: ScheduledEvent, until: number): number {
+function latestDue({ schedule, next, anchor, carried }: ScheduledEvent, until: number): number {
   const [latest = next] = backwards(schedule, next, until, carried ? next : anchor);
   return latest;
 }

@@ -1,59 +1,74 @@
-// When one stored schedule is next due, for a process that does not have the clock file.
+// How stored schedules stand, for a process that need not have the clock file.
 
 import { Declarations } from '../define/declarations.js';
-import type { ScheduleRecord } from '../store/records.js';
+import type { EventRecord, ScheduleRecord } from '../store/records.js';
 import type { Store } from '../store/store.js';
+import type { Schedule } from '../time/schedule.js';
 import { NEVER } from '../time/units.js';
 import type { Log } from '../util/log.js';
-import { owesRuns } from './edits/edits.js';
-import { matchEvents } from './edits/matching.js';
-import { place, takeEffect } from './edits/placing.js';
 import { EventRegistry } from './event-registry.js';
-import { latestDue } from './forecast.js';
+import { forecastOf } from './forecast.js';
+import { readSchedules } from './reading.js';
+
+/** An event, with its schedule in the clock's zone. */
+export type Standing = EventRecord & { readonly schedule?: Schedule | undefined };
 
 const SILENT: Log = { shows: () => false, write() {} };
 
-/** Where no leader has seen the schedule as it is, this works out what one will make of it. */
-export async function nextOf(
-  record: ScheduleRecord,
+/**
+ * The events of each of these schedules. Where no leader has seen one as it is, this works out what a leader will make of it.
+ * A one-off that has been due gets an event that is never due again. One that cannot be read here has none.
+ */
+export async function standingOf(
+  schedules: ScheduleRecord[],
   store: Store,
-  name: string,
   now: number,
-): Promise<number> {
-  const { events, unseen, schedules } = await store.dueIndex.take([record.id]);
-  const revived = schedules[0]?.revived;
-  if (unseen.length === 0) return Math.min(...events.map(({ next }) => next), NEVER);
+): Promise<Standing[][]> {
+  const context = await store.events.context();
+  // The zones and the weekend of the clock file, as its last leader noted them.
+  const { zone, zones, weekend }: { zone?: string; zones?: [string, string][]; weekend?: string } =
+    JSON.parse(context || '{}');
   const declarations = new Declarations();
-  const { zone, zones, weekend } = settingsIn(await store.dueIndex.context());
-  declarations.configure({ tz: zone, weekend });
-  declarations.job(record.job, { tz: new Map(zones).get(record.job) }, () => {});
-  const registry = new EventRegistry(declarations, name, SILENT);
-  registry.update([record]);
-  const isOneOff = [...registry.events.values()].some(({ isStoredOneOff }) => isStoredOneOff);
-  const { matches } = await matchEvents(
-    registry,
-    registry.events.values(),
-    revived && !isOneOff ? [] : events,
-    store,
-    now,
-  );
-  for (const match of matches) {
-    const { event } = match;
-    place(match, now, false);
-    // What the old schedule still owes is not this one's.
-    if (event.edit && !event.isStoredOneOff && owesRuns(event, event.edit))
-      event.advance(latestDue(event, event.edit.at));
-    takeEffect(event);
-    event.reopen();
+  declarations.configure({ name: store.db.clock, tz: zone, weekend });
+  for (const job of new Set(schedules.map(({ job }) => job)))
+    declarations.job(job, { tz: new Map(zones).get(job) }, () => {});
+  const registry = new EventRegistry(declarations, store.db.clock, SILENT);
+
+  const standing = new Map<string | undefined, Standing[]>();
+  const unseen = (
+    await readSchedules(
+      registry,
+      store,
+      schedules.map(({ id }) => id),
+    )
+  ).filter(({ id, record, declared, entry, events }) => {
+    const own = entry ? [entry] : events;
+    const isSeen = own.length > 0 && own.every(({ version }) => version === record?.version);
+    const timed = (event: EventRecord) => ({
+      ...event,
+      schedule: declared?.find(({ text }) => text === event.text)?.schedule,
+    });
+    standing.set(id, isSeen ? own.map(timed) : []);
+    return !isSeen;
+  });
+  for (const { event } of (await forecastOf(registry, unseen, [], store, now)).forecasts) {
+    if (!event) continue;
+    // Until a clock has noted its zone, nobody knows that of a schedule which names none.
+    const { kind, fixed, sieve } = event.schedule;
+    const isInAnyZone = kind === 'interval' ? !sieve : kind === 'once' && !fixed;
+    if (!context && event.tz === undefined && !isInAnyZone) event.next = NEVER;
+    standing.get(event.stored)?.push(event);
   }
-  return Math.min(...matches.map(({ event }) => event.next), NEVER);
+  return schedules.map(({ id }) => standing.get(id) ?? []);
 }
 
-/** The zones and the weekend of the clock file, as its last leader noted them. */
-function settingsIn(context: string | undefined): {
-  weekend?: string;
-  zone?: string;
-  zones?: [string, string][];
-} {
-  return JSON.parse(context || '{}');
+/** The events of all a clock's stored schedules, or of one job's, by the schedules' ids. */
+export async function storedEvents(store: Store, now: number, job?: string): Promise<EventRecord[]> {
+  const events: EventRecord[] = [];
+  for (let after: string | undefined = ''; after !== undefined; ) {
+    const schedules: ScheduleRecord[] = await store.schedules.list({ job, after, limit: 1000 });
+    events.push(...(await standingOf(schedules, store, now)).flat());
+    after = schedules[999]?.id;
+  }
+  return events;
 }

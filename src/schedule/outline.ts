@@ -18,8 +18,12 @@ export interface Outline {
   folder: string;
   /** The clock owns its process and its signals, as a `Clock` in an application does not. */
   isHosted?: boolean;
+  /** Its `NODE_ENV`. */
+  environment?: string | undefined;
   /** For how many ms a one-off that has run is remembered. */
   keep?: number;
+  /** The same for the jobs that have their own. */
+  keeps?: [job: string, ms: number | null][];
   defaults: Traits;
   /** The names that were given to `job`. */
   jobs: [name: string, Traits][];
@@ -45,7 +49,9 @@ export function outlineOf({ declarations, fileEvents }: EventRegistry): Outline 
   return {
     folder,
     isHosted: surroundings.folder !== undefined,
+    environment: process.env.NODE_ENV,
     keep: config.keep.for,
+    keeps: Array.from(declarations.keeps, ([job, keep]) => [job, keep.for ?? null]),
     defaults: { jitter: config.jitter, queue: config.queue },
     jobs: Array.from(jobs, ([name, { options }]) => [name, traits(options, options.args) ?? {}]),
     events,

@@ -3,8 +3,7 @@ import { type Rules, rulesOf } from '../define/options.js';
 import type { Action } from '../define/public-types.js';
 import type { Rivals, RunSource } from '../run/run-source.js';
 import { eventId } from '../store/ids.js';
-import type { EventRecord } from '../store/records.js';
-import { NEVER, SECOND } from '../time/units.js';
+import { EVENTS, type EventRecord } from '../store/records.js';
 import type { Zone } from '../time/zone.js';
 import { Cursor } from './cursor.js';
 import type { Edit } from './edits/edits.js';
@@ -37,13 +36,7 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
   /** The events of its `at` list, itself among them. They share a lock, and any `limit`. */
   siblings: ScheduledEvent[] | undefined;
 
-  /** The time of a stored one-off, as it is set now. */
-  onceAt: number | undefined;
-  /** The instant that it was set for, if `onceAt` is that rounded up. */
-  moment: number | undefined;
-  lane: string | undefined;
-  wasDeferred = false;
-  /** A pause or a limit held it until then, so it is late only from then on. */
+  /** A pause held it until then, so it is late only from then on. */
   heldUntil: number | undefined;
   rivals: Rivals | undefined;
 
@@ -101,26 +94,15 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
     return this.declared.origin?.changed;
   }
 
-  /** While an edit has yet to take effect, this is of the old schedule. */
-  get isStoredOneOff(): boolean {
-    return this.schedule.kind === 'once' && this.stored !== undefined;
+  get born(): number | undefined {
+    return this.declared.origin?.born;
   }
 
-  /** A one-off that was set for now need not wait for the whole second. Its run is due this many ms before `next`. */
-  get early(): number {
-    const { moment, onceAt = 0 } = this;
-    if (moment === undefined || this.edit || this.rules.jitter) return 0;
-    const { changed = 0 } = this;
-    return this.last === moment || (moment <= changed && changed < onceAt) ? onceAt - moment : 0;
-  }
-
-  /** A one-off that was early, and is set for another instant of the same second, is due again. Tells whether it is. */
-  reopen(): boolean {
-    const { last = NEVER, onceAt = 0, moment = onceAt } = this;
-    if (this.next !== NEVER || last === moment || last >= onceAt || last <= onceAt - SECOND) return false;
-    this.begin(onceAt);
-    this.last = last;
-    return true;
+  /** As the store is to have it, which is on its old schedule while an edit has yet to take effect. */
+  get record(): EventRecord {
+    if (!this.edit) return this;
+    const { job, text, tz, spelling, hostZone, version } = this.edit.was;
+    return { ...EVENTS.copy(this), job, text, tz, spelling, hostZone, version };
   }
 
   get lacksAction(): boolean | undefined {
@@ -135,10 +117,6 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
   redefine(declared: DeclaredEvent, defaults: Rules): void {
     this.declared = declared;
     if (!this.edit) this.schedule = declared.schedule;
-    if (this.stored !== undefined && declared.schedule.kind === 'once') {
-      this.onceAt = declared.schedule.next(-1);
-      this.moment = declared.schedule.moment;
-    }
     this.rules = rulesOf(defaults, declared.options);
     this.goBy(this.id);
   }

@@ -40,7 +40,7 @@ export async function walkTimeline(
 ): Promise<void> {
   const { events, config, followers } = declarations;
   const visitor = followers.size > 0 ? withFollowers(given, declarations, job) : given;
-  const agenda = new Agenda();
+  const agenda = new Agenda<ScheduledEvent>();
   const ids = idsOf(config.name, events);
   const walked = events.flatMap((declared, order) => {
     if (!leadsTo(declared.job, job, followers)) return [];

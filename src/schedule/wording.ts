@@ -3,7 +3,6 @@
 import type { EventRecord } from '../store/records.js';
 import { iso, NEVER } from '../time/units.js';
 import type { Log } from '../util/log.js';
-import type { ScheduledEvent } from './scheduled-event.js';
 
 export const TWINS =
   'It has the same job and schedule as an earlier event, so these twins are told apart by their order. Moving, adding or removing one can run the wrong one. Give each a name of its own.';
@@ -24,17 +23,4 @@ export function edited(log: Log, event: EventRecord, was: EventRecord): void {
     job,
     schedule: stored,
   });
-}
-
-/** Warns of a one-off that has just been seen, and will never run. */
-export function ifPassed(log: Log, { job, schedule, next, anchor, carried }: ScheduledEvent): void {
-  if (schedule.kind !== 'once' || next !== NEVER) return;
-  const due = schedule.next(-1);
-  if (due === NEVER || due === anchor || schedule.zone.wall(due) === carried?.wall) return;
-  const advice = `To run it now, use: clockwork trigger ${job}`;
-  log.write(
-    'warn',
-    `${job} will not run, since its time, ${iso(due)}, had passed when a clock first saw it. ${advice}`,
-    { job },
-  );
 }

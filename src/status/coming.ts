@@ -1,6 +1,6 @@
 // When events are next due, as the page draws it. Nothing here moves an event, and no `if` is asked.
 
-import { FIRST_DUE } from '../store/due-index.js';
+import { FIRST_DUE } from '../store/events.js';
 import type { EventRecord, ScheduleRecord } from '../store/records.js';
 import { anchorAfter, type Schedule } from '../time/schedule.js';
 import { DAY, floorTo, MINUTE, NEVER } from '../time/units.js';
@@ -82,12 +82,12 @@ async function dueBefore(query: StatusQuery, until: number, mostStored: number) 
     for (const event of lot)
       if (event.next < until) found.push({ event, delay: outline.traitsOf(event).delay });
   const ids = new Set<string>();
-  let hasMore = await store.dueIndex.hasMoreThan(0);
+  let hasMore = true;
   for (let mark = FIRST_DUE; hasMore && ids.size < mostStored; ) {
     await throttle.turn();
-    const due = await store.dueIndex.due(mark, until - 1, LOT + 1);
+    const due = await store.events.due(mark, until - 1, LOT + 1);
     const fresh = due.slice(0, LOT).flatMap(({ stored }) => (ids.size < ids.add(stored).size ? stored : []));
-    const taken = await store.dueIndex.take(fresh);
+    const taken = await store.schedules.take(fresh);
     const schedules = new Map<string | undefined, ScheduleRecord>(
       taken.schedules.map((schedule) => [schedule.id, schedule]),
     );

@@ -1,8 +1,7 @@
-import type { LimitRule } from '../define/limits.js';
+import { type LimitRule, NO_LIMIT } from '../define/limits.js';
 import type { Options } from '../define/options.js';
 import type { Wait } from '../store/register.js';
 import { roughly } from '../time/units.js';
-import { MOST_DEFERRED } from './processes.js';
 
 /** A clause for each option that bears on when attempts begin, each after a semicolon. */
 export function controlsInWords({
@@ -28,7 +27,7 @@ export function controlsInWords({
 }
 
 function limitInWords({ max, every, per, group }: LimitRule): string {
-  return `${max} ${every ? `in any ${roughly(every)}` : 'at once'}${per ? ` for each ${per}` : ''}${group ? ` in the group ${group}` : ''}`;
+  return `${max === NO_LIMIT ? 'any number' : max} ${every ? `in any ${roughly(every)}` : 'at once'}${per ? ` for each ${per}` : ''}${group ? ` in the group ${group}` : ''}`;
 }
 
 export const WAITS = {
@@ -38,12 +37,10 @@ export const WAITS = {
   overlap: 'its last run to end',
   retry: 'a retry',
   pause: 'a pause to end',
+  job: 'a clock that has this job',
 };
 
 export function waitInWords({ job, runs, group, for: what }: Wait): string {
-  const count =
-    runs === 1
-      ? '1 run'
-      : `${runs > MOST_DEFERRED ? `Over ${MOST_DEFERRED.toLocaleString('en')}` : runs.toLocaleString('en')} runs`;
+  const count = runs === 1 ? '1 run' : `${runs.toLocaleString('en')} runs`;
   return `${count} of ${job} ${runs === 1 ? 'is' : 'are'} waiting for ${WAITS[what]}${group === undefined ? '' : `, in the group ${group}`}`;
 }

@@ -1,11 +1,13 @@
 // Counts that grow with the store. Each is made in steps, of which none takes more than a few ms.
-import { failures } from '../clock/backfill/failures.js';
-import type { FailureFilter } from '../clock/backfill/request.js';
-import { type EventRecord, type RunKey, type RunRecord, stateOf } from '../store/records.js';
+
+import type { EventRecord } from '../store/records.js';
+import { type RunKey, type RunRecord, stateOf } from '../store/runs/run.js';
 import type { Store } from '../store/store.js';
 import { DAY, floorTo, HOUR } from '../time/units.js';
 import type { Steps } from './bounds.js';
 import { type Named, runsOfEvent } from './event-runs.js';
+import type { FailureFilter } from './failures.js';
+import { failures } from './failures.js';
 
 const SCHEDULES_AT_ONCE = 1000;
 const RUNS_AT_ONCE = 500;
@@ -21,7 +23,7 @@ export async function* countSchedules(store: Store, names: string[]): Steps<numb
   let total = 0;
   for (const name of names) {
     for (let after: string | undefined = ''; after !== undefined; ) {
-      const { count, last }: { count: number; last?: string } = await store.queries.countSchedules(
+      const { count, last }: { count: number; last?: string } = await store.schedules.count(
         name,
         after,
         SCHEDULES_AT_ONCE,
@@ -55,10 +57,10 @@ export async function* countLastDay(
 ): Steps<{ from: number; jobs: Map<string, Hours> }> {
   const day = { from: floorTo(now, HOUR) + HOUR - DAY, jobs: new Map<string, Hours>() };
   for (let before: RunKey = { due: day.from + DAY, event: '' }; ; ) {
-    const marks = await store.queries.marks({ since: day.from, before, limit: RUNS_AT_ONCE });
-    for (const { job, due, state, asked } of marks) {
+    const marks = await store.history.marks({ since: day.from, before, limit: RUNS_AT_ONCE });
+    for (const { job, due, state } of marks) {
       // Its retry stands for it.
-      if (state === 'dismissed' && asked !== undefined) continue;
+      if (state === 'retried') continue;
       if (!day.jobs.has(job))
         day.jobs.set(
           job,
@@ -67,7 +69,7 @@ export async function* countLastDay(
       const hour = day.jobs.get(job)?.[Math.floor((due - day.from) / HOUR)] as Hours[number];
       hour[0]++;
       if (state === 'failed' || state === 'dismissed') hour[1]++;
-      if (state === 'succeeded') hour[2]++;
+      if (stateOf({ state }) === 'succeeded') hour[2]++;
     }
     const last = marks[RUNS_AT_ONCE - 1];
     if (!last) return day;

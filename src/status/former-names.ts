@@ -10,21 +10,21 @@ const MOST_NAMES = 100_000;
  */
 export async function nameInStore(store: Store, typed: string, declarations?: Declarations): Promise<string> {
   const given = maskedName(typed);
-  if (given !== typed && (await store.schedules({ id: typed })).length > 0) return typed;
+  if (given !== typed && (await store.schedules.list({ id: typed })).length > 0) return typed;
   const event = declarations?.events.find(
     ({ job, options }) => job === given || options.formerly?.includes(given),
   );
   if ((event || declarations?.jobs.has(given)) && !event?.options.formerly) return given;
-  const renames = await store.renames();
+  const renames = await store.events.renames();
   const [rename] = renames.filter(({ former }) => former === given).sort((a, b) => b.time - a.time);
   if (!event && !rename) return given;
 
   const stored = new Set([
-    ...(await store.queries.jobs('events', MOST_NAMES)),
-    ...(await store.queries.jobs('schedules', MOST_NAMES)),
+    ...(await store.events.jobs(MOST_NAMES)),
+    ...(await store.schedules.jobs(MOST_NAMES)),
   ]);
   // A stored schedule keeps the name that it was set with, though its events have the new one.
-  if (rename && !(await store.queries.fileEvents({ job: given, limit: 1 }))[0] && stored.delete(given))
+  if (rename && !(await store.events.ofFile({ job: given, limit: 1 }))[0] && stored.delete(given))
     stored.add(rename.job);
   for (const { job, former } of renames) if (job === event?.job && stored.has(former)) stored.add(job);
   if (event)

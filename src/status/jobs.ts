@@ -1,11 +1,11 @@
 // A clock's jobs, each with all its events, schedules and runs taken together.
-import type { OpenCount } from '../store/queries.js';
+
 import type { EventRecord, Rename } from '../store/records.js';
+import type { OpenCount } from '../store/runs/runs.js';
 import type { Store } from '../store/store.js';
 import { followedIn } from '../time/after.js';
 import type { Gradual } from './bounds.js';
 import { countFailures, countSchedules, findFailing } from './counts.js';
-import { MOST_DEFERRED } from './processes.js';
 import type { StatusQuery } from './status-query.js';
 
 /** Of the jobs that only stored schedules or failures name, no more are listed. */
@@ -41,12 +41,12 @@ export async function jobsOf(query: StatusQuery, open: OpenCount[]): Promise<Job
   };
   for await (const lot of throttle.lots(events, 2000))
     for (const event of lot) add(event.job).events.push(event);
-  const renames = (await store.renames()).filter(
+  const renames = (await store.events.renames()).filter(
     ({ former }) => !jobs.has(former) && !outline.jobs.has(former),
   );
-  for (const name of (await store.queries.jobs('schedules', MOST_JOBS)).sort())
+  for (const name of (await store.schedules.jobs(MOST_JOBS)).sort())
     add(presentName(name, renames)).hasSchedules = true;
-  for (const former of (await store.queries.jobs('failures', events.length + MOST_JOBS)).sort()) {
+  for (const former of (await store.runs.failingJobs(events.length + MOST_JOBS)).sort()) {
     const name = presentName(former, renames);
     // Failures of a job that has left the file are history.
     if (jobs.has(name) || outline.jobs.has(name) || (await isOfSchedules(store, former)))
@@ -101,19 +101,12 @@ export function scheduleCountOf(query: StatusQuery, { names }: Job): Promise<Gra
   return query.gradually(`schedules ${names.join('\n')}`, () => countSchedules(query.store, names));
 }
 
-/** Gives the function that tells how many of a job's runs are going, and how many are due and waiting. */
-export async function openRunsOf(store: Store, open: OpenCount[]) {
-  const deferred = await store.dueIndex.deferredJobs(MOST_DEFERRED);
-  return ({ names }: Job) => {
-    const counts = { running: 0, waiting: 0, hasMoreWaiting: false };
-    for (const { job, state, runs } of open)
-      if (names.includes(job)) counts[state === 'running' ? state : 'waiting'] += runs;
-    for (const name of names) {
-      counts.waiting += deferred.get(name) ?? 0;
-      counts.hasMoreWaiting ||= deferred.get(name) === MOST_DEFERRED;
-    }
-    return counts;
-  };
+/** How many of a job's runs are going, and how many are due and waiting. */
+export function openRunsOf({ names }: Job, open: OpenCount[]) {
+  const counts = { running: 0, waiting: 0 };
+  for (const { job, state, runs } of open)
+    if (names.includes(job)) counts[state === 'running' ? state : 'waiting'] += runs;
+  return counts;
 }
 
 function presentName(name: string, renames: Rename[]): string {
@@ -128,6 +121,6 @@ function presentName(name: string, renames: Rename[]): string {
 
 async function isOfSchedules(store: Store, job: string): Promise<boolean> {
   const before = { due: Number.MAX_SAFE_INTEGER, event: '' };
-  const [newest] = await store.queries.marks({ job, state: 'failed', since: 0, before, limit: 1 });
+  const [newest] = await store.history.marks({ job, state: 'failed', since: 0, before, limit: 1 });
   return newest?.stored !== undefined;
 }

@@ -1,15 +1,11 @@
 // Pages of a job's runs, schedules and events. A page that has looked at too many to fill itself is short, and says where to go on.
-import type { FailureFilter } from '../clock/backfill/request.js';
-import type { DueIndex, DueMark } from '../store/due-index.js';
-import {
-  type EventRecord,
-  type RunKey,
-  type RunRecord,
-  type RunState,
-  type ScheduleRecord,
-  stateOf,
-} from '../store/records.js';
+
+import { standingOf } from '../schedule/next-due.js';
+import type { DueEvent, DueMark } from '../store/events.js';
+import { type EventRecord, type ScheduleRecord, scheduleIn, scheduleTarget } from '../store/records.js';
+import { type RunKey, type RunRecord, type RunState, stateOf } from '../store/runs/run.js';
 import { END_OF_TIME } from '../time/units.js';
+import type { FailureFilter } from './failures.js';
 import type { StatusQuery } from './status-query.js';
 
 /** Up to this many schedules, the runs of each are looked up. Those of more are sifted out of their job's. */
@@ -40,7 +36,7 @@ export async function runsOf(
   const ids =
     prefix === undefined
       ? undefined
-      : [prefix, ...(await store.queries.idsWithRuns(prefix, MOST_LOOKED_UP + 1))];
+      : [prefix, ...(await store.history.schedulesWithRuns(prefix, MOST_LOOKED_UP + 1))];
   const among = ids && ids.length <= MOST_LOOKED_UP + 1 ? ids : undefined;
   const runs: RunRecord[] = [];
   let before = filter.before ?? (until === undefined ? undefined : { due: until + 1, event: '' });
@@ -48,7 +44,7 @@ export async function runsOf(
     await throttle.turn();
     const limit = sifts === 0 ? size + 1 : SIFTED_AT_ONCE;
     // Successes have no index of their own.
-    const found = await store.history({
+    const found = await store.history.list({
       job,
       among,
       since,
@@ -84,19 +80,16 @@ export async function storedSchedules(
   let sifted: string | undefined;
   if (paused) {
     const most = SIFTED_AT_ONCE * 2;
-    const targets = await store.queries.pauses(
-      after ?? (prefix.slice(0, -1).toWellFormed() || undefined),
-      most,
-      time.now(),
+    const from = scheduleTarget(after ?? prefix.slice(0, -1).toWellFormed());
+    const ids = (await store.pauses.page(from, most, time.now())).flatMap(
+      ({ target }) => scheduleIn(target) ?? [],
     );
-    const { schedules } = await store.dueIndex.take(targets.filter((target) => target.startsWith(prefix)));
-    found = schedules.filter(
-      ({ job, definition }) => definition !== undefined && (names?.includes(job) ?? true),
-    );
-    sifted = targets[most - 1];
+    const schedules = await store.schedules.find(ids.filter((id) => id.startsWith(prefix)));
+    found = schedules.filter(({ job }) => names?.includes(job) ?? true);
+    sifted = ids[most - 1];
   } else {
     for (const job of names ?? [undefined])
-      found.push(...(await store.schedules({ job, prefix, after, limit: size + 1 })));
+      found.push(...(await store.schedules.list({ job, prefix, after, limit: size + 1 })));
   }
   found.sort((a, b) => Buffer.compare(Buffer.from(a.id), Buffer.from(b.id)));
   return { schedules: found.slice(0, size), next: found.length > size ? found[size - 1]?.id : sifted };
@@ -113,28 +106,22 @@ export async function schedulesDue(
   const found: (DueMark & { stored: string })[] = [];
   for (let sifts = 0; mark && sifts < MOST_SIFTS && found.length <= size; sifts++) {
     await throttle.turn();
-    const due: Awaited<ReturnType<DueIndex['due']>> = await store.dueIndex.due(
-      mark,
-      until,
-      DUE_SIFTED_AT_ONCE,
-    );
+    const due: DueEvent[] = await store.events.due(mark, until, DUE_SIFTED_AT_ONCE);
     const own = due.filter(({ job, stored }) => names.includes(job) && stored.startsWith(prefix));
     const held =
       paused &&
-      (await store.paused(
-        own.map(({ stored }) => stored),
+      (await store.pauses.paused(
+        own.map(({ stored }) => scheduleTarget(stored)),
         time.now(),
       ));
-    found.push(...own.filter(({ stored }) => !held || held.includes(stored)));
+    found.push(...own.filter(({ stored }) => !held || held.includes(scheduleTarget(stored))));
     mark = due[DUE_SIFTED_AT_ONCE - 1];
   }
   if (found.length > size) mark = found[size - 1];
   const ids = [...new Set(found.slice(0, size).map(({ stored }) => stored))];
-  const { schedules } = await store.dueIndex.take(ids);
+  const schedules = await store.schedules.find(ids);
   return {
-    schedules: schedules
-      .filter(({ definition }) => definition !== undefined)
-      .sort((a, b) => ids.indexOf(a.id) - ids.indexOf(b.id)),
+    schedules: schedules.sort((a, b) => ids.indexOf(a.id) - ids.indexOf(b.id)),
     next: mark && `${mark.next} ${mark.event}`,
   };
 }
@@ -153,16 +140,16 @@ export async function* eventLots(
     isPastFile ? [] : events.slice(at + 1).filter((event) => (job ?? event.job) === event.job),
     size,
   );
-  const formers = (await store.renames()).flatMap((rename) => (rename.job === job ? rename.former : []));
+  const formers = (await store.events.renames()).flatMap((rename) =>
+    rename.job === job ? rename.former : [],
+  );
   const names = job === undefined ? undefined : [job, ...formers];
   for (let from = isPastFile ? after : undefined, hasMore = true; hasMore; ) {
     const { schedules, next } = await storedSchedules(query, { names, after: from }, size);
-    const found = await store.queries.eventsOf(schedules.map(({ id }) => id));
-    const order = new Map<string | undefined, number>(schedules.map(({ id }, index) => [id, index]));
-    const place = ({ stored }: EventRecord) => order.get(stored) as number;
-    yield found
-      .filter((event) => (job ?? event.job) === event.job)
-      .sort((a, b) => place(a) - place(b) || (a.id < b.id ? -1 : 1));
+    const found = await standingOf(schedules, store, query.time.now());
+    yield found.flatMap((own) =>
+      own.filter((event) => (job ?? event.job) === event.job).sort((a, b) => (a.id < b.id ? -1 : 1)),
+    );
     [from, hasMore] = [next, next !== undefined];
   }
 }

@@ -1,5 +1,6 @@
-import type { OpenCount } from '../store/queries.js';
-import type { Wait } from '../store/register.js';
+import type { ProcessRecord, Wait } from '../store/register.js';
+import { LANES, LINE_LENGTH } from '../store/runs/run.js';
+import type { OpenCount } from '../store/runs/runs.js';
 import type { Store } from '../store/store.js';
 
 /** A process that has a part in a clock. */
@@ -22,19 +23,14 @@ export interface Processes {
   waits?: Wait[];
 }
 
-/** Of a job's runs that are deferred, no more are counted. */
-export const MOST_DEFERRED = 100_000;
-
 const ORDER = ['leader', 'standby', 'draining', 'command', 'worker'];
 
 export async function processesOf(store: Store, open?: OpenCount[]): Promise<Processes> {
   const [holder, living] = [await store.holder(), await store.register.living()];
   const going = new Map<string | undefined, number>();
-  let waiting = 0;
-  for (const { state, process, runs } of open ?? (await store.queries.openCounts())) {
-    if (state === 'offered') waiting += runs;
-    else if (state === 'running') going.set(process, (going.get(process) ?? 0) + runs);
-  }
+  const counts = open ?? (await store.runs.openCounts());
+  for (const { state, where, runs } of counts)
+    if (state === 'running') going.set(where, (going.get(where) ?? 0) + runs);
   const processes = living.map(({ id, role, host, pid, stopping, queue }): ProcessStatus => {
     const leads = holder?.host === host && holder.pid === pid;
     const part = role === 'clock' ? (leads ? 'leader' : 'standby') : role === 'worker' ? role : 'command';
@@ -46,11 +42,11 @@ export async function processesOf(store: Store, open?: OpenCount[]): Promise<Pro
       ...(queue !== undefined && { queue }),
     };
   });
-  const leader = living.find(({ host, pid, waits }) => waits && holder?.host === host && holder.pid === pid);
-  const waits = leader?.waits?.length ? await withDeferred(leader.waits, store) : [];
+  const lines = linesOf(holder, living);
+  const waits = lines ? waitsAmong(counts, lines) : [];
   return {
     processes: processes.sort((a, b) => ORDER.indexOf(a.role) - ORDER.indexOf(b.role) || a.pid - b.pid),
-    waiting,
+    waiting: forWorkers(counts, lines).reduce((sum, { runs }) => sum + runs, 0),
     ...(waits.length > 0 && { waits }),
   };
 }
@@ -60,14 +56,47 @@ export async function isAnyoneThere(store: Store): Promise<boolean> {
   return Boolean(await store.holder()) || (await store.register.living()).length > 0;
 }
 
-/** A job's deferred runs wait behind those that the leader has in hand. */
-export async function withDeferred(inHand: Wait[], store: Store): Promise<Wait[]> {
-  const waits = inHand.map((wait) => ({ ...wait }));
-  for (const [job, runs] of waits.length > 0 ? await store.dueIndex.deferredJobs(MOST_DEFERRED) : []) {
-    const wait = waits.find(
-      (each) => each.job === job && ['concurrency', 'rate', 'worker'].includes(each.for),
-    );
-    if (wait) wait.runs += runs;
+type Lines = NonNullable<ProcessRecord['waits']>;
+
+/** Nothing, if none of these processes leads. */
+export function linesOf(
+  holder: Pick<ProcessRecord, 'host' | 'pid'> | undefined,
+  living: ProcessRecord[],
+): Lines | undefined {
+  const leader = living.find(({ host, pid }) => holder?.host === host && holder.pid === pid);
+  return leader && (leader.waits ?? []);
+}
+
+/** The runs that wait for a worker: those that have been offered, and those that are in line to be. */
+export function forWorkers(open: OpenCount[], lines: Lines = []): OpenCount[] {
+  return open.filter(
+    ({ job, state, where }) =>
+      state === 'offered' || (state === 'waiting' && waitOf(job, where, lines)?.for === 'worker'),
+  );
+}
+
+/** What a pending run waits for. `lines` are as the leader tells of them. Nothing, if no leader has looked at it yet. */
+export function waitOf(job: string, lane = LANES.new, lines: Lines): Pick<Wait, 'for' | 'group'> | undefined {
+  if (lane.length === 1)
+    return lane === LANES.new ? undefined : { for: lane === LANES.timed ? 'retry' : 'overlap' };
+  return (
+    lines.find((each) => each.job === job && each.line === lane.slice(0, LINE_LENGTH)) ?? {
+      for: 'concurrency',
+    }
+  );
+}
+
+export function waitsAmong(open: OpenCount[], lines: Lines): Wait[] {
+  const waits = new Map<string, Wait>();
+  for (const { job, state, where, runs } of open) {
+    const wait =
+      state === 'waiting'
+        ? waitOf(job, where, lines)
+        : state === 'offered' && { for: 'worker' as const, group: undefined };
+    if (!wait) continue;
+    const key = JSON.stringify([job, wait.for, wait.group]);
+    const sum = runs + (waits.get(key)?.runs ?? 0);
+    waits.set(key, { job, for: wait.for, ...(wait.group !== undefined && { group: wait.group }), runs: sum });
   }
-  return waits;
+  return [...waits.values()];
 }

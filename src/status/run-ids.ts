@@ -1,4 +1,4 @@
-import type { RunKey, RunRecord } from '../store/records.js';
+import type { RunKey, RunRecord } from '../store/runs/run.js';
 import type { Store } from '../store/store.js';
 
 const RUN_ID = /^([^\0]+~[0-9a-f]{16})@(\d{4})(\d\d)(\d\dT\d\d)(\d\d)(\d\d(?:\.\d{3})?Z)$/s;
@@ -12,6 +12,6 @@ export async function runById(
   const [, event, ...time] = RUN_ID.exec(given) ?? [];
   const due = Date.parse(`${time.slice(0, 3).join('-')}:${time.slice(3).join(':')}`);
   if (event === undefined || Number.isNaN(due)) return undefined;
-  const [run] = await store.runs([{ event, due }]);
+  const [run] = await store.runs.find([{ event, due }]);
   return { key: { event, due }, run };
 }

@@ -31,7 +31,7 @@ export class StatusQuery {
   /** The clock file's outline, and its events in their order. */
   readonly file = shared(async () => {
     await this.throttle.turn();
-    const text = await this.store.queries.outline();
+    const text = await this.store.events.outline();
     const { registry } = this.reading;
     if (!this.#outline || this.#outline.text !== text)
       this.#outline = {
@@ -42,7 +42,7 @@ export class StatusQuery {
     const events: EventRecord[] = [];
     for (let count = 0; events.length === count; count += EVENTS_AT_ONCE) {
       await this.throttle.turn();
-      events.push(...(await this.store.queries.fileEvents({ after: events.at(-1), limit: EVENTS_AT_ONCE })));
+      events.push(...(await this.store.events.ofFile({ after: events.at(-1), limit: EVENTS_AT_ONCE })));
     }
     await this.throttle.turn();
     return { outline, events: outline.sort(events) };
@@ -76,7 +76,10 @@ export class StatusQuery {
   async pausesOf(events: Pick<EventRecord, 'job' | 'stored'>[]) {
     const paused = new Set<string>();
     for await (const lot of this.throttle.lots(events, 2000))
-      for (const target of await this.store.paused([...new Set(lot.flatMap(pauseTargets))], this.time.now()))
+      for (const target of await this.store.pauses.paused(
+        [...new Set(lot.flatMap(pauseTargets))],
+        this.time.now(),
+      ))
         paused.add(target);
     return (event: Pick<EventRecord, 'job' | 'stored'>) =>
       paused.size === 0 ? undefined : pauseTargets(event).find((target) => paused.has(target));

@@ -1,14 +1,8 @@
 import type { HistoryEntry } from '../define/history-entry.js';
 
 import { runId } from '../store/ids.js';
-import {
-  type EventRecord,
-  FAILURES,
-  isBehindStuck,
-  isCancelled,
-  pauseTargets,
-  type RunRecord,
-} from '../store/records.js';
+import { type EventRecord, pauseTargets } from '../store/records.js';
+import { FAILURES, isBehindStuck, isCancelled, type RunRecord } from '../store/runs/run.js';
 import type { Store } from '../store/store.js';
 import { NEVER } from '../time/units.js';
 import { latestRunsOf } from './event-runs.js';
@@ -35,7 +29,14 @@ export interface EventStatus {
 
 /** Who holds a clock, and how its events stand. */
 export interface Status extends Processes {
-  clock: { name: string; running: boolean; host: string | null; pid: number | null };
+  clock: {
+    name: string;
+    running: boolean;
+    host: string | null;
+    pid: number | null;
+    /** Why every job is paused, if no person has asked for that. */
+    held?: string;
+  };
   events: EventStatus[];
 }
 
@@ -52,31 +53,58 @@ export function entryOf(run: RunRecord): HistoryEntry {
     host: run.host,
     ...(run.stack !== undefined && { stack: run.stack }),
     ...(run.output !== undefined && { output: run.output }),
-    ...(run.args !== undefined && { args: JSON.parse(run.args) }),
-    ...(run.open && FAILURES.includes(run.outcome) && { willRetry: true as const }),
+    ...(run.args !== undefined &&
+      run.kind !== undefined &&
+      run.kind !== 'one-off' && { args: JSON.parse(run.args) }),
+    ...(run.saved !== undefined && { saved: JSON.parse(run.saved) }),
+    ...(run.parent !== undefined && { partOf: runId(run.parent, run.due) }),
+    ...(run.state === 'pending' && FAILURES.includes(run.outcome) && { willRetry: true as const }),
     ...(isCancelled(run) && { cancelled: true as const }),
+    ...(run.state === 'retried' && { retried: true as const }),
     ...(run.until !== undefined && { until: new Date(run.until).toISOString() }),
     ...(run.stored !== undefined && { schedule: run.stored }),
   };
 }
 
+/** The same, with how the parts of each stand. */
+export async function entriesOf(store: Store, runs: RunRecord[]): Promise<HistoryEntry[]> {
+  const fanned = runs.filter(({ parts }) => parts !== undefined);
+  const counts = await store.runs.partsOf(fanned);
+  const parts = new Map(fanned.map((run, index) => [run, counts[index]]));
+  return runs.map((run) => (parts.has(run) ? { ...entryOf(run), parts: parts.get(run) } : entryOf(run)));
+}
+
+export async function fullEntryOf(store: Store, run: RunRecord): Promise<HistoryEntry> {
+  return (await entriesOf(store, [run]))[0] as HistoryEntry;
+}
+
 export async function clockStatus(store: Store, name: string): Promise<Status['clock']> {
   const holder = await store.holder();
-  return { name, running: holder !== undefined, host: holder?.host ?? null, pid: holder?.pid ?? null };
+  const held = await store.pauses.hold();
+  return {
+    name,
+    running: holder !== undefined,
+    host: holder?.host ?? null,
+    pid: holder?.pid ?? null,
+    ...(held && { held }),
+  };
 }
 
 export async function eventStatuses(store: Store, events: EventRecord[]): Promise<EventStatus[]> {
-  const paused = new Set<string | undefined>(await store.paused([...new Set(events.flatMap(pauseTargets))]));
+  const paused = new Set<string | undefined>(
+    await store.pauses.paused([...new Set(events.flatMap(pauseTargets))]),
+  );
   const latest = await latestRunsOf(store, events);
   const stuck = await stuckAmong([...latest.values()], store);
+  const entries = await entriesOf(store, [...latest.values()]);
+  const lasts = new Map(Array.from(latest.keys(), (id, index) => [id, entries[index]]));
   return events.map(({ id, job, text, next, tz, stored }) => {
     const isPaused = pauseTargets({ job, stored }).some((target) => paused.has(target));
-    const last = latest.get(id);
     return {
       job,
       schedule: text,
       paused: isPaused,
-      last: last ? entryOf(last) : null,
+      last: lasts.get(id) ?? null,
       next: isPaused || next === NEVER ? null : timeOf(next),
       ...(stuck.has(id) && { stuck: true as const }),
       ...(tz !== undefined && { tz }),
@@ -89,11 +117,11 @@ export async function eventStatuses(store: Store, events: EventRecord[]): Promis
 export async function stuckAmong(latest: RunRecord[], store: Store): Promise<Set<string>> {
   const skipped = latest.filter(isBehindStuck);
   if (skipped.length === 0 || !(await store.holder())) return new Set();
-  const going = new Set((await store.queries.openCounts()).map(({ job }) => job));
+  const going = new Set((await store.runs.openCounts()).map(({ job }) => job));
   const stuck = new Set<string>();
   for (const { event, job, stored, cause } of skipped) {
     const isOpen = async (state: 'running' | 'waiting') =>
-      stored === undefined || (await store.history({ stored, state, limit: 1 })).length > 0;
+      stored === undefined || (await store.history.list({ stored, state, limit: 1 })).length > 0;
     if (
       cause === 'past-timeout' ||
       (going.has(job) && ((await isOpen('running')) || (await isOpen('waiting'))))

@@ -1,7 +1,7 @@
 import { accessSync, constants, existsSync, mkdirSync, statfsSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { codeOf, messageOf } from '../util/errors.js';
-import { StoreRefused } from './store.js';
+import { StoreRefused } from './trouble.js';
 
 /** The mode of a file that only its owner can read. */
 export const PRIVATE = 0o600;

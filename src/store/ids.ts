@@ -18,43 +18,8 @@ export function tagOf(event: string): string {
   return event.slice(-TAG_LENGTH);
 }
 
-/** The job that an event was first seen with. */
-export function jobIn(event: string): string {
-  return event.slice(0, -TAG_LENGTH - 1);
-}
-
-export interface EventIdRange {
-  from: string;
-  before: string;
-  /** In code points. It tells the job from one whose name merely starts like its ids. */
-  length: number;
-}
-
-/** Sixteen ranges that between them hold the ids of a job's events. */
-export function eventIdRanges(job: string): EventIdRange[] {
-  const length = [...job].length + 1 + TAG_LENGTH;
-  return Array.from('0123456789abcdef', (digit) => ({
-    from: `${job}~${digit}`,
-    before: `${job}~${digit}g`,
-    length,
-  }));
-}
-
 export function newProcessId(): string {
   return randomBytes(5).toString('hex');
-}
-
-/**
- * What a request names: a job or a stored schedule, and on a second line any args. A clock that does not
- * know of args then refuses the request, where it would otherwise run the job with the wrong ones. A backfill
- * names nothing, and has its JSON on the second line.
- */
-export function requestText(target: string, args: string | undefined): string {
-  return args === undefined ? target : `${target}\n${args}`;
-}
-
-export function readRequest(text: string): [target: string, args?: string] {
-  return text.split('\n', 2) as [string, string?];
 }
 
 /** A run's id: its event and its due time, in a form that has no colon for a queue to refuse. */
@@ -62,7 +27,31 @@ export function runId(event: string, due: number): string {
   return `${event}@${iso(due).replace(/[-:]/g, '')}`;
 }
 
-/** The event id that a run is moved to, to make way for one that was `asked` for again. */
-export function asideId({ event, job }: { event: string; job: string }, asked: number): string {
-  return eventId(job, `${event}\n${asked}`);
+/** The event id of a stored one-off's runs. It stays the same when the one-off is moved. */
+export function oneOffId(clock: string, job: string, stored: string): string {
+  return eventId(job, `${clock}\n${job}\nonce\n${stored}`);
+}
+
+/** Gives the event ids of a run's parts. They are in the order of the parts, and leave room for `asideId` between them. */
+export function partIds(parent: string, asked = 0): (job: string, index: number) => string {
+  const digest = hash('sha256', `${parent}\n${asked}`).slice(0, TAG_LENGTH - 5);
+  return (job, index) => `${job}~${(index + 1).toString(16).padStart(5, '0')}${digest}`;
+}
+
+/**
+ * The event id that a run's outcome is moved to, when the run is `asked` for again. It sorts just below the run's own, and a
+ * later one sorts higher, so history lists the outcomes of one run newest first.
+ */
+export function asideId(event: string, asked: number): string {
+  return shifted(event, Math.floor(asked) - 2 ** 44);
+}
+
+/** The run's own event id, given the one that an outcome of it was moved to. */
+export function ownId(aside: string, asked: number): string {
+  return shifted(aside, 2 ** 44 - Math.floor(asked));
+}
+
+function shifted(event: string, by: number): string {
+  const tag = BigInt.asUintN(4 * TAG_LENGTH, BigInt(`0x${tagOf(event)}`) + BigInt(by));
+  return event.slice(0, -TAG_LENGTH) + tag.toString(16).padStart(TAG_LENGTH, '0');
 }

@@ -6,8 +6,8 @@ import { quote } from '../util/text.js';
 import { makePrivateFolder } from './folder.js';
 import type { PgPool } from './place.js';
 import { isPgPool, storeKind } from './place.js';
-import { type Store, StoreRefused } from './store.js';
-import { asRefusal } from './trouble.js';
+import type { Store } from './store.js';
+import { asRefusal, StoreRefused } from './trouble.js';
 
 const DEFAULT_FOLDER = '.clockwork';
 /** How often a client or a command tries for the locks that a migration needs, and how many ms apart. */

@@ -1,5 +1,11 @@
 // The processes that have a part in a clock. A run belongs to one of them for as long as that one lives.
-import type { Cause, RunKey, RunRecord } from './records.js';
+import { hasEnded } from '../util/process.js';
+import { newProcessId } from './ids.js';
+import type { RunChange, RunRecord } from './runs/run.js';
+import { findRuns, IS_GOING } from './runs/runs.js';
+import * as step from './runs/steps.js';
+import { writeOrSplit } from './sql/bulk.js';
+import { type Database, type SignOfLife, type Statement, select } from './sql/database.js';
 
 /** What a process says of itself. */
 export interface ProcessRecord {
@@ -11,18 +17,18 @@ export interface ProcessRecord {
   /** The same for processes that can see each other's pids. */
   space?: string;
   stopping?: boolean;
-  /** The events whose action has an outcome, and has not returned. They still count for overlap. */
+  /** The overlap locks of actions that have an outcome, and have not returned. */
   lingering?: string[];
   queue?: string;
   concurrency?: number;
-  /** For a leader: what the runs that it has in hand are waiting for. */
-  waits?: Wait[];
+  /** For a leader: what the pending runs of a job wait for, by the start of their lanes. */
+  waits?: (Omit<Wait, 'runs'> & { line: string })[];
 }
 
 /** Runs of one job that are waiting for the same thing. */
 export interface Wait {
   job: string;
-  for: 'concurrency' | 'rate' | 'worker' | 'overlap' | 'retry' | 'pause';
+  for: 'concurrency' | 'rate' | 'worker' | 'overlap' | 'retry' | 'pause' | 'job';
   /** The group whose limit it is. */
   group?: string;
   runs: number;
@@ -38,46 +44,6 @@ export interface Abilities {
   handler: boolean;
 }
 
-/** An attempt that the leader has left for a worker to claim. */
-export interface Offer extends RunKey {
-  attempt: number;
-  /** It can be claimed only while its stored schedule has this version. */
-  stored?: string;
-  version?: number;
-}
-
-/** This process was taken for dead, so its runs are no longer its own. */
-export class GivenUpOn extends Error {
-  constructor() {
-    super('this process was silent for longer than its lease');
-  }
-}
-
-/** A process's place in the register. Once it has been given up on, its writes reject with GivenUpOn. */
-export interface Membership {
-  readonly id: string;
-  /** For how many more ms nobody can take this process for dead: Infinity where the system vouches for it. */
-  remaining(): number;
-  say(record: ProcessRecord): Promise<void>;
-  /** Records news of attempts that this process has claimed, whether or not it leads. */
-  report(runs: RunRecord[]): Promise<void>;
-  /** Claims those of `offers` that still stand, as `owner`, and gives their runs. It is safe to repeat. */
-  claim(offers: Offer[], owner: string, host: string, now: number): Promise<RunRecord[]>;
-  /** The runs of this process that the leader, or a user, wants ended. */
-  cancelled(): Promise<(RunKey & { cause?: Cause })[]>;
-  leave(): Promise<void>;
-  /** Shows no more signs of life, and stays in the register until others take it for dead. */
-  fade(): void;
-}
-
-export interface Register {
-  join(record: ProcessRecord, abilities: Abilities, leaseMs: number): Promise<Membership>;
-  living(): Promise<LivingProcess[]>;
-  /** Gives up on the dead for good, and gives the rest. No run of a process that is not listed can change. */
-  sweep(): Promise<LivingProcess[]>;
-  abilities(id: string): Promise<Abilities | undefined>;
-}
-
 /** A run's `owner` is its process's id and a number that is new for each claim, so a late write matches no later one. */
 export function ownerOf(process: string, claim: number): string {
   return `${process}:${claim.toString(36)}`;
@@ -90,4 +56,141 @@ export function processOf({ owner }: RunRecord): string | undefined {
 /** Whether it leads, or would take over. */
 export function isStayingClock({ role, stopping }: ProcessRecord): boolean {
   return role === 'clock' && !stopping;
+}
+
+export class Register {
+  constructor(
+    readonly db: Database,
+    public newId: () => string = newProcessId,
+  ) {}
+
+  async join(record: ProcessRecord, abilities: Abilities, leaseMs: number): Promise<Membership> {
+    const { db } = this;
+    const { clock } = db;
+    const id = this.newId();
+    const sql = 'INSERT INTO processes (clock, id, record, jobs) VALUES (?, ?, ?, ?)';
+    const life = await db.enrol(
+      id,
+      [sql, clock, id, JSON.stringify(record), JSON.stringify(abilities)],
+      leaseMs,
+    );
+    return new Membership(db, id, life);
+  }
+
+  async living(): Promise<LivingProcess[]> {
+    return (await this.#listed()).flatMap(({ process, isDead }) => (isDead ? [] : process));
+  }
+
+  /** Gives up on the dead for good, and gives the rest. No run of a process that is not listed can change. */
+  async sweep(): Promise<LivingProcess[]> {
+    const { db } = this;
+    const { clock } = db;
+    const before = await this.#listed();
+    const dead = before.flatMap(({ process, isDead }) => (isDead ? process : []));
+    if (dead.length === 0) return before.map(({ process }) => process);
+    // Asked again as it is deleted, since a process that was only slow may have spoken meanwhile.
+    const [lifeless, ...values] = await db.lifeless();
+    const ended = JSON.stringify(dead.filter(hasEnded).map(({ id }) => id));
+    await db.write([
+      [`DELETE FROM processes WHERE clock = ? AND (id ${db.inList} OR ${lifeless})`, clock, ended, ...values],
+    ]);
+    const left = (await this.#listed()).map(({ process }) => process);
+    for (const { id } of dead) if (!left.some((process) => process.id === id)) db.forget(id);
+    return left;
+  }
+
+  async abilities(id: string): Promise<Abilities | undefined> {
+    const [[row] = []] = await this.db.read([
+      ['SELECT jobs FROM processes WHERE clock = ? AND id = ?', this.db.clock, id],
+    ]);
+    return row && JSON.parse(row[0] as string);
+  }
+
+  async #listed(): Promise<{ process: LivingProcess; isDead: boolean }[]> {
+    const [lifeless, ...values] = await this.db.lifeless();
+    const sql = `SELECT id, record, CAST(CASE WHEN ${lifeless} THEN 1 ELSE 0 END AS BIGINT) FROM processes WHERE clock = ? ORDER BY id`;
+    const [rows = []] = await this.db.read([[sql, ...values, this.db.clock]]);
+    return (rows as [string, string, number][]).map(([id, record, silent]) => {
+      const process: LivingProcess = { ...JSON.parse(record), id };
+      return { process, isDead: silent === 1 || hasEnded(process) };
+    });
+  }
+}
+
+/** A process's place in the register. Once it has been given up on, its writes reject with GivenUpOn. */
+export class Membership {
+  #said = 0;
+
+  constructor(
+    readonly db: Database,
+    readonly id: string,
+    readonly life: SignOfLife,
+  ) {}
+
+  /** For how many more ms nobody can take this process for dead: Infinity where the system vouches for it. */
+  remaining(): number {
+    return this.life.remaining();
+  }
+
+  say(record: ProcessRecord): Promise<void> {
+    // Numbered, since one that was given up on may yet arrive after a later one.
+    const said = ++this.#said;
+    const sql =
+      'UPDATE processes SET record = ?, said = ? WHERE clock = ? AND id = ? AND coalesce(said, 0) < ?';
+    return this.#write([[sql, JSON.stringify(record), said, this.db.clock, this.id, said]]);
+  }
+
+  /** Records news of attempts that this process has claimed, whether or not it leads. With `wakes`, the leader hears at once. */
+  report(runs: RunChange[], wakes = false): Promise<void> {
+    const write = (some: RunChange[]) =>
+      this.#write([...step.report(this.db, some), ...(wakes ? [this.db.wake] : [])]);
+    return writeOrSplit(runs, write, (run, { message }) =>
+      writeOrSplit(
+        [step.least(run, `the store refused its record: ${message}`, false)],
+        write,
+        async () => {},
+      ),
+    );
+  }
+
+  /** Claims those of `offers` that still stand, as `owner`, and gives their runs. No two may be for one run. It is safe to repeat. */
+  async claim(offers: step.Offer[], owner: string, host: string, started: number): Promise<RunRecord[]> {
+    // In the order of their keys, so that workers that were sent the same offers cannot deadlock.
+    const wanted = offers.toSorted((a, b) => a.due - b.due || (a.event < b.event ? -1 : 1));
+    await this.#write(step.claim(this.db, wanted, { owner, host, started }));
+    return (await findRuns(this.db, wanted)).filter((run) => run.owner === owner);
+  }
+
+  /** Tells whether the attempt was still this process's. */
+  async save(run: RunRecord, saved: string): Promise<boolean> {
+    return (await this.db.write(step.save(this.db, run, saved), { process: this.id })).length > 0;
+  }
+
+  /** The runs that the store has as this process's attempts. The leader, or a user, wants ended each that is `stopping`. */
+  async going(): Promise<Pick<RunRecord, 'due' | 'event' | 'state' | 'cause'>[]> {
+    const { db } = this;
+    const sql = `SELECT due, event, state, cause FROM ${db.by('runs', 'runs_by_state')} WHERE clock = ? AND ${IS_GOING} AND owner LIKE ?`;
+    const rows = await select(db, sql, db.clock, `${this.id}:%`);
+    return rows.map(
+      ([due, event, state, cause]) => ({ due, event, state, cause: cause ?? undefined }) as RunRecord,
+    );
+  }
+
+  async leave(): Promise<void> {
+    try {
+      await this.db.write([['DELETE FROM processes WHERE clock = ? AND id = ?', this.db.clock, this.id]]);
+    } finally {
+      this.fade();
+    }
+  }
+
+  /** Shows no more signs of life, and stays in the register until others take it for dead. */
+  fade(): void {
+    this.life.stop();
+    this.db.forget(this.id);
+  }
+
+  async #write(statements: Statement[]): Promise<void> {
+    await this.db.write(statements, { process: this.id });
+  }
 }

@@ -1,4 +1,26 @@
-import { StoreRefused } from './store.js';
+import { UsageError } from '../util/errors.js';
+import { redact } from '../util/text.js';
+
+/** A store that cannot be opened. */
+export class StoreRefused extends UsageError {
+  constructor(store: string, reason: string) {
+    super(redact(`Cannot open the store ${store}: ${reason}`), { code: 'STORE_REFUSED' });
+  }
+}
+
+/** The clock is no longer this process's to run. */
+export class LeaseLost extends Error {
+  constructor() {
+    super('another clock has taken over');
+  }
+}
+
+/** This process was taken for dead, so its runs are no longer its own. */
+export class GivenUpOn extends Error {
+  constructor() {
+    super('this process was silent for longer than its lease');
+  }
+}
 
 /** A store that may be back by itself: a server that is down, asleep, full of connections or only a standby. */
 export class StoreAway extends StoreRefused {}

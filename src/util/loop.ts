@@ -13,6 +13,10 @@ export class Loop {
     readonly step: () => Promise<number>,
   ) {}
 
+  get isStopped(): boolean {
+    return this.#isStopped;
+  }
+
   /** Takes a turn as soon as the one in hand is over, and goes on from there. */
   start(): Promise<void> {
     return this.between(async () => {

@@ -5,7 +5,7 @@ import { readName, readOptions, wholeNumber } from '../define/readers.js';
 import { nameInStore } from '../status/former-names.js';
 import { cursorOf, eventLots } from '../status/listings.js';
 import { processesOf } from '../status/processes.js';
-import { clockStatus, entryOf, eventStatuses } from '../status/status.js';
+import { clockStatus, entriesOf, eventStatuses } from '../status/status.js';
 import type { StatusQuery } from '../status/status-query.js';
 import type { EventRecord } from '../store/records.js';
 import { parseSince } from '../time/when.js';
@@ -85,14 +85,21 @@ export async function history(
   const { schedule: stored, limit = 100, ...rest } = filter;
   await throttle.turn();
   const job = rest.job && (await nameInStore(store, rest.job));
-  const runs = await store.history({ ...rest, job, stored, limit });
+  const runs = await store.history.list({ ...rest, job, stored, limit });
   const parts: Buffer[] = [];
-  for await (const part of jsonList(throttle.lots(runs, LOT), (lot) => lot.map(entryOf).map(masked)))
+  for await (const part of jsonList(throttle.lots(await entriesOf(store, runs), LOT), (lot) =>
+    lot.map(masked),
+  ))
     parts.push(part);
   return json(parts);
 }
 
 /** A run as it may go over HTTP. */
 export function masked(run: HistoryEntry): HistoryEntry {
-  return run.args === undefined ? run : { ...run, args: shownArgs(run.args) };
+  const { args, saved } = run;
+  return {
+    ...run,
+    ...(args !== undefined && { args: shownArgs(args) }),
+    ...(saved !== undefined && { saved: shownArgs(saved) }),
+  };
 }

@@ -1,4 +1,5 @@
 // All that the status page shows at one time. Its shape is the page's own affair, and no contract.
+
 import { oneOf } from '../define/options.js';
 import { waitInWords } from '../status/control-words.js';
 import { failingEvents, failureCountOf, type Job, jobNamed, jobsOf, openRunsOf } from '../status/jobs.js';
@@ -9,8 +10,9 @@ import { clockStatus } from '../status/status.js';
 import type { StatusQuery } from '../status/status-query.js';
 import { unservedRuns } from '../status/unserved.js';
 import { runId } from '../store/ids.js';
-import type { OpenCount } from '../store/queries.js';
-import { RUN_STATES } from '../store/records.js';
+import { EVERY_JOB } from '../store/records.js';
+import { RUN_STATES } from '../store/runs/run.js';
+import type { OpenCount } from '../store/runs/runs.js';
 import { END_OF_TIME } from '../time/units.js';
 import { UsageError } from '../util/errors.js';
 import { systemTime, within } from '../util/time-source.js';
@@ -64,15 +66,14 @@ async function listOf(query: StatusQuery, params: URLSearchParams, server: Serve
   const { store } = query;
   if (server?.isWaiting) return undefined;
   await query.throttle.turn();
-  const open = await store.queries.openCounts();
+  const open = await store.runs.openCounts();
   const jobs = await jobsOf(query, open);
   const failing = jobs.some((job) => job.hasFailures && job.events.length > 0)
     ? (await failingEvents(query)).value
     : new Set<string>();
-  const openOf = await openRunsOf(store, open);
   const summary = async (job: Job) => ({
     ...(await jobRow(query, job, failing)),
-    ...openOf(job),
+    ...openRunsOf(job, open),
     hasFailuresToSettle: hasFailuresToSettle(job),
   });
   const basis = { query, params, jobs, failing, summary };
@@ -103,14 +104,15 @@ async function countsOf({ query, jobs, failing }: Basis) {
     failed.value += value;
     failed.isPartial ||= isPartial || troubled.length > PAGE_SIZE;
   }
-  const pauses = await query.store.queries.pauses(undefined, MOST_PAUSES, query.time.now());
+  const pauses = await query.store.pauses.page(EVERY_JOB, MOST_PAUSES, query.time.now());
+  const isAll = (await query.store.pauses.paused([EVERY_JOB], query.time.now())).length > 0;
   return {
     jobs: jobs.length,
     isPlain: jobs.every(isOneEvent),
     failing: jobs.reduce((sum, { events }) => sum + events.filter(({ id }) => failing.has(id)).length, 0),
     failed,
     paused: {
-      value: pauses[0] === '' ? Math.max(jobs.length, pauses.length - 1) : pauses.length,
+      value: Math.max(isAll ? jobs.length : 0, pauses.length),
       isPartial: pauses.length === MOST_PAUSES,
     },
   };
@@ -173,7 +175,8 @@ async function jobView(basis: Basis, job: Job) {
 /** The file's events come first. `after` is the id of one of those, or of a stored schedule. */
 async function schedulesView({ query, params }: Basis, { names, events }: Job) {
   const [prefix, after] = [textIn(params, 'q'), params.get('after') ? textIn(params, 'after') : undefined];
-  const isJobPaused = async () => (await query.store.paused(['', ...names], query.time.now())).length > 0;
+  const isJobPaused = async () =>
+    (await query.store.pauses.paused(['', ...names], query.time.now())).length > 0;
   const paused = params.get('state') === 'paused' && !(await isJobPaused());
   const [since, until] = [numberIn(params, 'since'), numberIn(params, 'until')];
   const isByTime = (since ?? until) !== undefined;
@@ -210,7 +213,7 @@ async function runsView({ query, params }: Basis, { name }: Job) {
   const open = (await runById(store, params.get('run')))?.run;
   // One that is open stays in sight when it no longer matches, as after a retry.
   const isListed = !open || runs.some(({ event, due }) => event === open.event && due === open.due);
-  const [schedule] = open?.stored === undefined ? [] : await store.schedules({ id: open.stored });
+  const [schedule] = open?.stored === undefined ? [] : await store.schedules.list({ id: open.stored });
   const { outline } = await query.file();
   return {
     rows: [],

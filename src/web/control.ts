@@ -1,8 +1,9 @@
 // The requests that change something.
-import type { BackfillResult, FailureFilter } from '../clock/backfill/request.js';
+import type { BackfillResult } from '../api/asking/backfills.js';
 import type { HistoryEntry } from '../define/history-entry.js';
 import { JOB_READERS } from '../define/options.js';
 import { type Readers, readName, readOptions } from '../define/readers.js';
+import type { FailureFilter } from '../status/failures.js';
 import type { StatusQuery } from '../status/status-query.js';
 import { MINUTE } from '../time/units.js';
 import { maskedName, maskSecrets } from '../util/command-secrets.js';

@@ -1,9 +1,9 @@
 // What the page's own requests ask for.
 import { MOST_RUNS } from '../clock/backfill/planned-runs.js';
-import type { FailureFilter } from '../clock/backfill/request.js';
 import { numberOf } from '../define/options.js';
 import { readName, wholeNumber } from '../define/readers.js';
 import { countFailures } from '../status/counts.js';
+import type { FailureFilter } from '../status/failures.js';
 import { nameInStore } from '../status/former-names.js';
 import type { StatusQuery } from '../status/status-query.js';
 import type { Store } from '../store/store.js';

@@ -1,8 +1,8 @@
 // The rows of the page: an event, a job, or a run.
 import { timingField } from '../define/moved-schedule.js';
-import { scheduleOf, timingOf } from '../define/stored-schedule.js';
+import { scheduleOf } from '../define/stored-schedule.js';
 import { inWords } from '../english/words.js';
-import { nextOf } from '../schedule/next-due.js';
+import { standingOf } from '../schedule/next-due.js';
 import { argsText } from '../schedule/outline.js';
 import { duesOf } from '../status/coming.js';
 import { countLastDay, failureOf } from '../status/counts.js';
@@ -12,8 +12,9 @@ import { failureCountOf, type Job, scheduleCountOf } from '../status/jobs.js';
 import { entryOf, stuckAmong } from '../status/status.js';
 import type { StatusQuery } from '../status/status-query.js';
 import { eventId, runId } from '../store/ids.js';
-import { type EventRecord, type RunRecord, type ScheduleRecord, stateOf } from '../store/records.js';
-import { parseWhen, zoneIn } from '../time/when.js';
+import { type EventRecord, type ScheduleRecord, scheduleIn } from '../store/records.js';
+import { isOpen, type RunRecord } from '../store/runs/run.js';
+import { NEVER } from '../time/units.js';
 
 const PAST_MARKS = 20;
 const COMING_MARKS = 3;
@@ -28,29 +29,25 @@ export interface Listed {
 
 /** The events of these schedules. One that no leader has seen as it is gets the event that a leader will make of it. */
 export async function listedOf(
-  { store, name, time, throttle }: StatusQuery,
+  { store, time, throttle }: StatusQuery,
   schedules: ScheduleRecord[],
 ): Promise<Listed[]> {
-  const { events, unseen } = await store.dueIndex.take(schedules.map(({ id }) => id));
-  const listed: Listed[] = [];
-  for (const schedule of schedules) {
-    const own = events.filter(({ stored }) => stored === schedule.id);
-    if (own.length > 0 && !unseen.includes(schedule.id)) {
-      listed.push(...own.map((event) => ({ event, schedule })));
-      continue;
-    }
-    await throttle.turn();
+  await throttle.turn();
+  const standing = await standingOf(schedules, store, time.now());
+  return schedules.flatMap((schedule, index) => {
     const { id: stored, job } = schedule;
-    const past = { through: 0, since: 0, anchor: undefined, last: undefined, used: undefined };
-    const timing = timingIn(schedule);
-    const next = timing ? await nextOf(schedule, store, name, time.now()) : Number.POSITIVE_INFINITY;
-    const id = own[0]?.id ?? eventId(job, stored);
-    listed.push({
-      schedule,
-      event: { ...past, id, job, stored, next, text: timing?.text ?? 'It cannot be read', tz: timing?.tz },
-    });
-  }
-  return listed;
+    const unread = {
+      id: eventId(job, stored),
+      job,
+      stored,
+      text: 'It cannot be read',
+      through: 0,
+      since: 0,
+      next: NEVER,
+    };
+    const own = standing[index] as EventRecord[];
+    return (own.length > 0 ? own : [unread]).map((event) => ({ event, schedule }));
+  });
 }
 
 /** `params` say which event and which of its runs are open. */
@@ -105,7 +102,7 @@ async function eventRow(
     detail: chosen && {
       text,
       args: argsText(run?.args) ?? args,
-      pause: pause || undefined,
+      pause: (pause && scheduleIn(pause)) || pause || undefined,
       trigger: triggerOf(event, events),
       timing: schedule && timingField(scheduleOf(schedule), tz),
       run: run && runInFull(run),
@@ -150,7 +147,7 @@ export function runRow(run: RunRecord) {
 }
 
 export function runInFull(run: RunRecord) {
-  return { ...entryOf(run), ...markOf(run), args: argsText(run.args) };
+  return { ...entryOf(run), ...markOf(run), args: argsText(run.args), saved: argsText(run.saved) };
 }
 
 /** What "run now" asks for. Only its id tells an event from the others of its job, which may have other args. */
@@ -161,33 +158,21 @@ function triggerOf({ id, job, stored }: EventRecord, ofFile: EventRecord[]): str
 }
 
 function markOf(run: RunRecord) {
-  const { due, outcome, open, started, finished, offered, dismissed, asked } = run;
-  const state = stateOf(run);
-  const settled =
-    state === 'dismissed' && dismissed === asked
-      ? 'retried'
-      : state === 'dismissed' || state === 'cancelled'
-        ? state
-        : undefined;
-  return { due, outcome, open, started, finished, settled, isOffered: offered !== undefined || undefined };
+  const { due, outcome, started, finished, state } = run;
+  const settled = state === 'retried' || state === 'dismissed' || state === 'cancelled' ? state : undefined;
+  return {
+    due,
+    outcome,
+    open: isOpen(run),
+    started,
+    finished,
+    settled,
+    isOffered: state === 'offered' || undefined,
+  };
 }
 
 function comingOf(event: EventRecord, outline: FileOutline): number[] {
   const coming: number[] = [];
   for (const due of duesOf(event, outline.scheduleOf(event))) if (coming.push(due) === COMING_MARKS) break;
   return coming;
-}
-
-function timingIn(schedule: ScheduleRecord): { text: string; tz: string | undefined } | undefined {
-  try {
-    const { when } = timingOf(scheduleOf(schedule));
-    return {
-      text: parseWhen(when, when.tz)
-        .map(({ text }) => text)
-        .join(', '),
-      tz: zoneIn(when, when.tz),
-    };
-  } catch {
-    return undefined;
-  }
 }

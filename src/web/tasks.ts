@@ -1,7 +1,9 @@
 // Actions on many failures. One goes on after its reply, and the same request again tells how it stands.
-import { failures } from '../clock/backfill/failures.js';
+
+import type { BackfillResult } from '../api/asking/backfills.js';
 import { MOST_RUNS } from '../clock/backfill/planned-runs.js';
-import type { BackfillResult, FailureFilter } from '../clock/backfill/request.js';
+import type { FailureFilter } from '../status/failures.js';
+import { failures } from '../status/failures.js';
 import type { StatusQuery } from '../status/status-query.js';
 import { systemTime, within } from '../util/time-source.js';
 
@@ -63,7 +65,7 @@ export async function dismissFailures(
   let [dismissed, seen] = [0, 0];
   for await (const { marks } of failures(store, filter)) {
     const meant = marks.filter(({ ended }) => ended <= asked).slice(0, MOST_RUNS - seen);
-    for await (const lot of throttle.lots(meant, 100)) dismissed += await store.dismiss(lot, asked);
+    for await (const lot of throttle.lots(meant, 100)) dismissed += await store.runs.dismiss(lot, asked);
     seen += meant.length;
     if (seen === MOST_RUNS) break;
     tell({ dismissed });

@@ -91,6 +91,23 @@ test('a child goes with a clock that is killed, and one that cannot load the fil
   expect((await site.trigger('a')).error).toMatch(/while loading the clock file.*port in use/);
 });
 
+test('an attempt that a stop has cut short has used no retry, in a child too', async () => {
+  const site = await running(`configure({ grace: '100ms' });
+    job('a', { isolate: true, retries: 1, backoff: '1ms' }, async (_job, run) => {
+      note('attempt ' + run.attempt + ' ' + run.lastAttempt);
+      if (run.attempt === 1) await new Promise((resolve) => run.signal.addEventListener('abort', resolve));
+      throw new Error('no luck');
+    });`);
+  const asker = site.start('trigger', 'clock.mjs', 'a');
+  await expect.poll(() => site.notes('attempt')).toHaveLength(1);
+  await site.clock.stop();
+  await asker.ended;
+  site.start('clock.mjs');
+  await expect
+    .poll(() => site.notes('attempt'))
+    .toEqual(['attempt 1 false', 'attempt 2 false', 'attempt 3 true']);
+});
+
 test('no child exists unless it is asked for', async () => {
   const site = await running(`every('1h', 'a', () => {}); job('b', { isolate: true }, shell('true'));`);
   await site.trigger('b');

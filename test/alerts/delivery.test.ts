@@ -1,4 +1,5 @@
 import { describe, expect, test, vi } from 'vitest';
+import { AlertStore } from '../../src/store/runs/alert-store.js';
 import { Undelivered } from '../../src/util/net/post.js';
 import { alertingClock } from '../support/alerting.js';
 import { fakeClock, times } from '../support/fake-clock.js';
@@ -93,7 +94,7 @@ describe('a receiver', () => {
     clock.time.set('2030-06-08T13:00:00Z');
     await clock.time.pass('2s');
     expect(clock.logs.join('\n')).toMatch(/Gave up on delivering an alert: a failed/);
-    expect([...(await clock.parts.lease.alertStore().notes()).keys()].join()).not.toContain('letter');
+    expect([...(await new AlertStore(clock.parts.lease).notes()).keys()].join()).not.toContain('letter');
   });
 });
 
@@ -135,8 +136,11 @@ describe('a leader that is killed', () => {
 test('a store that is out of reach is told of without it, and so is its return', async () => {
   const clock = await alertingClock(START, (c) => c.every('1m', 'a'));
   await clock.time.pass('2s');
-  const spies = ['changes', 'acquire'].map((method) =>
-    vi.spyOn(clock.store, method).mockRejectedValue(new Error('postgres://app:hunter2@db refused')),
+  const spies = [
+    [clock.store.notices, 'poll'],
+    [clock.store, 'acquire'],
+  ].map(([part, method]) =>
+    vi.spyOn(part, method).mockRejectedValue(new Error('postgres://app:hunter2@db refused')),
   );
   await clock.time.pass('30s');
   expect(clock.sent).toMatchObject([

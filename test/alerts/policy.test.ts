@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { clientOf } from '../../src/api/client.js';
 import { alertingClock } from '../support/alerting.js';
 import { takes } from '../support/fake-clock.js';
 
@@ -151,15 +152,43 @@ describe('due times that are skipped behind a run', () => {
   });
 });
 
+test('stored schedules whose job the file lacks are stuck after a minute, and run once it has the job', async () => {
+  let hasJob = false;
+  const clock = await alertingClock(START, (c) => {
+    c.handler = undefined;
+    if (hasJob) c.job('mail', () => {});
+  });
+  const client = clientOf(clock.store, 'clock', undefined, clock.time.now);
+  for (const id of ['ann', 'bob'])
+    await client.schedules.set({ id, job: 'mail', at: '2030-06-01T12:00:05Z' });
+  await clock.time.pass('64s');
+  expect(clock.sent).toEqual([]);
+  await clock.time.pass('15s');
+  expect(clock.sent).toMatchObject([
+    { kind: 'stuck', job: 'mail', message: expect.stringContaining('the clock file has no job "mail"') },
+  ]);
+  expect((await client.status()).waits).toEqual([{ job: 'mail', for: 'job', runs: 2 }]);
+  await clock.time.pass('5m');
+  expect(clock.sent).toHaveLength(1);
+  expect(await clock.history()).toEqual(Array(2).fill('12:00:05 pending'));
+
+  hasJob = true;
+  clock.crash();
+  await clock.restart();
+  await clock.time.pass('1m');
+  expect(await clock.history()).toEqual(Array(2).fill('12:00:05 succeeded'));
+  expect(clock.titles().slice(1)).toEqual([expect.stringMatching(/^mail.* has recovered$/)]);
+});
+
 test('a pause and a veto are no news', async () => {
   const clock = await alertingClock(START, (c) => {
     c.hooks.add('beforeRun', (run) => run.job !== 'vetoed');
     c.every('1s', 'vetoed');
     c.every('1s', 'paused');
   });
-  await clock.store.putPause({ target: 'paused', resumed: undefined });
+  await clock.store.pauses.put({ target: 'paused', resumed: undefined });
   await clock.time.pass('20s');
-  await clock.store.putPause({ target: 'paused', resumed: clock.time.wall });
+  await clock.store.pauses.put({ target: 'paused', resumed: clock.time.wall });
   await clock.time.pass('5s');
   expect((await clock.history('paused')).join()).toContain('skipped');
   expect(clock.sent).toEqual([]);

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import * as v from 'valibot';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
@@ -94,6 +95,81 @@ describe('get', () => {
     expect(hours(await client.schedules.get('x'))).toEqual([5, 10, 15]);
     expect(hours((await client.schedules.list())[0], '2030-01-01T01:00Z')).toEqual([6, 11, 16]);
   });
+});
+
+describe('upcoming gives the times that the clock then uses, for what get gives', () => {
+  test.each([
+    [{ every: '2 weeks' }],
+    [{ every: '2 weeks', at: 'Monday 09:00' }],
+    [{ every: '2 weeks', at: ['Monday 09:00', 'Thursday 09:00'], tz: 'America/Lima' }],
+    [{ every: '1 month', at: '09:00' }],
+    [{ cron: '0 9 * * MON' }],
+    [{ cron: 'H 9 * * MON' }],
+    [{ every: '2 weeks', at: ['Monday 09:00', 'Thursday 09:00'], limit: 3 }],
+    [{ at: '2030-01-02 09:00', tz: 'UTC' }],
+  ])('%o', async (timing) => {
+    const { client, pass } = await application();
+    await client.schedules.set({ id: 'x', job: 'a', ...timing });
+    await pass('4 days');
+    const times = upcoming(await client.schedules.get('x'), { count: 3 });
+    const ran = (await pass('100 days')).slice(0, 3);
+    expect(times.map((time) => time.toISO())).toEqual(ran.map(({ due }) => due.toISO()));
+  });
+
+  test('during a pause, and unless that has been changed', async () => {
+    const { client, pass } = await application();
+    await client.schedules.set({ id: 'x', job: 'a', every: '2 weeks', at: 'Monday 09:00', tz: 'UTC' });
+    await pass('8 days');
+    await client.pause('x');
+    await pass('14 days');
+    const got = await client.schedules.get('x');
+    const days = () => upcoming(got, { count: 2 }).map((time) => time.toFormat('ccc MM-dd'));
+    expect(days()).toEqual(['Mon 02-04', 'Mon 02-18']);
+    got.at = 'Friday 09:00';
+    expect(days()[0]).toMatch(/^Fri/);
+  });
+});
+
+test.each([
+  [{ cron: '0 9 * * *' }, false],
+  [{ every: '1 day', at: '09:00' }, false],
+  [{ every: '1 hour', except: 'Sat' }, false],
+  [{ cron: '0 9 * * *', tz: 'UTC' }, true],
+  [{ at: '2099-01-01T09:00Z' }, true],
+  [{ every: '1 hour' }, true],
+])(
+  "before any clock has run, %o has a next time only if the clock's zone cannot move it",
+  async (timing, isKnown) => {
+    const store = join(folder(), 'clock.db');
+    const { schedules, close } = await connect(store, { create: true });
+    onTestFinished(close);
+    await schedules.set({ id: 'x', job: 'a', ...timing });
+    expect((await schedules.get('x')).next !== null).toBe(isKnown);
+
+    const clock = new Clock({ store, tz: 'Asia/Kathmandu', logger: logger() });
+    clock.job('a', () => {});
+    await clock.tick(new Date());
+    await clock.stop();
+    await schedules.set({ id: 'y', job: 'a', cron: '0 9 * * *' });
+    expect((await schedules.get('y')).next).toMatch(/T03:15:00/);
+  },
+);
+
+test('concurrency: Infinity lifts the default for a stored schedule, and is given back in a form that survives JSON', async () => {
+  let [going, most] = [0, 0];
+  const { client, pass } = await application((clock) =>
+    clock.job('a', async () => {
+      most = Math.max(most, ++going);
+      await setImmediate();
+      going--;
+    }),
+  );
+  const ids = Array.from({ length: 25 }, (_, n) => `s${n}`);
+  await client.schedules.set(ids.map((id) => ({ id, job: 'a', in: '1h', concurrency: Infinity })));
+  const got = await client.schedules.get('s0');
+  await client.schedules.set(JSON.parse(JSON.stringify(got)));
+  await client.schedules.set(await client.schedules.list());
+  expect([(await pass('1h')).length, most]).toEqual([25, 25]);
 });
 
 test('list and removeAll go by job and by the start of the id, which is plain text', async () => {

@@ -49,7 +49,8 @@ test('with no clock, backfill and retry run here, and history keeps the failure'
   remove('fail-4');
   expect(await report(dir, ['retry', 'clock.mjs', id])).toMatchObject({ id, outcome: 'succeeded' });
   const [failure] = await report(dir, ['history', 'clock.mjs', '--failed']);
-  expect(failure).toMatchObject({ due: '2020-03-03T17:00:00.000Z', error: 'Error: no data' });
+  expect(failure).toMatchObject({ due: '2020-03-03T17:00:00.000Z', error: 'Error: no data', retried: true });
+  expect((await cli('history', 'clock.mjs', '--failed').ended).stdout).toContain('retried: Error: no data');
   expect((await cli('retry', 'clock.mjs', failure.id).ended).stdout).toContain('pass --again');
   expect(await report(dir, ['backfill', 'clock.mjs', 'report', ...WEEK])).toMatchObject({ passedOver: 5 });
   expect(days()).toEqual([2, 3, 4, 5, 6, 4]);

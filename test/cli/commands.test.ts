@@ -116,6 +116,7 @@ function commands(newStore) {
     await clock.stop('SIGKILL');
     await expect.poll(async () => (await cli('status')).stdout).toContain('were cut off');
     expect((await cli('history')).stdout).toContain('were cut off');
+    expect(await cli('once')).toMatchObject({ status: 0, output: expect.stringContaining('the clock died') });
   });
 
   test("a schedule's pause goes with it", async () => {

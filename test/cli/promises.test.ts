@@ -122,8 +122,9 @@ test.each(['has not read it', 'has it waiting'])(
       db.exec('ROLLBACK');
     }
     const command = site.start('trigger', 'clock.mjs', 'a');
-    await expect.poll(() => db.prepare('SELECT 1 FROM requests').all()).toHaveLength(1);
-    if (state === 'has it waiting') await site.shows('a', { outcome: 'pending' });
+    await expect.poll(() => db.prepare("SELECT 1 FROM runs WHERE job = 'a'").all()).toHaveLength(1);
+    if (state === 'has it waiting')
+      await expect.poll(async () => (await site.client.status()).waits).toMatchObject([{ job: 'a' }]);
     command.child.kill('SIGINT');
     expect(await command.ended).toMatchObject({ status: 1, output: expect.stringMatching(/withdr/) });
     clock.child.kill('SIGCONT');

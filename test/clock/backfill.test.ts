@@ -1,28 +1,18 @@
 import { expect, test } from 'vitest';
-import { Backfill } from '../../src/clock/backfill/backfill.js';
+import { requestBackfill } from '../../src/api/asking/backfills.js';
 import { recordOf } from '../../src/define/stored-schedule.js';
-import { emptyBatch } from '../../src/store/store.js';
+import { emptyBatch } from '../../src/store/lease.js';
 import { duesFrom } from '../../src/time/calendar/past.js';
 import { forwards } from '../../src/time/schedule.js';
 import { parseWhen } from '../../src/time/when.js';
-import { fakeClock, takes, times } from '../support/fake-clock.js';
+import { during, fakeClock, takes, times } from '../support/fake-clock.js';
 
 const NOW = '2027-01-15T09:00:00Z';
 const RANGE = { from: '2026-01-01 00:00:01', until: '2026-01-01 00:00:06' };
 
-/** Lets time pass until the backfill is over. */
-async function backfill(clock, order) {
-  const ended = Promise.allSettled([
-    new Backfill({ asked: clock.time.wall, target: 'job', ...order }, clock.parts).run(() => true),
-  ]);
-  let outcome: Awaited<typeof ended>[0] | undefined;
-  void ended.then(([settled]) => {
-    outcome = settled;
-  });
-  while (!outcome) await clock.time.pass(100);
-  if (outcome.status === 'rejected') throw outcome.reason;
-  return outcome.value.result;
-}
+const ask = ({ store, time }, order) =>
+  requestBackfill(store, { asked: time.wall, target: 'job', ...order }, { time });
+const backfill = (clock, order) => during(clock, ask(clock, order));
 
 test.each([
   [undefined, 3, 3],
@@ -43,7 +33,7 @@ test.each([
     });
     expect(await backfill(clock, { ...RANGE, concurrency })).toMatchObject({ total: 6, succeeded: 6 });
     expect([peak, times(clock.ran)]).toEqual([most, [1, 2, 3, 4, 5, 6].map((second) => `00:00:0${second}`)]);
-    const scheduled = await clock.store.history({ since: Date.parse(NOW), limit: 99 });
+    const scheduled = await clock.store.history.list({ since: Date.parse(NOW), limit: 99 });
     expect(scheduled.length).toBeGreaterThan(4);
     expect(
       scheduled.filter(({ outcome, started, due }) => outcome !== 'succeeded' || started !== due),
@@ -71,7 +61,7 @@ test('it asks "if", uses retries, stops at the present, and leaves the schedule 
   });
   await clock.restartAt('2027-01-15T12:00:00Z');
   await clock.time.pass('1s');
-  expect(attempts).toEqual(['12.1', '12.2', '14.1', '15.1']);
+  expect(attempts).toEqual(['12.1', '14.1', '12.2', '15.1']);
 });
 
 test('it fills a stretch that was missed, whose record stays, and passes over what has run', async () => {
@@ -92,19 +82,17 @@ test('it fills a stretch that was missed, whose record stays, and passes over wh
 
 test('two at once run each due time once', async () => {
   const clock = await fakeClock(NOW, (file, self) => file.cron('* * * * * * 2026', 'job', takes(self, '1s')));
-  const other = new Backfill({ asked: clock.time.wall - 1, target: 'job', ...RANGE }, clock.parts).run(
-    () => true,
-  );
+  const other = ask(clock, { ...RANGE, asked: clock.time.wall - 1 });
   await backfill(clock, { ...RANGE, concurrency: 2 });
-  await clock.time.pass('2s');
-  expect([(await other).isOver, clock.ran.length, new Set(clock.ran).size]).toEqual([true, 6, 6]);
+  await during(clock, other);
+  expect([clock.ran.length, new Set(clock.ran).size]).toEqual([6, 6]);
 });
 
 test("a run that a crash cuts off is taken up outside the job's overlap rule", async () => {
   const clock = await fakeClock(NOW, (file, self) =>
     file.every('1s', 'job', { retries: 1 }, (job, run) => run.due.year < 2027 && takes(self, '5s')(job, run)),
   );
-  void new Backfill({ asked: clock.time.wall, target: 'job', ...RANGE }, clock.parts).run(() => true);
+  void ask(clock, { ...RANGE, until: RANGE.from });
   while (clock.ran.length === 0) await clock.time.pass(10);
   clock.crash();
   await clock.start();
@@ -117,7 +105,7 @@ test("a run that a crash cuts off is taken up outside the job's overlap rule", a
 
 test('a stored schedule is named by its id, and more than 100,000 runs are refused', async () => {
   const clock = await fakeClock(NOW, (file) => file.job('report', () => {}));
-  await clock.store.putSchedules([recordOf({ id: 'job', job: 'report', cron: '* * * * * * 2026' })]);
+  await clock.store.schedules.put([recordOf({ id: 'job', job: 'report', cron: '* * * * * * 2026' })]);
   await clock.time.pass('2s');
   expect(await backfill(clock, RANGE)).toMatchObject({ succeeded: 6 });
   await expect(backfill(clock, { ...RANGE, target: 'report' })).rejects.toThrow('give its id');
@@ -144,9 +132,9 @@ test.each([
 test('missed times stay on record when the first of them were backfilled before the clock came back', async () => {
   const clock = await fakeClock(NOW, (file) => file.cron('0 * * * *', 'job'));
   await clock.time.pass('1s');
-  const [done] = await clock.store.history({ limit: 1 });
+  const [done] = await clock.store.history.list({ limit: 1 });
   const claims = [1, 2].map((hours) => ({ ...done, due: done.due + hours * 3_600_000, asked: done.due + 1 }));
-  await clock.parts.lease.commit({ ...emptyBatch(), claims });
+  await clock.parts.lease.commit({ ...emptyBatch(), runs: claims });
   await clock.restartAt('2027-01-15T15:30:00Z');
   await clock.time.pass('1s');
   expect((await clock.history()).slice(1)).toEqual([
@@ -159,14 +147,14 @@ test('missed times stay on record when the first of them were backfilled before 
 
 test('paused times stay on record when the first of them was backfilled, and the count of days holds', async () => {
   const clock = await fakeClock(NOW, (file) => file.every('3 days', 'job', { at: '09:00' }));
-  await clock.store.putPause({ target: 'job', resumed: undefined });
+  await clock.store.pauses.put({ target: 'job', resumed: undefined });
   await clock.time.pass('2s');
   await clock.restartAt('2027-01-25T12:00:00Z');
   await backfill(clock, { from: '2027-01-18', until: '2027-01-19' });
-  await clock.store.putPause({ target: 'job', resumed: clock.time.wall });
+  await clock.store.pauses.put({ target: 'job', resumed: clock.time.wall });
   await clock.time.pass('2s');
   const day = (time) => time && new Date(time).getUTCDate();
-  const runs = await clock.store.history({ limit: 2 });
+  const runs = await clock.store.history.list({ limit: 2 });
   expect(runs.map(({ due, until, outcome }) => [day(due), day(until), outcome])).toEqual([
     [21, 24, 'skipped'],
     [18, undefined, 'succeeded'],
@@ -177,10 +165,10 @@ test("a stored schedule whose id is its job's name can be backfilled, until it i
   const clock = await fakeClock(NOW, (file, self) =>
     file.job('job', async (job, run) => {
       await takes(self, '1s')(job, run);
-      await self.store.putSchedules([{ id: 'job', job: 'job', definition: undefined }]);
+      await self.store.schedules.remove({ id: 'job' }, 0);
     }),
   );
-  await clock.store.putSchedules([recordOf({ id: 'job', job: 'job', cron: '0 0 * * *' })]);
+  await clock.store.schedules.put([recordOf({ id: 'job', job: 'job', cron: '0 0 * * *' })]);
   await clock.time.pass('20s');
   await backfill(clock, { from: '2027-01-01', until: '2027-01-09' });
   expect(clock.ran).toEqual(['2027-01-01T00:00:00Z']);

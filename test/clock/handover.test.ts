@@ -91,7 +91,7 @@ describe.each([['SQLite', async (body) => siteOf(body)], ...(INITDB ? [['Postgre
       site.deploy(`job('new', () => note('ran'));`);
       await site.standby();
       await site.start('schedule', 'add', 'clock.mjs', 'new', '--every=1d').ended;
-      await leader.sees(/new .* waits as pending.*a standby's has/);
+      await leader.sees('Runs of new are waiting for a clock whose file has that job');
       await site.shows('new', { outcome: 'pending', attempt: 0 });
       await leader.stop();
       await site.shows('new', { outcome: 'succeeded', attempt: 1 });

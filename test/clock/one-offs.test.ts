@@ -1,9 +1,11 @@
 // The latest `set` wins, in each state that a one-off's run can be in.
 import { describe, expect, test } from 'vitest';
-import { Backfill } from '../../src/clock/backfill/backfill.js';
+import { requestBackfill, watchAsked } from '../../src/api/asking/backfills.js';
+import { planRetries, retryMany } from '../../src/api/asking/retries.js';
 import { recordOf } from '../../src/define/stored-schedule.js';
+import { scheduleTarget } from '../../src/store/records.js';
 import { iso } from '../../src/time/units.js';
-import { fakeClock, takes, times } from '../support/fake-clock.js';
+import { during, fakeClock, takes, times } from '../support/fake-clock.js';
 
 const at = (time) => `2027-01-05T${time}Z`;
 const [DUE, LATER] = ['10:00:05', '11:00:00'];
@@ -22,16 +24,16 @@ async function application({ fails = 0, takesMs = 0, ...options } = {}) {
       });
     }
   };
-  const clock = await fakeClock(at('10:00:00'), file, undefined, { backoff: () => 8000 });
+  const clock = await fakeClock(at('10:00:00'), file, undefined, { retryAt: (run) => run.finished + 8000 });
   const { store, time } = clock;
-  const put = (schedule) => store.putSchedules([{ ...recordOf(schedule), changed: time.wall }]);
+  const put = (schedule) => store.schedules.put([{ ...recordOf(schedule), changed: time.wall }]);
   return Object.assign(clock, {
     calls,
     put,
     set: (when, args, job = 'remind') => put({ id: 'x', job, at: at(when), args }),
-    remove: () => store.removeSchedules({ id: 'x' }, time.wall),
+    remove: () => store.schedules.remove({ id: 'x' }, time.wall),
     until: (when) => time.until(at(when)),
-    runs: async () => (await store.history({ stored: 'x', limit: 9 })).reverse(),
+    runs: async () => (await store.history.list({ stored: 'x', limit: 9 })).reverse(),
   });
 }
 
@@ -44,8 +46,8 @@ const NOT_BEGUN = {
       .then(app.stop)
       .then(() => () => app.start()),
   paused: async ({ store, time }) => {
-    await store.putPause({ target: 'x', resumed: undefined });
-    return () => store.putPause({ target: 'x', resumed: time.wall });
+    await store.pauses.put({ target: scheduleTarget('x'), resumed: undefined });
+    return () => store.pauses.put({ target: scheduleTarget('x'), resumed: time.wall });
   },
 };
 
@@ -111,7 +113,7 @@ describe.each([
     expect(await played(app, act)).toEqual([`remind ${DUE} old`, ...expected]);
     const isRetried = expected[0]?.includes(DUE);
     expect((await app.runs())[0]).toMatchObject(
-      isRetried ? { outcome: 'succeeded', attempt: 2 } : { outcome, attempt: 1, open: false },
+      isRetried ? { outcome: 'succeeded', attempt: 2 } : { outcome, attempt: 1, state: outcome },
     );
   });
 });
@@ -124,7 +126,7 @@ test.each(['moved', 'removed'])(
     await app.until('10:00:08.400');
     await act(app);
     await app.until('10:00:10');
-    expect(await app.runs()).toMatchObject([{ outcome: 'failed', open: false, error: 'Error: no luck' }]);
+    expect(await app.runs()).toMatchObject([{ outcome: 'failed', state: 'failed', error: 'Error: no luck' }]);
     await app.restartAt(at('10:59:58'));
     await app.time.pass('15s');
     expect(app.calls.slice(1)).toEqual(expected);
@@ -137,15 +139,10 @@ describe('a retry of all failures', () => {
     await app.set(DUE, 'old');
     await app.until('10:00:08');
     const retry = async () => {
-      let news: Awaited<ReturnType<Backfill['run']>>;
-      const request = { asked: app.time.wall, failed: { job: 'remind' } };
-      void new Backfill(request, app.parts)
-        .run(() => true)
-        .then((last) => {
-          news = last;
-        });
-      while (!news) await app.time.pass(100);
-      return news.result;
+      const { store, time } = app;
+      const asked = time.wall;
+      const total = await retryMany(store, await planRetries(store, { job: 'remind' }, asked), asked);
+      return during(app, watchAsked(store, asked, total, { time }));
     };
     return Object.assign(app, { retry });
   }
@@ -153,15 +150,15 @@ describe('a retry of all failures', () => {
   test.each([
     ['has been moved', (app) => app.set(LATER, 'new')],
     ['has been removed', (app) => app.remove()],
-    ['is paused', ({ store }) => store.putPause({ target: 'x', resumed: undefined })],
-    ['has its job paused', ({ store }) => store.putPause({ target: 'remind', resumed: undefined })],
+    ['is paused', ({ store }) => store.pauses.put({ target: scheduleTarget('x'), resumed: undefined })],
+    ['has its job paused', ({ store }) => store.pauses.put({ target: 'remind', resumed: undefined })],
   ])('passes over a one-off that %s, which stays failed', async (_, act) => {
     const app = await failed();
     await act(app);
     await app.time.pass('2s');
     expect(await app.retry()).toMatchObject({ total: 1, passedOver: 1 });
     expect(app.calls).toHaveLength(1);
-    expect(await app.store.history({ job: 'remind', state: 'failed', limit: 9 })).toHaveLength(1);
+    expect(await app.store.history.list({ job: 'remind', state: 'failed', limit: 9 })).toHaveLength(1);
   });
 
   test('runs one that has the same time, with the args that it has now', async () => {
@@ -196,17 +193,17 @@ test.each(Object.keys(ACTS))('a one-off that is %s a millisecond before it is du
   await app.set(DUE, 'old');
   await app.until('10:00:04.999');
   // The leader hears of no change, so only the store can stop the claim.
-  app.store.changes = async () => undefined;
+  app.store.notices.poll = async (mark) => ({ streams: [], mark });
   await act(app);
   await app.time.pass('2s');
-  delete app.store.changes;
+  delete app.store.notices.poll;
   expect(await played(app, () => {})).toEqual(expected);
 });
 
 test.each(['skip', 'replace', 'allow'])(
   'a job that sets its own next run goes on, with overlap %s',
   async (overlap) => {
-    const book = (clock, due) => clock.store.putSchedules([recordOf({ id: 'x', job: 'a', at: iso(due) })]);
+    const book = (clock, due) => clock.store.schedules.put([recordOf({ id: 'x', job: 'a', at: iso(due) })]);
     const clock = await fakeClock(at('10:00:00'), (file, self) =>
       file.job('a', { overlap }, (job, run) =>
         Promise.all([book(self, self.time.wall + 1000), takes(self, '4s')(job, run)]),
@@ -222,11 +219,11 @@ test.each([{}, { catchUp: 'skip' }, { catchUpWithin: '1m' }])(
   'a pause of its job holds a one-off, with %o',
   async (options) => {
     const app = await application(options);
-    await app.store.putPause({ target: 'remind', resumed: undefined });
+    await app.store.pauses.put({ target: 'remind', resumed: undefined });
     await app.set(DUE, 'held');
     await app.until('10:05:00');
     expect(app.calls).toEqual([]);
-    await app.store.putPause({ target: 'remind', resumed: app.time.wall });
+    await app.store.pauses.put({ target: 'remind', resumed: app.time.wall });
     await app.time.pass('2s');
     expect(app.calls).toEqual([`remind ${DUE} held`]);
   },
@@ -236,10 +233,10 @@ test('a pause holds the retry of a one-off too', async () => {
   const app = await application({ fails: 1 });
   await app.set(DUE, 'old');
   await app.until('10:00:08');
-  await app.store.putPause({ target: 'remind', resumed: undefined });
+  await app.store.pauses.put({ target: 'remind', resumed: undefined });
   await app.until('10:01:00');
   expect(app.calls).toHaveLength(1);
-  await app.store.putPause({ target: 'remind', resumed: app.time.wall });
+  await app.store.pauses.put({ target: 'remind', resumed: app.time.wall });
   await app.time.pass('2s');
   expect(app.calls).toHaveLength(2);
 });
@@ -275,14 +272,10 @@ test.each(['remind', 'expire'])(
       until: '2027-01-01 19:00',
       again: true,
     };
-    let isOver = false;
-    // As the client does, it asks again until it is over.
-    void (async () => {
-      while (!isOver) ({ isOver } = await new Backfill(request, app.parts).run(() => true));
-    })();
+    const result = requestBackfill(app.store, request, { time: app.time });
     while (app.calls.length < 16) await app.time.pass(50);
     await app.put({ id: 'x', job, cron: '0 0-23 * * *', args: 'new' });
-    while (!isOver) await app.time.pass(50);
+    await during(app, result);
     const dues = app.calls.map((call) => call.split(' ')[1]);
     expect([dues.length, new Set(dues).size]).toEqual([20, 20]);
   },

@@ -2,10 +2,12 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
+import { Triggers } from '../../src/api/asking/triggers.js';
 import { recordOf } from '../../src/define/stored-schedule.js';
 import { openStore } from '../../src/store/open.js';
+import { scheduleTarget } from '../../src/store/records.js';
 import { iso } from '../../src/time/units.js';
-import { fakeClock, takes, times } from '../support/fake-clock.js';
+import { eventsIn, fakeClock, takes, times } from '../support/fake-clock.js';
 import { folder } from '../support/process.js';
 import { newStore } from '../support/store.js';
 import { ticking } from '../support/ticking.js';
@@ -13,7 +15,7 @@ import { ticking } from '../support/ticking.js';
 const START = '2027-01-05T10:00:00Z';
 const [MINUTE, HOUR] = [60_000, 3_600_000];
 const set = (store, changed, ...schedules) =>
-  store.putSchedules(schedules.map((schedule) => ({ ...recordOf({ job: 'a', ...schedule }), changed })));
+  store.schedules.put(schedules.map((schedule) => ({ ...recordOf({ job: 'a', ...schedule }), changed })));
 
 async function withStored(schedules, file = () => {}) {
   const store = newStore();
@@ -43,7 +45,7 @@ test('one that is triggered is read first, and keeps its lock for as long as it 
     c.job('a', takes(self, '6m')),
   );
   await clock.time.pass('20s');
-  await clock.store.putRequests([{ id: 'r', target: 'x' }]);
+  void new Triggers(clock.store, clock.time).ask('x', {});
   await clock.time.pass('7m');
   expect((await clock.history()).map((line) => line.split(' ')[1])).toEqual(['succeeded', 'skipped']);
 });
@@ -54,9 +56,9 @@ test('thousands are read a slice at a time, the soonest first, and all run once'
   const later = Array.from({ length: 2500 }, (_, n) => ({ id: `a${n}`, at: '2027-01-05T10:05:00Z' }));
   await set(store, Date.parse(START), ...later, { id: 'z', at: START });
   const clock = await fakeClock(START, () => {}, store);
-  expect([times(clock.began), clock.process.registry.events.size < 1500]).toEqual([['10:00:00'], true]);
+  expect([times(clock.began), clock.parts.scheduler.oneOffs.size < 1500]).toEqual([['10:00:00'], true]);
   await clock.time.pass('1m');
-  expect([clock.process.registry.events.size, await store.dueIndex.unseen(1)]).toEqual([0, []]);
+  expect([clock.parts.scheduler.oneOffs.size, (await store.notices.poll()).streams]).toEqual([0, []]);
   await clock.time.pass('5m');
   expect([clock.began.length, new Set(times(clock.began))]).toEqual([
     2501,
@@ -81,8 +83,8 @@ const step = fc.record({
     fc.record({ set: id, timing }),
     fc.record({ set: id, timing }),
     fc.record({ remove: id }),
-    fc.record({ pause: fc.constantFrom('a', 'x') }),
-    fc.record({ resume: fc.constantFrom('a', 'x') }),
+    fc.record({ pause: fc.constantFrom('a', scheduleTarget('x')) }),
+    fc.record({ resume: fc.constantFrom('a', scheduleTarget('x')) }),
     fc.record({ tz: fc.constantFrom('UTC', 'Asia/Tokyo'), down: fc.nat(20).map((hours) => hours * HOUR) }),
   ),
 });
@@ -95,19 +97,19 @@ async function play(steps, page) {
   await clock.start(file('UTC'), now);
   for (const { wait, does } of steps) {
     if (does.set) await set(store, now, { id: does.set, ...does.timing });
-    if (does.remove) await store.putSchedules([{ id: does.remove, job: 'a', definition: undefined }]);
-    if (does.pause) await store.putPause({ target: does.pause, resumed: undefined });
-    if (does.resume) await store.putPause({ target: does.resume, resumed: now });
+    if (does.remove) await store.schedules.remove({ id: does.remove }, 0);
+    if (does.pause) await store.pauses.put({ target: does.pause, resumed: undefined });
+    if (does.resume) await store.pauses.put({ target: does.resume, resumed: now });
     now += does.down ?? 0;
     if (does.tz) await clock.start(file(does.tz), now);
     // A clock looks at its store each second, so it never sleeps past a schedule that it has not read.
     for (const end = now + wait; now < end; await clock.until(now)) {
       await clock.until(now);
-      const events = await store.events();
+      const events = await eventsIn(store);
       now = Math.min(end, ...events.map(({ next }) => (next > now ? next : end)));
     }
   }
-  const runs = await store.history({ limit: 10_000 });
+  const runs = await store.history.list({ limit: 10_000 });
   return runs
     .map(({ stored, due, until, outcome }) => `${stored} ${iso(due)} ${until && iso(until)} ${outcome}`)
     .sort();

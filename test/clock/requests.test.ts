@@ -1,18 +1,13 @@
 import { expect, test } from 'vitest';
-import { Triggers } from '../../src/api/asking/requests.js';
-import { fakeClock } from '../support/fake-clock.js';
+import { Triggers } from '../../src/api/asking/triggers.js';
+import { during, fakeClock } from '../support/fake-clock.js';
 
 const START = '2027-01-05T10:00:00Z';
 
 /** Triggers `job` with each of `allArgs` at once, and gives the runs when all have ended. */
 async function triggered(clock, job, allArgs) {
   const triggers = new Triggers(clock.store, clock.time);
-  let runs: Awaited<ReturnType<Triggers['ask']>>[];
-  void Promise.all(allArgs.map((args) => triggers.ask(job, { args: JSON.stringify(args) }))).then((all) => {
-    runs = all;
-  });
-  while (!runs) await clock.time.pass(100);
-  return runs;
+  return during(clock, Promise.all(allArgs.map((args) => triggers.ask(job, { args: JSON.stringify(args) }))));
 }
 
 test.each(['skip', 'wait', 'allow'])(
@@ -28,7 +23,7 @@ test.each(['skip', 'wait', 'allow'])(
     expect([heard, runs.map(({ args }) => Number(args))]).toEqual([numbers, numbers]);
     expect(new Set(runs.map(({ outcome }) => outcome))).toEqual(new Set(['succeeded']));
     expect(await clock.history('pulse')).not.toContainEqual(expect.not.stringContaining('succeeded'));
-    expect([await clock.store.openRequests(1), clock.process.health.storeErrors]).toEqual([[], 0]);
+    expect([await clock.store.runs.openCounts(), clock.process.health.storeErrors]).toEqual([[], 0]);
   },
 );
 
@@ -40,10 +35,12 @@ test('a trigger that a new leader finds waiting is not skipped for one that the 
       (_job, { args }) => heard.push(args) && new Promise((resolve) => time.after(5000, resolve)),
     ),
   );
-  await clock.store.putRequests([{ id: '1', target: 'a\n1' }]);
+  const triggers = new Triggers(clock.store, clock.time);
+  void triggers.ask('a', { args: '1', patience: 0 });
   await clock.time.pass('2s');
+  void triggers.ask('a', { args: '2', patience: 0 });
+  await clock.time.pass(100);
   await clock.process.election.resign();
-  await clock.store.putRequests([{ id: '2', target: 'a\n2' }]);
   await clock.start();
   await clock.time.pass('15s');
   expect(heard).toEqual([1, 2]);
@@ -55,7 +52,7 @@ test('of a batch that the store refuses, the bad run fails alone, with the reaso
     file.job('a', { overlap: 'allow' }, (_job, { args }) => void heard.push(args)),
   );
   clock.store.db.db.exec(
-    `CREATE TRIGGER fussy BEFORE INSERT ON runs WHEN new.args = '13' BEGIN SELECT RAISE(ABORT, 'unlucky'); END`,
+    `CREATE TRIGGER fussy BEFORE UPDATE ON runs WHEN new.args = '13' AND new.state = 'running' BEGIN SELECT RAISE(ABORT, 'unlucky'); END`,
   );
   const runs = await triggered(clock, 'a', [11, 12, 13, 14]);
   expect([heard, runs.map(({ outcome }) => outcome)]).toEqual([
@@ -77,7 +74,7 @@ test('an outcome that the store refuses is recorded without its output, beside t
     `CREATE TRIGGER fussy BEFORE UPDATE ON runs WHEN new.output LIKE 'b%' BEGIN SELECT RAISE(ABORT, 'no'); END`,
   );
   await clock.time.pass('6s');
-  expect(await clock.store.history({ limit: 9 })).toMatchObject([
+  expect(await clock.store.history.list({ limit: 9 })).toMatchObject([
     { job: 'b', outcome: 'succeeded', output: undefined, error: 'the store refused its record: no' },
     { job: 'a', outcome: 'succeeded', output: 'a\n' },
   ]);

@@ -121,14 +121,13 @@ describe('a batch of runs, which is prepared ahead of its time', () => {
     const acquire = store.acquire.bind(store);
     store.acquire = async (holder) => {
       const lease = await acquire(holder);
-      return {
-        ...lease,
-        commit: (batch, notBefore) => Promise.resolve(notBefore).then(() => lease.commit(batch)),
-      };
+      const commit = lease.commit.bind(lease);
+      lease.commit = (batch, notBefore) => Promise.resolve(notBefore).then(() => commit(batch));
+      return lease;
     };
     const clock = await fakeClock('2026-06-01T00:00:05Z', many, store);
     await clock.time.pass(4999);
-    expect([...clock.parts.admission.runs()].length).toBe(600);
+    expect(clock.parts.claimer.unstarted.length).toBe(600);
     clock.crash();
     clock.time.block(1);
     await clock.start();

@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { contextOf } from '../../src/clock/context.js';
 import { Worker } from '../../src/clock/worker.js';
-import { emptyBatch } from '../../src/store/store.js';
+import { emptyBatch } from '../../src/store/lease.js';
 import { fakeClock, takes } from '../support/fake-clock.js';
 
 /** A clock with a run going, whose next write of an outcome fails after `ms`. */
@@ -38,17 +38,22 @@ test('a report undoes neither a later attempt, nor a leader that has given up on
   const owners = [heartbeat.newOwner(), heartbeat.newOwner()];
   const attempt = (due, number, outcome) => ({
     ...{ event: 'a~0123456789abcdef', job: 'a', host: 'h', due },
-    ...{ attempt: number, outcome, open: outcome !== 'succeeded', owner: owners[number - 1] },
+    ...{
+      attempt: number,
+      outcome,
+      state: outcome === 'failed' ? 'pending' : outcome,
+      owner: owners[number - 1],
+    },
   });
   await clock.parts.lease.commit({
     ...emptyBatch(),
-    claims: [0, 1, 2].map((due) => attempt(due, 2, 'running')),
+    runs: [0, 1, 2].map((due) => attempt(due, 2, 'running')),
   });
   const reported = async (...runs) => {
-    const [before] = await clock.store.runs(runs);
-    for (const run of runs) recorder.record(run);
+    const [before] = await clock.store.runs.find(runs);
+    for (const run of runs) recorder.record({ ...run, snapshot: () => run });
     await recorder.flush();
-    const [after] = await clock.store.runs(runs);
+    const [after] = await clock.store.runs.find(runs);
     return after.outcome === before.outcome ? [] : [`${after.attempt} ${after.outcome}`];
   };
   expect(await reported(attempt(0, 1, 'failed'))).toEqual([]);
@@ -61,7 +66,7 @@ test('a worker does not start what it claimed before it was given up on, or told
   const clock = await fakeClock('2027-01-05T10:00:00Z', (file) => file.every('1h', 'a'));
   const { store, time, declarations, log } = clock.process;
   const context = contextOf({ declarations, store, time, log, role: 'worker' });
-  const [record] = await store.history({ limit: 1 });
+  const [record] = await store.history.list({ limit: 1 });
   let take: (message) => Promise<void>;
   const broker = {
     work(_queue, _concurrency, taker) {
@@ -74,7 +79,7 @@ test('a worker does not start what it claimed before it was given up on, or told
   const ranAfter = async (meanwhile) => {
     context.heartbeat.membership.claim = async (_messages, owner) => {
       await meanwhile(context.heartbeat);
-      return [{ ...record, outcome: 'running', open: true, owner }];
+      return [{ ...record, outcome: 'running', state: 'running', owner }];
     };
     clock.ran.length = 0;
     await Promise.all([take({ ...record, rules: {} }), time.pass(100)]);

@@ -61,6 +61,6 @@ test('a --count over 100,000 is refused', async () => {
 });
 
 test('Leak: a million ticks of zoned events fit in a small heap', async () => {
-  const { status, stdout } = await launch(NODE, [join(ROOT, 'bench/subjects/ticks.mjs')], heap(24)).ended;
+  const { status, stdout } = await launch(NODE, [join(ROOT, 'test/define/ticks.mjs')], heap(24)).ended;
   expect([status, stdout]).toEqual([0, expect.stringContaining('1,000,000')]);
 }, 300_000);

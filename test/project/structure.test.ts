@@ -53,7 +53,7 @@ test('every folder is one of the rooms, and only the command line uses the comma
   );
 });
 
-test('no folder but src/store/sql has more than 20 files', () => {
+test('no folder has more than 20 files', () => {
   const folders = ['src', 'test', 'bench', 'docs']
     .flatMap((top) => readdirSync(join(ROOT, top), { recursive: true, withFileTypes: true }))
     .filter((entry) => entry.isFile())
@@ -62,24 +62,16 @@ test('no folder but src/store/sql has more than 20 files', () => {
   const crowded = [...new Set(folders)].filter(
     (name) => folders.filter((other) => other === name).length > 20,
   );
-  expect(crowded).toEqual([join('src', 'store', 'sql')]);
+  expect(crowded).toEqual([]);
 });
 
-test('the clock knows the Store interface, and none of the stores', () => {
+test('the clock knows nothing of SQLite or PostgreSQL', () => {
   const targets = imports.filter(
     ({ file, target }) => /^(clock|schedule|run|define)\//.test(file) && target.startsWith('store/'),
   );
-  expect(new Set(targets.map(({ target }) => target))).toEqual(
-    new Set([
-      'store/due-index.js',
-      'store/ids.js',
-      'store/place.js',
-      'store/queries.js',
-      'store/records.js',
-      'store/register.js',
-
-      'store/store.js',
-    ]),
+  expect(targets.length).toBeGreaterThan(20);
+  expect(targets.filter(({ target }) => /^store\/(sqlite|postgres|migrations|open)/.test(target))).toEqual(
+    [],
   );
 });
 

@@ -1,5 +1,7 @@
 // What the application does to a clock. Its acts come among the faults, and also while every process is down.
-import { ACCOUNTS, cronOf } from './world/clock-file.js';
+import { auditCounts } from './model/counts.js';
+import { cronOf, FOLLOWED } from './world/clock-file.js';
+import { ACCOUNTS } from './world/ledger.js';
 import type { World } from './world/world.js';
 
 export const CHANGES = ['moved', 'set again', 'removed'] as const;
@@ -12,9 +14,11 @@ const SCHEDULES = ['schedule1', 'schedule2', 'schedule3'];
 
 const wholeSecond = (time: number) => Math.floor(time / 1000) * 1000;
 const latest = ({ application }: World, id: string) => application.oneOffs.get(id)?.at(-1);
-/** All but those that were set in bulk, or for now. */
+/** All but those that an act of their own has set. */
 const oneOffs = (world: World) =>
-  [...world.application.oneOffs.keys()].filter((id) => !/^(bulk|now)/.test(id) && latest(world, id).when);
+  [...world.application.oneOffs.keys()].filter(
+    (id) => !/^(bulk|now|customer|poison|novel)/.test(id) && latest(world, id).when,
+  );
 
 function stateOf(world: World, id: string): string | undefined {
   const { application, server, timeline } = world;
@@ -22,7 +26,8 @@ function stateOf(world: World, id: string): string | undefined {
   if (!when) return undefined;
   if (when.at > timeline.now) return 'not yet due';
   const run = server.ledger.runs.findLast(({ stored, due }) => stored === id && due === when.at);
-  if (!run?.attempt && (application.pauseOf(id) || application.pauseOf(job))) return 'paused';
+  if (!run?.attempt && run?.open !== false && (application.pauseOf(id) || application.pauseOf(job)))
+    return 'paused';
   if (!run) return world.leader ? undefined : 'due with the clock down';
   if (!run.open) return 'over';
   if (run.isOffered) return 'offered to a worker';
@@ -60,10 +65,17 @@ function timeFor(world: World, id: string): number {
   return former || wholeSecond(timeline.now + chance.pick([past, soon, soon, far]));
 }
 
+/** Some are set in a transaction of the application's, which stays open for a while. */
+function openFor(world: World): number | undefined {
+  if (!world.chance.odds(0.2)) return undefined;
+  world.saw('transaction left open');
+  return world.chance.span(50, 15_000);
+}
+
 function set(world: World, id: string, at: number): void {
   const { chance, application } = world;
   const job = (chance.odds(0.7) && latest(world, id)?.job) || chance.pick(ONE_OFF_JOBS);
-  application.setOneOffs(() => [{ id, job, at }]);
+  application.setOneOffs(() => [{ id, job, at }], openFor(world));
 }
 
 function change(world: World, id: string): void {
@@ -118,24 +130,88 @@ function setSchedule({ chance, plan, application }: World): void {
 
 function setBulk(world: World): void {
   const { chance, timeline, application } = world;
-  const length = chance.odds(0.05) && !(world.plan.page < 10) ? chance.between(200, 600) : chance.span(4, 40);
+  const job = chance.pick(['quick', 'quick', 'remind']);
+  const isHuge = job === 'quick' && chance.odds(0.05) && !(world.plan.page < 10);
+  const length = isHuge ? chance.between(200, 600) : chance.span(4, job === 'quick' ? 40 : 20);
   const at = wholeSecond(timeline.now + chance.between(-2000, 5000));
   const first = application.oneOffs.size;
   if (length > world.plan.page) world.saw('more due together than a page');
-  application.setOneOffs(() =>
-    Array.from({ length }, (_, index) => ({
-      id: `bulk${first + index}`,
-      job: 'quick',
-      at,
-      args: { account: (first + index) % ACCOUNTS },
-    })),
+  application.setOneOffs(
+    () =>
+      Array.from({ length }, (_, index) => ({
+        id: `bulk${first + index}`,
+        job,
+        at,
+        args: { account: (first + index) % ACCOUNTS },
+      })),
+    openFor(world),
   );
+}
+
+/** Each of some customers has a run that waits for its rate. Then a new customer has one. */
+function blockCustomers(world: World): void {
+  const { chance, timeline, application } = world;
+  const set = (accounts: number, runs: number) =>
+    application.setOneOffs(() =>
+      Array.from({ length: accounts * runs }, (_, index) => {
+        const account = `customer${application.oneOffs.size + (index % accounts)}`;
+        return {
+          id: `${account}.${index}`,
+          job: 'metered',
+          at: wholeSecond(timeline.now),
+          args: { account },
+        };
+      }),
+    );
+  set(chance.between(2, 8), 2);
+  timeline.after(chance.span(1000, 4000), () => world.isCalm || set(1, 1));
+}
+
+function setOf(job: string) {
+  return ({ chance, timeline, application }: World) =>
+    application.setOneOffs(() => [
+      {
+        id: `${job}${application.oneOffs.size}`,
+        job,
+        at: wholeSecond(timeline.now + chance.between(0, 3000)),
+      },
+    ]);
+}
+
+function cancel(world: World): void {
+  const { application, chance, server } = world;
+  const open = [...server.ledger.open].filter(({ job }) => job !== 'pulse');
+  const run = chance.pick(open);
+  const job = chance.pick(['retried', 'deaf', 'waits', 'edited', 'quick', 'remind', 'receipt', 'metered']);
+  application.cancel(chance.pick([job, job, run, run?.stored ?? run?.origin]) ?? job);
+}
+
+/** As when a customer leaves. */
+function removeFollowed({ application, chance, server }: World): void {
+  const { origin } =
+    chance.pick([...server.ledger.open].filter((run) => run.origin && run.attempt > 0)) ?? {};
+  if (origin) application.remove(origin);
+}
+
+function retryOne({ chance, server, requests }: World): void {
+  const failed = server.ledger.inStore.filter(({ state, job }) => state === 'failed' && job !== 'poison');
+  const kind = chance.pick([undefined, 'one-off', 'follower']);
+  const run = chance.pick(failed.filter((each) => each.kind === kind));
+  // Of two that ask for one run at once, either may get it.
+  const isAsked = requests.retries.some((other) => other.failed === run);
+  if (!run || isAsked || requests.backfills.some(({ ended }) => !ended)) return;
+  if (kind === 'one-off' && chance.odds(0.4)) requests.triggerFailed(run);
+  else requests.retry(run);
 }
 
 function trigger(world: World, count: number): void {
   const { chance, plan, requests } = world;
   const isScheduled = count === 1 && plan.jobs.includes('slow') && chance.odds(0.3);
-  requests.trigger(isScheduled ? 'slow' : chance.pick(['serial', 'quick']), count);
+  requests.trigger(
+    isScheduled ? 'slow' : chance.pick(['serial', 'quick']),
+    count,
+    count > 1 || chance.odds(0.6),
+  );
 }
 
 /** It is costly, so a world has one at most. */
@@ -147,9 +223,13 @@ export function flood(world: World): void {
 function pause(world: World): void {
   const { chance, plan, application, timeline } = world;
   const jobs = plan.jobs.filter((job) => job !== 'pulse');
-  const target = chance.pick(chance.pick([jobs, jobs, SCHEDULES, ONE_OFF_JOBS, oneOffs(world)]));
+  const target = chance.pick(
+    chance.pick([jobs, jobs, SCHEDULES, ONE_OFF_JOBS, Object.keys(FOLLOWED), oneOffs(world)]),
+  );
   if (!target) return;
   const length = chance.span(plan.beat / 2, 30 * plan.beat);
+  if (chance.odds(0.3))
+    timeline.after(chance.between(0, length), () => world.isCalm || application.cancel(target));
   if (chance.odds(0.3)) {
     application.pause(target, length);
     return;
@@ -187,9 +267,9 @@ function retryFailures({ chance, plan, requests, timeline, server }: World): voi
   const failed = server.ledger.runs.filter(
     ({ job, outcome, open }) => job === 'retried' && outcome === 'failed' && !open,
   );
-  const [other, until] = [chance.pick(['retried', 'deaf', 'stored', 'edited', 'remind']), timeline.now];
-  const target = failed.length > 1 && other !== 'remind' ? 'retried' : other;
-
+  const other = chance.pick(['retried', 'deaf', 'stored', 'edited', 'remind', 'receipt', 'receipt']);
+  const target = failed.length > 1 && !['remind', 'receipt'].includes(other) ? 'retried' : other;
+  const until = timeline.now;
   const range = {
     from: Math.min(until - chance.between(10, 100) * plan.beat, failed.at(-2)?.due ?? until),
     until,
@@ -199,7 +279,7 @@ function retryFailures({ chance, plan, requests, timeline, server }: World): voi
     target,
     ...range,
     again: false,
-    concurrency: chance.pick([1, 3]),
+    concurrency: chance.pick([0, 1, 3]),
     isOfFailures: true,
   });
 }
@@ -218,10 +298,13 @@ export const ACTS: Record<string, [weight: number, act: (world: World) => void]>
   trigger: [2, (world) => trigger(world, 1)],
   'burst of triggers': [1, (world) => trigger(world, world.chance.span(2, 20))],
   pause: [3, pause],
-  cancel: [
-    1.5,
-    ({ application, chance }) => application.cancel(chance.pick(['retried', 'deaf', 'waits', 'edited'])),
-  ],
+  cancel: [2, cancel],
+  'customers behind their rates': [0.3, blockCustomers],
+  'job that kills its process': [0.2, setOf('poison')],
+  'job that some clocks lack': [0.5, setOf('novel')],
+  'removal of what is followed': [0.7, removeFollowed],
+  count: [1, auditCounts],
+  retry: [1.5, retryOne],
   backfill: [1.5, backfill],
   'retry of failures': [0.7, retryFailures],
 };

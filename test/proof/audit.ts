@@ -1,11 +1,13 @@
 // Holds what the actions saw against the history and the alerts. It gives a line for each broken promise.
 import { auditBackfills } from './model/backfills.js';
+import { auditCancels } from './model/counts.js';
 import { auditDueTimes } from './model/due-times.js';
 import { auditFollowers } from './model/followers.js';
 import { auditLimits } from './model/limits.js';
 import { noticeOf, time } from './model/notice.js';
 import { auditOneOffs, termOf } from './model/one-offs.js';
 import { auditPauses } from './model/pauses.js';
+import { auditRetries } from './model/retries.js';
 import { auditTriggers } from './model/triggers.js';
 import { JOBS } from './world/clock-file.js';
 import type { Run } from './world/ledger.js';
@@ -22,13 +24,15 @@ export function audit(world: World, from: number, until: number): string[] {
   const { starts } = world;
   const notice = noticeOf(world);
   // A trigger's due time only names its run.
-  const isEarly = ({ latestReading, due, args }: Start) => latestReading < due && args?.trigger === undefined;
+  const isEarly = ({ latestReading, due, run }: Start) => latestReading < due && run?.kind !== 'trigger';
   return [
     ...twice(world),
     ...starts.flatMap((start) => (isEarly(start) ? `early: ${nameOf(start)}` : [])),
     ...starts.flatMap((start) => (start.claim ? [] : `unrecorded: ${nameOf(start)}`)),
     ...auditLimits(world, notice),
-    ...auditFollowers(world, until),
+    ...auditFollowers(world, notice, until),
+    ...auditCancels(world),
+    ...auditRetries(world),
     ...overlaps(starts),
     ...records.flatMap(({ subject, due, open, outcome, opened }) =>
       due <= until &&
@@ -59,14 +63,14 @@ function twice({ starts, application }: World): string[] {
       .get(subject)
       ?.some(({ when, landed }) => !when && landed.at > at && landed.at < due);
     if (isForgotten && due - at > 60_000) return `${due} ${run?.event}`;
-    if (run?.backfill !== undefined) return `${due} ${run.opened.order}`;
+    if (run?.backfill !== undefined || run?.origin) return `${due} ${run.opened.order}`;
     const versions = application.oneOffs.get(subject);
     return args?.trigger ?? (run && versions ? `${due} ${termOf(run, versions)}` : due);
   };
   return starts.flatMap((start) => {
-    const { job, subject, attempt } = start;
+    const { subject, attempt } = start;
     const isAgain = seen.size === seen.add(`${subject} ${whichRun(start)} ${attempt}`).size;
-    return isAgain || attempt > 1 + (JOBS[job].options.retries ?? 0) ? `twice: ${nameOf(start)}` : [];
+    return isAgain ? `twice: ${nameOf(start)}` : [];
   });
 }
 
@@ -99,7 +103,7 @@ function isBeyondReach({ member, at, toldAt }: Start, moment: number): boolean {
   return hasLapsed && (isStalled || toldAt <= moment);
 }
 
-/** A success on record happened, and a success is on record unless its process died or fell silent first. */
+/** A success or a failure on record happened, and a success is on record unless its process died or fell silent first. */
 function untrue(starts: Start[], records: Run[]): string[] {
   const isOnRecord = ({ run, attempt }: Start) => run?.outcome === 'succeeded' && run.attempt === attempt;
   const successes = new Set(
@@ -107,7 +111,14 @@ function untrue(starts: Start[], records: Run[]): string[] {
   );
   const isVouchedFor = ({ member: { endedCleanly, session, thread }, at }: Start) =>
     endedCleanly && !session.lapses.some(([from, until]) => from <= thread.endedAt && until >= at);
+  const made = new Set(starts.map(({ claim }) => claim));
   return [
+    ...records
+      .filter(({ claims }) => claims.some((claim) => claim.end?.outcome === 'failed' && !made.has(claim)))
+      .map(
+        ({ subject, due, error }) =>
+          `untrue: ${subject} due ${time(due)} failed with no action called: ${error}`,
+      ),
     ...records
       .filter((run) => run.outcome === 'succeeded' && !successes.has(run))
       .map(({ subject, due }) => `untrue: ${subject} due ${time(due)} is on record as a success`),

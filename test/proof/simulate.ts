@@ -4,29 +4,50 @@ import { setImmediate as turn } from 'node:timers/promises';
 import { ACTS, flood, watchOneOffs } from './acts.js';
 import { audit } from './audit.js';
 import { BROKER_FAULTS, deploy, FAULTS, SHORT_STEP } from './faults.js';
-
+import { watchWaiting } from './model/waiting.js';
 import { lendTime } from './world/application.js';
-import { World } from './world/world.js';
+import { type Plan, World } from './world/world.js';
 
-/** `patience` is how long a world that is left in peace may take over each step of finishing what it has begun. */
-export async function simulate(seed: number, print?: (line: string) => void, patience = 3_600_000) {
-  const world = new World(seed, print);
+/** Makes a small world that is likely to show one kind of fault. */
+export interface Focus extends Partial<Plan> {
+  /** Its only faults and acts. */
+  only: string[];
+}
+
+const PLAIN: Partial<Plan> = {
+  beat: 1000,
+  lease: 2000,
+  clocks: 2,
+  workers: 0,
+  concurrency: undefined,
+  page: 2,
+  lot: 2,
+  hasLimits: false,
+  hasFlood: false,
+  keep: 1000,
+  jobs: ['pulse'],
+};
+
+export async function simulate(seed: number, print?: (line: string) => void, focus?: Focus) {
+  const world = new World(seed, print, focus && { ...PLAIN, ...focus });
   const giveBack = lendTime(world.timeline);
   try {
-    return await live(world, patience);
+    return await live(world, focus);
   } finally {
     giveBack();
   }
 }
 
-async function live(world: World, patience: number) {
+async function live(world: World, focus?: Focus) {
   const { timeline } = world;
   watchOneOffs(world);
+  watchWaiting(world);
   const began = timeline.now;
   await timeline.pass(1000);
   const from = timeline.now;
-  const faults = await storm(world);
-  const until = await calm(world, patience);
+  const faults = await storm(world, focus?.only);
+  // A world that is broken on purpose may never catch up.
+  const until = await calm(world, focus ? 120_000 : 3_600_000);
   const findings = [...world.findings, ...audit(world, from, until)];
 
   const story = world.starts.map(({ member, event, due, attempt, at }) => [
@@ -51,12 +72,16 @@ async function live(world: World, patience: number) {
 }
 
 /** Each world has only some kinds of fault, since one kind can hide what another would show. */
-async function storm(world: World): Promise<Record<string, number>> {
+async function storm(world: World, only?: string[]): Promise<Record<string, number>> {
   const { chance, timeline, plan } = world;
   const all = Object.entries({ ...FAULTS, ...ACTS, ...(plan.workers > 0 && BROKER_FAULTS) });
-  const kinds = all.filter(([kind]) => kind === 'one-off' || chance.odds(kind.includes('step') ? 0.3 : 0.6));
+  const kinds = all.filter(
+    ([kind]) =>
+      only?.includes(kind) ?? (kind === 'one-off' || chance.odds(kind.includes('step') ? 0.3 : 0.6)),
+  );
   const total = kinds.reduce((sum, [, [weight]]) => sum + weight, 0);
-  const [count, longestPause] = plan.beat > 1000 ? [40, 120_000] : [200, chance.pick([1000, 3000, 6000])];
+  const [count, longestPause] =
+    plan.beat > 1000 ? [40, 120_000] : [only ? 80 : 200, chance.pick([1000, 3000, 6000])];
   const tally = {};
   for (let left = count; left > 0; left--) {
     await timeline.pass(chance.span(5, longestPause));
@@ -82,7 +107,10 @@ async function storm(world: World): Promise<Record<string, number>> {
   return tally;
 }
 
-/** Ends the faults, waits for the world to catch up, and stops it. Gives the time up to which all must be in order. */
+/**
+ * Ends the faults, waits for the world to catch up, and stops it. Gives the time up to which all must be in order.
+ * `patience` is how long it may take over each step.
+ */
 async function calm(world: World, patience: number): Promise<number> {
   const { timeline, server, plan, application, requests } = world;
   world.trace('CALM');
@@ -92,7 +120,8 @@ async function calm(world: World, patience: number): Promise<number> {
     fates.length = 0;
   await timeline.pass(Math.max(0, world.machines[0].offUntil - timeline.now));
   for (const machine of world.machines) if (machine.offset !== 0) world.step(machine, 0);
-  deploy(world, world.versions.at(-1));
+  const last = world.versions.at(-1);
+  deploy(world, last.hasNovel ? last : { ...last, hasNovel: true });
   const isTrue = (sql, ...values) => server.select(sql, ...values).length > 0;
   const waitFor = async (condition: () => boolean) => {
     const deadline = timeline.now + patience;
@@ -101,15 +130,17 @@ async function calm(world: World, patience: number): Promise<number> {
   await waitFor(() => application.isIdle);
   for (const { target } of application.pauses) application.resume(target);
   await waitFor(() => application.isIdle && requests.isIdle);
-  const isRead = () => !isTrue('SELECT 1 FROM schedules WHERE coalesce(seen, -1) <> revision');
+  const isRead = () => !isTrue("SELECT 1 FROM notices WHERE topic IN ('schedules', 'later', 'pauses')");
   await waitFor(isRead);
   if (!isRead()) world.findings.push('hung: some schedules were never read');
   const until = timeline.now + SHORT_STEP;
   const pulses = () =>
     world.starts.filter(({ job, at, due }) => job === 'pulse' && at > until && due > until);
   const owed = `SELECT 1 FROM events WHERE removed = 0 AND next <= ?
-    UNION ALL SELECT 1 FROM runs WHERE open = 1 AND due <= ?`;
-  await waitFor(() => pulses().length > 2 && !isTrue(owed, until, until));
+    UNION ALL SELECT 1 FROM runs WHERE state IN ('pending', 'offered', 'running', 'stopping') AND due <= ?`;
+  // The followers of what has ended are made a little later.
+  const isOwed = () => isTrue(owed, until, until) || isTrue("SELECT 1 FROM notices WHERE job = 'remind'");
+  await waitFor(() => pulses().length > 2 && !isOwed());
   await waitFor(() => !isTrue("SELECT 1 FROM alerts WHERE id LIKE 'letter %'"));
 
   // A clock that has sent many alerts holds back the rest for minutes, or until it stops. So they all stop,

@@ -7,7 +7,7 @@ const START = '2030-06-01T12:00:00Z';
 const fails = () => {
   throw new Error('no luck');
 };
-const lastOf = async (clock) => (await clock.store.history({ limit: 1 }))[0];
+const lastOf = async (clock) => (await clock.store.history.list({ limit: 1 }))[0];
 
 describe('around', () => {
   test('wraps each attempt, the first outermost, and knows the last', async () => {

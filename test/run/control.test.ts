@@ -1,7 +1,7 @@
 // Limits, turns, the waits between attempts, deadlines, cancelling and followers.
 import { describe, expect, test } from 'vitest';
+import { retryOne } from '../../src/api/asking/retries.js';
 import { clientOf } from '../../src/api/client.js';
-import { Backfill } from '../../src/clock/backfill/backfill.js';
 import { Declarations } from '../../src/define/declarations.js';
 import { NoRetry, RetryAfter } from '../../src/define/retries.js';
 import { alertingClock } from '../support/alerting.js';
@@ -70,7 +70,7 @@ describe('limits', () => {
       runs: expect.any(Number),
     });
     await clock.time.pass('5s');
-    expect(clock.calls.map((call) => call.slice(0, 3))).toEqual(['2 a', '3 a', '4 b', '5 a', '6 b']);
+    expect(clock.calls.map((call) => call.slice(0, 3))).toEqual(['2 a', '3 b', '4 a', '5 b', '6 a']);
   });
 
   test('a rate holds through a crash', async () => {
@@ -120,16 +120,16 @@ describe('limits', () => {
       Array.from({ length: 300 }, (_, n) => accountOf(n)),
     );
     await clock.time.pass('25s');
-    expect(clock.process.registry.events.size).toBeLessThan(130);
+    expect(clock.parts.admission.inHand.size).toBeLessThan(20);
     const { waits } = await clientFor(clock).status();
-    expect(Math.abs(waits[0].runs - (300 - clock.calls.length))).toBeLessThan(11);
+    expect(waits[0].runs).toBe(300 - clock.calls.length);
     await clock.stop();
     await clock.start();
     await clock.time.pass('60s');
     expect([clock.calls.length, await clock.history()]).toEqual([300, Array(300).fill('10:00:03 succeeded')]);
   });
 
-  test('a cancel reaches the runs that are deferred, and no later ones', async () => {
+  test('a cancel reaches the runs that wait in the store, and no later ones', async () => {
     const clock = await withJobs({ a: { concurrency: 1 } }, {}, { page: 2 });
     await clock.due(3, 'a', Array(20).fill('old'));
     await clock.time.pass('5500ms');
@@ -222,7 +222,7 @@ test('a cancel ends a run that is going, waiting or to be retried, with no retry
     await client.cancel('waiting'),
   ]).toEqual([1, 1, 1, 0]);
   await clock.time.pass('2s');
-  expect([...clock.parts.admission.runs()]).toEqual([]);
+  expect(await clock.store.runs.openCounts()).toEqual([]);
   await clock.time.pass('2m');
   expect([await client.history(), clock.sent]).toMatchObject([
     [
@@ -237,7 +237,7 @@ test('a cancel ends a run that is going, waiting or to be retried, with no retry
 
 test.each(['a', ''])('a pause of %j ends by itself, and what is due at that moment runs', async (target) => {
   const clock = await fakeClock(START, (file) => file.cron('*/10 * * * * *', 'a'));
-  await clock.store.putPause({ target, resumed: undefined, until: Date.parse(START) + 30_000 });
+  await clock.store.pauses.put({ target, resumed: undefined, until: Date.parse(START) + 30_000 });
   await clock.time.pass('45s');
   expect(await clock.history()).toEqual([
     '10:00:00 succeeded',
@@ -245,7 +245,7 @@ test.each(['a', ''])('a pause of %j ends by itself, and what is due at that mome
     '10:00:30 succeeded',
     '10:00:40 succeeded',
   ]);
-  expect((await clock.store.changes(0)).pauses).toEqual([]);
+  expect(await clock.store.pauses.records()).toEqual([]);
 });
 
 describe('after', () => {
@@ -269,23 +269,23 @@ describe('after', () => {
       ['0 to s3', '0 own'],
       ['10:00:00 succeeded', '10:01:00 skipped'],
     ]);
-    expect((await clock.store.history({ job: 'upload', limit: 1 }))[0].error).toBe(
+    expect((await clock.store.history.list({ job: 'upload', limit: 1 }))[0].error).toBe(
       'it follows backup, whose run ended as failed',
     );
 
     clock.isMended = true;
-    const [failed] = await clock.store.history({ failed: true, limit: 1 });
-    void new Backfill({ asked: clock.time.wall, run: failed }, clock.parts).run(() => true);
+    const [failed] = await clock.store.history.list({ failed: true, limit: 1 });
+    await retryOne(clock.store, failed, false, clock.time.wall);
     await clock.time.pass('5s');
     expect(clock.ran.slice(2)).toEqual(['1 to s3', '1 own']);
   });
 
   test('is made by the next clock after a crash in between', async () => {
     const clock = await fakeClock('2027-01-05T10:01:50Z', backup);
-    clock.store.toFollow = async () => [];
+    clock.store.notices.read = async (streams) => streams.map(() => []);
     await clock.time.pass('15s');
     clock.crash();
-    delete clock.store.toFollow;
+    delete clock.store.notices.read;
     await clock.start();
     await clock.restartAt('2027-01-05T10:02:30Z');
     expect(clock.ran).toEqual(['2 to s3', '2 own']);

@@ -15,7 +15,7 @@ describe("overlap: 'replace'", () => {
       '10:00:10 interrupted',
       '10:00:20 running',
     ]);
-    expect(await clock.store.openRuns()).toHaveLength(1);
+    expect(await clock.store.runs.openCounts()).toHaveLength(1);
   });
 
   test('starts the newest only when a run that ignores its signal has returned', async () => {
@@ -34,7 +34,7 @@ describe("overlap: 'replace'", () => {
       c.every('5s', 'a', options, () => Promise.reject(new Error('no'))),
     );
     await clock.time.pass('5500ms');
-    expect(await clock.store.history({ limit: 9 })).toMatchObject([
+    expect(await clock.store.history.list({ limit: 9 })).toMatchObject([
       { attempt: 1, open: true },
       { attempt: 3, open: false, outcome: 'failed' },
     ]);

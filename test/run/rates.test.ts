@@ -1,26 +1,25 @@
 import { expect, test } from 'vitest';
 import { Limiter } from '../../src/run/limiter.js';
 import { Rates } from '../../src/run/rates.js';
-import { Deadlines } from '../../src/util/collections/deadlines.js';
 
 /** A leader with a rate of one a second. `store` has the permits on record. */
 function leader(time, store) {
-  const [limiter, deadlines] = [new Limiter(), new Deadlines()];
-  const rates = new Rates(limiter, deadlines, time, (permit) => store.set(permit.id, permit));
-  const limit = limiter.limit({ key: 'k', kind: 'rate', max: 1, every: 1000 });
+  const limiter = new Limiter();
+  const rates = new Rates(limiter, time, (permit) => store.set(permit.id, permit));
+  const limit = { key: 'k', kind: 'rate', max: 1, every: 1000 };
   const usedAt = (moment) => {
-    deadlines.pass(moment);
-    return limit.used;
+    rates.deadlines.pass(moment);
+    return limit.max - limiter.roomIn(limit);
   };
-  return { rates, limit, usedAt };
+  return { rates, limiter, limit, usedAt };
 }
 
 /** A worker claims a run at 20 ms, and the leader sees that at 100 ms. */
 function claimed() {
   const [time, store] = [{ at: 0, now: () => time.at }, new Map()];
   const first = leader(time, store);
-  const run = { event: 'e', due: 0, attempt: 0, open: true, phase: 'remote' };
-  first.limit.used++;
+  const run = { event: 'e', due: 0, attempt: 0, state: 'offered', phase: 'remote' };
+  first.limiter.use('k');
   first.rates.hold(run, [first.limit]);
   time.at = 100;
   first.rates.follow(Object.assign(run, { attempt: 1, started: 20 }), false);
@@ -36,7 +35,7 @@ function claimed() {
 test.each([20, 35])("a rate counts from when a worker's action was called, at %i ms", (started) => {
   const { time, first, run, failOver } = claimed();
   time.at = 200;
-  first.rates.follow(Object.assign(run, { started, open: false, phase: 'ended' }), true);
+  first.rates.follow(Object.assign(run, { started, state: 'succeeded', phase: 'ended' }), true);
   for (const { usedAt } of [first, failOver(300)])
     expect([usedAt(started + 999), usedAt(started + 1000)]).toEqual([1, 0]);
 });

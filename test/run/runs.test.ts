@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { waitAfter } from '../../src/define/retries.js';
 import { recordOf } from '../../src/define/stored-schedule.js';
-import { fakeClock, takes, times } from '../support/fake-clock.js';
+import { eventsIn, fakeClock, takes, times } from '../support/fake-clock.js';
 import { newStore } from '../support/store.js';
 
 const START = '2026-06-01T10:00:00Z';
@@ -92,9 +92,9 @@ describe('retries', () => {
       [id, 3, 3000],
       [id, 4, 7000],
     ]);
-    expect(await clock.store.history({ limit: 9 })).toMatchObject([
-      { job: 'b', outcome: 'succeeded', attempt: 2, error: undefined, open: false },
-      { job: 'a', outcome: 'failed', attempt: 4, error: 'Error: no', open: false },
+    expect(await clock.store.history.list({ limit: 9 })).toMatchObject([
+      { job: 'b', outcome: 'succeeded', attempt: 2, error: undefined, state: 'succeeded' },
+      { job: 'a', outcome: 'failed', attempt: 4, error: 'Error: no', state: 'failed' },
     ]);
     expect([waitAfter(9), waitAfter(10), waitAfter(5000)]).toEqual([256_000, 300_000, 300_000]);
   });
@@ -124,7 +124,7 @@ describe('after a crash', () => {
     }
     expect(tries).toEqual(['a1', 'b1', 'b2']);
     expect(await clock.history()).toEqual(['10:00:00 interrupted', '10:00:00 interrupted']);
-    expect(await clock.store.openRuns()).toEqual([]);
+    expect(await clock.store.runs.openCounts()).toEqual([]);
   });
 
   test('a run that had not started still runs, unless its event is gone', async () => {
@@ -145,14 +145,15 @@ function flakyStore() {
   store.acquire = async (holder) => {
     if (store.fault === 'refuses') throw new Error('disk full');
     const lease = await acquire(holder);
-    const commit = async (batch) => {
+    const commit = lease.commit.bind(lease);
+    lease.commit = async (batch) => {
       if (store.fault === 'refuses') throw new Error('disk full');
-      const refused = await lease.commit(batch);
+      const refused = await commit(batch);
       if (store.fault === undefined) return refused;
       store.fault = undefined;
       throw new Error('no reply');
     };
-    return { ...lease, commit };
+    return lease;
   };
   return store;
 }
@@ -180,7 +181,9 @@ describe('when the store fails', () => {
     clock.store.fault = 'loses replies';
     await clock.time.pass('15s');
     expect(times(clock.ran)).toEqual(['10:00:00', '10:00:10']);
-    expect(await clock.store.history({ limit: 1 })).toMatchObject([{ outcome: 'succeeded', attempt: 1 }]);
+    expect(await clock.store.history.list({ limit: 1 })).toMatchObject([
+      { outcome: 'succeeded', attempt: 1 },
+    ]);
   });
 
   test('a run that outlasts the fault is left alone', async () => {
@@ -210,7 +213,7 @@ describe('when the store fails', () => {
 });
 
 describe('stored schedules', () => {
-  const set = (clock, ...schedules) => clock.store.putSchedules(schedules.map(recordOf));
+  const set = (clock, ...schedules) => clock.store.schedules.put(schedules.map(recordOf));
 
   test('are seen within a second, each with its own history, and can be replaced and removed', async () => {
     const seen = [];
@@ -219,29 +222,29 @@ describe('stored schedules', () => {
     await set(clock, { id: 'x', ...every10, args: 'x1' }, { id: 'y', ...every10, args: 'y1' });
     await clock.time.pass('10s');
     await set(clock, { id: 'x', ...every10, args: 'x2' });
-    await clock.store.putSchedules([{ id: 'y', job: 'report', definition: undefined }]);
+    await clock.store.schedules.remove({ id: 'y' }, 0);
     await clock.time.pass('10s');
     await set(clock, { id: 'x', job: 'report', every: '1h', args: 'x3' });
     await clock.time.pass('20s');
     await clock.restartAt('2026-06-01T11:00:20Z');
     expect(seen).toEqual(['x1', 'y1', 'x2', 'x3']);
-    expect(await clock.store.history({ stored: 'y', limit: 9 })).toHaveLength(1);
-    expect(await clock.store.events()).toHaveLength(1);
+    expect(await clock.store.history.list({ stored: 'y', limit: 9 })).toHaveLength(1);
+    expect(await eventsIn(clock.store)).toHaveLength(1);
   });
 
-  test('one that is bad fails alone', async () => {
+  test('one that is bad holds up no other', async () => {
     const clock = await fakeClock(START, (c) => {
       c.handler = undefined;
       c.job('report', () => {});
     });
-    await clock.store.putSchedules([{ id: 'garbled', job: 'report', definition: '{"cron":' }]);
+    await clock.store.schedules.put([{ id: 'garbled', job: 'report', definition: '{"cron":' }]);
     await set(clock, { id: 'typo', job: 'reprot', every: '1h' }, { id: 'good', job: 'report', every: '1h' });
     await clock.time.pass('2s');
-    expect(await clock.store.history({ limit: 9 })).toMatchObject([
-      { stored: 'typo', outcome: 'failed', error: expect.stringContaining('Did you mean "report"?') },
+    expect(await clock.store.history.list({ limit: 9 })).toMatchObject([
+      { stored: 'typo', outcome: 'pending' },
       { stored: 'good', outcome: 'succeeded' },
     ]);
-    expect(clock.logs.join('\n')).toMatch(/schedule "garbled" cannot run/);
+    expect(clock.logs.join('\n')).toMatch(/schedule "garbled" cannot run.*Did you mean "report"/s);
   });
 
   test('one that is edited in mid-run does not start on top of itself', async () => {

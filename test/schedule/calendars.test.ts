@@ -4,7 +4,7 @@ import { recordOf } from '../../src/define/stored-schedule.js';
 import { forecast } from '../../src/schedule/forecast.js';
 import { walkTimeline } from '../../src/schedule/timeline.js';
 import { iso, NEVER } from '../../src/time/units.js';
-import { fakeClock, takes, times } from '../support/fake-clock.js';
+import { eventsIn, fakeClock, takes, times } from '../support/fake-clock.js';
 
 /** A time in 2027, whose 1 January is a Friday. */
 const on = (time) => `2027-${time.replace(' ', 'T')}Z`;
@@ -23,7 +23,7 @@ function declared(define) {
 }
 
 async function store(clock, schedule) {
-  await clock.store.putSchedules([
+  await clock.store.schedules.put([
     { ...recordOf({ id: 'one', job: 'job', ...schedule }), changed: clock.time.wall },
   ]);
 }
@@ -39,7 +39,7 @@ describe('weekend', () => {
     const clock = await fakeClock(on('01-05 10:00'), file(undefined));
     await store(clock, { every: '1 month', ...lastDay });
     await clock.time.pass('3s');
-    const nexts = async () => (await clock.store.events()).map(({ next }) => short(next));
+    const nexts = async () => (await eventsIn(clock.store)).map(({ next }) => short(next));
     expect(await nexts()).toEqual(['01-29 09:00', '01-29 09:00']);
     await clock.restartAt(on('01-06 10:00'), file(['Fri', 'Sat']));
     await clock.time.pass('3s');
@@ -215,13 +215,10 @@ describe('at()', () => {
     expect(clock.ran.map(short)).toEqual(['01-15 09:00']);
   });
 
-  test('is not run if it had passed when first seen, with a warning; a new time runs', async () => {
+  test('is on record as missed if it had passed when first seen; a new time runs', async () => {
     const clock = await fakeClock(on('01-15 09:00:01'), once('01-15 09:00'));
     await clock.restartAt(on('01-15 09:10'), once('01-15 09:05'));
-    expect([clock.ran, warnings(clock)]).toEqual([
-      [],
-      ['09:00', '09:05'].map((time) => expect.stringContaining(time)),
-    ]);
+    expect([clock.ran, await clock.history()]).toEqual([[], ['09:00:00 missed', '09:05:00 missed']]);
     await clock.restartAt(on('01-15 09:20'), once('01-15 09:20:05'));
     await clock.time.pass('10s');
     expect(times(clock.ran)).toEqual(['09:20:05']);
@@ -265,7 +262,7 @@ describe('a stored one-off', () => {
     const clock = await fakeClock(on('01-15 09:00'), nothing);
     for (let round = 0; round < 3; round++) {
       await set(clock, { at: on('01-15 09:00:05') });
-      await clock.store.putSchedules([{ id: 'one', job: 'job', definition: undefined }]);
+      await clock.store.schedules.remove({ id: 'one' }, 0);
       await clock.time.pass('10s');
     }
     expect(times(clock.ran)).toEqual(['09:00:05']);

@@ -69,7 +69,7 @@ describe('restarts', () => {
 
   test('a stored @reboot waits for the next start', async () => {
     const clock = await fakeClock('2026-06-01T10:00:00Z', () => {});
-    await clock.store.putSchedules([{ id: 'boot', job: 'a', definition: '{"cron":"@reboot"}' }]);
+    await clock.store.schedules.put([{ id: 'boot', job: 'a', definition: '{"cron":"@reboot"}' }]);
     await clock.time.pass('5s');
     await clock.restartAt('2026-06-01T11:00:00Z');
     await clock.time.pass('5s');
@@ -224,10 +224,10 @@ describe('if', () => {
 describe('pausing', () => {
   test('lasts across restarts, is on record, and is not caught up', async () => {
     const clock = await fakeClock('2026-06-01T10:00:00Z', (c) => c.every('1m', 'a', { catchUp: 'all' }));
-    await clock.store.putPause({ target: 'a', resumed: undefined });
+    await clock.store.pauses.put({ target: 'a', resumed: undefined });
     await clock.time.pass('90s');
     await clock.restartAt('2026-06-01T10:03:30Z');
-    await clock.store.putPause({ target: 'a', resumed: clock.time.now() });
+    await clock.store.pauses.put({ target: 'a', resumed: clock.time.now() });
     await clock.time.pass('1m');
     expect(await clock.history()).toEqual([
       '10:00:00 succeeded',
@@ -239,8 +239,8 @@ describe('pausing', () => {
   test('a pause that is lifted while no clock runs covers only its own stretch', async () => {
     const clock = await fakeClock('2026-06-01T10:00:00Z', (c) => c.cron('0 * * * *', 'a'));
     await clock.stop();
-    await clock.store.putPause({ target: 'a', resumed: undefined });
-    await clock.store.putPause({ target: 'a', resumed: Date.parse('2026-06-01T11:30:00Z') });
+    await clock.store.pauses.put({ target: 'a', resumed: undefined });
+    await clock.store.pauses.put({ target: 'a', resumed: Date.parse('2026-06-01T11:30:00Z') });
     clock.time.set('2026-06-01T12:30:00Z');
     await clock.start();
     expect(await clock.history()).toEqual(['10:00:00 succeeded', '11:00:00 skipped', '12:00:00 succeeded']);

@@ -78,7 +78,7 @@ async function play({ versions, steps }, disguises = false) {
     reigns.push({ schedule, from: now, until: now + up + (isLast ? 0 : down) });
     now += up + down;
   }
-  const records = (await store.history({ limit: 100_000 })).reverse();
+  const records = (await store.history.list({ limit: 100_000 })).reverse();
   return { reigns, records, ran: clock.ran.map(({ due }) => due) };
 }
 

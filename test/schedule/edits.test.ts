@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 
 import { recordOf } from '../../src/define/stored-schedule.js';
 import { openStore } from '../../src/store/open.js';
 import { iso } from '../../src/time/units.js';
-import { fakeClock, takes } from '../support/fake-clock.js';
+import { eventsIn, fakeClock, takes } from '../support/fake-clock.js';
 import { folder } from '../support/process.js';
 import { INITDB, startPostgres } from '../support/servers/postgres.js';
 import { ticking } from '../support/ticking.js';
@@ -203,7 +203,7 @@ describe.each(Object.keys(PLACES))('on %s', (kind) => {
     onTestFinished(() => store.close());
     const clock = ticking(store);
     const records = async (query = {}) =>
-      (await store.history({ limit: 99, ...query }))
+      (await store.history.list({ limit: 99, ...query }))
         .reverse()
         .map(({ due, outcome }) =>
           `${iso(due).slice(5, 16).replace('T', ' ')} ${outcome}`.replace(' succeeded', ''),
@@ -224,14 +224,14 @@ describe.each(Object.keys(PLACES))('on %s', (kind) => {
     const { store, clock, records } = await site();
     const renamed = (c) => c.every('1 day', 'b', { formerly: 'a' });
     await clock.start(every('1 day'), at('01-05 10:00'));
-    await store.putPause({ target: 'a', resumed: undefined });
+    await store.pauses.put({ target: 'a', resumed: undefined });
     await clock.start(renamed, at('01-05 11:00'));
     await clock.until(at('01-06 11:00'));
     expect(clock.logs).toContain(
       'Edited b: formerly a. Last run: 2027-01-05T10:00:00Z. Next run: 2027-01-06T10:00:00Z',
     );
-    expect(await store.paused()).toEqual(['b']);
-    await store.putPause({ target: 'b', resumed: at('01-06 11:00') });
+    expect(await store.pauses.paused()).toEqual(['b']);
+    await store.pauses.put({ target: 'b', resumed: at('01-06 11:00') });
     await clock.until(at('01-07 11:00'));
     const sofar = ['01-05 10:00', '01-06 10:00 skipped', '01-07 10:00'];
     expect(await records({ job: 'b' })).toEqual(sofar);
@@ -244,7 +244,7 @@ describe.each(Object.keys(PLACES))('on %s', (kind) => {
   test('a stored schedule starts, and changes, when it is set', async () => {
     const { store, clock, records } = await site();
     const set = (time, schedule) =>
-      store.putSchedules([{ ...recordOf({ id: 'x', job: 'a', ...schedule }), changed: at(time) }]);
+      store.schedules.put([{ ...recordOf({ id: 'x', job: 'a', ...schedule }), changed: at(time) }]);
     await set('01-05 13:02', { cron: '5 13 * * *' });
     await clock.start(() => {}, at('01-05 13:06'));
     await clock.stop();
@@ -255,7 +255,7 @@ describe.each(Object.keys(PLACES))('on %s', (kind) => {
 
   test('a stored schedule follows its job to a new name', async () => {
     const { store, clock, records } = await site();
-    await store.putSchedules([recordOf({ id: 'x', job: 'a', every: '1 day' })]);
+    await store.schedules.put([recordOf({ id: 'x', job: 'a', every: '1 day' })]);
     await clock.start(() => {}, at('01-05 10:00'));
     await clock.start((c) => c.job('b', { formerly: 'a' }, c.handler), at('01-05 11:00'));
     await clock.until(at('01-06 11:00'));
@@ -294,8 +294,10 @@ describe('runs in hand', () => {
       c.every('1 day', job, { retries: 1, ...options }, failsOnce(calls)),
     );
     expect(calls).toEqual([calls[0], calls[0].replace('a', job)]);
-    const [event] = await clock.store.events();
-    expect(await clock.store.latestRuns([event.id])).toMatchObject([{ outcome: 'succeeded', attempt: 2 }]);
+    const [event] = await eventsIn(clock.store);
+    expect(await clock.store.history.list({ event: event.id, limit: 1 })).toMatchObject([
+      { outcome: 'succeeded', attempt: 2 },
+    ]);
   });
 
   test('a reload keeps the overlap lock and the retry, across a rename', async () => {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { recordOf } from '../../src/define/stored-schedule.js';
-import { nextOf } from '../../src/schedule/next-due.js';
-import { fakeClock } from '../support/fake-clock.js';
+import { standingOf } from '../../src/schedule/next-due.js';
+import { eventsIn, fakeClock } from '../support/fake-clock.js';
 
 const SECOND = Date.parse('2027-01-05T10:00:00Z');
 
@@ -16,7 +16,7 @@ async function wokenClock() {
   );
   const set = async (ms, args) => {
     const changed = clock.time.now();
-    await clock.store.putSchedules([
+    await clock.store.schedules.put([
       { ...recordOf({ id: 'one', job: 'a', at: new Date(SECOND + ms), args }), changed },
     ]);
     await clock.process.election.tick(changed);
@@ -50,8 +50,9 @@ test('and is known to be due again before a clock has seen that', async () => {
   const { clock, set } = await wokenClock();
   await set(100, 1);
   const record = { ...recordOf({ id: 'one', job: 'a', at: new Date(SECOND + 200) }), changed: SECOND + 200 };
-  await clock.store.putSchedules([record]);
-  expect(await nextOf(record, clock.store, clock.process.registry.name, SECOND + 200)).toBe(SECOND + 1000);
+  await clock.store.schedules.put([record]);
+  const records = await clock.store.schedules.find(['one']);
+  expect(await standingOf(records, clock.store, SECOND + 200)).toMatchObject([[{ next: SECOND + 1000 }]]);
 });
 
 test('one whose time is still to come waits for the whole second', async () => {
@@ -63,10 +64,8 @@ test('one whose time is still to come waits for the whole second', async () => {
   expect(runs).toEqual([{ due: 1000, started: 1000, args: 1 }]);
 });
 
-test('its event is past the whole second, which is all that a clock of 0.2 goes by', async () => {
+test('it leaves a run and a schedule, and no event', async () => {
   const { clock, set } = await wokenClock();
   await set(100, 1);
-  expect(await clock.store.events()).toMatchObject([
-    { through: SECOND + 1000, last: SECOND + 100, next: Infinity },
-  ]);
+  expect([await eventsIn(clock.store), await clock.history()]).toEqual([[], ['10:00:00.100 succeeded']]);
 });

@@ -5,8 +5,11 @@ import { fakeClock, takes } from '../support/fake-clock.js';
 test('a stored schedule that is removed in mid-run, and set again, does not overlap itself', async () => {
   const clock = await fakeClock('2027-01-05T10:00:00Z', (file, clock) => file.job('a', takes(clock, '15s')));
   const put = async (cron, wait) => {
-    const record = cron ? recordOf({ id: 'one', job: 'a', cron }) : { id: 'one', job: 'a' };
-    await clock.store.putSchedules([{ ...record, changed: clock.time.now() }]);
+    const { schedules } = clock.store;
+    const changed = clock.time.now();
+    await (cron
+      ? schedules.put([{ ...recordOf({ id: 'one', job: 'a', cron }), changed }])
+      : schedules.remove({ id: 'one' }, changed));
     await clock.time.pass(wait);
   };
   await put('2 * * * * *', '3s');

@@ -29,7 +29,7 @@ test('has each job where it will run, and finds the pile-ups', async () => {
     file.cron('0 0 * * *', 'paused');
     file.cron('0 0 1 1 *', 'yearly');
   });
-  await clock.store.putPause({ target: 'paused', resumed: undefined });
+  await clock.store.pauses.put({ target: 'paused', resumed: undefined });
   const day = await dayOf(clock);
   const [often, ...others] = day.lanes;
   expect(often).toEqual({ job: 'often', events: 1, starts: Array(289).fill(1) });
@@ -47,7 +47,7 @@ test('has each job where it will run, and finds the pile-ups', async () => {
 
 test("a job's stored schedules share a lane, which a standby sees as the leader does", async () => {
   const clock = await fakeClock(START, () => {});
-  await clock.store.putSchedules(
+  await clock.store.schedules.put(
     ['a', 'b', 'c'].map((id) => recordOf({ id, job: 'report', every: '8 hours', at: '**:15', tz: 'UTC' })),
   );
   await clock.time.pass('3s');

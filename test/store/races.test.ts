@@ -1,33 +1,28 @@
 // Two writes to a store that meet in an unlucky order.
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { eventId } from '../../src/store/ids.js';
-import { openSqlite } from '../../src/store/sqlite/database.js';
-import { emptyBatch } from '../../src/store/store.js';
+import { emptyBatch } from '../../src/store/lease.js';
+import { openStore } from '../../src/store/open.js';
 import { folder } from '../support/process.js';
+import { A, failed, run, running } from './contract/parts.js';
 
 test('an old run that fails while pruning is under way is kept for its alert', async () => {
-  const store = await openSqlite(join(folder({}), 'state.db'), 'clock');
+  const store = await openStore(join(folder({}), 'state.db'), 'clock');
   onTestFinished(() => store.close());
   const lease = await store.acquire({ host: 'a', pid: 1, process: '1', events: '' }, 60_000);
-  const run = (due, outcome) => ({
-    ...{ event: eventId('a', ''), job: 'a', host: 'a', attempt: 1 },
-    ...{ due, outcome, open: outcome === 'running' },
-  });
-  const claims = [run(1000, 'running'), run(2000, 'succeeded'), run(3000, 'succeeded')];
-  await lease.commit({ ...emptyBatch(), claims });
+  await lease.commit({ ...emptyBatch(), runs: [running(A, 1000), run(A, 2000), run(A, 3000)] });
   const { write } = store.db;
   store.db.write = async (...deletion) => {
     store.db.write = write;
-    await lease.commit({ ...emptyBatch(), updates: [run(1000, 'failed')] });
+    await lease.commit({ ...emptyBatch(), outcomes: [failed(A, 1000)] });
     await store.db.write(...deletion);
   };
-  await lease.prune({ since: 0, runs: 1, keepsUnalerted: true }, 0);
-  expect((await store.history({ limit: 9 })).map(({ due }) => due)).toEqual([3000, 1000]);
+  await lease.prune({ since: 0, runs: 1, now: 5000, keepsUnalerted: true }, 0);
+  expect((await store.history.list({ limit: 9 })).map(({ due }) => due)).toEqual([3000, 1000]);
 });
 
 test('what a process said earlier does not take the place of what it has said since', async () => {
-  const store = await openSqlite(join(folder({}), 'state.db'), 'clock');
+  const store = await openStore(join(folder({}), 'state.db'), 'clock');
   onTestFinished(() => store.close());
   const record = { role: 'worker', host: 'a', pid: 1, process: '1' };
   const membership = await store.register.join(record, { jobs: [], handler: false }, 60_000);

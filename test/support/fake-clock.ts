@@ -7,6 +7,7 @@ import { iso } from '../../src/time/units.js';
 import { stopAll } from '../../src/util/service.js';
 import { newStore } from './store.js';
 
+const MOST_TURNS = 20_000;
 const ms = (length) => (typeof length === 'number' ? length : parseDuration(length, 'length', 0));
 
 /** A machine whose clock and timers move only when told to. */
@@ -62,7 +63,9 @@ export class FakeTime {
   }
 
   async settle() {
+    let turns = 0;
     do {
+      if (++turns > MOST_TURNS) throw new Error('The clock spins, with no time passing.');
       for (const callback of this.queued.splice(0)) callback();
       await turn();
     } while (this.queued.length > 0);
@@ -125,7 +128,7 @@ export function fakeClock(start, define, store = newStore(), parts = {}) {
     },
     /** "due outcome" for each record, oldest first, with the date left out. */
     async history(job = undefined) {
-      const runs = await store.history({ job, limit: 5000 });
+      const runs = await store.history.list({ job, limit: 5000 });
       const short = (moment) => iso(moment).slice(11, -1);
       return runs
         .reverse()
@@ -150,3 +153,20 @@ export function takes(clock, length) {
 
 /** The times of day of a list of moments. */
 export const times = (moments) => moments.map((moment) => moment.slice(11, -1));
+
+/** Lets time pass until `work` has settled. */
+export async function during(clock, work) {
+  let isOver = false;
+  const settled = Promise.allSettled([work]).then(() => {
+    isOver = true;
+  });
+  for (let steps = 0; !isOver && steps < 10_000; steps++) await clock.time.pass(100);
+  if (!isOver) throw new Error('It never ended.');
+  return settled.then(() => work);
+}
+
+/** The events of the file, and those of the stored schedules as the leader has written them. */
+export async function eventsIn(store) {
+  const { events } = await store.schedules.take(await store.events.storedIds());
+  return [...(await store.events.ofFile()), ...events];
+}

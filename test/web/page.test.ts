@@ -167,6 +167,28 @@ describe.skipIf(!CHROMIUM)('the status page', () => {
     },
   );
 
+  test.skipIf(!REDIS)(
+    'counts the runs that are in line for a worker, as well as those on offer',
+    async () => {
+      const redis = await startRedis();
+      onTestFinished(redis.remove);
+      const dir = folder({
+        'clock.js': `
+        configure({ workers: 'redis://127.0.0.1:${redis.port}' });
+        every('1 day', 'offered', { queue: 'reports' }, () => {});
+        every('1 day', 'limited', { queue: 'reports', concurrency: 1 }, () => {});
+        every('1 day', 'each', { queue: 'reports', concurrency: { max: 1, per: 'id' }, args: { id: 1 } }, () => {});`,
+      });
+      symlinkSync(join(ROOT, 'node_modules'), join(dir, 'node_modules'));
+      const clock = await served(dir);
+      const { texts } = await visit(clock.url);
+      await texts('h1').toEqual(['3 runs are waiting with no worker']);
+      await texts('#health code').toEqual(['clockwork work --queue reports']);
+      await expect.poll(() => clock.json('/api/status')).toMatchObject({ waiting: 3 });
+      await expect.poll(clock.metrics).toMatchObject({ waiting_for_worker: 3 });
+    },
+  );
+
   test('pages and searches 10,000 events', async () => {
     const source = `
       for (let n = 1; n < 10000; n++) cron('0 0 1 1 *', 'job.' + n, () => {});

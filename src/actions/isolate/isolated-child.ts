@@ -118,7 +118,7 @@ export class IsolatedChild {
   }
 
   async #call(attempt: Execution): Promise<void> {
-    const { run, log, signal } = attempt;
+    const { run, log, signal, memory } = attempt;
     await this.#ready;
     this.isReady = true;
     signal.throwIfAborted();
@@ -126,8 +126,17 @@ export class IsolatedChild {
       this.#listener = (message) => {
         if (typeof message !== 'object' || message === null) return;
         if ('print' in message) attempt.print(message.print);
-        else if ('done' in message) message.thrown ? reject(errorOf(message.thrown)) : resolve();
-        else if ('log' in message) {
+        else if ('question' in message) {
+          const { question: answer, save } = message;
+          (save === undefined ? memory.previous(run) : memory.save(run, save)).then(
+            (value) => this.#send({ answer, value }),
+            (error: Error) => this.#send({ answer, thrown: thrownOf(error) }),
+          );
+        } else if ('done' in message) {
+          run.fanned = message.fanned;
+          if (message.thrown) reject(errorOf(message.thrown));
+          else resolve();
+        } else if ('log' in message) {
           const [level, text, { err, ...fields }] = message.log;
           log.write(level, text, { ...fields, ...(err && { err: errorOf(err) }) });
         }

@@ -3,6 +3,7 @@
 import type { Message } from '../../run/execution/message.js';
 import type { Failure } from '../../run/failure.js';
 import { isFinal, MOST_CAUSES, nameOf, retryOf } from '../../run/failure.js';
+import type { Fan } from '../../store/runs/run.js';
 import type { Fields, Level } from '../../util/log.js';
 
 /** An error, as far as JSON can carry it. */
@@ -15,13 +16,18 @@ export interface Thrown {
   retry?: Failure['retry'];
 }
 
-export type ToChild = { order: Message; levels: Level[] } | { abort: Thrown };
+export type ToChild =
+  | { order: Message; levels: Level[] }
+  | { abort: Thrown }
+  | { answer: number; value?: unknown; thrown?: Thrown };
 
 export type FromChild =
   | { ready: true }
   | { log: [Level, string, Omit<Fields, 'err'> & { err?: Thrown }] }
   | { print: string }
-  | { done: true; thrown?: Thrown };
+  /** A call of `save`, or else of `previous`. */
+  | { question: number; save?: string }
+  | { done: true; thrown?: Thrown; fanned?: Fan[] | undefined };
 
 export function thrownOf(error: Error, depth = 0): Thrown {
   const { message, stack, cause } = error;

@@ -1,31 +1,23 @@
-// The asking side of `backfill` and `retry`.
+// The asking side of `backfill`, and the following of all the runs that a backfill or a retry has made.
 
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
-import type {
-  BackfillNews,
-  BackfillRequest,
-  BackfillResult,
-  FailureFilter,
-} from '../../clock/backfill/request.js';
+import type { BackfillAnswer, BackfillRequest } from '../../clock/backfill/request.js';
 import { asGiven, oneOf, readFunction } from '../../define/options.js';
 import { readOptions, wholeNumber } from '../../define/readers.js';
 import { runById } from '../../status/run-ids.js';
-import { requestText } from '../../store/ids.js';
-import type { RunKey, RunRecord } from '../../store/records.js';
+import { ownId, runId } from '../../store/ids.js';
+import { pauseTargets } from '../../store/records.js';
 import { isStayingClock } from '../../store/register.js';
+import { isOpen, type RunChange, type RunRecord, stateOf } from '../../store/runs/run.js';
 import type { Store } from '../../store/store.js';
 import { parseStated, statedText } from '../../time/calendar/stated.js';
-import { SECOND } from '../../time/units.js';
 import type { Moment } from '../../time/when.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
+import { systemTime, type TimeSource } from '../../util/time-source.js';
 
 const POLL = 50;
-/** How many runs of a retry of many may go at once, where their job's limits allow. */
-const RETRIED_TOGETHER = 20;
-/** A clock that has answered and then says nothing for this long has lost the backfill. */
-const SILENCE = 3 * SECOND;
+const MOST_FAILURES_NAMED = 20;
 
 /** The options of the client's `backfill`. */
 export interface BackfillOptions {
@@ -44,7 +36,27 @@ export interface BackfillOptions {
   onProgress?: (result: BackfillResult) => void;
 }
 
-type Watching = Pick<BackfillOptions, 'signal' | 'onProgress'>;
+/** How a backfill stands. */
+export interface BackfillResult {
+  /** How many due times the range has. */
+  total: number;
+  succeeded: number;
+  failed: number;
+  /** Runs that a hook vetoed, or that were cancelled. */
+  skipped: number;
+  /** Due times that had succeeded already, or whose run the clock has in hand. In a retry of many, also what is paused, moved or removed. */
+  passedOver: number;
+  /** The ids of the first 20 runs that failed. */
+  failures: string[];
+  /** In a dry run: the due times that would run, as ISO 8601 in UTC. */
+  due?: string[];
+}
+
+export interface Watching extends Pick<BackfillOptions, 'signal' | 'onProgress'> {
+  /** Called at each look while no clock leads or is about to. Unless it gives true, the watch ends with nothing. */
+  withoutClock?: () => Promise<boolean>;
+  time?: TimeSource;
+}
 
 const readTime = (given: unknown, name: string) => statedText(parseStated(given, name));
 const READERS = {
@@ -60,13 +72,13 @@ const READERS = {
 let lastAsked = 0;
 
 /** No two requests of one process have the same. */
-function askedNow(): number {
-  lastAsked = Math.max(Date.now(), lastAsked + 1);
+export function askedAt(now: number): number {
+  lastAsked = now <= lastAsked && now > lastAsked - 1000 ? lastAsked + 1 : now;
   return lastAsked;
 }
 
-export function backfillRequest(target: string, options: BackfillOptions): BackfillRequest {
-  const asked = askedNow();
+export function backfillRequest(target: string, options: BackfillOptions, now = Date.now()): BackfillRequest {
+  const asked = askedAt(now);
   const {
     from,
     until = readTime(new Date(asked), 'until'),
@@ -76,26 +88,6 @@ export function backfillRequest(target: string, options: BackfillOptions): Backf
   } = readOptions(options, READERS, 'backfill');
   if (from === undefined) throw new UsageError('A backfill needs the time to start from, like "2030-06-01".');
   return { asked, target, from, until, again, dryRun, concurrency };
-}
-
-export async function retryRequest(
-  store: Store,
-  id: unknown,
-  options: { again?: boolean },
-): Promise<BackfillRequest> {
-  const { again } = readOptions(options, { again: READERS.again }, 'retry');
-  const run = await runNamed(store, id);
-  if (run) return { asked: askedNow(), run: { event: run.event, due: run.due }, again };
-  throw new UsageError(`${quote(id)} is not the id of a run. "clockwork history --failed" shows them.`);
-}
-
-/** `asked` is when the failures were counted. Asking again with the same repeats none of them. */
-export function failuresRequest(
-  failed: FailureFilter,
-  asked = askedNow(),
-  concurrency = RETRIED_TOGETHER,
-): BackfillRequest {
-  return { asked, failed, concurrency };
 }
 
 /** Nothing, if `id` does not have the form of a run's. */
@@ -111,51 +103,126 @@ export async function runNamed(
   });
 }
 
-export async function recordOfRetry(
-  store: Store,
-  request: BackfillRequest,
-  news?: BackfillNews,
-): Promise<RunRecord> {
-  const keys = [news?.run, request.run].filter((key): key is RunKey => key !== undefined);
-  for (const key of keys) for (const record of await store.runs([key])) return record;
-  throw new Error('The run is no longer on record.');
+/** The id of an earlier outcome leads to the run as it now stands. */
+export async function runToRetry(store: Store, id: unknown): Promise<RunRecord> {
+  const run = await runNamed(store, id);
+  const [own] =
+    run?.state === 'retried'
+      ? await store.runs.find([{ due: run.due, event: ownId(run.event, run.asked ?? 0) }])
+      : [];
+  if (run) return own ?? run;
+  throw new UsageError(`${quote(id)} is not the id of a run. "clockwork history --failed" shows them.`);
 }
 
-/** Has whoever leads the clock see `request` through, and asks again if another takes over. Nothing, once no clock is left. */
+/** Has whoever leads the clock make the runs of `request`, and follows them. Nothing, once no clock is left. */
 export async function requestBackfill(
   store: Store,
   request: BackfillRequest,
-  { signal, onProgress }: Watching = {},
-): Promise<BackfillNews | undefined> {
-  for (;;) {
-    if (!(await hasClock(store))) return undefined;
-    const id = randomUUID();
-    await store.putRequests([{ id, target: requestText('', JSON.stringify(request)) }]);
-    try {
-      let heard = { beat: 0, at: Number.POSITIVE_INFINITY };
-      while (performance.now() - heard.at < SILENCE) {
-        await sleep(POLL);
-        signal?.throwIfAborted();
-        // Asked first, so that a clock that stops just after finishing is not taken for one that died.
-        const isThere = await hasClock(store);
-        const { error, beat = 0, news: told } = (await store.answers([id]))[0] ?? {};
-        const news = told as BackfillNews | undefined;
-        if (error) throw new UsageError(error);
-        if (beat !== heard.beat) {
-          heard = { beat, at: performance.now() };
-          if (news) onProgress?.(news.result);
-        }
-        if (news?.isOver) return news;
-        if (!isThere) return undefined;
-      }
-    } finally {
-      await store.dropRequests([id]);
+  watching: Watching = {},
+): Promise<BackfillResult | undefined> {
+  if (!(await isServed(store, watching))) return undefined;
+  if (!request.dryRun) await store.pauses.refuseIfHeld();
+  const id = randomUUID();
+  await store.requests.put(id, request);
+  const answer = await poll(
+    store,
+    watching,
+    () => store.requests.answerTo(id) as Promise<BackfillAnswer | undefined>,
+  )
+    .finally(() => store.requests.drop(id))
+    .catch(async (error: unknown) => {
+      await store.runs.takeBack(await store.runs.unbegun(request.asked));
+      throw error;
+    });
+  if (answer?.error !== undefined) throw new UsageError(answer.error);
+  if (!answer?.due) return answer && watchAsked(store, request.asked, answer.total, watching);
+  return { ...NONE, total: answer.total, passedOver: answer.total - answer.due.length, due: answer.due };
+}
+
+const NONE = { total: 0, succeeded: 0, failed: 0, skipped: 0, passedOver: 0, failures: [] };
+
+/**
+ * Waits until the runs that were `asked` for are over. Nothing, once no clock is left, and they then wait for the next. A signal
+ * takes back those that have not begun, and so does a pause of the job of those that it holds.
+ */
+export async function watchAsked(
+  store: Store,
+  asked: number,
+  total: number,
+  watching: Watching = {},
+): Promise<BackfillResult | undefined> {
+  const look = async () => {
+    const result: BackfillResult = { ...NONE, total, passedOver: total };
+    let isOver = true;
+    for (const [state, count] of await store.runs.countAsked(asked)) {
+      const group = stateOf({ state });
+      result.passedOver -= count;
+      if (isOpen({ state })) isOver = false;
+      else
+        result[
+          group === 'succeeded' ? group : group === 'failed' || group === 'dismissed' ? 'failed' : 'skipped'
+        ] += count;
     }
+    const failed = result.failed > 0 ? await store.runs.asked(asked, 'failed', MOST_FAILURES_NAMED) : [];
+    result.failures = failed.sort((a, b) => a.due - b.due).map(({ event, due }) => runId(event, due));
+    watching.onProgress?.(result);
+    if (!isOver) await takeBackPaused(store, asked, (watching.time ?? systemTime).now());
+    return isOver ? result : undefined;
+  };
+  try {
+    return await poll(store, watching, look);
+  } catch (error) {
+    if (watching.signal?.aborted) await store.runs.takeBack(await store.runs.unbegun(asked));
+    throw error;
   }
 }
 
+/** Waits for one run to end. Nothing, once no clock is left. */
+export function watchRun(
+  store: Store,
+  run: RunChange,
+  watching: Watching = {},
+): Promise<RunRecord | undefined> {
+  return poll(store, watching, async () => {
+    const [found] = await store.runs.find([run]);
+    if (!found) throw new Error('The run is no longer on record.');
+    return isOpen(found) ? undefined : found;
+  }).catch(async (error: unknown) => {
+    if (watching.signal?.aborted && run.replaces) await store.runs.takeBack([run]);
+    throw error;
+  });
+}
+
+async function takeBackPaused(store: Store, asked: number, now: number): Promise<void> {
+  const paused = new Set(await store.pauses.paused(undefined, now));
+  const isHeld = (run: RunRecord) => run.pausable && pauseTargets(run).some((target) => paused.has(target));
+  const [first] = paused.size > 0 ? await store.runs.asked(asked, 'pending', 1) : [];
+  if (first && isHeld(first)) await store.runs.takeBack((await store.runs.unbegun(asked)).filter(isHeld));
+}
+
+async function poll<T>(
+  store: Store,
+  watching: Watching,
+  look: () => Promise<T | undefined>,
+): Promise<T | undefined> {
+  const { signal, time = systemTime } = watching;
+  for (;;) {
+    signal?.throwIfAborted();
+    const began = time.elapsed();
+    // Asked first, so that a clock that stops just after finishing is not taken for one that died.
+    const isThere = await hasClock(store);
+    const found = await look();
+    if (found !== undefined || !(isThere || (await watching.withoutClock?.()))) return found;
+    await new Promise<void>((resolve) => time.after(Math.max(POLL, 4 * (time.elapsed() - began)), resolve));
+  }
+}
+
+export async function isServed(store: Store, { withoutClock }: Watching = {}): Promise<boolean> {
+  return (await hasClock(store)) || ((await withoutClock?.()) ?? false);
+}
+
 /** Whether a clock leads, or is about to. */
-async function hasClock(store: Store): Promise<boolean> {
+export async function hasClock(store: Store): Promise<boolean> {
   return (await store.holder()) !== undefined || isClockWaiting(store);
 }
 

@@ -1,11 +1,16 @@
 import { readName } from '../../define/readers.js';
+import { FIRST_DUE } from '../../store/events.js';
 import type { Store } from '../../store/store.js';
 import { timeIn } from '../../time/calendar/once.js';
 import { isMoment, parseMoment } from '../../time/when.js';
 import { zoneNamed } from '../../time/zone.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
+import { systemTime } from '../../util/time-source.js';
 import { runNamed } from './backfills.js';
+
+/** How long a leader may be quiet, in ms, while it has schedules to take in. It asks for news once a second. */
+const QUIET = 1500;
 
 /** Cancels a run by its id, or every open run of a job or a stored schedule. Gives how many there were. */
 export async function cancel(
@@ -15,10 +20,31 @@ export async function cancel(
   now: number,
 ): Promise<number> {
   const run = await runNamed(store, given, '"clockwork history" shows them.');
-  if (run) return store.cancel({ event: run.event, due: run.due }, now);
+  if (run) return store.runs.cancel({ event: run.event, due: run.due });
   const name = await known(readName(given, 'job'));
-  const [schedule] = await store.schedules({ id: name });
-  return store.cancel(schedule && schedule.job !== name ? { stored: name } : { job: name }, now);
+  const [schedule] = await store.schedules.list({ id: name });
+  const target = schedule && schedule.job !== name ? { stored: name } : { job: name };
+  // At once, so that no more begin than must.
+  const count = await store.runs.cancel(target);
+  return (await untilMade(store, schedule?.job ?? name, now))
+    ? count + (await store.runs.cancel(target))
+    : count;
+}
+
+/** Waits while a leader makes the runs of one-offs that were due by `now`. Tells whether there were any. */
+async function untilMade(store: Store, job: string, now: number): Promise<boolean> {
+  let last = { mark: '', at: systemTime.elapsed() };
+  for (;;) {
+    const due = (await store.events.due(FIRST_DUE, now, 100)).find(
+      (event) => event.kind === 'once' && event.job === job,
+    );
+    const notice = await store.notices.oldest('schedules', job);
+    const mark = `${due?.event} ${notice}`;
+    if ((due ?? notice) === undefined || !(await store.holder())) return last.mark !== '';
+    if (mark !== last.mark) last = { mark, at: systemTime.elapsed() };
+    else if (systemTime.elapsed() - last.at > QUIET) return true;
+    await new Promise<void>((resolve) => systemTime.after(20, resolve));
+  }
 }
 
 /** The end of a pause: a time, or a period from `now`. */

@@ -5,6 +5,7 @@ import {
   errorOf,
   type FromChild,
   NotInFile,
+  type Thrown,
   type ToChild,
   thrownOf,
 } from '../../actions/isolate/messages.js';
@@ -25,6 +26,9 @@ import { complain, exit } from './exit.js';
 const send = process.send?.bind(process) as (message: FromChild) => void;
 /** The commands that the attempt has started, each in a process group of its own. */
 const started: string[] = [];
+/** Those who wait for the clock's answers, by the numbers of their questions. */
+const asking = new Map<number, (answer: { value?: unknown; thrown?: Thrown }) => void>();
+let questions = 0;
 let controller: AbortController | undefined;
 
 // Some supervisors signal every process. The clock decides when this one ends, and it does not outlive the clock.
@@ -49,16 +53,17 @@ const actions = new ActionRegistry(declarations);
 
 process.on('message', async (message: ToChild) => {
   if ('abort' in message) return controller?.abort(errorOf(message.abort));
+  if ('answer' in message) return asking.get(message.answer)?.(message);
   try {
-    await execute(message.order, logOf(message.levels));
-    send({ done: true });
+    const { fanned } = await execute(message.order, logOf(message.levels));
+    send({ done: true, fanned });
   } catch (thrown) {
     send({ done: true, thrown: thrownOf(failureOf(thrown).error) });
   }
 });
 send({ ready: true });
 
-async function execute(order: Message, log: Log): Promise<void> {
+async function execute(order: Message, log: Log): Promise<LiveRun> {
   const callable = actions.find(order);
   if (!callable) {
     throw new NotInFile(
@@ -68,13 +73,15 @@ async function execute(order: Message, log: Log): Promise<void> {
   controller = new AbortController();
   started.length = 0;
   const source = sourceFor(order, callable, declarations);
-  const run = LiveRun.isolated(source, order);
+  const run = LiveRun.isolated(source, { ...order, ...order.own });
   const tasks: Promise<unknown>[] = [];
   const context = new RunContext({
     run,
     log,
     signal: controller.signal,
     folder: declarations.folder,
+    declarations,
+    memory: { save: (_run, save) => ask(save), previous: () => ask() },
     adopt: ({ identity }) => identity && started.push(identity),
     print: (print) => send({ print }),
     track: (task) => void tasks.push(task),
@@ -83,7 +90,21 @@ async function execute(order: Message, log: Log): Promise<void> {
     await inThread.execute({ run, context, arounds: declarations.hooks.arounds });
   } finally {
     await Promise.all(tasks);
+    // What it has left behind must not speak for the next attempt in this process.
+    Object.assign(run, { phase: 'ended' });
   }
+  return run;
+}
+
+function ask<T>(save?: string): Promise<T> {
+  const question = ++questions;
+  send({ question, save });
+  return new Promise((resolve, reject) =>
+    asking.set(question, ({ value, thrown }) => {
+      asking.delete(question);
+      return thrown ? reject(errorOf(thrown)) : resolve(value as T);
+    }),
+  );
 }
 
 function logOf(levels: Level[]): Log {

@@ -1,6 +1,8 @@
 // Whose clock it is. Two applications that shared one clock would silently run only one's jobs.
+
 import { dirname, join } from 'node:path';
 import type { Declarations } from '../../define/declarations.js';
+import type { Outline } from '../../schedule/outline.js';
 import type { Store } from '../../store/store.js';
 import { readManifest } from '../../util/decode.js';
 import { codeOf, UsageError } from '../../util/errors.js';
@@ -32,7 +34,7 @@ export async function checkApplication(
   for (const { job, options } of events) names.push(job, ...(options.formerly ?? []));
   const differ = mine !== undefined && theirs !== undefined;
   // Jobs with no name are alike in every application.
-  const shared = await store.hasAnyJob(differ ? names.filter((name) => name !== 'unnamed') : names);
+  const shared = await store.events.hasAnyJob(differ ? names.filter((name) => name !== 'unnamed') : names);
   if (shared) return undefined;
   const fix = 'give this one a name of its own, with --name or configure({ name })';
   if (differ) {
@@ -42,4 +44,16 @@ export async function checkApplication(
   }
   if (shared === undefined || names.length === 0) return undefined;
   return `The clock ${quote(config.name)} in this store has no job in common with this file. If it is another application's, ${fix}.`;
+}
+
+/** Refuses a developer's clock on production's store, where it would take over at production's next restart. */
+export async function checkEnvironment({ config }: Declarations, store: Store): Promise<void> {
+  const { NODE_ENV: mine, CLOCKWORK_WATCHED: isWatched } = process.env;
+  if (!(isWatched || mine === 'development' || mine === 'test') || !store.lasts) return;
+  await store.db.holdIfCopy?.();
+  const { environment }: Partial<Outline> = JSON.parse((await store.events.outline()) ?? '{}');
+  if (environment !== 'production') return;
+  throw new UsageError(
+    `The clock ${quote(config.name)} in this store last ran with NODE_ENV=production, and this one has ${isWatched ? '--watch' : `NODE_ENV=${mine}`}. Give this one a store of its own, with --store. If production no longer uses this store, start once with NODE_ENV=staging and no --watch.`,
+  );
 }

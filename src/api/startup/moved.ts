@@ -76,8 +76,8 @@ function foldersIn(folder: string, depth: number): string[] {
 
 async function sharesJobs({ jobNames, folder }: Declarations, other: Store): Promise<boolean> {
   if ((await other.lastHolder())?.application !== applicationAt(folder)) return false;
-  const { jobs = [], order = '' }: Partial<Outline> = JSON.parse((await other.queries.outline()) ?? '{}');
+  const { jobs = [], order = '' }: Partial<Outline> = JSON.parse((await other.events.outline()) ?? '{}');
   // A file may have only a handler, for stored schedules.
   if (jobNames.length === 0) return jobs.length === 0 && order === '';
-  return jobs.some(([job]) => jobNames.includes(job)) || (await other.hasAnyJob(jobNames)) === true;
+  return jobs.some(([job]) => jobNames.includes(job)) || (await other.events.hasAnyJob(jobNames)) === true;
 }

@@ -1,34 +1,25 @@
 import {
+  askedAt,
+  type BackfillResult,
   backfillRequest,
-  failuresRequest,
-  isClockWaiting,
-  recordOfRetry,
   requestBackfill,
-  retryRequest,
+  runToRetry,
+  type Watching,
+  watchAsked,
+  watchRun,
 } from '../../api/asking/backfills.js';
+import { leftInWords, MOST_RETRIED, planRetries, retryMany, retryOne } from '../../api/asking/retries.js';
 import { checkTarget } from '../../api/asking/targets.js';
 import type { Flags } from '../../api/host/flags.js';
-import { Signals } from '../../api/host/signals.js';
-import { Session } from '../../api/session.js';
-import { storePlace } from '../../api/startup/state-place.js';
-import { Backfill, dryRunOf } from '../../clock/backfill/backfill.js';
-import { MOST_RUNS } from '../../clock/backfill/planned-runs.js';
-import type {
-  BackfillNews,
-  BackfillRequest,
-  BackfillResult,
-  FailureFilter,
-} from '../../clock/backfill/request.js';
+import { dryRunOf } from '../../clock/backfill/serve.js';
 import { contextOf } from '../../clock/context.js';
 import { numberOf } from '../../define/options.js';
 import { readName, wholeNumber } from '../../define/readers.js';
-import { whole } from '../../status/bounds.js';
-import { countFailures } from '../../status/counts.js';
+import type { FailureFilter } from '../../status/failures.js';
 import { nameInStore } from '../../status/former-names.js';
 import { entryOf } from '../../status/status.js';
-import { storeKind } from '../../store/place.js';
+import { isOpen, type RunRecord } from '../../store/runs/run.js';
 import type { Store } from '../../store/store.js';
-import { SECOND } from '../../time/units.js';
 import { parseSince } from '../../time/when.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
@@ -36,6 +27,7 @@ import { systemTime } from '../../util/time-source.js';
 import { withStore } from '../clock-file.js';
 import { localTime, print, printJson, reserveStdout } from '../print.js';
 import { ProgressBar } from '../progress.js';
+import { StandIn } from '../stand-in.js';
 import { type Reached, reachClock } from '../store-alone.js';
 import { printRun } from './history.js';
 
@@ -61,28 +53,26 @@ export async function backfill(
   const asked = backfillRequest(given, options as { from: string });
   const clock = await reachClock(file, rest);
   const { declarations, log, isLoaded } = clock;
-  return withStore(
-    declarations,
-    dryRun || storeKind(storePlace(declarations)) === 'memory' ? 'reads' : 'writes',
-    async (_, store) => {
-      const target = await nameInStore(store, given, declarations);
-      if (isLoaded) await checkTarget(store, target, declarations.jobNames);
-      const request = { ...asked, target } as BackfillRequest;
-      if (!dryRun) return report(target, await carryOut(request, clock, store), flags);
-      const context = contextOf({ declarations, store, log, time: systemTime, role: 'trigger' });
-      const news = isLoaded ? await dryRunOf(request, context) : await carryOut(request, clock, store);
-      const [schedule] = await store.schedules({ id: target });
-      const tz =
-        context.registry.eventsNamed(target)[0]?.tz ??
-        JSON.parse(schedule?.definition ?? '{}').tz ??
-        declarations.tz;
-      const { due = [], total = 0 } = news?.result ?? {};
-      if (flags.json) printJson(due.map((time) => ({ job: schedule?.job ?? target, due: time })));
-      else for (const time of due) print(localTime(Date.parse(time), tz));
-      if (!flags.json) print(`${due.length} of ${total} due times would run.`);
-      return 0;
-    },
-  );
+  return withStore(declarations, dryRun ? 'reads' : 'runs', async (_, store) => {
+    const target = await nameInStore(store, given, declarations);
+    if (isLoaded) await checkTarget(store, target, declarations.jobNames);
+    const request = { ...asked, target };
+    const carry = () =>
+      carryOut(clock, store, request.asked, (watching) => requestBackfill(store, request, watching));
+    if (!dryRun) return report(target, await carry(), flags);
+    const context = contextOf({ declarations, store, log, time: systemTime, role: 'trigger' });
+    const answer = isLoaded ? await dryRunOf(request, context) : (await carry()).result;
+    const [schedule] = await store.schedules.list({ id: target });
+    const tz =
+      context.registry.eventsNamed(target)[0]?.tz ??
+      JSON.parse(schedule?.definition ?? '{}').tz ??
+      declarations.tz;
+    const { due = [], total = 0 } = (answer ?? {}) as Partial<BackfillResult>;
+    if (flags.json) printJson(due.map((time) => ({ job: schedule?.job ?? target, due: time })));
+    else for (const time of due) print(localTime(Date.parse(time), tz));
+    if (!flags.json) print(`${due.length} of ${total} due times would run.`);
+    return 0;
+  });
 }
 
 export async function retry(
@@ -99,16 +89,20 @@ export async function retry(
     );
   const clock = await reachClock(file, flags);
   return withStore(clock.declarations, 'writes', async (_, store) => {
-    const request = await retryRequest(store, id, { again: flags.again });
-    const news = await carryOut(request, clock, store);
-    const record = await recordOfRetry(store, request, news);
+    const asked = askedAt(Date.now());
+    let made = { run: await runToRetry(store, id), isAsked: false };
+    const { isOver } = await carryOut(clock, store, asked, async (watching) => {
+      await watching.withoutClock?.();
+      made = await retryOne(store, made.run, flags.again ?? false, asked);
+      return watchRun(store, made.run, watching);
+    });
+    const [record = made.run]: RunRecord[] = await store.runs.find([made.run]);
     const run = entryOf(record);
     if (flags.json) printJson(run);
-    else if (record.open) print(`That run of ${run.job} has not ended. See its history.`);
-    else if (news?.result.passedOver)
-      print(`That run of ${run.job} has succeeded. To run it again, pass --again.`);
+    else if (isOpen(record)) print(`That run of ${run.job} has not ended. See its history.`);
+    else if (!isOpen(made.run)) print(`That run of ${run.job} has succeeded. To run it again, pass --again.`);
     else printRun(run, run.outcome !== 'succeeded');
-    return run.outcome === 'succeeded' && news?.isOver ? 0 : 1;
+    return run.outcome === 'succeeded' && isOver ? 0 : 1;
   });
 }
 
@@ -126,26 +120,34 @@ async function retryFailed(file: string | undefined, flags: BackfillFlags): Prom
       ...(job !== undefined && (await failuresNamed(store, job, declarations.jobNames))),
       since,
     };
-    const request = failuresRequest(filter, undefined, width);
-    const total = await whole(countFailures(store, filter, request.asked));
+    const asked = askedAt(Date.now());
+    const plan = await planRetries(store, filter, asked);
+    const count = plan.runs.length;
+    const total = Object.values(plan.left).reduce((sum, runs) => sum + runs, count);
     if (job !== undefined && total === 0) await checkTarget(store, job, declarations.jobNames);
     const name = job === undefined ? 'All jobs' : job;
-    if (total > MOST_RUNS)
-      console.error(`Of ${total} failures, the newest ${MOST_RUNS} are taken. Run this again for the rest.`);
+    if (count >= MOST_RETRIED)
+      console.error(`The newest ${MOST_RETRIED} failures are taken. Run this again for the rest.`);
+    for (const line of leftInWords(plan)) console.error(line);
     if (!dryRun && total > 0) {
-      if (!flags.json) print(`Retrying ${runsInWords(Math.min(total, MOST_RUNS))}.`);
-      return report(name, await carryOut(request, clock, store), flags, ['retry', 'retries']);
+      if (!flags.json) print(`Retrying ${runsInWords(count)}.`);
+      const news = await carryOut(clock, store, asked, async (watching) => {
+        await watching.withoutClock?.();
+        return watchAsked(store, asked, await retryMany(store, plan, asked, width), watching);
+      });
+      return report(name, news, flags, ['retry', 'retries']);
     }
-    if (flags.json) printJson({ total, succeeded: 0, failed: 0, skipped: 0, passedOver: 0, failures: [] });
-    else print(`${name}: ${runsInWords(total)} ${dryRun ? 'would be retried' : 'to retry'}.`);
+    if (flags.json)
+      printJson({ total, succeeded: 0, failed: 0, skipped: 0, passedOver: total - count, failures: [] });
+    else print(`${name}: ${runsInWords(count)} ${dryRun ? 'would be retried' : 'to retry'}.`);
     return 0;
   });
 }
 
 /** As in other commands, the name of a job may also be the id of a stored schedule. */
 async function failuresNamed(store: Store, name: string, jobs: string[]): Promise<FailureFilter> {
-  const isJob = jobs.includes(name) || (await store.schedules({ job: name, limit: 1 })).length > 0;
-  const [schedule] = isJob ? [] : await store.schedules({ id: name });
+  const isJob = jobs.includes(name) || (await store.schedules.list({ job: name, limit: 1 })).length > 0;
+  const [schedule] = isJob ? [] : await store.schedules.list({ id: name });
   return schedule ? { job: schedule.job, stored: name } : { job: name };
 }
 
@@ -155,11 +157,11 @@ function runsInWords(count: number): string {
 
 function report(
   job: string,
-  news: BackfillNews | undefined,
+  news: { result?: BackfillResult; isOver: boolean },
   flags: Flags,
   [one, many] = ['due time', 'due times'],
 ): number {
-  if (!news) throw new Error(`The backfill of ${quote(job)} was stopped before it had begun.`);
+  if (!news.result) throw new Error(`The backfill of ${quote(job)} was stopped before it had begun.`);
   const { total, succeeded, failed, skipped, passedOver, failures } = news.result;
   const counts = Object.entries({ failed, skipped, 'passed over': passedOver }).filter(
     ([, count]) => count > 0,
@@ -175,67 +177,30 @@ function report(
   return news.isOver && failed === 0 ? 0 : 1;
 }
 
-/** In the running clock or, while there is none, here. Gives how it stood last, which is not over if a signal came. */
+/** Has the running clock do what was `asked` or, while there is none, does it here. It is not over if a signal came. */
 async function carryOut(
-  request: BackfillRequest,
   clock: Reached,
   store: Store,
-): Promise<BackfillNews | undefined> {
-  const bar = new ProgressBar();
-  const stop = new AbortController();
-  const abort = () => stop.abort();
-  let news: BackfillNews | undefined;
-  const onProgress = (result: BackfillResult) => {
-    const { total, succeeded, failed, skipped, passedOver } = result;
-    news = { result, isOver: false };
-    if (!request.run)
-      bar.show(succeeded + failed + skipped + passedOver, total, failed > 0 ? `${failed} failed` : '');
+  asked: number,
+  watch: (watching: Watching) => Promise<BackfillResult | RunRecord | undefined>,
+): Promise<{ result?: BackfillResult; isOver: boolean }> {
+  const [bar, standIn] = [new ProgressBar(), new StandIn(clock, store)];
+  const { signal, withoutClock } = standIn;
+  standIn.pending = () => store.runs.asked(asked, 'pending', MOST_RETRIED);
+  let result: BackfillResult | undefined;
+  const onProgress = (progress: BackfillResult) => {
+    const { total, succeeded, failed, skipped, passedOver } = progress;
+    result = progress;
+    bar.show(succeeded + failed + skipped + passedOver, total, failed > 0 ? `${failed} failed` : '');
   };
-  process.on('SIGINT', abort).on('SIGTERM', abort).on('SIGHUP', abort);
   try {
-    while (!stop.signal.aborted) {
-      const last =
-        (await requestBackfill(store, request, { signal: stop.signal, onProgress })) ??
-        (await runHere(request, clock, stop, onProgress));
-      if (last?.isOver) return last;
-    }
+    const last = await watch({ signal, withoutClock, onProgress });
+    return { result: last && 'total' in last ? last : result, isOver: last !== undefined };
   } catch (error) {
-    if (!stop.signal.aborted) throw error;
+    if (!signal.aborted) throw error;
+    return { result, isOver: false };
   } finally {
     bar.close();
-  }
-  return news;
-}
-
-async function runHere(
-  request: BackfillRequest,
-  { declarations, log, isLoaded }: Reached,
-  stop: AbortController,
-  onProgress: (result: BackfillResult) => void,
-): Promise<BackfillNews | undefined> {
-  if (!isLoaded) {
-    throw new Error(
-      `The clock ${quote(declarations.config.name)} is not running. Name the clock file to run this here.`,
-    );
-  }
-  const session = await Session.open({ declarations, log, time: systemTime, role: 'trigger' });
-  const { election, store } = session.process;
-  if (!(await election.campaign())) return void (await session.close());
-  const signals = new Signals(session);
-  void signals.asked.then(() => stop.abort());
-
-  let lookedAt = performance.now();
-  try {
-    const { parts } = await election.lead();
-    return await new Backfill(request, parts).run(async ({ result }) => {
-      onProgress(result);
-      if (performance.now() - lookedAt < SECOND) return !stop.signal.aborted;
-      lookedAt = performance.now();
-      // A clock that is standing by has a schedule to keep, so it is given the lease, and the rest of the backfill.
-      return !stop.signal.aborted && !(await isClockWaiting(store));
-    });
-  } finally {
-    await signals.status();
-    signals.remove();
+    await standIn.close();
   }
 }

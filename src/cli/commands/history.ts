@@ -1,12 +1,13 @@
 import { checkTarget } from '../../api/asking/targets.js';
 import type { Client, HistoryFilter } from '../../api/client.js';
 import type { Flags } from '../../api/host/flags.js';
+import type { Parts } from '../../define/history-entry.js';
 import { numberOf } from '../../define/options.js';
 import { wholeNumber } from '../../define/readers.js';
 import { nameInStore } from '../../status/former-names.js';
 import { isAnyoneThere } from '../../status/processes.js';
 import type { HistoryEntry } from '../../status/status.js';
-import { FAILURES } from '../../store/records.js';
+import { FAILURES } from '../../store/runs/run.js';
 import { roughly } from '../../time/units.js';
 import { parseSince } from '../../time/when.js';
 import { jobLabel } from '../../util/text.js';
@@ -67,6 +68,7 @@ async function filterFor(target: string, client: Client): Promise<HistoryFilter 
 export function printRun(run: HistoryEntry, withOutput: boolean): void {
   const took = tookOf(run);
   print(`${run.job} ${run.outcome}${took && ` in ${took}`}${run.error === null ? '' : `: ${run.error}`}`);
+  if (run.parts) print(`${partsInWords(run.parts)}.`);
   if (withOutput) for (const line of linesOf(run, 'output')) print(`    ${line}`);
 }
 
@@ -74,8 +76,10 @@ function printRuns(runs: HistoryEntry[], tz: string | undefined, detail: Detail)
   const rows = runs.map((run) => {
     const due = Date.parse(run.due);
     const notes = [
+      run.retried && 'retried',
       run.attempt > 1 && `attempt ${run.attempt}`,
       run.until && `through ${localTime(Date.parse(run.until), tz)}`,
+      run.parts && partsInWords(run.parts),
       run.error,
     ];
     const job = jobLabel(run.job, run.schedule);
@@ -111,4 +115,8 @@ function linesOf({ stack = '', output = '' }: HistoryEntry, detail: Detail): str
 
 function tookOf({ started, finished }: HistoryEntry): string {
   return started && finished ? roughly(Date.parse(finished) - Date.parse(started)) : '';
+}
+
+function partsInWords({ total, succeeded, failed, pending }: Parts): string {
+  return `${succeeded} of ${total} parts succeeded${failed > 0 ? `, ${failed} failed` : ''}${pending > 0 ? `, ${pending} to go` : ''}`;
 }

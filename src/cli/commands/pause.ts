@@ -1,4 +1,5 @@
 import { readUntil } from '../../api/asking/cancel.js';
+import { pauseTargetOf } from '../../api/asking/targets.js';
 import type { Flags } from '../../api/host/flags.js';
 import { nameInStore } from '../../status/former-names.js';
 import { EVERY_JOB } from '../../store/records.js';
@@ -31,17 +32,22 @@ async function setPaused(
         `The clock ${quote(declarations.config.name)} has never run on this store, so this stops nothing now.`,
       );
     }
-    const before = await store.paused();
-    if (flags.all) await store.putPause({ target, resumed: paused ? undefined : Date.now(), until });
+    await store.db.holdIfCopy?.();
+    const before = await store.pauses.paused();
+    if (flags.all) await store.pauses.put({ target, resumed: paused ? undefined : Date.now(), until });
     else
       await (paused
         ? client.pause(target, { until: until === undefined ? undefined : new Date(until) })
         : client.resume(target));
-    const [schedule] = await store.schedules({ id: target });
+    const [schedule] = await store.schedules.list({ id: target });
     const holding = [EVERY_JOB, schedule?.job].find(
       (other) => other !== target && before.includes(other as string),
     );
-    return [target, before.includes(target), holding] as const;
+    return [
+      target,
+      before.includes(flags.all ? target : await pauseTargetOf(store, target, declarations.jobNames)),
+      holding,
+    ] as const;
   });
   const name = job || 'every job';
   if (flags.json)

@@ -90,7 +90,7 @@ export async function add(file: string, job: string, flags: AddFlags): Promise<n
   const schedule = scheduleOf(record);
   await withStore(declarations, 'writes', async (_, store) => {
     await checkOneOffs(store, [record], Date.now());
-    await store.putSchedules([{ ...record, changed: Date.now() }]);
+    await store.schedules.put([{ ...record, changed: Date.now() }]);
   });
   if (flags.json) printJson(schedule);
   else print(`Set the schedule ${id}${flags.in ? `, for ${schedule.at}` : ''}`);

@@ -4,6 +4,7 @@ import { Throttle } from '../../clock/throttle.js';
 import { readName } from '../../define/readers.js';
 import { EventRegistry } from '../../schedule/event-registry.js';
 import { forecast } from '../../schedule/forecast.js';
+import { storedEvents } from '../../schedule/next-due.js';
 import { whole } from '../../status/bounds.js';
 import { waitInWords } from '../../status/control-words.js';
 import { countFailures, countSchedules } from '../../status/counts.js';
@@ -13,8 +14,9 @@ import { eventLots } from '../../status/listings.js';
 import { type Processes, processesOf } from '../../status/processes.js';
 import { clockStatus, type EventStatus, eventStatuses } from '../../status/status.js';
 import { StatusQuery } from '../../status/status-query.js';
+import { holdInWords } from '../../store/pauses.js';
 import type { EventRecord } from '../../store/records.js';
-import { EVERY_JOB } from '../../store/records.js';
+import { EVERY_JOB, scheduleIn } from '../../store/records.js';
 import { jobLabel, quote } from '../../util/text.js';
 import { systemTime } from '../../util/time-source.js';
 import { withStore } from '../clock-file.js';
@@ -66,7 +68,7 @@ export async function status(file: string | undefined, flags: Flags & { job?: st
           events.filter((event) => job === undefined || [job, flags.job].includes(event.job)),
         ),
         groups: isGrouped ? await groupsOf(query) : [],
-        ends: await store.queries.pauseEnds(MOST_PAUSE_ENDS, Date.now()),
+        ends: await store.pauses.ending(MOST_PAUSE_ENDS, Date.now()),
         ...(await processesOf(store)),
       };
     },
@@ -78,12 +80,16 @@ export async function status(file: string | undefined, flags: Flags & { job?: st
   print(
     `The clock ${quote(clock.name)} is ${clock.running ? `running, as pid ${clock.pid} on ${clock.host}` : 'not running'}.`,
   );
+  if (clock.held) print('', holdInWords(clock.held));
   printProcesses({ processes, waiting });
   if (waits) print('', ...waits.map((wait) => `${waitInWords(wait)}.`));
   if (ends.length > 0)
     print(
       '',
-      ...ends.map(({ target, until }) => `The pause of ${target || 'every job'} ends ${fromNow(until)}.`),
+      ...ends.map(
+        ({ target, until }) =>
+          `The pause of ${scheduleIn(target) ?? (target || 'every job')} ends ${fromNow(until as number)}.`,
+      ),
     );
   if (events.length > 0) {
     print('');
@@ -135,10 +141,10 @@ async function eventsOf(
   only?: { job: string | undefined },
 ): Promise<EventRecord[]> {
   const { store } = query;
-  if (isLoaded && !(running && (await store.hasAnyJob([])) !== undefined))
+  if (isLoaded && !(running && (await store.events.hasAnyJob([])) !== undefined))
     return (await forecast(declarations, store, log, Date.now(), only)).flatMap(({ event }) => event ?? []);
   let records: EventRecord[] = [];
-  if (!only) records = await store.events();
+  if (!only) records = [...(await store.events.ofFile()), ...(await storedEvents(store, Date.now()))];
   else if (only.job === undefined) records = (await query.file()).events;
   else for await (const lot of eventLots(query, only, 1000)) records.push(...lot);
   if (!isLoaded) return records;
@@ -150,17 +156,16 @@ async function eventsOf(
 /** A row for each job that has stored schedules. */
 async function groupsOf(query: StatusQuery): Promise<string[][]> {
   const { store } = query;
-  const open = await store.queries.openCounts();
-  const openOf = await openRunsOf(store, open);
+  const open = await store.runs.openCounts();
   const rows: string[][] = [];
   for (const job of (await jobsOf(query, open)).filter(({ hasSchedules }) => hasSchedules)) {
-    const { running, waiting, hasMoreWaiting } = openOf(job);
-    const isPaused = (await store.paused([EVERY_JOB, job.name])).length > 0;
+    const { running, waiting } = openRunsOf(job, open);
+    const isPaused = (await store.pauses.paused([EVERY_JOB, job.name])).length > 0;
     rows.push([
       jobLabel(job.name, undefined),
       `${await whole(countSchedules(store, job.names))}${isPaused ? ' (paused)' : ''}`,
       String(running),
-      `${waiting}${hasMoreWaiting ? '+' : ''}`,
+      String(waiting),
       String(await whole(countFailures(store, { job: job.name }))),
     ]);
   }

@@ -1,143 +1,54 @@
-// Which runs a backfill or a retry stands for. It only reads.
+// Which runs a backfill stands for. It only reads.
 
 import type { RunSource } from '../../run/run-source.js';
 import type { Planning } from '../../schedule/catch-up.js';
 import { decide } from '../../schedule/condition.js';
-
+import { EventRegistry } from '../../schedule/event-registry.js';
+import { forecastOf } from '../../schedule/forecast.js';
+import { readSchedules } from '../../schedule/reading.js';
 import type { ScheduledEvent } from '../../schedule/scheduled-event.js';
-import { asideId, runId } from '../../store/ids.js';
-import { keyOf, type RunKey, type RunRecord } from '../../store/records.js';
-import type { Store } from '../../store/store.js';
+import { keyOf, type RunRecord } from '../../store/runs/run.js';
 import { duesFrom } from '../../time/calendar/past.js';
 import { endOf, parseStated, startOf } from '../../time/calendar/stated.js';
-import { iso, NEVER } from '../../time/units.js';
+import { NEVER } from '../../time/units.js';
+import { groupBy } from '../../util/collections/queue.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
-import { failures } from './failures.js';
-import type { BackfillRequest, FailureFilter } from './request.js';
-import { eventsNamed, eventsOfStored, type PlanningParts } from './sources.js';
+import type { Context } from '../context.js';
+import type { BackfillRequest } from './request.js';
 
 export const MOST_RUNS = 100_000;
 /** How much is read, or asked of `if`, before the clock gets a turn. */
 const LOT = 500;
 
+export type PlanningParts = Pick<Context, 'store' | 'registry' | 'time' | 'throttle'>;
+
 /** A run to make, unless its record says that there is no need. */
-export interface PlannedRun extends RunKey {
-  event: string;
+export interface PlannedRun {
   source: RunSource;
-  args?: string;
-  doomed?: { thrown: unknown };
-  record?: RunRecord;
-  /** It is a one-off's, which `stands` only while that has this time. */
-  oneOff?: 'stands' | 'moved';
-  /** This backfill had gone past it when its schedule was edited. */
-  isBehind?: boolean;
+  due: number;
+  doomed?: { thrown: unknown } | undefined;
+  record?: RunRecord | undefined;
+  /** The runs for its due time of events that the job no longer has. */
+  former?: RunRecord[] | undefined;
+  oneOff?: boolean;
+}
+
+export async function withRecords(
+  planned: PlannedRun[],
+  { store, throttle }: PlanningParts,
+): Promise<PlannedRun[]> {
+  for await (const lot of throttle.lots(planned, LOT)) {
+    const keys = lot.map(({ source, due }) => ({ event: source.id, due }));
+    const records = new Map((await store.runs.find(keys)).map((run) => [keyOf(run), run]));
+    for (const [index, key] of keys.entries()) (lot[index] as PlannedRun).record = records.get(keyOf(key));
+  }
+  return planned;
 }
 
 /** Oldest first. */
-export async function plannedRuns(
-  request: BackfillRequest & { failed?: never },
-  parts: PlanningParts,
-): Promise<PlannedRun[]> {
-  return withRecords(
-    request.run ? [await retried(request.run, parts)] : await inRange(request, parts),
-    parts,
-  );
-}
-
-/** The keys of the failures that a retry of many is for, oldest first. Those that it has set aside already are among them. */
-export async function failedKeys(
-  { failed, asked }: BackfillRequest & { failed: FailureFilter },
-  { store, throttle }: PlanningParts,
-): Promise<RunKey[]> {
-  const keys: RunKey[] = [];
-  for (const state of ['dismissed', 'failed'] as const) {
-    for await (const { marks } of failures(store, failed, state)) {
-      for (const { event, due, ended, asked: by } of marks)
-        if (state === 'failed' ? ended <= asked && by !== asked : by === asked) keys.push({ event, due });
-      if (keys.length >= MOST_RUNS) break;
-      await throttle.turn();
-    }
-  }
-  return keys.slice(0, MOST_RUNS).sort((a, b) => a.due - b.due);
-}
-
-/** The runs that would take the place of these. One whose job or schedule has gone has none. */
-export async function retriesOf(keys: RunKey[], parts: PlanningParts): Promise<PlannedRun[]> {
-  const { store, registry, throttle } = parts;
-  const records = (await store.runs(keys))
-    .filter(({ until }) => until === undefined)
-    .sort((a, b) => a.due - b.due);
-  const ofStored = await eventsOfStored(
-    records.flatMap(({ stored }) => stored ?? []),
-    parts,
-  );
-  const ofJobs = new Map<string, ScheduledEvent[]>();
-  for (const { job, stored } of records)
-    if (stored === undefined && !ofJobs.has(job)) ofJobs.set(job, await eventsNamed(job, parts));
-  const planned: PlannedRun[] = [];
-  for (const record of records) {
-    await throttle.turn();
-    const { event, job, stored, due, args } = record;
-    const events = (stored === undefined ? ofJobs.get(job) : ofStored.get(stored)) ?? [];
-    // The id of an earlier outcome, or of a removed event's run, leads to the event that has that due time now.
-    const own =
-      events.find(({ id }) => id === event) ??
-      (events.length > 1
-        ? events[
-            (
-              await recordsOf(
-                store,
-                events.map(({ id }) => ({ event: id, due })),
-              )
-            ).findIndex(Boolean)
-          ]
-        : undefined);
-    const source = own ?? events[0] ?? (stored === undefined ? registry.sourceNamed(job) : undefined);
-    if (!source) continue;
-    const oneOff = record.oneOff && (due === source.onceAt || due === source.moment ? 'stands' : 'moved');
-    planned.push({ source, event: source.id, due, args, oneOff, record: record.open ? undefined : record });
-  }
-  return planned;
-}
-
-export async function withRecords(planned: PlannedRun[], parts: PlanningParts): Promise<PlannedRun[]> {
-  for await (const lot of parts.throttle.lots(planned, LOT)) {
-    const records = await recordsOf(parts.store, lot);
-    for (const [index, run] of lot.entries()) run.record = records[index] ?? run.record;
-  }
-  return planned;
-}
-
-/** The record of each, or nothing. */
-export async function recordsOf(store: Store, keys: RunKey[]): Promise<(RunRecord | undefined)[]> {
-  const found = new Map((await store.runs(keys)).map((run) => [keyOf(run), run]));
-  return keys.map((key) => found.get(keyOf(key)));
-}
-
-async function retried(key: RunKey, parts: PlanningParts): Promise<PlannedRun> {
-  const [record] = await parts.store.runs([key]);
-  const id = quote(runId(key.event, key.due));
-  if (!record) throw new UsageError(`The run ${id} is no longer on record.`);
-  const { job, stored, due, until } = record;
-  if (until !== undefined) {
-    throw new UsageError(
-      `${id} stands for several due times. Use backfill, from ${iso(due)} until ${iso(until)}.`,
-    );
-  }
-  const [planned] = await retriesOf([key], parts);
-  if (planned) return planned;
-  const gone =
-    stored === undefined ? `The clock has no job ${quote(job)}` : `There is no schedule ${quote(stored)}`;
-  throw new UsageError(`${gone} any more, so ${id} cannot be run again.`);
-}
-
-async function inRange(
-  request: BackfillRequest & { target: string },
-  parts: PlanningParts,
-): Promise<PlannedRun[]> {
-  let events = await eventsNamed(request.target, parts);
-  if (events.length === 0) events = (await eventsOfStored([request.target], parts)).get(request.target) ?? [];
+export async function plannedRuns(request: BackfillRequest, parts: PlanningParts): Promise<PlannedRun[]> {
+  const { events, oneOff } = await eventsNamed(request.target, parts);
   const [first] = events;
   const name = quote(request.target);
   if (!first) {
@@ -166,13 +77,27 @@ async function inRange(
       if (due > end) break;
       if (room-- === 0)
         throw new UsageError(`${name} has over 100,000 due times in that range. Backfill it in parts.`);
-      dues.push(due - event.early);
+      dues.push(oneOff?.due ?? due);
     }
     planned = planned.concat(await accepted(event, dues, parts));
   }
   planned.sort((a, b) => a.due - b.due);
-  if (planned[0]) await addFormerRuns(planned, events, request.asked, parts.store);
-  return planned;
+  const { job, stored } = first;
+  const since = planned[0]?.due ?? latest;
+  const past = await parts.store.history.list({
+    ...(stored === undefined ? { job } : { stored }),
+    since,
+    before: { due: (planned.at(-1)?.due ?? since) + 1, event: '' },
+    limit: MOST_RUNS,
+  });
+  const isFormer = (run: RunRecord) =>
+    run.stored === stored && run.state !== 'retried' && !events.some(({ id }) => id === run.event);
+  const former = groupBy(past.filter(isFormer), ({ due }) => due);
+  return planned.map((run) => ({
+    ...run,
+    ...(oneOff && { source: oneOff, oneOff: true }),
+    former: former.get(run.due),
+  }));
 }
 
 async function accepted(
@@ -180,14 +105,13 @@ async function accepted(
   dues: number[],
   { time, throttle }: PlanningParts,
 ): Promise<PlannedRun[]> {
-  if (!source.declared.options.if) return dues.map((due) => ({ source, event: source.id, due }));
+  if (!source.declared.options.if) return dues.map((due) => ({ source, due }));
   const planned: PlannedRun[] = [];
   for await (const lot of throttle.lots(dues, LOT)) {
     const { runs, thrown } = await decide(source, askAbout(lot), time);
     for (const due of runs) {
       planned.push({
         source,
-        event: source.id,
         due,
         doomed: thrown?.has(due) ? { thrown: thrown.get(due) } : undefined,
       });
@@ -202,32 +126,16 @@ function* askAbout(dues: number[]): Planning {
   return { runs, missed: undefined, through: NEVER, refused: false };
 }
 
-/** A due time may have succeeded, or been run by this very backfill, under an event that the job no longer has. */
-async function addFormerRuns(
-  planned: PlannedRun[],
-  events: ScheduledEvent[],
-  asked: number,
-  store: Store,
-): Promise<void> {
-  const { job, stored } = events[0] as ScheduledEvent;
-  const present = new Set(events.map(({ id }) => id));
-  const runs = await store.history({
-    ...(stored === undefined ? { job } : { stored }),
-    since: planned[0]?.due,
-    limit: MOST_RUNS,
-  });
-  const former = runs.filter(
-    (run) => run.outcome === 'succeeded' && run.stored === stored && !present.has(run.event),
-  );
-  const byDue = new Map(former.map((run) => [run.due, run]));
-  const ofRequest = runs.filter((run) => run.asked === asked && run.stored === stored);
-  const aside = new Set(ofRequest.map((run) => asideId(run, asked)));
-  const own = ofRequest.filter(({ event }) => !aside.has(event));
-  const ownFormer = new Map(own.filter(({ event }) => !present.has(event)).map((run) => [run.due, run]));
-  const reached = own[0]?.due ?? 0;
-  for (const run of planned) {
-    run.record = ownFormer.get(run.due) ?? byDue.get(run.due);
-    run.event = ownFormer.get(run.due)?.event ?? run.event;
-    run.isBehind = run.due < reached;
-  }
+/** The events of a job of the file, or else of a stored schedule, with their ids and their counts as the store has them. */
+async function eventsNamed(target: string, { store, registry, time }: PlanningParts) {
+  const running = registry.eventsNamed(target);
+  if (running[0]?.seenAt !== undefined) return { events: running, oneOff: undefined };
+  const own = new EventRegistry(registry.declarations, registry.name, registry.log);
+  const reads = await readSchedules(own, store, [target]);
+  const { forecasts } = await forecastOf(own, reads, await store.events.ofFile(), store, time.now());
+  const ofFile = own.eventsNamed(target).filter(({ stored }) => stored === undefined);
+  const ofSchedule = forecasts.flatMap(({ event }) => (event?.stored === target ? event : []));
+  return ofFile.length > 0
+    ? { events: ofFile, oneOff: undefined }
+    : { events: ofSchedule, oneOff: reads[0]?.oneOff };
 }

@@ -1,49 +1,47 @@
-// The leader's one write: it claims a page of the runs whose turn has come, commits, and only then starts them.
+// The leader's one write: it records the outcomes that have made room, claims a page of the runs whose turn has come, commits,
+// and only then starts them.
 import type { Admission } from '../../run/admission.js';
 import type { LiveRun } from '../../run/live-run.js';
 import * as tell from '../../run/wording.js';
+import type { Pauses } from '../../schedule/pauses.js';
 import type { Scheduler } from '../../schedule/scheduler.js';
-import { recordRest } from '../../schedule/unmade-runs.js';
-import type { Batch, Lease, Refusal } from '../../store/store.js';
-import { NEVER, SECOND } from '../../time/units.js';
+import type { Batch, Lease, Refusal } from '../../store/lease.js';
+import { isOpen } from '../../store/runs/run.js';
+import { SECOND } from '../../time/units.js';
 import type { Context } from '../context.js';
 import { Lapsed } from '../heartbeat.js';
 import * as say from '../wording.js';
-import type { Followers } from './followers.js';
+import type { Feeder } from './feeder.js';
 import type { Journal } from './journal.js';
-import type { Peers } from './peers.js';
 import type { Pruning } from './pruning.js';
 import type { RemoteRuns } from './remote-runs.js';
-import type { Sync } from './sync.js';
 
-/** How often a run that waits for a standby's action looks whether its schedule is still there. */
-const PARKED = 5 * SECOND;
-/** How long a run waits whose schedule has just been changed, or is being: long enough to read that again. */
+/** How long a run waits whose schedule has just been changed. One that an open transaction keeps locked waits longer each time. */
 const AFTER_A_CHANGE = 100;
+/** The commit's notice ends the wait of a run that has had no attempt, so only a rollback leaves it waiting this long. */
+const LONGEST_WAIT = 30 * SECOND;
 
 /** A crash would leave the runs whose outcomes are not yet written as interrupted. */
 const MOST_PAGES_UNRECORDED = 2;
 
 export interface ClaimerParts
-  extends Pick<
-    Context,
-    'time' | 'log' | 'role' | 'page' | 'heartbeat' | 'recorder' | 'runner' | 'observers'
-  > {
+  extends Pick<Context, 'time' | 'log' | 'page' | 'heartbeat' | 'recorder' | 'runner' | 'observers'> {
   lease: Lease;
   journal: Journal;
   admission: Admission;
+  feeder: Feeder;
+  pauses: Pauses;
   scheduler: Scheduler | undefined;
   remote: RemoteRuns;
-  peers: Peers;
   pruning: Pruning;
-  sync: Sync;
-  followers: Followers;
-  isHeld(run: LiveRun): boolean;
   hasWorkers: boolean;
+  /** The write has left a notice for this very leader. */
+  noticed(): void;
 }
 
 export class Claimer {
-  readonly #parked = new WeakSet<LiveRun>();
+  /** From when a write is put together until it has been dealt with. */
+  isBusy = false;
   #claims: LiveRun[] = [];
 
   constructor(readonly parts: ClaimerParts) {}
@@ -55,104 +53,96 @@ export class Claimer {
 
   /** Nothing of it lasts, or starts, until `notBefore` has resolved. */
   async commit(notBefore?: Promise<void>, most = this.parts.page): Promise<void> {
-    const { lease, journal, admission, recorder, runner, heartbeat, remote, pruning } = this.parts;
-    const runs = journal.isOpen ? this.#claim(most) : [];
+    const { journal, admission, feeder, scheduler, recorder, heartbeat, time, pauses, hasWorkers } =
+      this.parts;
+    if (notBefore) await recorder.flush();
+    else if (most > 0 && journal.isOpen) await feeder.fill();
+    while (admission.unjudged.length > 0 && journal.isOpen) await feeder.judge();
+    if (!journal.isOpen) return notBefore;
+
+    const now = time.now();
+    const runs = admission.take(now, pauses.reason === undefined ? most : 0);
+    const owner = runs.length > 0 ? heartbeat.newOwner() : '';
+    for (const run of runs) {
+      // One that must fail, for want of an answer from `if`, does so here.
+      run.claim(now, owner, hasWorkers && !run.doomed);
+      admission.parts.save(run);
+    }
+    scheduler?.oneOffs.write();
+    const leaving = admission.takeLeaving();
     const batch = journal.take();
-    if (batch) this.#claims = runs.filter(({ offered }) => offered === undefined);
-    if (notBefore || recorder.backlog === 0 || this.#followsOutcomes(batch)) await recorder.flush();
-    if (!batch) return notBefore;
-    const refusals = await lease.commit(batch, notBefore);
+    this.#claims = hasWorkers ? runs.filter(({ state }) => state === 'running') : runs;
+    this.isBusy = true;
+    try {
+      if (batch) await this.#write(batch, runs, leaving, notBefore);
+      else {
+        admission.written([], leaving);
+        await (notBefore ?? recorder.flush());
+      }
+    } finally {
+      this.isBusy = false;
+    }
+  }
+
+  async #write(batch: Batch, runs: LiveRun[], leaving: LiveRun[], notBefore?: Promise<void>): Promise<void> {
+    const { lease, journal, admission, recorder, runner, heartbeat, remote, pruning } = this.parts;
+    const written = batch.runs as LiveRun[];
+    // A run may take its next step while the write is on its way, and be written again if the store refuses part of it.
+    if (runs.length < written.length)
+      batch.runs = written.map((run) => (run.phase === 'claimed' ? run : run.snapshot()));
+    const added = written.filter(({ isOnRecord }) => !isOnRecord);
+    for (const run of added) if (run.phase !== 'claimed') run.sent();
+    let refusals: Refusal[] = [];
+    const commit = async (outcomes: Batch['outcomes']) => {
+      refusals = await lease.commit({ ...batch, outcomes: batch.outcomes.concat(outcomes) }, notBefore);
+    };
+    const isAlone = (notBefore && recorder.backlog === 0) || this.#goesBeside(written);
+    await (isAlone ? commit([]) : recorder.flush(commit));
     if (notBefore) await notBefore;
     if (!journal.isOpen) return;
 
-    pruning.added += batch.claims.length;
-    for (const refusal of refusals) this.#refused(refusal);
-    for (const run of runs) if (run.offered !== undefined && run.phase === 'claimed') remote.follow(run);
+    pruning.added += added.length;
+    for (const run of added) run.sent();
+    if (batch.outcomes.length > 0 || written.some((run) => !isOpen(run) && (run.isFollowed || run.parent)))
+      this.parts.noticed();
+    for (const refusal of refusals)
+      this.#refused(refusal, written[batch.runs.indexOf(refusal.run as LiveRun)]);
+    for (const run of runs) if (run.state === 'offered' && run.phase === 'claimed') remote.follow(run);
     runner.startAll(this.unstarted, admission, () => heartbeat.isValid);
+    admission.written(written, leaving);
     if (batch.permits.length > 0)
       for (const run of this.#claims) if (run.phase === 'running') admission.rates.follow(run, false);
     if (this.unstarted.length > 0) throw new Lapsed();
     this.#claims = [];
   }
 
-  /** An attempt's outcome goes on record before any write that it may have made way for. Others go side by side. */
-  #followsOutcomes(batch: Batch | undefined): boolean {
-    const { admission, recorder, scheduler, time, page } = this.parts;
-    if (!batch)
-      return (scheduler?.earliest ?? NEVER) > time.now() || recorder.unsent > MOST_PAGES_UNRECORDED * page;
-    const isNewAndFree = (run: LiveRun) =>
-      run.phase === 'claimed' && !run.follower && !admission.isLimited(run);
-    const others = Object.entries(batch).filter(([part]) => part !== 'claims' && part !== 'advanced');
-    const claims = batch.claims as LiveRun[];
+  /** An attempt's outcome goes on record with any write that it may have made way for. Others go side by side. */
+  #goesBeside(runs: LiveRun[]): boolean {
+    const { recorder, page } = this.parts;
+    const isFree = ({ phase, isOnRecord, seat }: LiveRun) =>
+      phase === 'claimed' && !isOnRecord && seat?.using?.every(({ kind }) => kind === 'pause');
     return (
-      recorder.unsent > MOST_PAGES_UNRECORDED * page ||
-      others.some(([, items]) => items.length > 0) ||
-      !claims.every(isNewAndFree) ||
-      recorder.concerns(claims)
+      recorder.backlog > 0 &&
+      recorder.unsent <= MOST_PAGES_UNRECORDED * page &&
+      runs.every(isFree) &&
+      !recorder.concerns(runs)
     );
   }
 
-  #claim(most: number): LiveRun[] {
-    const { admission, journal, heartbeat, time, hasWorkers } = this.parts;
-    const runs: LiveRun[] = [];
-    admission.deadlines.pass(time.now());
-    if (!admission.canTake) return runs;
-    const [owner, now] = [heartbeat.newOwner(), time.now()];
-    while (runs.length < most) {
-      const run = admission.take(now);
-      if (!run) break;
-      if (this.parts.isHeld(run)) {
-        admission.postpone(run, NEVER);
-        continue;
-      }
-      const able = run.source.lacksAction ? this.#whoHas(run) : 'worker';
-      if (able === 'clock' || (!able && this.#parked.has(run))) {
-        this.#park(run);
-        continue;
-      }
-      run.rekey();
-      // One that must fail, for want of an action or of an answer from `if`, does so here.
-      if (hasWorkers && able && !run.doomed) run.offer();
-      else run.claim(now, owner);
-      this.parts.followers.note(run);
-      journal.save(run);
-      runs.push(run);
-    }
-    return runs;
-  }
-
-  /** Which other process has the action that this one lacks, if any. */
-  #whoHas({ source }: LiveRun): 'worker' | 'clock' | undefined {
-    const { peers, role, hasWorkers } = this.parts;
-    if (hasWorkers && peers.able('worker', source).length > 0) return 'worker';
-    return role === 'clock' && peers.able('clock', source).length > 0 ? 'clock' : undefined;
-  }
-
-  #park(run: LiveRun): void {
-    if (!this.#parked.has(run)) tell.parked(this.parts.log, run);
-    this.#parked.add(run);
-    this.parts.admission.postpone(run, PARKED);
-  }
-
-  #refused(refusal: Refusal): void {
-    const { journal, admission, scheduler, observers, log } = this.parts;
-    const run = refusal.run as LiveRun | undefined;
+  #refused(refusal: Refusal, run: LiveRun | undefined): void {
+    const { admission, scheduler, observers, log, time } = this.parts;
     if (refusal.why === 'invalid') say.refused(log, refusal.error, run);
     if (!run) return;
+    if (run.phase === 'claimed') run.unclaim();
     if (refusal.why === 'changed') {
-      run.unclaim();
-      admission.postpone(run, AFTER_A_CHANGE);
-      this.parts.sync.stale.add(run.stored as string);
+      const late = Math.max(AFTER_A_CHANGE, time.now() - (run.asked ?? run.due));
+      admission.postpone(run, time.now() + Math.min(late, run.attempt === 0 ? LONGEST_WAIT : SECOND));
       return;
     }
-    journal.forget(run);
     if (refusal.why === 'duplicate') {
       tell.passedOver(log, run);
-      if (scheduler) recordRest(scheduler.parts, run);
-    } else if (refusal.why === 'closed') {
-      run.unclaim();
-    } else if (run.phase !== 'done') {
-      if (run.phase === 'claimed') run.unclaim();
+      scheduler?.recordRest(run);
+    } else if (run.phase === 'waiting') {
       run.close('failed', refusal.error);
       for (const observer of observers) observer(run, undefined);
     }

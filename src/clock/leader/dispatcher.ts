@@ -2,10 +2,11 @@
 
 import { DEFAULT_QUEUE, type WatchedBroker } from '../../run/execution/broker.js';
 import { messageFor } from '../../run/execution/message.js';
+import type { Served } from '../../run/limits-of.js';
 import type { LiveRun } from '../../run/live-run.js';
-
 import { processOf } from '../../store/register.js';
 import { MINUTE, SECOND } from '../../time/units.js';
+import { groupBy } from '../../util/collections/queue.js';
 import type { Log } from '../../util/log.js';
 import { type TimeSource, within } from '../../util/time-source.js';
 import * as say from '../wording.js';
@@ -19,8 +20,6 @@ const PATIENCE = 3 * SECOND;
 
 interface Delivery {
   attempt: number;
-  /** The version of its stored schedule that the last message had. */
-  version?: number | undefined;
   since: number;
   /** Nothing until the broker has taken it. */
   sentAt: number | undefined;
@@ -42,7 +41,7 @@ export class Dispatcher {
   readonly #deliveries = new Map<LiveRun, Delivery>();
   readonly #progress = new Map<string, Progress>();
   readonly #toldAt = new Map<string, number>();
-  #outbox: LiveRun[] = [];
+  readonly #outbox: LiveRun[] = [];
   #failedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
@@ -54,7 +53,7 @@ export class Dispatcher {
 
   send(run: LiveRun): void {
     const delivery = {
-      attempt: run.offered as number,
+      attempt: run.attempt + 1,
       since: this.time.elapsed(),
       sentAt: undefined,
       isSending: false,
@@ -70,23 +69,18 @@ export class Dispatcher {
     this.#noteClaims(now);
     const busy = new Map<string | undefined, number>();
     for (const run of remote)
-      if (run.outcome === 'running') busy.set(processOf(run), (busy.get(processOf(run)) ?? 0) + 1);
+      if (run.state !== 'offered') busy.set(processOf(run), (busy.get(processOf(run)) ?? 0) + 1);
     const workers = new Map<string, Peer[]>();
-    const unserved = new Map<string, LiveRun[]>();
+    const unserved: LiveRun[] = [];
     for (const [run, delivery] of this.#deliveries) {
       if (delivery.isSending) continue;
-      if (
-        delivery.sentAt === undefined
-          ? now - this.#failedAt >= SECOND
-          : delivery.version !== run.version && !run.isOutdated
-      )
-        this.#post(run, delivery);
+      if (delivery.sentAt === undefined && now - this.#failedAt >= SECOND) this.#post(run, delivery);
       if (now - delivery.since < FIRST_RESEND) continue;
       const queue = queueOf(run);
       const key = `${queue}\n${run.job}\n${run.stored === undefined}`;
-      const able = workers.get(key) ?? this.peers.able('worker', run).filter((peer) => peer.queue === queue);
+      const able = workers.get(key) ?? this.peers.able(servedOf(run));
       workers.set(key, able);
-      if (able.length === 0 && now - delivery.since >= PATIENCE) group(unserved, queue, run);
+      if (able.length === 0 && now - delivery.since >= PATIENCE) unserved.push(run);
       if (able.length === 0 || delivery.sentAt === undefined) continue;
       const { claimedAt = 0, reached = 0 } = this.#progress.get(queue) ?? {};
       const isIgnored =
@@ -97,12 +91,13 @@ export class Dispatcher {
       delivery.resendAfter = Math.min(2 * delivery.resendAfter, LONGEST_RESEND);
       this.#post(run, delivery);
     }
-    for (const [queue, runs] of unserved) if (this.#isTimeToTell(queue)) say.noWorker(this.log, queue, runs);
+    for (const [queue, runs] of groupBy(unserved, queueOf))
+      if (this.#isTimeToTell(queue)) say.noWorker(this.log, queue, runs);
   }
 
   #noteClaims(now: number): void {
     for (const [run, delivery] of this.#deliveries) {
-      if (run.phase === 'remote' && run.offered === delivery.attempt) continue;
+      if (run.phase === 'remote' && run.state === 'offered' && run.attempt + 1 === delivery.attempt) continue;
       this.#deliveries.delete(run);
       if (run.attempt < delivery.attempt) continue;
       const { reached = 0 } = this.#progress.get(queueOf(run)) ?? {};
@@ -114,13 +109,9 @@ export class Dispatcher {
 
   #post(run: LiveRun, delivery: Delivery): void {
     delivery.isSending = true;
-    delivery.version = run.version;
     if (this.#outbox.push(run) > 1) return;
     queueMicrotask(() => {
-      const byQueue = new Map<string, LiveRun[]>();
-      for (const run of this.#outbox) group(byQueue, queueOf(run), run);
-      this.#outbox = [];
-      for (const [queue, runs] of byQueue) void this.#deliver(queue, runs);
+      for (const [queue, runs] of groupBy(this.#outbox.splice(0), queueOf)) void this.#deliver(queue, runs);
     });
   }
 
@@ -158,8 +149,6 @@ export function queueOf({ source }: LiveRun): string {
   return source.rules.queue ?? DEFAULT_QUEUE;
 }
 
-function group<T>(groups: Map<string, T[]>, key: string, item: T): void {
-  const items = groups.get(key) ?? [];
-  groups.set(key, items);
-  items.push(item);
+export function servedOf(run: LiveRun): Served {
+  return { job: run.job, stored: run.stored ?? run.parent, queue: queueOf(run) };
 }

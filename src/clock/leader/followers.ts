@@ -1,97 +1,109 @@
-// Makes the runs of `after()` events. A run whose job has followers is marked as it is claimed, and the mark goes in the
-// transaction that records their runs, so each is made once whatever crashes.
+// Makes the runs of `after()` events. The write that ends a run leaves a notice, and that goes in the transaction which
+// records its followers' runs. So each is made once, whatever crashes.
 
 import type { Admission } from '../../run/admission.js';
 import { LiveRun } from '../../run/live-run.js';
 import type { RunSource } from '../../run/run-source.js';
 import type { ScheduledEvent } from '../../schedule/scheduled-event.js';
-import { asideId, eventId } from '../../store/ids.js';
-import type { RunRecord } from '../../store/records.js';
-import { keyOf } from '../../store/records.js';
+import { eventId } from '../../store/ids.js';
+import { isOpen, keyOf, type RunRecord, wasReplaced } from '../../store/runs/run.js';
 import type { Context } from '../context.js';
-import type { Journal } from './journal.js';
+import { liveRuns } from './sources.js';
 
-const MOST_AT_ONCE = 1000;
+/** A follower's event, and the ids of its run for the first: the usual one, and one for while the usual one is still open. */
+interface Owed {
+  first: LiveRun;
+  event: ScheduledEvent;
+  ids: [usual: string, beside: string];
+}
 
 export class Followers {
-  /** Whether a marked run may have closed. */
-  isBehind = false;
   #byJob = new Map<string, ScheduledEvent[]>();
   #version = -1;
 
   constructor(
-    readonly parts: Pick<Context, 'store' | 'registry' | 'declarations' | 'recorder' | 'page' | 'time'> & {
-      journal: Journal;
-      admission: Admission;
-      isPaused(source: RunSource): boolean;
-    },
+    readonly parts: Pick<Context, 'store' | 'registry' | 'declarations' | 'time'> & { admission: Admission },
   ) {}
 
-  /** Call it for each run that is to be written, or has ended. */
-  note(run: LiveRun): void {
-    const { followers } = this.parts.declarations;
-    if (followers.size === 0 || !followers.has(run.job)) return;
-    if (run.open || run.passesOn === undefined) run.passOn();
-    this.isBehind ||= !run.open;
-  }
-
-  /** Call it only when the journal has been written since the last call. */
-  async catchUp(): Promise<void> {
-    const { store, recorder, journal, page } = this.parts;
-    this.isBehind = false;
-    await recorder.flush();
-    const limit = Math.min(page, MOST_AT_ONCE);
-    const firsts = await store.toFollow(limit);
-    if (firsts.length === 0) return;
-    const owed = firsts.map((first) => ({ first, sources: this.#sourcesFor(first) }));
-    const keys = owed.flatMap(({ first: { due }, sources }) =>
-      sources.map(({ source }) => ({ event: source.id, due })),
+  /** Makes what is due now that these runs have ended. It is safe to call again for the same. */
+  async follow(ended: LiveRun[]): Promise<void> {
+    const { store, declarations } = this.parts;
+    if (declarations.followers.size === 0) return;
+    const parents = new Map(
+      ended.flatMap(({ parent: event, due }) =>
+        event === undefined ? [] : [[keyOf({ event, due }), { event, due }]],
+      ),
     );
-    const records = new Map((await store.runs(keys)).map((run) => [keyOf(run), run]));
-    if (!journal.isOpen) return;
-    for (const { first, sources } of owed) {
-      const earlier = sources.map(({ source }) => records.get(keyOf({ event: source.id, due: first.due })));
-      // It has been run again, and must wait for its follower's first run to end.
-      if (earlier.some((run) => run?.open)) continue;
-      for (const [index, { source, follower }] of sources.entries())
-        this.#make(first, source, follower, earlier[index]);
-      journal.batch.followed.push(first);
-      this.isBehind ||= firsts.length === limit;
+    const all = [...ended, ...(await liveRuns(this.parts, await store.runs.find([...parents.values()])))];
+    const firsts = new Map(
+      all.flatMap((run) =>
+        run.isFollowed && !isOpen(run) && run.state !== 'retried' ? [[keyOf(run), run]] : [],
+      ),
+    );
+    const failedParts = new Map<LiveRun, number>();
+    for (const [key, first] of firsts) {
+      if (first.parts && (await store.runs.hasOpenParts(first))) firsts.delete(key);
+      else if (first.parts) failedParts.set(first, (await store.runs.partsOf([first]))[0]?.failed ?? 0);
+    }
+    const owed = [...firsts.values()].flatMap((first) => this.#owedBy(first));
+    const found = await store.runs.find(
+      owed.flatMap(({ first: { due }, ids }) => ids.map((event) => ({ event, due }))),
+    );
+    const records = new Map(found.map((run) => [keyOf(run), run]));
+    for (const each of owed) {
+      const [earlier, beside] = each.ids.map((event) => records.get(keyOf({ event, due: each.first.due })));
+      if (!beside) this.#make(each, earlier, failedParts.get(each.first) ?? 0);
     }
   }
 
-  #make(first: RunRecord, source: RunSource, follower: string, earlier: RunRecord | undefined): void {
-    const { admission, journal, isPaused } = this.parts;
-    const { job, due, until, outcome, asked, passesOn } = first;
-    if (earlier) {
-      // The run that it follows has been made again, by a retry, a backfill, or a clock that has caught up after all.
-      if (outcome !== 'succeeded' || (earlier.attempt > 0 && (asked ?? earlier.asked) === earlier.asked))
-        return;
-      const at = asked ?? this.parts.time.now();
-      journal.batch.setAside.push({
-        event: earlier.event,
-        due,
-        finished: earlier.finished,
-        to: asideId(earlier, at),
-        asked: at,
-      });
-    }
+  #make({ first, event, ids }: Owed, earlier: RunRecord | undefined, failedParts: number): void {
+    const { admission, time } = this.parts;
+    const { job, due, until, outcome, asked } = first;
+    const { always } = event.declared.options;
+    const isDue =
+      (outcome === 'succeeded' && failedParts === 0) ||
+      (always === true && until === undefined && !wasReplaced(first));
+    // The run that it follows may have been made again: by a retry, a backfill, or a clock that has caught up after all.
+    const wasMade = earlier && (earlier.state !== 'skipped' || earlier.attempt > 0);
+    if (earlier && (!isDue || (wasMade && (asked ?? 0) <= (earlier.asked ?? 0)))) return;
+    const isBeside = earlier !== undefined && isOpen(earlier);
+    const source: RunSource = event.asSourceOf(ids[Number(isBeside)] as string);
     const run = new LiveRun(source, due, {
-      follower,
+      kind: 'follower',
+      follower: event.id,
+      origin: first.stored ?? first.origin,
+      ofOneOff: first.ofOneOff,
       until,
-      asked,
+      asked: asked ?? (earlier && time.now()),
+      args: source.args === undefined ? (first.args ?? first.source.args) : undefined,
+      followed:
+        first.parts !== undefined
+          ? JSON.stringify({
+              total: first.parts,
+              succeeded: first.parts - failedParts,
+              failed: failedParts,
+              pending: 0,
+            })
+          : undefined,
       backlog: true,
-      args: source.args === undefined && passesOn ? passesOn : undefined,
+      pausable: true,
+      lock: isBeside ? ids[0] : undefined,
+      replaces: isBeside ? undefined : earlier,
     });
-    if (outcome !== 'succeeded')
-      admission.record(run.close('skipped', `it follows ${job}, whose run ended as ${outcome}`));
-    else if (isPaused(source)) admission.record(run.close('skipped', 'it was paused'));
-    else admission.admit(run);
+    if (isDue) admission.admit(run);
+    else
+      admission.record(
+        run.close(
+          'skipped',
+          `it follows ${job}, ${outcome === 'succeeded' ? `of whose parts ${failedParts} did not succeed` : `whose run ended as ${outcome}`}`,
+        ),
+      );
   }
 
   /** Two events of a job may be due together, so only the runs that follow its sole event have the follower's own id. */
-  #sourcesFor({ job, event, stored, follower }: RunRecord): { source: RunSource; follower: string }[] {
+  #owedBy(first: LiveRun): Owed[] {
     const { registry, declarations } = this.parts;
+    const { event: id, stored, follower, parent, asked, job } = first;
     if (this.#version !== declarations.version) {
       this.#version = declarations.version;
       this.#byJob = new Map();
@@ -103,12 +115,12 @@ export class Followers {
       registry.fileEvents.filter((each) => each.job === present || declared.includes(each.declared));
     this.#byJob.set(present, related);
     const own = related.filter((each) => each.job === present);
-    const isSole = stored === undefined && (follower ?? event) === event && own.length <= 1;
+    const isSole = (stored ?? parent) === undefined && (follower ?? id) === id && own.length <= 1;
     return related
-      .filter((each) => each.job !== present && !each.removed)
-      .map((each) => ({
-        source: each.asSourceOf(isSole ? each.id : eventId(each.job, `${each.id}\n${event}`)),
-        follower: each.id,
-      }));
+      .filter((event) => event.job !== present && !event.removed)
+      .map((event) => {
+        const usual = isSole ? event.id : eventId(event.job, `${event.id}\n${id}`);
+        return { first, event, ids: [usual, eventId(event.job, `${usual}\n${asked}`)] };
+      });
   }
 }

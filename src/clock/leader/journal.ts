@@ -1,11 +1,11 @@
 import type { LiveRun } from '../../run/live-run.js';
-import { type Batch, emptyBatch } from '../../store/store.js';
+import { ScheduledEvent } from '../../schedule/scheduled-event.js';
+import { type Batch, emptyBatch } from '../../store/lease.js';
 
 /** Gathers a leader's changes for its next write. Once it is shut, they go nowhere. */
 export class Journal {
   isOpen = true;
   #batch: Batch | undefined;
-  #runs: LiveRun[] = [];
 
   constructor(
     /** Has that write happen soon. */
@@ -18,37 +18,25 @@ export class Journal {
 
   /** The next write, to add to. */
   get batch(): Batch {
-    return this.#open();
+    if (!this.#batch) this.wake();
+    this.#batch ??= emptyBatch();
+    return this.#batch;
   }
 
   /** The run is written as it stands when the batch is taken. */
   save(run: LiveRun): void {
-    this.#open();
-    if (!run.isInJournal) this.#runs.push(run);
+    if (!run.isInJournal) this.batch.runs.push(run);
     run.isInJournal = true;
   }
 
-  forget(run: LiveRun): void {
-    run.isInJournal = false;
-  }
-
   take(): Batch | undefined {
-    const [batch, runs] = [this.#batch, this.#runs];
+    const batch = this.#batch;
     if (!batch || !this.isOpen) return undefined;
     this.#batch = undefined;
-    this.#runs = [];
-    for (const run of runs) {
-      if (!run.isInJournal) continue;
-      run.isInJournal = false;
-      (run.isOnRecord ? batch.updates : batch.claims).push(run);
-      run.sent();
-    }
+    for (const run of batch.runs as LiveRun[]) run.isInJournal = false;
+    batch.events = batch.events.flatMap((event) =>
+      event instanceof ScheduledEvent ? (event.removed ? [] : event.record) : event,
+    );
     return batch;
-  }
-
-  #open(): Batch {
-    if (!this.#batch) this.wake();
-    this.#batch ??= emptyBatch();
-    return this.#batch;
   }
 }

@@ -2,15 +2,20 @@
 import type { WatchedBroker } from '../../run/execution/broker.js';
 import type { LiveRun } from '../../run/live-run.js';
 import type { Tick } from '../../schedule/scheduler.js';
-import { GivenUpOn } from '../../store/register.js';
-import { type Lease, LeaseLost, type Listening } from '../../store/store.js';
+import type { Lease } from '../../store/lease.js';
+import type { NoticeRecord, Topic } from '../../store/notices.js';
+import { scheduleTarget } from '../../store/records.js';
+import { keyOf } from '../../store/runs/run.js';
+import type { Listening } from '../../store/sql/database.js';
+import { GivenUpOn, LeaseLost } from '../../store/trouble.js';
 import { NEVER, SECOND } from '../../time/units.js';
 import { Loop } from '../../util/loop.js';
+import type { BackfillRequest } from '../backfill/request.js';
 import type { Context } from '../context.js';
 import * as say from '../wording.js';
 import { LeaseRenewal } from './lease-renewal.js';
 import { type LeaderParts, leaderParts } from './parts.js';
-import type { Trigger } from './requests.js';
+import { hearOfErasure, hearOfRuns } from './run-news.js';
 import { TIMER_SLACK } from './ticker.js';
 
 /** A clock is `ticking`. A command is `serving` requests and its own runs. Between calls of `tick()` it is `idle`. */
@@ -41,13 +46,24 @@ export class Leader {
   readonly #loop: Loop;
   readonly #renewal: LeaseRenewal;
   readonly #waiters = new Set<() => void>();
-  readonly #observer = (run: LiveRun) => this.parts.followers.note(run);
+  /** Unless it is ticking: by key, the runs that it has seen fail and is to try again, and whether each is of a `kind`. */
+  readonly #retrying = new Map<string, boolean>();
+  readonly #observer = (run: LiveRun) =>
+    run.state === 'pending' && this.#mode !== 'ticking'
+      ? this.#retrying.set(keyOf(run), run.kind !== undefined)
+      : this.#retrying.size > 0 && this.#retrying.delete(keyOf(run));
+  /** The requests that it has begun to serve. */
+  readonly #served = new Set<string>();
   #mode: Mode = 'idle';
-  #isFollowing = false;
   #lastRead: number | undefined;
   #hasNews = false;
+  #isTurning = false;
   #prunedAt = Number.NEGATIVE_INFINITY;
   #listening: Listening | undefined;
+  readonly #noticed = () => {
+    this.#hasNews = true;
+    this.#loop.wake();
+  };
 
   constructor(
     context: Context,
@@ -55,7 +71,12 @@ export class Leader {
   ) {
     const { time, config } = context;
     this.#loop = new Loop(time, () => this.#orFail(() => this.#turn()).catch(() => NEVER));
-    this.parts = leaderParts(context, term.lease, term.broker, this.#loop);
+    this.parts = leaderParts(context, term.lease, term.broker, this.#loop, this.#noticed);
+    const { admission, claimer } = this.parts;
+    context.recorder.leader = {
+      noticed: this.#noticed,
+      isAboutToWrite: () => admission.mayMove || (claimer.isBusy && admission.limiter.isWaitedOn),
+    };
     this.#renewal = new LeaseRenewal({
       ...term,
       time,
@@ -74,59 +95,57 @@ export class Leader {
   /** Resolves after its first turn, and goes on by itself. */
   start(mode: Mode): Promise<void> {
     this.#mode = mode;
-    this.parts.backlog.defers = mode === 'ticking';
-    if (mode === 'ticking' && this.parts.journal.isOpen) {
-      this.#listening ??= this.parts.store.listen?.('due', () => {
-        this.#hasNews = true;
-        this.#loop.wake();
-      });
-    }
+    if (mode !== 'idle' && this.parts.journal.isOpen)
+      this.#listening ??= this.parts.store.db.listen('due', this.#noticed);
     return this.#loop.start();
   }
 
   /** Reads all that is due at `now`, and starts it. It does not wait for the runs. */
   tick(now: number): Promise<Tick> {
-    const { pager, ticker, claimer, followers } = this.parts;
+    const { pager, inbox, ticker, claimer } = this.parts;
     return this.#between(async () => {
-      await this.#read(() => now);
-      while (pager?.hasMore) {
-        await claimer.commit();
+      const whole: Tick = { runs: [], asking: [] };
+      for (let isLast = false; !isLast; ) {
         await this.#read(() => now);
+        isLast = !(pager?.hasMore || inbox.hasMore);
+        if (isLast) await ticker?.tick(now, NEVER, whole);
+        else await claimer.commit();
+        this.#check();
       }
-      if (followers.isBehind) this.#loop.wake();
-      return (await ticker?.tick(now, NEVER)) ?? { runs: [], asking: [] };
+      return whole;
     });
   }
 
-  /** Runs a job, or a stored schedule, now. Nothing, if the clock has no action for it. */
-  trigger(trigger: Trigger): Promise<LiveRun | undefined> {
-    const { sync, requests, time } = this.parts;
-    return this.#between(async () => {
-      await sync.refresh([trigger.target], () => time.now());
-      return (await requests.trigger([trigger], time.now()))[0];
-    });
-  }
-
-  /** Waits until none of `runs` is on its way, going, or about to be tried again, or this leader does no more. */
+  /** Waits until none of `runs`, or none at all, is on its way, going, or about to be tried again, or this leader does no more. */
   settled(runs?: LiveRun[]): Promise<void> {
-    const { admission, journal, followers } = this.parts;
-    const isBusy = (run: LiveRun) =>
-      run.phase === 'claimed' ||
-      run.phase === 'running' ||
-      (run.phase === 'backoff' && admission.waitOf(run)?.for !== 'pause');
+    const { admission, journal, runner, recorder, claimer, feeder, inbox } = this.parts;
+    const keys = runs && new Set(runs.map(keyOf));
+    // Those that a run makes due, or makes way for, are waited for too.
+    const isMeant = (run: LiveRun) =>
+      !keys || keys.has(keyOf(run)) || run.kind !== undefined || admission.limiter.has(run.job);
     return new Promise((resolve) => {
       const check = () => {
         if (journal.isOpen) {
-          if (admission.canTake || !journal.isEmpty || followers.isBehind || this.#isFollowing) return;
-          for (const run of runs ?? admission.runs()) if (isBusy(run)) return;
-          if (runs)
-            for (const run of admission.runs())
-              if ((run.follower || run.source.rules.limits) && isBusy(run)) return;
+          const isMoving =
+            admission.mayMove ||
+            feeder.hasMore ||
+            inbox.hasMore ||
+            this.#hasNews ||
+            claimer.isBusy ||
+            !journal.isEmpty;
+          if (
+            isMoving ||
+            this.#isTurning ||
+            recorder.backlog > 0 ||
+            [...runner.attempts.keys()].some(isMeant)
+          )
+            return void this.#waiters.add(check);
+          if ([...this.#retrying.keys()].some((key) => !keys || keys.has(key) || this.#retrying.get(key)))
+            return void this.#waiters.add(check);
         }
         this.#waiters.delete(check);
         resolve();
       };
-      this.#waiters.add(check);
       check();
     });
   }
@@ -135,9 +154,16 @@ export class Leader {
   async stop(): Promise<void> {
     const { admission, claimer, store, log } = this.parts;
     await this.#loop.stop();
-    const waiting = admission.close();
-    if (waiting > 0) say.leftWaiting(log, waiting, store.lasts);
-    await claimer.commit().catch(() => {});
+    try {
+      await claimer.commit(undefined, 0);
+      admission.close();
+      const counts = admission.hasAnyRows ? await store.runs.openCounts() : [];
+      const waiting = counts.reduce((sum, { state, runs }) => sum + (state === 'waiting' ? runs : 0), 0);
+      if (waiting > 0) say.leftWaiting(log, waiting, store.lasts);
+    } catch {
+      // What is not on record is made again by the next leader.
+      admission.close();
+    }
   }
 
   /** Stops all its services at once. Resolves when the turn in hand is over. */
@@ -148,10 +174,11 @@ export class Leader {
 
   /** The same, but the lease is still renewed. */
   halt(error: unknown): Promise<void> {
-    const { journal, admission, pruning, throttle, observers } = this.parts;
+    const { journal, admission, pruning, throttle, observers, recorder } = this.parts;
     if (journal.isOpen) {
       observers.splice(observers.indexOf(this.#observer), 1);
       this.error = error;
+      recorder.leader = undefined;
       this.#listening?.stop();
       journal.isOpen = false;
       admission.close();
@@ -164,38 +191,41 @@ export class Leader {
 
   /** Catches up with the store if it is time to, ticks, and commits. Gives how long to sleep. */
   async #turn(): Promise<number> {
-    const { time, health, throttle, scheduler, claimer, admission, journal, followers } = this.parts;
+    const { time, health, throttle, scheduler, claimer, admission, journal, feeder } = this.parts;
     const ticker = this.#mode === 'ticking' ? this.parts.ticker : undefined;
     const isIdle = this.#mode === 'idle';
     if (!isIdle) health.turned();
 
+    this.#isTurning = true;
     const isWoken = this.#hasNews;
     const reads = this.#untilRead <= TIMER_SLACK || (ticker?.wait ?? NEVER) <= 0;
+    let hasCommitted = false;
     if (reads) {
-      this.#hasNews = false;
       const now = await this.#read(() => time.now());
-      await ticker?.tickIfDue(now);
+      hasCommitted = (await ticker?.tickIfDue(now)) ?? false;
     }
-    await claimer.commit();
+    if (!hasCommitted || !journal.isEmpty) await claimer.commit();
     if (!isIdle && journal.isOpen && this.parts.reportWaits()) await this.parts.recorder.flush();
-    if (followers.isBehind && journal.isOpen) {
-      this.#isFollowing = true;
-      await followers.catchUp();
-      this.#isFollowing = false;
-    }
+    this.#isTurning = false;
     if (!journal.isOpen) return NEVER;
 
     health.storeAnswered();
     if (ticker && scheduler) throttle.expect(ticker.begins, scheduler.earliest);
-    if (reads && !isIdle) this.#pruneIfRested(isWoken);
-    if (reads && ticker) void this.parts.warnOfUnserved();
+    // A command that stands in may lack the flags by which the clock keeps runs for their alerts.
+    if (reads && !isIdle && scheduler) this.#pruneIfRested(isWoken);
     if (journal.isEmpty) this.parts.pager?.evict(time.now());
     for (const check of this.#waiters) check();
-    if (admission.canTake || followers.isBehind) return 0;
+    if (admission.mayMove || feeder.hasMore) return 0;
+    // Between calls of `tick()` nothing is begun, but for the retries that such a call is waiting for.
+    const next =
+      isIdle && this.#retrying.size === 0
+        ? NEVER
+        : Math.min(admission.sweeps.next, admission.rates.deadlines.next);
     return Math.min(
       this.#untilRead,
       ticker?.wait ?? NEVER,
-      isIdle ? NEVER : admission.deadlines.next - time.now(),
+      next - time.now(),
+      this.#waiters.size > 0 ? POLL_REMOTE : NEVER,
     );
   }
 
@@ -204,50 +234,93 @@ export class Leader {
     const { time, scheduler, throttle, pruning } = this.parts;
     const isBehind = (scheduler?.earliest ?? NEVER) <= time.now();
     const rest = isBehind ? 10 * SECOND : isWoken || !throttle.hasRoomFor(PRUNING_TAKES) ? SECOND : 0;
-    if (time.elapsed() - this.#prunedAt < rest) return;
+    // A notice may tell of a run that is not to be pruned before its followers are made.
+    if (time.elapsed() - this.#prunedAt < rest || this.parts.inbox.hasMore || this.#hasNews) return;
     this.#prunedAt = time.elapsed();
     pruning.wake();
   }
 
   get #untilRead(): number {
-    const { time, pager, requests, remote, sync } = this.parts;
-    if (this.#lastRead === undefined || this.#hasNews || sync.stale.size > 0) return 0;
+    const { time, pager, inbox, remote } = this.parts;
+    if (this.#lastRead === undefined || this.#hasNews) return 0;
+    if (inbox.hasMore) return 1;
     if (this.#mode === 'idle') return NEVER;
-    if (pager?.hasMore || requests.hasMore) return 1;
+    if (pager?.hasMore) return 1;
     return this.#lastRead + (remote.isWatching ? POLL_REMOTE : POLL[this.#mode]) - time.elapsed();
   }
 
   /** Takes in what has changed in the store. The first time, that is everything. Gives the time to tick at. */
   async #read(clock: () => number): Promise<number> {
-    const { time, heartbeat, recorder, registry, sync, remote, recovery, requests } = this.parts;
+    const {
+      time,
+      heartbeat,
+      recorder,
+      inbox,
+      intake,
+      pausing,
+      pauses,
+      feeder,
+      remote,
+      recovery,
+      admission,
+      journal,
+      sync,
+      role,
+    } = this.parts;
     if (!heartbeat.isValid) throw new GivenUpOn();
-    const changes = await sync.changes();
-    const asked = changes?.hasRequests || requests.hasMore ? await requests.read() : [];
-    const targets = asked.map(({ target }) => target);
+    const isFirst = this.#lastRead === undefined;
+    // Whatever this process did under an earlier lease is then read like any other's.
+    if (isFirst) await recorder.flush();
+    this.#hasNews = false;
+    await inbox.poll();
+    const notices = await inbox.read();
+    const told = (...topics: Topic[]) => notices.filter(({ topic }) => topics.includes(topic));
+    const itemsOf = (some: NoticeRecord[]) => some.flatMap(({ items }) => items);
+    const changed = new Set(itemsOf(told('schedules', 'later', 'start', 'erased')));
+    // A schedule's pause goes with it.
+    const targets = [
+      ...itemsOf(told('pauses')).map((item) => item.slice(1)),
+      ...(pauses.isEmpty ? [] : [...changed].map(scheduleTarget).filter((target) => pauses.has(target))),
+    ];
+    await pausing.read(isFirst ? undefined : targets, clock);
 
-    if (this.#lastRead === undefined) {
-      // Whatever this process did under an earlier lease is then read like any other's.
-      await recorder.flush();
-      const open = await remote.readOpen();
-      const permits = await this.parts.store.permits(clock());
-      await sync.load([...open.flatMap(({ stored }) => stored ?? []), ...targets], clock, this.term.loaded);
+    if (isFirst) {
+      const going = await remote.readGoing();
+      const permits = await this.term.lease.permits(clock());
+      // A process that leads only to serve a command leaves the rest for the next clock.
+      if (role !== 'trigger') await feeder.load();
+      await intake.take(changed, clock, this.term.loaded, () => remote.takeOver(going));
       this.#check();
-      remote.takeOver(open);
-      this.parts.admission.rates.restore(permits);
+      admission.rates.restore(permits);
     } else {
-      await sync.refresh(targets, clock);
-      if (changes?.cancels.length) await sync.followCancels();
-      if (remote.isWatching || registry.lacksActions || this.term.broker) await remote.look();
+      await intake.take(changed, clock);
+      if (remote.isWatching || this.term.broker) await remote.look();
     }
-    if (asked.length > 0) await requests.serve(asked, clock());
+    if (told('erased').length > 0) await hearOfErasure(itemsOf(told('erased')), this.parts);
+    if (told('runs').length > 0) await hearOfRuns(told('runs'), this.parts);
+    if (isFirst || told('requests').length > 0) await this.#serveRequests();
     this.#check();
 
-    this.parts.followers.isBehind ||= registry.declarations.followers.size > 0;
+    if (notices.length > 0) journal.batch.done.push(...notices);
     const now = clock();
     recovery.orphans.check(now);
-    sync.settle(changes, now);
+    if (recovery.hasCalmed()) admission.review();
+    pausing.settle(now, inbox.hasMore);
+    sync.lastLook = now;
     this.#lastRead = time.elapsed();
     return now;
+  }
+
+  /** Each is planned beside the loop, since an `if` may take long to answer. */
+  async #serveRequests(): Promise<void> {
+    const requests = await this.parts.store.requests.open();
+    for (const id of this.#served) if (!requests.has(id)) this.#served.delete(id);
+    for (const [id, request] of requests) {
+      if (this.#served.size === this.#served.add(id).size) continue;
+      void import('../backfill/serve.js').then(({ serveBackfill }) =>
+        serveBackfill(id, request as BackfillRequest, this.parts),
+      );
+    }
   }
 
   /** Does `work` between two turns, and rejects if the store fails. */

@@ -1,4 +1,5 @@
-import { type Lease, LeaseLost } from '../../store/store.js';
+import type { Lease } from '../../store/lease.js';
+import { LeaseLost } from '../../store/trouble.js';
 import type { Service } from '../../util/service.js';
 import type { TimeSource } from '../../util/time-source.js';
 
@@ -25,7 +26,7 @@ export class LeaseRenewal implements Service {
   constructor(readonly parts: LeaseRenewalParts) {}
 
   start(): void {
-    if (this.parts.lease.expires) this.#extend(this.parts.askedAt);
+    if (this.parts.lease.db.expires) this.#extend(this.parts.askedAt);
   }
 
   stop(): void {

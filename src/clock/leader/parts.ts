@@ -1,104 +1,97 @@
-// Puts together what a leader owns. But for admission's two calls back, each part is given only those above it.
+// Puts together what a leader owns. But for admission's calls back, each part is given only those above it.
 import { Admission } from '../../run/admission.js';
 import type { WatchedBroker } from '../../run/execution/broker.js';
-import type { Served } from '../../run/limiter.js';
-import { limitsFor } from '../../run/limits-of.js';
+import { LimitsOf } from '../../run/limits-of.js';
 import type { LiveRun } from '../../run/live-run.js';
-import type { RunSource } from '../../run/run-source.js';
-import type { ScheduledEvent } from '../../schedule/scheduled-event.js';
+import { Pauses } from '../../schedule/pauses.js';
 import { Scheduler } from '../../schedule/scheduler.js';
-import type { Lease } from '../../store/store.js';
+import type { Lease } from '../../store/lease.js';
 import type { Loop } from '../../util/loop.js';
 import type { Context } from '../context.js';
-import { Backlog } from './backlog.js';
 import { Claimer } from './claimer.js';
 import { Dispatcher } from './dispatcher.js';
+import { Feeder } from './feeder.js';
 import { Followers } from './followers.js';
+import { Inbox } from './inbox.js';
+import { Intake } from './intake.js';
 import { Journal } from './journal.js';
 import { Pager } from './pager.js';
+import { Pausing } from './pausing.js';
 import { Peers } from './peers.js';
 import { Pruning } from './pruning.js';
 import { Recovery } from './recovery.js';
 import { RemoteRuns } from './remote-runs.js';
-import { Requests } from './requests.js';
 import { Sync } from './sync.js';
 import { Ticker } from './ticker.js';
-import { unservedWarning } from './unserved.js';
 import { waitsReport } from './waits.js';
 
 export type LeaderParts = ReturnType<typeof leaderParts>;
 
-export function leaderParts(context: Context, lease: Lease, broker: WatchedBroker | undefined, loop: Loop) {
-  const { store, runner, config, declarations, role, time, log } = context;
+export function leaderParts(
+  context: Context,
+  lease: Lease,
+  broker: WatchedBroker | undefined,
+  loop: Loop,
+  noticed: () => void,
+) {
+  const { store, runner, config, declarations, role, time, log, depth, isSimulated } = context;
   const wake = () => loop.wake();
   const journal = new Journal(wake);
-  const abort = (run: LiveRun, why: string) => {
-    if (run.phase === 'remote' || run.offered !== undefined) journal.batch.recalls.push(run);
-    if (run.offered === undefined) runner.cancel([run], why);
-  };
   const peers = new Peers(store.register);
-  const isServed = broker && ((served: Served) => peers.serves(served));
+  const pauses = new Pauses();
+  const limitsOf = new LimitsOf({
+    concurrency: config.concurrency,
+    groups: declarations.groups,
+    log,
+    isPaused: (of) => pauses.holds(of),
+    capacity: broker && ((served) => peers.capacity(served)),
+    leastOffers: 2 * depth,
+    // A person who is waiting for the run, or a test, is better told at once.
+    waitsForJob: role !== 'trigger' && !isSimulated,
+    isWary: () => recovery.isWary,
+  });
   const admission: Admission = new Admission({
     ...context,
-    limitsOf: limitsFor({ concurrency: config.concurrency, groups: declarations.groups, log, isServed }),
+    limitsOf,
+    isPaused: (run) => run.pausable === true && pauses.holds(run),
+    isHeld: () => pauses.reason !== undefined,
     save(run) {
-      followers.note(run);
+      run.isFollowed = declarations.followers.size > 0 && declarations.followers.has(run.job);
       journal.save(run);
     },
     savePermit: (permit) => void journal.batch.permits.push(permit),
-    dropped: (run) => scheduler?.dropped(run),
-    abort,
+    skipped: (run) => scheduler?.skipped(run),
+    abort(run: LiveRun, why: string) {
+      const { event, due } = run;
+      if (run.phase === 'remote' || run.state === 'offered')
+        journal.batch.recalls.push({ event, due, stops: true });
+      if (run.state !== 'offered') runner.cancel([run], why);
+    },
     wake,
   });
-  const shared = { ...context, lease, journal, admission };
-  const backlog = new Backlog(shared);
-  const laneToWaitIn = (event: ScheduledEvent) => backlog.laneToWaitIn(event);
-  const scheduler =
-    role === 'trigger'
-      ? undefined
-      : new Scheduler({ ...shared, laneToWaitIn, folder: declarations.folder, once: role === 'once' });
-  const isPaused = (source: RunSource) => scheduler?.isPaused(source) ?? false;
-  const followers: Followers = new Followers({ ...shared, isPaused });
-  const pager = scheduler && new Pager({ ...shared, scheduler, backlog });
-  const sync = new Sync({ ...shared, scheduler, pager });
-  // A pause holds a one-off, where a recurring schedule's run that was made before it goes on.
-  const isHeld = ({ oneOff, asked, source }: LiveRun) =>
-    oneOff === true && asked === undefined && isPaused(source);
+  const shared = { ...context, lease, journal, admission, pauses, peers };
+  const scheduler = role === 'trigger' ? undefined : new Scheduler({ ...shared, once: role === 'once' });
+  const pager = scheduler && new Pager({ ...shared, scheduler });
   const dispatcher = broker && new Dispatcher(broker, peers, time, log);
-  const recovery = new Recovery(shared);
-  const remote = new RemoteRuns({ ...shared, peers, recovery, dispatcher, isHeld });
+  const recovery: Recovery = new Recovery(shared);
+  const remote = new RemoteRuns({ ...shared, recovery, dispatcher });
+  const [feeder, sync] = [new Feeder(shared), new Sync({ ...shared, scheduler })];
   const pruning = new Pruning(context, lease);
-  const claimer = new Claimer({
-    ...shared,
-    scheduler,
-    sync,
-    isHeld,
-    followers,
-    remote,
-    peers,
-    pruning,
-    hasWorkers: broker !== undefined,
-  });
-  const ticker = scheduler && new Ticker({ ...shared, scheduler, claimer });
-  // A turn writes all that was in the journal when it began.
-  const flush = () => loop.start();
-  const requests = new Requests({ ...shared, flush });
-  const [warnOfUnserved, reportWaits] = [unservedWarning(context), waitsReport(shared)];
+  const more = { ...shared, scheduler, pager, recovery, remote, feeder, sync, pruning };
+  const claimer = new Claimer({ ...more, hasWorkers: broker !== undefined, noticed });
   return {
-    ...shared,
-    backlog,
-    scheduler,
-    followers,
-    pager,
-    sync,
-    recovery,
-    remote,
-    pruning,
+    ...more,
     claimer,
-    ticker,
-    requests,
-    flush,
-    warnOfUnserved,
-    reportWaits,
+    inbox: new Inbox(shared),
+    intake: new Intake(more),
+    pausing: new Pausing(more),
+    followers: new Followers(shared),
+    ticker: scheduler && new Ticker({ ...shared, scheduler, claimer }),
+    reportWaits: waitsReport(shared),
+    /** A turn writes all that was in the journal when it began. */
+    async flush() {
+      await loop.start();
+      if (loop.isStopped) throw new Error('this process no longer leads');
+    },
   };
 }

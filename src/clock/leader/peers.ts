@@ -1,5 +1,4 @@
-import type { Served } from '../../run/limiter.js';
-import type { RunSource } from '../../run/run-source.js';
+import type { Served } from '../../run/limits-of.js';
 import type { LivingProcess, Register } from '../../store/register.js';
 
 export interface Peer extends LivingProcess {
@@ -13,8 +12,8 @@ export class Peers {
 
   constructor(readonly register: Register) {}
 
-  /** Gives up on the dead. After this, no run can change whose owner is not among the living. */
-  async sweep(): Promise<void> {
+  /** Gives up on the dead. After this, no run can change whose owner is not among the living. Tells whether the workers have changed. */
+  async sweep(): Promise<boolean> {
     const living = new Map<string | undefined, Peer>();
     for (const process of await this.register.sweep()) {
       const known = this.living.get(process.id);
@@ -25,18 +24,26 @@ export class Peers {
         handler: abilities?.handler ?? false,
       });
     }
+    const workersIn = (peers: Peers['living']) =>
+      [...peers.values()]
+        .flatMap(({ id, role, stopping }) => (role === 'worker' && !stopping ? id : []))
+        .join();
+    const isChanged = workersIn(living) !== workersIn(this.living);
     this.living = living;
+    return isChanged;
   }
 
-  serves(served: Served): boolean {
-    return this.able('worker', served).some(({ queue }) => queue === served.queue);
+  /** How many attempts of such a run the workers can make at once. */
+  capacity(served: Served): number {
+    return this.able(served).reduce((sum, { concurrency = 1 }) => sum + concurrency, 0);
   }
 
-  /** Those in this role that have an action for the job, and are not on their way out. */
-  able(role: 'clock' | 'worker', { job, stored }: Pick<RunSource, 'job' | 'stored'>): Peer[] {
+  /** The workers that have an action for the job, and are not on their way out. */
+  able({ job, stored, queue }: Served): Peer[] {
     return [...this.living.values()].filter(
       (peer) =>
-        peer.role === role &&
+        peer.role === 'worker' &&
+        peer.queue === queue &&
         !peer.stopping &&
         (peer.jobs.has(job) || (peer.handler && stored !== undefined)),
     );

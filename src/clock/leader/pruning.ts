@@ -1,4 +1,4 @@
-import type { Lease } from '../../store/store.js';
+import type { Lease } from '../../store/lease.js';
 import { MINUTE, NEVER } from '../../time/units.js';
 import { Loop } from '../../util/loop.js';
 import type { Service } from '../../util/service.js';
@@ -15,7 +15,10 @@ export class Pruning implements Service {
   #restsUntil = 0;
 
   constructor(
-    readonly context: Pick<Context, 'config' | 'time' | 'log' | 'hooks' | 'throttle' | 'recorder'>,
+    readonly context: Pick<
+      Context,
+      'config' | 'declarations' | 'time' | 'log' | 'hooks' | 'throttle' | 'recorder'
+    >,
     readonly lease: Lease,
   ) {
     this.#loop = new Loop(context.time, () =>
@@ -37,16 +40,23 @@ export class Pruning implements Service {
     const { added } = this;
     if (!this.#isCalledFor) return true;
     this.added = 0;
+    const keeps = Array.from(
+      this.context.declarations.keeps,
+      ([job, keep]) => [job, { ...config.keep, ...keep }] as const,
+    );
     try {
       await recorder.flush();
       const retention = {
         since: time.now() - config.keep.for,
         runs: config.keep.runs,
         now: time.now(),
+        ofJobs: new Map(keeps.map(([job, keep]) => [job, { since: time.now() - keep.for, runs: keep.runs }])),
         keepsUnalerted: sendsAlerts(this.context),
       };
       const isDone = await this.lease.prune(retention, added);
-      this.#restsUntil = isDone ? time.elapsed() + Math.min(REST, config.keep.for) : 0;
+      this.#restsUntil = isDone
+        ? time.elapsed() + Math.min(REST, config.keep.for, ...keeps.map(([, keep]) => keep.for))
+        : 0;
       return isDone;
     } catch (error) {
       say.notPruned(log, error);

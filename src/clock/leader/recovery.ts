@@ -1,55 +1,70 @@
 import type { Admission } from '../../run/admission.js';
 import type { LiveRun } from '../../run/live-run.js';
+import { processOf } from '../../store/register.js';
+import { SECOND } from '../../time/units.js';
+import { groupBy } from '../../util/collections/queue.js';
 import type { Context } from '../context.js';
 import * as say from '../wording.js';
 import type { Journal } from './journal.js';
 import { Orphans } from './orphans.js';
 
-export interface RecoveryParts extends Pick<Context, 'time' | 'log' | 'role' | 'observers' | 'backoff'> {
+/** For how long after a crash the runs that it cut short are tried one at a time. One that kills its process mostly does so soon. */
+const WARY_FOR = 30 * SECOND;
+const DIED = 'the clock died or was cut off during the run';
+const SUSPECT = `${DIED}. No other run that could be to blame was going, so this one is the suspect`;
+
+export interface RecoveryParts extends Pick<Context, 'time' | 'log' | 'observers'> {
   admission: Admission;
   journal: Journal;
 }
 
-/** Takes up an open run that no process has: after a crash, a takeover, or a spell without the store. */
+/** Ends the attempts of processes that have died. */
 export class Recovery {
   readonly orphans: Orphans;
+  #waryUntil: number;
 
   constructor(readonly parts: RecoveryParts) {
-    this.orphans = new Orphans(parts.admission, parts.log, (run) => this.#resume(run));
+    this.orphans = new Orphans(parts.log, (run) => this.#abandon(run));
+    this.#waryUntil = parts.time.elapsed() + WARY_FOR;
   }
 
-  takeUp(run: LiveRun): void {
-    const { journal, log, observers } = this.parts;
-    if (run.outcome === 'running') {
-      run.interrupt();
-      journal.save(run);
-      say.interrupted(log, run);
-      for (const observer of observers) observer(run, undefined);
-    }
-    if (!this.orphans.watch(run)) this.#resume(run);
+  get isWary(): boolean {
+    return this.parts.time.elapsed() < this.#waryUntil;
   }
 
-  #resume(run: LiveRun): void {
-    const { admission, journal, time, role } = this.parts;
-    const {
-      withdrawn,
-      source: { rules },
-    } = run;
-    if (withdrawn && run.outcome !== 'interrupted') {
-      admission.admit(run);
-    } else if (run.outcome !== 'pending' && (withdrawn || run.isReplaced || run.attempt > rules.retries)) {
-      run.giveUp();
-      journal.save(run);
-    } else if (run.attempt === 0 && time.now() - (run.asked ?? run.due) > rules.catchUpWithin) {
-      admission.record(run.close('missed', 'it was still waiting when catchUpWithin ran out'));
-    } else if (role !== 'trigger' || run.asked !== undefined) {
-      // A process that leads only to serve a command leaves the rest for the next clock.
-      run.resume();
-      run.rekey();
-      // A wait that was asked for holds through a restart. The usual one does not, since the restart has been a wait.
-      const isAskedFor = run.attempt > 0 && (rules.backoff !== undefined || run.retryAt !== undefined);
-      const since = run.finished ?? time.now();
-      admission.admit(run, isAskedFor ? since + this.parts.backoff(run, since) - time.now() : 0);
+  /** Tells, once, that it is wary no longer. */
+  hasCalmed(): boolean {
+    const hasCalmed = !this.isWary && this.#waryUntil > 0;
+    if (hasCalmed) this.#waryUntil = 0;
+    return hasCalmed;
+  }
+
+  /** A run uses a retry for its first crash in a row. After that it uses one only if no other such run died with it. */
+  takeUp(runs: LiveRun[]): void {
+    const { journal, admission, log, observers, time } = this.parts;
+    for (const together of groupBy(runs, processOf).values()) {
+      const suspects = together.filter(({ crashes, outcome }) => crashes && outcome === 'running').length;
+      for (const run of together) {
+        const isNews = run.outcome === 'running';
+        if (isNews)
+          run.interrupt(run.crashes && suspects === 1 ? SUSPECT : DIED, Boolean(run.crashes) && suspects > 1);
+        else run.follow();
+        if (isNews) say.interrupted(log, run);
+        if (this.orphans.watch(run)) {
+          admission.concluded(run, true);
+          journal.batch.outcomes.push(run.snapshot());
+        } else this.#abandon(run);
+        if (isNews) for (const observer of observers) observer(run, undefined);
+      }
+      this.#waryUntil = time.elapsed() + WARY_FOR;
     }
+  }
+
+  #abandon(run: LiveRun): void {
+    const { admission, journal } = this.parts;
+    run.abandon();
+    journal.batch.outcomes.push(run.snapshot());
+    admission.concluded(run, true);
+    admission.returnedOnceWritten(run);
   }
 }

@@ -1,5 +1,5 @@
 import type { Scheduler, Tick } from '../../schedule/scheduler.js';
-import type { Lease } from '../../store/store.js';
+import type { Lease } from '../../store/lease.js';
 import { NEVER } from '../../time/units.js';
 import { reached } from '../../util/time-source.js';
 import type { Context } from '../context.js';
@@ -34,7 +34,7 @@ export class Ticker {
     const { scheduler, hooks, time, lease } = this.parts;
     // What a hook has vetoed is still due, which is no reason to spin.
     if (this.#wasVetoed && scheduler.earliest <= time.now()) return NEVER;
-    const lead = Math.min(Math.floor(lease.timeToClaim(scheduler.firstCount)), MOST_LEAD);
+    const lead = Math.min(Math.floor(lease.db.timeToClaim(scheduler.firstCount)), MOST_LEAD);
     return scheduler.earliest - (hooks.has('beforeTick') ? 0 : lead);
   }
 
@@ -45,24 +45,25 @@ export class Ticker {
     return Math.min(this.begins - time.now(), idle <= TIMER_SLACK ? 0 : idle);
   }
 
-  async tickIfDue(now: number): Promise<void> {
+  /** Tells whether it has ticked, and so has written. */
+  async tickIfDue(now: number): Promise<boolean> {
     const { scheduler, time, config, page } = this.parts;
     if (scheduler.earliest > now && this.begins <= now) await this.#tickAhead();
     else if (scheduler.earliest <= now || time.elapsed() + TIMER_SLACK >= this.#nextIdleTick)
       await this.tick(now, Math.min(page, MOST_WHEN_DUE));
-    else return;
+    else return false;
     this.#nextIdleTick = time.elapsed() + config.sleepTimeout;
+    return !this.#wasVetoed;
   }
 
   /** Starts a `page` of what is due at `now`. It does not wait for the runs. */
-  async tick(now: number, page: number): Promise<Tick> {
+  async tick(now: number, page: number, tick: Tick = { runs: [], asking: [] }): Promise<void> {
     const { scheduler, claimer, journal, hooks } = this.parts;
     this.#wasVetoed = hooks.has('beforeTick') && !(await hooks.allows('beforeTick'));
-    if (this.#wasVetoed || !journal.isOpen) return { runs: [], asking: [] };
-    const tick = scheduler.tick(now, page);
+    if (this.#wasVetoed || !journal.isOpen) return;
+    scheduler.tick(now, page, tick);
     await claimer.commit();
     hooks.tell('afterTick');
-    return tick;
   }
 
   async #tickAhead(): Promise<void> {
@@ -72,7 +73,7 @@ export class Ticker {
     if (!journal.isOpen) return;
     const moment = reached(time, scheduler.earliest);
     // Any more would keep the thread too long when they start.
-    const count = lease.timeToClaim(2 * page) <= MOST_LEAD ? 2 * page : page;
+    const count = lease.db.timeToClaim(2 * page) <= MOST_LEAD ? 2 * page : page;
     scheduler.tickAhead(count);
     await claimer.commit(moment, count);
     hooks.tell('afterTick');

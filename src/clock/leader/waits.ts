@@ -1,7 +1,7 @@
-// Tells the store, and so `status` and the page, what the leader's runs are waiting for.
+// Tells the store, and so `status` and the page, what the leader's lines are waiting for. The store has their counts.
 
 import type { Admission } from '../../run/admission.js';
-import type { Wait } from '../../store/register.js';
+import type { ProcessRecord } from '../../store/register.js';
 import { MINUTE, SECOND } from '../../time/units.js';
 import type { Context } from '../context.js';
 import * as say from '../wording.js';
@@ -10,17 +10,11 @@ import { TIMER_SLACK } from './ticker.js';
 
 const MOST_LISTED = 200;
 
-export function waitsIn(admission: Admission): Wait[] {
-  const waits = new Map<string, Wait>();
-  for (const run of admission.runs()) {
-    const reason = run.phase === 'running' ? undefined : admission.waitOf(run);
-    if (!reason) continue;
-    const key = `${run.job}\n${reason.for}\n${reason.group}`;
-    const wait = waits.get(key) ?? { job: run.job, ...reason, runs: 0 };
-    waits.set(key, wait);
-    wait.runs++;
-  }
-  return [...waits.values()].sort((a, b) => b.runs - a.runs);
+export function waitsIn({ limiter }: Admission): NonNullable<ProcessRecord['waits']> {
+  return [...limiter.lines()].flatMap(({ job, key: line, waitsFor, narrow, blocked, wide }) => {
+    const limit = waitsFor ?? (blocked > 0 ? narrow : wide?.find(({ kind }) => kind !== 'pause'));
+    return limit ? { job, line, for: limit.kind, group: limit.group } : [];
+  });
 }
 
 /** Gives the function to call at each turn. It looks once a second, and tells whether there is a change to write. */
@@ -29,20 +23,20 @@ export function waitsReport({
   heartbeat,
   time,
   log,
+  declarations,
 }: Context & { admission: Admission }): () => boolean {
   let [said, nextLook, nextWarning] = ['[]', Number.NEGATIVE_INFINITY, time.elapsed() + 3 * SECOND];
+  const lacking = new Set<string>();
   return () => {
     if (time.elapsed() < nextLook) return false;
     nextLook = time.elapsed() + SECOND - TIMER_SLACK;
     const waits = waitsIn(admission).slice(0, MOST_LISTED);
     if (JSON.stringify(waits) !== said) heartbeat.note({ waits });
     said = JSON.stringify(waits);
-    if (time.elapsed() < nextWarning || !waits.some((wait) => wait.for === 'worker'))
-      return heartbeat.hasNews;
+    for (const { job } of waits.filter((wait) => wait.for === 'job'))
+      if (lacking.size < lacking.add(job).size) say.jobAbsent(log, job, declarations.jobNames);
     // The dispatcher tells of those that have been offered.
-    const unserved = [...admission.runs()].filter(
-      (run) => run.isWaiting && admission.waitOf(run)?.for === 'worker',
-    );
+    const unserved = time.elapsed() < nextWarning ? [] : admission.limiter.firstsBehind('worker');
     for (const queue of new Set(unserved.map(queueOf)))
       say.noWorker(
         log,

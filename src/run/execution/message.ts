@@ -2,7 +2,7 @@
 
 import type { Declarations } from '../../define/declarations.js';
 import { type Rules, rulesOf } from '../../define/options.js';
-import type { Offer } from '../../store/register.js';
+import type { Offer } from '../../store/runs/steps.js';
 import { NEVER } from '../../time/units.js';
 import { zoneNamed } from '../../time/zone.js';
 import type { LiveRun } from '../live-run.js';
@@ -10,7 +10,12 @@ import type { Callable, Rivals, RunSource } from '../run-source.js';
 
 export interface Message extends Offer {
   job: string;
-
+  stored?: string | undefined;
+  lock: string;
+  spared?: number | undefined;
+  isFollowed: boolean;
+  /** For a child, which has no store to read them from. */
+  own?: Pick<LiveRun, 'saved' | 'followed' | 'kind'>;
   /** By which the event is found in the other process's file, if it has not been edited there. */
   spelledId?: string;
   rivals?: Rivals;
@@ -25,7 +30,7 @@ export interface Message extends Offer {
 }
 
 export function messageFor(run: LiveRun, attempt: number): Message {
-  const { event, due, job, stored, source, version, phase } = run;
+  const { event, due, job, stored, source, version, phase, spared, isFollowed } = run;
   const { timeout, retries, overlap, isolate, ping, written } = source.rules;
   // A file's own ping URL and name are secrets that the other process has already.
   const rules = {
@@ -42,10 +47,14 @@ export function messageFor(run: LiveRun, attempt: number): Message {
     attempt,
     job,
     stored,
+    lock: source.lock,
+    spared,
+    isFollowed,
+    ...(phase === 'running' && { own: { saved: run.saved, followed: run.followed, kind: run.kind } }),
     spelledId: source.spelledId,
     rivals: source.rivals,
     version,
-    ...(run.deadline < NEVER && { deadline: run.deadline }),
+    ...(run.startBy < NEVER && { deadline: run.startBy }),
     args: phase === 'running' ? run.givenArgs : (run.args ?? source.args),
     tz: source.tz,
     rules,
@@ -71,7 +80,7 @@ export function sourceFor(
     zone: zoneNamed(tz),
     action,
     rules,
-    lock: id,
+    lock: message.lock,
     removed: false,
   };
 }

@@ -23,13 +23,11 @@ export interface Edit {
   /** The latest instant that was due for any event of the job that this edit replaces. */
   taken: number;
   skipFirstRun?: boolean;
-  /** The time of a stored one-off, which is due even if it has passed. */
-  owed?: number;
 }
 
 export type Continuation =
   /** It has never been due, and starts as a new event does. */
-  | { is: 'new'; start?: number }
+  | { is: 'new' }
   /** It goes on from this due time, as if it had always had the new schedule. */
   | { is: 'steady'; anchor: number }
   /** The same, once these due times, which the edit has put in the past, are on record. */
@@ -53,12 +51,6 @@ export function afterEdit(was: Place, edit: Edit): Continuation {
     carried: { ...last, ...(next !== NEVER && { next }) },
   });
   const wallBefore = was.schedule.zone.wall(now);
-
-  const { owed } = edit;
-  if (owed !== undefined) {
-    const hasRun = owed === last.due || (schedule.fixed && schedule.zone.wall(owed) === last.wall);
-    if (!hasRun) return { is: 'new', start: Math.min(owed, now) };
-  }
 
   if (last.due === undefined || !schedule.period) {
     if (schedule.fixed && schedule.zone.wall(now) > wallBefore) {

@@ -1,7 +1,6 @@
 // Finds what the store has for each event, through whatever has been edited or renamed since.
 
 import type { EventRecord, Rename } from '../../store/records.js';
-import { keyOf } from '../../store/records.js';
 import type { Store } from '../../store/store.js';
 import { isMasked } from '../../util/command-secrets.js';
 import type { EventRegistry } from '../event-registry.js';
@@ -17,8 +16,6 @@ export interface Match {
   is: 'same' | 'edited' | 'new' | 'back';
   /** The events of its job that went as it came, and the latest instant that was due for one of them. */
   replaces?: { records: EventRecord[]; taken?: number };
-  /** It is a stored one-off whose last run has been replaced before any attempt, so that due time does not count. */
-  isUnspent?: boolean;
 }
 
 export interface Matching extends Renames {
@@ -43,7 +40,7 @@ export async function matchEvents(
   now: number,
   known?: Known,
 ): Promise<Matching> {
-  const renames = renamesOf(registry.declarations, known?.renames ?? (await store.renames()), now);
+  const renames = renamesOf(registry.declarations, known?.renames ?? (await store.events.renames()), now);
   renames.news = await worthKeeping(renames.news, records, store);
   const { matches, come, removed } = matchBySpelling(events, records);
   const merged: EventRecord[] = [];
@@ -63,34 +60,15 @@ export async function matchEvents(
   const unknown = [...come.keys()].filter(({ stored }) => !known || stored === undefined);
   const earlier = [
     ...(known?.removed ?? []),
-    ...(unknown.length > 0 ? await store.removed(unknown.map(({ spelledId }) => spelledId)) : []),
+    ...(unknown.length > 0 ? await store.events.removed(unknown.map(({ spelledId }) => spelledId)) : []),
   ];
   const back = new Map(earlier.map((record) => [spellingOf(record), record]));
   for (const match of back.size > 0 ? come.values() : []) {
     const record = back.get(match.event.spelledId);
     if (record && !registry.isAnothers(record.id, match.event)) Object.assign(match, { record, is: 'back' });
   }
-  await findUnspent(matches, store);
   registry.identify(matches, removed);
   return { ...renames, matches, removed: [...removed], merged };
-}
-
-async function findUnspent(matches: Match[], store: Store): Promise<void> {
-  const lastRuns = matches.flatMap((match) => {
-    const { is, event, record } = match;
-    const isChanged = is !== 'same' && event.onceAt !== undefined;
-    return isChanged && record?.last !== undefined ? { match, event: record.id, due: record.last } : [];
-  });
-  const runs = new Map(
-    (lastRuns.length > 0 ? await store.runs(lastRuns) : []).map((run) => [keyOf(run), run]),
-  );
-  for (const last of lastRuns) {
-    const run = runs.get(keyOf(last));
-    // One that is open, and for another time, is about to be replaced.
-    const { onceAt, moment } = last.match.event;
-    last.match.isUnspent =
-      run?.attempt === 0 && (run.open ? run.due !== onceAt && run.due !== moment : run.cause === 'replaced');
-  }
 }
 
 /** The digest of an old name with a secret is not written to a store that has never had it. */
@@ -100,8 +78,8 @@ async function worthKeeping(news: Rename[], records: EventRecord[], store: Store
   for (const rename of news) {
     const { former } = rename;
     if (isMasked(former)) {
-      named ??= new Set([...records.map(({ job }) => job), ...(await store.paused())]);
-      if (!named.has(former) && (await store.history({ job: former, limit: 1 })).length === 0) continue;
+      named ??= new Set([...records.map(({ job }) => job), ...(await store.pauses.paused())]);
+      if (!named.has(former) && (await store.history.list({ job: former, limit: 1 })).length === 0) continue;
     }
     kept.push(rename);
   }

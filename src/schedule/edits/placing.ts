@@ -14,11 +14,7 @@ const NOTICE = 2 * SECOND;
 export type Stretch = [from: number, until: number];
 
 /** An event that was edited is left on its old schedule, with `edit` set, until `takeEffect`. */
-export function place(
-  { event, record, is, replaces, isUnspent }: Match,
-  now: number,
-  onTheMinute: boolean,
-): void {
+export function place({ event, record, is, replaces }: Match, now: number, onTheMinute: boolean): void {
   const { schedule, options, origin, folder } = event.declared;
   // A stored schedule starts, and changes, when it is set. One that is due at once is not late for being seen late.
   const changed = schedule.kind === 'reboot' ? undefined : origin?.changed;
@@ -27,25 +23,22 @@ export function place(
   const start = Math.min(setAt ?? event.seenAt ?? now, now);
   const at = replaces && setAt !== undefined && setAt > (record?.through ?? 0) ? start : now;
   const taken = replaces ? takenBy(replaces, at, folder) : Number.NEGATIVE_INFINITY;
-  const owed = event.onceAt;
   event.seenAt = start;
   event.edit = undefined;
   event.schedule = schedule;
-  if (!record || (isUnspent && is === 'back')) {
-    if (owed !== undefined) event.begin(Math.min(owed, start));
-    else if (onTheMinute && setAt === undefined) event.beginOnTheMinute(now, options.skipFirstRun);
+  if (!record) {
+    if (onTheMinute && setAt === undefined) event.beginOnTheMinute(now, options.skipFirstRun);
     else event.begin(start, options.skipFirstRun);
-    if (owed === undefined && event.next <= taken) event.passOver(taken);
+    if (event.next <= taken) event.passOver(taken);
   } else if (is === 'edited') {
     event.schedule = formerSchedule(record, folder);
     event.restore(record, now);
-    if (isUnspent) Object.assign(event, { anchor: undefined, last: undefined, carried: undefined });
-    event.edit = { schedule, was: record, at, taken, skipFirstRun: options.skipFirstRun, owed };
+    event.edit = { schedule, was: record, at, taken, skipFirstRun: options.skipFirstRun };
   } else {
     event.restore(record, now);
     // One that is back has nothing to catch up, but must not repeat what it ran.
     const floor = Math.max(floorTo(start, SECOND) - 1, taken);
-    if (is === 'back' && owed === undefined && event.next <= floor) event.passOver(floor);
+    if (is === 'back' && event.next <= floor) event.passOver(floor);
   }
 }
 
@@ -58,9 +51,8 @@ export function takeEffect(event: ScheduledEvent): Stretch | undefined {
   event.schedule = edit.schedule;
   if (continuation.is === 'new') {
     const { last, used, counted } = event;
-    const { start } = continuation;
-    event.begin(start ?? Math.max(edit.at, event.through, edit.taken), edit.skipFirstRun);
-    Object.assign(event, { last, used: start === undefined ? used : undefined });
+    event.begin(Math.max(edit.at, event.through, edit.taken), edit.skipFirstRun);
+    Object.assign(event, { last, used });
     event.count(counted);
   } else if (continuation.is === 'moved') {
     event.carry(continuation.carried, edit.schedule.period ? event.through : edit.at);

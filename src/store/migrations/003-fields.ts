@@ -31,12 +31,9 @@ const STORED_NEXT = [
   'CREATE INDEX events_due ON events (clock, stored_next, id) WHERE stored IS NOT NULL AND removed = 0',
 ];
 
-/** The `stateOf` a closed run. A query must spell it just as the index does. */
-export const STATE_OF_RUN = `(CASE WHEN cause = 'cancelled' AND outcome IN ('skipped', 'interrupted') THEN 'cancelled'
+const STATE_OF_RUN = `(CASE WHEN cause = 'cancelled' AND outcome IN ('skipped', 'interrupted') THEN 'cancelled'
   WHEN outcome NOT IN ('failed', 'timed-out', 'interrupted') THEN outcome WHEN dismissed IS NULL THEN 'failed' ELSE 'dismissed' END)`;
-/** Runs of a clock file's own events are found by those events, which spares a busy file one more index. */
-export const IS_FOUND_BY_JOB =
-  'open <> 1 AND (stored IS NOT NULL OR asked IS NOT NULL OR follower IS NOT NULL)';
+const IS_FOUND_BY_JOB = 'open <> 1 AND (stored IS NOT NULL OR asked IS NOT NULL OR follower IS NOT NULL)';
 
 const indexes = ({ reindexesRows }: Dialect): Record<string, string> => ({
   events_deferred: `events (clock, job, lane, ${reindexesRows ? 'stored_next' : 'next'}, id) WHERE lane IS NOT NULL AND removed = 0`,

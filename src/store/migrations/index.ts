@@ -10,7 +10,7 @@ const MIGRATIONS: ((dialect: Dialect, from: number, names: Names) => string | st
   tables,
   changes,
   fields,
-  (_dialect, _from, names) => [...maskNames(names), waiting()],
+  (dialect, _from, names) => [...maskNames(names), waiting(dialect)],
 ];
 
 /** The one format that this release reads and writes. */

@@ -3,13 +3,21 @@ import { codeOf, messageOf } from '../../util/errors.js';
 import { FORMAT, type Obstacle } from '../migrations/index.js';
 import type { PgPool } from '../place.js';
 import type { Holder } from '../records.js';
-import { GivenUpOn } from '../register.js';
-import type { ColumnType, Database, Fence, Row, SignOfLife, Statement, Writer } from '../sql/database.js';
-import { SqlStore } from '../sql/sql-store.js';
-import { LeaseLost, type Listening, type Store, StoreRefused, type Topic } from '../store.js';
-import { asRefusal } from '../trouble.js';
+import type {
+  ColumnType,
+  Database,
+  Fence,
+  Listening,
+  Row,
+  SignOfLife,
+  Statement,
+  Writer,
+} from '../sql/database.js';
+import { Store } from '../store.js';
+import { asRefusal, GivenUpOn, LeaseLost, StoreRefused } from '../trouble.js';
 import { Connections, leaseLimit } from './connections.js';
 import { Heartbeat, NOW, SERVER } from './heartbeat.js';
+import { IS_COPY, settleIn } from './home.js';
 import { formatOf, upgrade } from './migrate.js';
 import { LIMIT, SCHEMA } from './settings.js';
 import { writerIn } from './transaction.js';
@@ -42,19 +50,22 @@ export async function openPostgres(url: string | PgPool, clock: string): Promise
     connections.close();
     throw asRefusal(error);
   }
-  return new SqlStore(database, clock);
+  return new Store(database);
 }
 
 export class PostgresDatabase implements Database {
   readonly expires = true;
   readonly indexesLate = false;
-  readonly siftsRuns = true;
+  readonly apart = 'OFFSET 0';
+  readonly rowId = 'ctid';
+  readonly snapshot = 'txid_current_snapshot()::text';
   readonly storedNext = 'stored_next';
   readonly unlessLocked = 'FOR UPDATE SKIP LOCKED';
   readonly keptUnlessLocked = 'FOR SHARE SKIP LOCKED';
   readonly inList = '= ANY (ARRAY(SELECT jsonb_array_elements_text(?::jsonb)))';
   readonly impatience: Statement = ["SET LOCAL lock_timeout = '20ms'"];
   readonly wake = tell('due');
+  readonly isCopy = IS_COPY;
   /** Lets this process take back a lease whose grant it never heard of. */
   readonly #session = randomUUID();
   readonly #heartbeats = new Map<string, Heartbeat>();
@@ -75,6 +86,14 @@ export class PostgresDatabase implements Database {
 
   by(table: string): string {
     return table;
+  }
+
+  among(select: string): string {
+    return `= ANY (ARRAY(${select}))`;
+  }
+
+  packed(columns: string): string {
+    return columns;
   }
 
   byBytes(column: string): string {
@@ -180,9 +199,13 @@ export class PostgresDatabase implements Database {
     return obstacle;
   }
 
-  listen(topic: Topic, heard: () => void): Listening {
+  listen(topic: 'due' | 'free', heard: () => void): Listening {
     const { listener } = this.connections;
     return { stop: listener.add((told) => told === topic && heard()), isOn: () => listener.isListening };
+  }
+
+  holdIfCopy(): Promise<void> {
+    return settleIn(this);
   }
 
   joining(transaction: unknown): Writer {
@@ -203,8 +226,8 @@ export class PostgresDatabase implements Database {
   };
 }
 
-function tell(topic: Topic): Statement {
-  return [`SELECT 1 FROM pg_notify('${SCHEMA}', '${topic}') AS told LIMIT 1`];
+function tell(topic: 'due' | 'free'): Statement {
+  return [`NOTIFY ${SCHEMA}, '${topic}'`];
 }
 
 /** A query with much to write gets a second more for each megabyte. */

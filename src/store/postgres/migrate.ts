@@ -19,7 +19,7 @@ const MIGRATION_LIMIT = 6 * 3_600_000;
 const LOCK_PATIENCE = '60ms';
 const [LOCK_NOT_AVAILABLE, DEADLOCK, IN_USE] = ['55P03', '40P01', '55006'];
 /** For each format, a table that came with it. */
-const FIRST_TABLES = ['clocks', 'renames', 'outlines'];
+const FIRST_TABLES = ['clocks', 'renames', 'outlines', 'notices'];
 
 const SCANNING = 'SET LOCAL enable_seqscan = on';
 const OWN_TABLES = `FROM pg_class WHERE relnamespace = to_regnamespace('${SCHEMA}') AND relkind = 'r'`;
@@ -37,7 +37,7 @@ export async function formatOf(connections: Connections): Promise<number> {
   if (!tables.includes('migrations')) return 0;
   const [[noted] = []] = await select(connections, `SELECT max(version) FROM ${SCHEMA}.migrations`);
   const byTables = FIRST_TABLES.findLastIndex((table) => tables.includes(table)) + 1;
-  const format = Math.max(Number(noted), byTables === 3 && !tables.includes('upgrade') ? 4 : byTables);
+  const format = Math.max(Number(noted), byTables);
   const reason = tooNew(format);
   if (reason) throw new Unfit(reason);
   return format;
@@ -55,6 +55,7 @@ export async function upgradeScript(connections: Connections, format: number): P
     `SET LOCAL search_path = ${SCHEMA}`,
     SCANNING,
     'SET LOCAL enable_sort = on',
+    'SET LOCAL enable_hashjoin = on',
     ...LOCK_ALL,
     ...(format > 0 ? [unlessAlive, NOTE_RIGHTS] : []),
     'CREATE TABLE IF NOT EXISTS migrations (version BIGINT PRIMARY KEY)',
@@ -165,9 +166,10 @@ async function obstacleTo(connections: Connections, format: number): Promise<Obs
 async function lockHolders(connections: Connections): Promise<string> {
   const holders = await select(
     connections,
-    `SELECT DISTINCT concat_ws(' ', nullif(application_name, ''), '(server pid ' || pid || coalesce(', role ' || usename, '') || ')')
+    `SELECT concat_ws(' ', nullif(application_name, ''), '(server pid ' || pid || coalesce(', role ' || usename, '') || ')')
       FROM pg_locks JOIN pg_stat_activity USING (pid) WHERE datname = current_database() AND pid <> pg_backend_pid()
-      AND granted AND relation IN (SELECT oid ${OWN_TABLES}) AND coalesce(now() - xact_start > '${LOCK_PATIENCE}', true) ORDER BY 1 LIMIT 5`,
+      AND granted AND relation IN (SELECT oid ${OWN_TABLES}) AND coalesce(now() - xact_start > '${LOCK_PATIENCE}', true)
+      GROUP BY 1 ORDER BY min(xact_start) LIMIT 5`,
   );
   return holders.join(' and ') || 'other queries';
 }

@@ -27,6 +27,8 @@ export function openingFor({ version, prepared }: Connection, limit: number, kee
     'enable_seqscan = off',
     'enable_bitmapscan = off',
     'enable_sort = off',
+    'enable_hashjoin = off',
+    'enable_mergejoin = off',
     'jit = off',
     ...(keeps ? [`statement_timeout = ${LIMIT}`, "default_transaction_isolation = 'read committed'"] : []),
   ];

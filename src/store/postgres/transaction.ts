@@ -1,5 +1,5 @@
 // Writes in an application's own transaction. Each statement is plain text with its values in it, which is the one thing
-// that every library takes alike, and it sets nothing that the application's later statements would inherit.
+// that every library takes alike, and it leaves no setting that the application's later statements would inherit.
 
 import { codeOf, messageOf, UsageError } from '../../util/errors.js';
 import { kindOf } from '../../util/text.js';
@@ -9,7 +9,8 @@ import { givesRows } from '../sql/database.js';
 import { SCHEMA } from './settings.js';
 import { bind } from './statements.js';
 
-const OWN_TABLES = /\b(INTO|UPDATE|FROM) (schedules|revisions|pauses|events|processes)\b/g;
+const OWN_TABLES = /\b(INTO|UPDATE|FROM) (schedules|notices|pauses|runs|events|alerts)\b/g;
+const SCANS = "'enable_seqscan'";
 const UNDEFINED_TABLE = /42P01|relation "clockwork\.\w+" does not exist/;
 const NO_TRANSACTION = /25P01|only be used in transaction blocks/;
 /** PostgreSQL refuses this outside a transaction. Any read of the table takes the same lock. */
@@ -52,6 +53,9 @@ const LIBRARIES: [
   [['query', 'connect'], (db, sql) => db.query?.(sql)],
 ];
 
+/** The latest write in each transaction. They take turns, since each puts back the setting that it found. */
+const latest = new WeakMap<object, Promise<unknown>>();
+
 export function writerIn(transaction: unknown, database: Database): Writer {
   const db = transaction as Record<string, Call>;
   const [, send] =
@@ -90,18 +94,38 @@ export function writerIn(transaction: unknown, database: Database): Writer {
       );
     }
   };
+  const wake: Statement = [`SELECT pg_notify('${SCHEMA}', 'due')::text`];
+  const write = async (statements: Statement[]): Promise<Row[]> => {
+    // A client of pg is one connection, so the change goes with whatever else is sent on it.
+    if (!db.escapeLiteral) await run([PROBE]);
+    const changes = statements.filter((statement) => statement !== wake);
+    // A set and its notice are one statement, so they stand together even on a connection with no transaction open.
+    if (changes.every((change) => change[0].startsWith('INSERT') && !givesRows(change))) {
+      const parts = changes.map(([sql], index) => `part${index} AS (${sql})`);
+      const sql = `WITH ${parts.join(', ')} ${statements.includes(wake) ? wake[0] : 'SELECT 1'}`;
+      return parts.length === 0 ? [] : run([sql, ...changes.flatMap(([, ...values]) => values)]);
+    }
+    // PostgreSQL would scan a small table, which under SERIALIZABLE conflicts with every other write to it.
+    const [[was] = []] = await run([`SELECT current_setting(${SCANS}), set_config(${SCANS}, 'off', true)`]);
+    const rows: Row[][] = [];
+    for (const statement of changes) rows.push(await run(statement));
+    if (statements.includes(wake)) await run(wake);
+    await run([`SELECT set_config(${SCANS}, ?, true)`, was as string]);
+    return rows.flat();
+  };
   return {
-    isApplications: true,
+    clock: database.clock,
+    apart: database.apart,
     inList: database.inList,
     rows: database.rows,
     by: database.by,
-    wake: database.wake,
-    async write(statements) {
-      // A client of pg is one connection, so the change goes with whatever else is sent on it.
-      if (!db.escapeLiteral) await run([PROBE]);
-      const rows: Row[][] = [];
-      for (const statement of statements) rows.push(await run(statement));
-      return rows.flat();
+    byBytes: database.byBytes,
+    indexesLate: false,
+    wake,
+    write(statements) {
+      const done = Promise.allSettled([latest.get(db)]).then(() => write(statements));
+      latest.set(db, done);
+      return done;
     },
   };
 }

@@ -1,6 +1,5 @@
 import { codeOf, messageOf } from '../../util/errors.js';
-import { StoreRefused } from '../store.js';
-import { BadContent, RowLocked, StoreAway, StoreTrouble } from '../trouble.js';
+import { BadContent, RowLocked, StoreAway, StoreRefused, StoreTrouble } from '../trouble.js';
 import type { Connections } from './connections.js';
 import { LIMIT, SCHEMA } from './settings.js';
 import { Unfit } from './url.js';

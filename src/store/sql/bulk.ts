@@ -1,109 +1,92 @@
 // Writes many rows in few statements. Most of the cost is in taking each value out of JSON, and among runs
 // that are due together most values are the same, so those are given once.
+import { chunks } from '../../util/collections/queue.js';
 import { BadContent } from '../trouble.js';
-import type { ColumnType, Database, Statement, Value } from './database.js';
-import { namesOf, type Shape } from './rows.js';
+import type { ColumnType, Statement, Value, Writer } from './database.js';
+import type { Table } from './table.js';
 
 // Keeps each statement's JSON to a few megabytes.
 const ROWS_AT_ONCE = 20_000;
-/** For fewer rows, one statement that is prepared already is cheaper than one made to measure. */
-const WORTH_IT = 20;
 
-/** A condition for `inserts` whose first columns are a run's key. It lets an open run change, and adds none, not even one that was pruned. */
-export const IS_OPEN_RUN = '(SELECT open FROM runs WHERE clock = own_clock AND due = c0 AND event = c1) = 1';
+type Field<T> = keyof T & string;
 
-/**
- * Changes are written as upserts, which always go by the primary key. An UPDATE joined to its input is left
- * to a planner that, on a young table, can make it quadratic. `condition` sees `own_clock`, `c0`, `c1`…
- */
+/** Inserts the records. `conflict` says what becomes of one whose key is taken: by default, the write fails. `also` is one more column. */
 export function inserts<T>(
-  db: Database,
-  clock: string,
-  table: string,
-  shape: Omit<Shape<T>, 'fromRow'>,
-  records: T[],
+  db: Writer,
+  table: Table<T>,
+  records: readonly T[],
   conflict = '',
-  condition = 'true',
+  [also, value]: string[] = [],
 ): Statement[] {
-  const statements: Statement[] = [];
-  const types = Object.values(shape.columns);
-  for (let from = 0; from < records.length; from += ROWS_AT_ONCE) {
-    const rows = records.slice(from, from + ROWS_AT_ONCE).map(shape.toRow);
-    const [input, ...values] = selectOf(db, types, rows);
-    statements.push([
-      `INSERT INTO ${table} (clock, ${namesOf(shape)}) SELECT given.* FROM (
-        SELECT CAST(? AS TEXT) AS own_clock, input.* FROM (${input}) AS input
-      ) AS given WHERE ${condition} ${conflict}`,
-      ...[clock, ...values],
-    ]);
-  }
-  return statements;
+  return Array.from(chunks(records, ROWS_AT_ONCE), (some) => {
+    const fields = table.fields.filter((field) => some.some((record) => record[field] !== undefined));
+    const [given, ...values] = givenRows(db, table, some, fields);
+    const names = fields.map((field) => table.column(field).name);
+    const columns = ['clock', ...names, ...(also ? [also] : [])].join(', ');
+    const rows = `SELECT given.*${also ? `, ${value}` : ''} FROM (${given}) AS given WHERE true`;
+    return [`INSERT INTO ${table.name} (${columns}) ${rows} ${conflict}`, ...values];
+  });
 }
 
-/** A SELECT of `rows`, as columns `c0`, `c1`… One row alone needs no JSON, and is much quicker to plan. */
-export function selectOf(db: Pick<Database, 'rows'>, types: ColumnType[], rows: unknown[][]): Statement {
-  const [first = []] = rows;
-  const mayShare = rows.length === 1 || rows.length >= WORTH_IT;
-  const varying = [...types.keys()].filter(
-    (column) => !mayShare || rows.some((row) => row[column] !== first[column]),
-  );
-  const shared = [...types.keys()].filter((column) => !varying.includes(column));
-  if (shared.length === 0) return [db.rows(types), JSON.stringify(rows)];
-  const columns = types.map(
-    (type, column) =>
-      `${shared.includes(column) ? `CAST(? AS ${type})` : `c${varying.indexOf(column)}`} AS c${column}`,
-  );
-  const values = shared.map((column) => sqlValue(first[column]));
-  if (rows.length === 1) return [`SELECT ${columns.join(', ')}`, ...values];
-  return [
-    `SELECT ${columns.join(', ')} FROM (${db.rows(varying.map((column) => types[column] as ColumnType))}) AS varying_columns`,
-    ...values,
-    JSON.stringify(rows.map((row) => varying.map((column) => row[column]))),
-  ];
+/** For `inserts`: a record takes the place of the one that has its key. */
+export function overwriting<T>(table: Table<T>): string {
+  const names = (fields: Field<T>[]) => fields.map((field) => table.column(field).name);
+  const changes = names(table.fields.filter((field) => !table.key.includes(field)));
+  return `ON CONFLICT (clock, ${names(table.key)}) DO UPDATE SET ${changes.map((name) => `${name} = excluded.${name}`)}`;
 }
 
-/**
- * Changes each run whose due time and event are `c0` and `c1` of a row of `input`, and that meets `condition`. It is an
- * upsert for the same reason. In `change` and `condition`, a column is `runs.column`. After those of `input` comes one `?`, for the clock.
- */
-export function changeRuns(db: Database, input: string, change: string, condition: string): string {
-  const columns = 'clock, due, event, job, outcome, open, attempt, host';
-  return `INSERT INTO runs (${columns}) SELECT ${columns} FROM (${input}) AS input ${db.lookUp('runs', 'clock = ? AND due = c0 AND event = c1')}
-    WHERE ${condition} ON CONFLICT (clock, due, event) DO UPDATE SET ${change} WHERE ${condition}`;
+export interface Update<T> {
+  /** The fields that each row takes from its record. */
+  takes?: Field<T>[];
+  /** Further assignments. Here and in `where`, a field of the record is `new_` and its column's name. */
+  sets?: string;
+  /** The fields that only those two use. */
+  uses?: Field<T>[];
+  /** Write a column that an index has as `column || ''` or `column + 0`, or a planner may go by that index and not by the key. */
+  where?: string;
+  returning?: string;
 }
 
-/** The rest of a condition on a column: that it is among what `select` gives, which is run once and first. */
-export function inResult(db: Pick<Database, 'inList'>, select: string): string {
-  return db.inList.replace(/SELECT .*?\(\?.*?\)/, () => select);
+/** Changes the rows that have the records' keys. */
+export function updates<T>(
+  db: Writer,
+  table: Table<T>,
+  records: readonly T[],
+  update: Update<T>,
+): Statement[] {
+  const { takes = [], sets, uses = [], where = 'true', returning } = update;
+  const same = (field: Field<T>) => `${table.column(field).name} = new_${table.column(field).name}`;
+  return Array.from(chunks(records, ROWS_AT_ONCE), (some) => {
+    const [given, ...values] = givenRows(db, table, some, [...table.key, ...takes, ...uses]);
+    return [
+      `UPDATE ${table.name} SET ${[...takes.map(same), ...(sets ? [sets] : [])].join(', ')} FROM (${given} ${db.apart}) AS given
+        WHERE clock = new_clock AND ${table.key.map(same).join(' AND ')} AND ${where}${returning ? ` RETURNING ${returning}` : ''}`,
+      ...values,
+    ];
+  });
 }
 
-export function overwrite({ columns }: { columns: object }, key: string[]): string {
-  const changes = Object.keys(columns).flatMap((name) =>
-    key.includes(name) ? [] : `${name} = excluded.${name}`,
-  );
-  return `ON CONFLICT (clock, ${key.join(', ')}) DO UPDATE SET ${changes.join(', ')}`;
-}
-
-/** Parts `records` into long stretches of neighbours that are `alike`, and the rest. */
-export function stretches<T>(
-  records: T[],
-  alike: (a: T, b: T) => boolean,
-  least = WORTH_IT,
-): { long: [T, ...T[]][]; rest: T[] } {
-  const long: [T, ...T[]][] = [];
-  const rest: T[] = [];
-  for (let from = 0, to = 1; from < records.length; from = to++) {
-    while (to < records.length && to - from < ROWS_AT_ONCE && alike(records[from] as T, records[to] as T))
-      to++;
-    if (to - from >= least) long.push(records.slice(from, to) as [T, ...T[]]);
-    else for (let index = from; index < to; index++) rest.push(records[index] as T);
-  }
-  return { long, rest };
-}
-
-/** As JSON would have it, with NULL for what is absent or NEVER. */
-export function sqlValue(value: unknown): Value {
-  return value === undefined || value === Number.POSITIVE_INFINITY ? null : (value as Value);
+/** A SELECT of the clock and the records' fields. One record alone needs no JSON, and is much quicker to plan. */
+function givenRows<T>(db: Writer, table: Table<T>, records: readonly T[], fields: Field<T>[]): Statement {
+  const first = records[0] as T;
+  const varying = fields.filter((field) => records.some((record) => record[field] !== first[field]));
+  const written = (record: T, field: Field<T>) => {
+    const { write } = table.column(field);
+    return ((write ? write(record[field]) : record[field]) ?? null) as Value;
+  };
+  const values: Value[] = [db.clock];
+  const columns = fields.map((field) => {
+    const { name, type } = table.column(field);
+    if (varying.includes(field)) return `c${varying.indexOf(field)} AS new_${name}`;
+    const value = written(first, field);
+    if (value !== null) values.push(value);
+    return `CAST(${value === null ? 'NULL' : '?'} AS ${type}) AS new_${name}`;
+  });
+  const select = `SELECT CAST(? AS text) AS new_clock, ${columns.join(', ')}`;
+  if (varying.length === 0) return [select, ...values];
+  const types = varying.map((field): ColumnType => table.column(field).type);
+  const rows = records.map((record) => varying.map((field) => written(record, field)));
+  return [`${select} FROM (${db.rows(types)}) AS varying_columns`, ...values, JSON.stringify(rows)];
 }
 
 /**

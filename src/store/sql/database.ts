@@ -1,6 +1,5 @@
 import type { Obstacle } from '../migrations/index.js';
 import type { Holder } from '../records.js';
-import type { Lease, Store } from '../store.js';
 
 export type Value = string | number | null;
 export type Row = Value[];
@@ -18,17 +17,27 @@ export interface SignOfLife {
   stop(): void;
 }
 
+/** News may be lost, so whoever listens also polls. */
+export interface Listening {
+  /** Whether the connection allows it just now. */
+  isOn(): boolean;
+  stop(): void;
+}
+
 /**
  * What SQLite and PostgreSQL do differently, for one named clock. A transaction is a list of statements
  * handed over whole, so that a stalled client can never sit on one of PostgreSQL's locks.
  */
 export interface Database {
+  readonly clock: string;
   /** Its path or URL, for messages. */
   readonly place: string;
   /** Whether the clock is held by a lease that runs out, rather than by the operating system. */
   readonly expires: boolean;
   /** Whether it is gone when the process ends. */
   readonly isInMemory?: boolean;
+  /** Takes the place of each cap on the size of a notice, a transaction or a step of pruning, so that a test can reach it. */
+  readonly lot?: number | undefined;
   /** Gives each statement's rows. */
   read(statements: Statement[]): Promise<Row[][]>;
   /**
@@ -37,13 +46,22 @@ export interface Database {
    * its statements that have any, one after another.
    */
   write(statements: Statement[], fence?: Fence, notBefore?: Promise<void>): Promise<Row[]>;
-  timeToClaim: Lease['timeToClaim'];
+  /** How many ms to allow for making this many runs and writing their claims, short of the commit. */
+  timeToClaim(runs: number): number;
   /** A SELECT of columns `c0`, `c1`… from the `?` that holds a JSON list of rows. */
   rows(types: ColumnType[]): string;
   /** A table, to be read by this index. SQLite has no statistics, and would favour the primary key. */
   by(table: string, index: string): string;
   /** What follows a FROM, to fetch a row of `table` by its key for each row so far, and never to scan it. */
-  lookUp(table: string, key: string): string;
+  lookUp(table: string, key: string, index?: string): string;
+  /** What ends a subquery that is to be run by itself, and not merged into a join that a planner could turn round. */
+  readonly apart: string;
+  /** The rest of a condition on a column: that it is among what `select` gives, which is run once and first. */
+  among(select: string): string;
+  /** The hidden column that says where a row of `schedules` is. */
+  readonly rowId: string;
+  /** An expression for the mark that `Notices.poll` gives. */
+  readonly snapshot: string;
   /** A text column that is in no key, to be compared by its bytes as a key is. */
   byBytes(column: string): string;
   /** Whether runs that are due together are indexed by event later, in bulk: see `unindexed.ts`. */
@@ -52,10 +70,8 @@ export interface Database {
   readonly storedNext?: string;
   /** The rest of a condition on a column: that it is in the `?` that holds a JSON list of strings. */
   readonly inList: string;
-  /** Whether, given a list of runs that are due together, it may sift them all for each, as PostgreSQL does in a young table. */
-  readonly siftsRuns?: boolean;
   /** These columns as one JSON array, where the driver takes longer to hand over each value than JSON takes to parse. */
-  packed?(columns: string): string;
+  packed(columns: string): string;
   /** What ends a SELECT of rows that are about to be changed, to leave out those that another writer has. */
   readonly unlessLocked: string;
   /** The same for rows that are only to stay as they are until the commit. */
@@ -77,11 +93,18 @@ export interface Database {
   upgrade(): Promise<Obstacle | undefined>;
   /** Writes through an application's own transaction, and asks nothing of any other connection. */
   joining?(transaction: unknown): Writer;
-  /** A statement that tells those who `listen` for `due`. Commits that have it go one at a time on the whole server. */
-  readonly wake?: Statement;
+  /** A statement that tells those who `listen` for `due`. On PostgreSQL, commits that have it go one at a time on the whole server. */
+  readonly wake: Statement;
   /** As the first statement of a write, has that fail rather than wait for a row that another writer keeps. */
   readonly impatience?: Statement;
-  listen?: Store['listen'];
+  /** Hears that there is a notice for work that is `due`, or that a leader has left the lease `free`. */
+  listen(topic: 'due' | 'free', heard: () => void): Listening | undefined;
+  /** Where a copy can be told from the original: a condition that the store is one, whose `?` is the clock's name. */
+  readonly isCopy?: string;
+  /** Pauses every job if the store is a copy. Call it before a process takes any part in the clock. */
+  holdIfCopy?(): Promise<void>;
+  /** Takes what has been deleted out of the store's files. */
+  wipe?(): Promise<void>;
   /** Gives a share of the unused space back to the system, and tells whether that finished it. */
   shrink?(): Promise<boolean>;
   close(): Promise<void>;
@@ -95,8 +118,24 @@ export function givesRows([sql]: Statement): boolean {
   return sql.startsWith('SELECT') || sql.includes('RETURNING');
 }
 
-/** What it takes to change stored schedules. */
-export interface Writer extends Pick<Database, 'write' | 'rows' | 'inList' | 'by' | 'wake'> {
-  /** It may stay open for long, so it must lock no row that other writers need. */
-  readonly isApplications?: true;
+/** The values that a column has, in order. It steps from each to the next, however many rows have it. `from` ends in a condition. */
+export async function names(
+  db: Database,
+  column: string,
+  [from, ...values]: Statement,
+  limit: number,
+  after = '',
+  past = (last: string) => last,
+): Promise<string[]> {
+  const next = (last: string) =>
+    `(SELECT ${column} FROM ${from} AND ${column} > ${last} ORDER BY ${column} LIMIT 1)`;
+  const sql = `WITH RECURSIVE found (name, n) AS (SELECT ${next('?')}, 1 UNION ALL SELECT ${next(past('name'))}, n + 1 FROM found WHERE name IS NOT NULL AND n < ?)
+    SELECT name FROM found WHERE name IS NOT NULL`;
+  return (await select(db, sql, ...values, after, ...values, limit)).flat() as string[];
 }
+
+/** What it takes to change stored schedules. An application's own transaction is one too. */
+export type Writer = Pick<
+  Database,
+  'clock' | 'lot' | 'write' | 'rows' | 'inList' | 'apart' | 'by' | 'byBytes' | 'indexesLate' | 'wake'
+>;

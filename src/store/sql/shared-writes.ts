@@ -9,7 +9,7 @@ const MOST_SHARED = 100;
 
 interface Call {
   schedules: ScheduleRecord[];
-  settle(result: Promise<void> | undefined): void;
+  settle(result: Promise<unknown> | undefined): void;
 }
 
 /**
@@ -21,9 +21,9 @@ export class SharedWrites {
   #latest: Promise<unknown> | undefined;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(readonly write: (schedules: ScheduleRecord[], isShared: boolean) => Promise<void>) {}
+  constructor(readonly write: (schedules: ScheduleRecord[], isShared: boolean) => Promise<unknown>) {}
 
-  async put(schedules: ScheduleRecord[]): Promise<void> {
+  async put(schedules: ScheduleRecord[]): Promise<unknown> {
     if (schedules.length > MOST_SHARED) {
       await this.flush();
       return this.write(schedules, false);

@@ -1,14 +1,13 @@
-import { realpathSync, rmSync } from 'node:fs';
+import { realpathSync, rmSync, statSync, utimes, watch } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type Libsql from 'libsql';
 import { codeOf, messageOf } from '../../util/errors.js';
 import { FORMAT, type Obstacle, olderProcess } from '../migrations/index.js';
 import type { Holder } from '../records.js';
-import { GivenUpOn } from '../register.js';
-import type { ColumnType, Database, Fence, Row, SignOfLife, Statement } from '../sql/database.js';
+import type { ColumnType, Database, Fence, Listening, Row, SignOfLife, Statement } from '../sql/database.js';
 import { givesRows } from '../sql/database.js';
-import { SqlStore } from '../sql/sql-store.js';
-import { LeaseLost, type Store, StoreRefused } from '../store.js';
-import { BadContent, StoreTrouble } from '../trouble.js';
+import { Store } from '../store.js';
+import { BadContent, GivenUpOn, LeaseLost, StoreRefused, StoreTrouble } from '../trouble.js';
 import { type Connection, connectTo, requireDriver, scalar, unlessBusy } from './driver.js';
 import { checkIfLarge, formatOf, migrate, openFile, refusal } from './file.js';
 import { type FileLock, fileLock, privateLock } from './lock.js';
@@ -22,11 +21,13 @@ const IN_MEMORY = ':memory:';
 const BAD_CONTENT = /^SQLITE_(CONSTRAINT|TOOBIG|MISMATCH)/;
 /** How many unused pages are given back at a time. */
 const PAGES_FREED = 2000;
+/** To rewrite a larger file would make runs late. */
+const LARGEST_REWRITTEN = 16 * 2 ** 20;
 
 export async function openSqlite(path: string, clock: string): Promise<Store> {
   const transactions = await openFile(path);
   const format = await unlessBusy(() => transactions.run('DEFERRED', () => formatOf(transactions.db, path)));
-  return new SqlStore(new SqliteDatabase(transactions, realpathSync(path), clock, format), clock);
+  return new Store(new SqliteDatabase(transactions, realpathSync(path), clock, format));
 }
 
 /** The same SQL with no file, for what need not last. */
@@ -34,13 +35,19 @@ export function openSqliteInMemory(clock: string): Store {
   requireDriver('in memory');
   const db = connectTo(IN_MEMORY);
   migrate(db, IN_MEMORY);
-  return new SqlStore(new SqliteDatabase(new Transactions(db), IN_MEMORY, clock, FORMAT), clock);
+  return new Store(new SqliteDatabase(new Transactions(db), IN_MEMORY, clock, FORMAT));
 }
 
 class SqliteDatabase implements Database {
   readonly expires = false;
   readonly inList = 'IN (SELECT value FROM json_each(?))';
   readonly indexesLate = true;
+  readonly apart = 'LIMIT -1 OFFSET 0';
+  readonly rowId = 'rowid';
+  readonly snapshot =
+    "'0:' || coalesce((SELECT seq + 1 FROM sqlite_sequence WHERE name = 'notices'), 0) || ':'";
+  /** It is never run. A write that has it touches the clock's lock file once it has committed, which the leader watches. */
+  readonly wake: Statement = [''];
   readonly unlessLocked = '';
   readonly keptUnlessLocked = '';
   readonly isInMemory: boolean;
@@ -87,8 +94,23 @@ class SqliteDatabase implements Database {
     return column;
   }
 
-  lookUp(table: string, key: string): string {
-    return `CROSS JOIN ${table} ON ${key}`;
+  lookUp(table: string, key: string, index?: string): string {
+    return `CROSS JOIN ${index ? this.by(table, index) : table} ON ${key}`;
+  }
+
+  among(select: string): string {
+    return `IN (${select})`;
+  }
+
+  listen(topic: 'due' | 'free', heard: () => void): Listening | undefined {
+    if (topic !== 'due' || this.isInMemory) return undefined;
+    try {
+      const watcher = watch(this.#lock.path, { persistent: false }, heard).on('error', () => {});
+      return { isOn: () => true, stop: () => watcher.close() };
+    } catch {
+      // The system may allow no more watches. Polling still finds everything.
+      return undefined;
+    }
   }
 
   read(statements: Statement[]): Promise<Row[][]> {
@@ -104,6 +126,7 @@ class SqliteDatabase implements Database {
       let rows = 0;
       given.length = 0;
       for (const statement of statements) {
+        if (statement === this.wake) continue;
         if (givesRows(statement)) for (const row of this.#select(...statement)) given.push(row);
         else rows += this.#execute(...statement);
       }
@@ -111,6 +134,8 @@ class SqliteDatabase implements Database {
       this.#checkpointAt(notBefore ? 0 : Math.min(Math.max(4 * rows, FEWEST_LOG_PAGES), MOST_LOG_PAGES));
     };
     await (notBefore ? this.#hold(work, notBefore) : this.#transaction('IMMEDIATE', work));
+    if (!this.isInMemory && statements.includes(this.wake))
+      utimes(this.#lock.path, new Date(), new Date(), () => {});
     return given;
   }
 
@@ -231,6 +256,18 @@ class SqliteDatabase implements Database {
     this.#isShrinking = free > PAGES_FREED;
     if (!this.#isShrinking) await this.#inTurn(() => this.transactions.emptyLog());
     return !this.#isShrinking;
+  }
+
+  /** Deleted rows are overwritten, but a row that has moved can leave a copy behind. Only rewriting the file reaches those. */
+  async wipe(): Promise<void> {
+    if (this.isInMemory) return;
+    if (statSync(this.place).size <= LARGEST_REWRITTEN)
+      await this.#inTurn(() => this.transactions.alone('VACUUM'));
+    for (let tries = 0; tries < 50; tries++) {
+      await this.#inTurn(() => this.transactions.emptyLog());
+      if (statSync(`${this.place}-wal`).size === 0) return;
+      await sleep(10);
+    }
   }
 
   async close(): Promise<void> {

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type Libsql from 'libsql';
 import { messageOf } from '../../util/errors.js';
 import { IS_PORTABLE, requireOwn } from '../../util/own-files.js';
-import { StoreRefused } from '../store.js';
+import { StoreRefused } from '../trouble.js';
 
 export type Connection = Libsql.Database;
 

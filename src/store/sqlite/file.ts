@@ -4,8 +4,7 @@ import { messageOf } from '../../util/errors.js';
 import { makeFolderOf, PRIVATE, unusable } from '../folder.js';
 import { hasWrittenNames, type Names, namesIn } from '../migrations/004-names.js';
 import { FORMAT, scriptsFrom, tooNew } from '../migrations/index.js';
-import { StoreRefused } from '../store.js';
-import { StoreAway } from '../trouble.js';
+import { StoreAway, StoreRefused } from '../trouble.js';
 import { Checkpoints } from './checkpoints.js';
 import { type Connection, connectTo, isBusy, requireDriver, scalar, unlessBusy } from './driver.js';
 import { Guard } from './guard.js';
@@ -45,6 +44,8 @@ export async function openFile(path: string): Promise<Transactions> {
       db.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 268435456');
       // On macOS a plain fsync leaves a commit in the drive's cache, where a power cut would undo a claim.
       db.exec('PRAGMA fullfsync = ON');
+      // What is deleted or replaced must not stay in the file, or an erasure could not reach it.
+      db.exec('PRAGMA secure_delete = ON');
       // Either way the log is read, and so has an index to guard.
       if (version === 0) unguarded.run('IMMEDIATE', () => migrate(db, path));
       else scalar(db, 'PRAGMA user_version');

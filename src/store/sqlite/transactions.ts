@@ -35,6 +35,16 @@ export class Transactions {
     }
   }
 
+  /** Runs a statement that writes, and that can be in no transaction. */
+  alone(sql: string): void {
+    try {
+      if (this.guard?.takeTurn() === false) throw new Error('the database is locked');
+      this.db.exec(sql);
+    } finally {
+      this.guard?.end();
+    }
+  }
+
   /** Copies the log into the file and cuts both to size, unless a commit is awaiting its time. */
   emptyLog(): void {
     if (!this.db.open || this.db.inTransaction) return;

@@ -35,11 +35,12 @@ export function runDetail(run, args, actions) {
   );
 }
 
-function factsOf({ id, host, started, until, attempt }) {
+function factsOf({ id, host, started, until, attempt, retried }) {
   return {
     Started: started && `${moment(started)} on ${host}`,
     Attempts: attempt > 1 && String(attempt),
     Through: until && moment(until),
+    Retried: retried && 'This is an earlier outcome of the run.',
     'Run id': id,
   };
 }
@@ -120,7 +121,12 @@ function list(history, chosen) {
       h(
         'button',
         { type: 'button', 'data-run': run.id, 'aria-pressed': isChosen, tabindex: run === stop ? 0 : -1 },
-        badge(run.outcome),
+        h(
+          'span',
+          { class: 'outcome' },
+          badge(run.outcome),
+          run.settled === 'retried' && h('span', { class: 'tag' }, 'retried'),
+        ),
         h('span', {}, moment(run.due)),
         h('span', {}, took !== undefined && length(took)),
       ),

@@ -97,10 +97,10 @@ function sizeOf({ schedules: { value, isPartial }, events }) {
     : `${number({ value: total, isPartial })} schedule${total === 1 ? '' : 's'}`;
 }
 
-function runCounts({ running, waiting, hasMoreWaiting, failed }) {
+function runCounts({ running, waiting, failed }) {
   return {
     running: [{ value: running }, 'running'],
-    waiting: [{ value: waiting, isPartial: hasMoreWaiting }, 'waiting'],
+    waiting: [{ value: waiting }, 'waiting'],
     failed: [failed, 'failed'],
   };
 }

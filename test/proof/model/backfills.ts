@@ -1,5 +1,5 @@
 // A backfill runs each due time of its range once, however often it is asked for, and then ends.
-import { STEADY } from '../world/clock-file.js';
+import { FOLLOWED, STEADY } from '../world/clock-file.js';
 import type { Run } from '../world/ledger.js';
 import type { Backfill } from '../world/requests.js';
 import type { World } from '../world/world.js';
@@ -8,12 +8,12 @@ import { groupBy, type Notice, time } from './notice.js';
 export function auditBackfills(world: World, notice: Notice): string[] {
   const runsOf = groupBy(world.server.ledger.runs, ({ subject }) => subject);
   return world.requests.backfills.flatMap((backfill) => {
-    if (backfill.isOfFailures) return auditRetries(world, backfill, notice);
+    if (backfill.isOfFailures) return auditMany(world, backfill, notice);
     const { target, asked, from, until, ended, error } = backfill;
     const { periods, isEdited, isRemoved } = schedulesDuring(world, backfill, notice);
     if (isEdited) world.saw('schedule edited during its backfill');
     const name = `the backfill of ${target} at ${time(asked)}${isEdited ? ', edited meanwhile,' : ''}`;
-    const own = runsOf(target).filter((run) => run.backfill === asked);
+    const own = runsOf(target).filter((run) => run.backfill === asked && !run.isTakenBack);
     const others = runsOf(target).filter((run) => run.backfill !== asked);
 
     const seen = new Set<number>();
@@ -48,7 +48,7 @@ export function auditBackfills(world: World, notice: Notice): string[] {
 }
 
 /** A retry of many runs each failure once, unless it is paused, and nothing else. */
-function auditRetries(
+function auditMany(
   world: World,
   { target, asked, from, until, ended, error }: Backfill,
   notice: Notice,
@@ -63,9 +63,8 @@ function auditRetries(
   const hasFailed = ({ outcome }: Run) => ['failed', 'timed-out', 'interrupted'].includes(outcome);
   const findings = ledger.runs.flatMap((run) => {
     const what = `${run.subject} at ${time(run.due)}`;
-    // A follower's run has the `asked` of the run that it follows.
-    if (run.backfill === asked && run.claims.length > 0 && run.job !== 'follows') {
-      world.saw('failure retried with others');
+    if (run.backfill === asked && run.claims.length > 0 && run.width !== undefined) {
+      world.saw(`${run.kind === 'follower' ? run.kind : 'failure'} retried with others`);
       if (isPaused) return `not paused: ${name} ran ${what}`;
       if (run.due < from || run.due > until || !othersOf(run).some(hasFailed))
         return `not due: ${name} ran ${what}`;
@@ -76,7 +75,7 @@ function auditRetries(
     // A machine whose time is off may have put its end after the asking.
     const last = run.claims.at(-1);
     const wasMeant =
-      STEADY[target] &&
+      (STEADY[target] || FOLLOWED[target]) &&
       !mayBePaused &&
       run.job === target &&
       run.outcome === 'failed' &&

@@ -35,7 +35,7 @@ export function auditDueTimes(world: World, notice: Notice, from: number, until:
       check(job, [{ period: STEADY[job].beats * beat, must: [from, Infinity], may: [0, Infinity] }]),
     ),
     ...check('edited', reigns('cron')),
-    ...(skew > SHORT_STEP ? [] : miscounted(of('counted'), reigns('every'), until)),
+    ...(skew > SHORT_STEP ? [] : miscounted(of('counted').filter(isScheduled), reigns('every'), until)),
     ...[...world.application.schedules.keys()].flatMap((id) => check(id, termsOf(id, world, notice))),
   ];
 }

@@ -1,43 +1,51 @@
-// No limit is passed, no run waits for nothing, and a cancelled run has no further attempt.
-
-import { ACCOUNTS, RATE } from '../world/clock-file.js';
+// No limit is passed, whether the clock file gives it or it is a default.
 import type { Run } from '../world/ledger.js';
 import type { World } from '../world/world.js';
-import { type Notice, time } from './notice.js';
+import { groupBy, type Notice, time } from './notice.js';
 
-const accountOf = ({ trigger, stored }: Run) => (trigger ?? Number(stored.slice('bulk'.length))) % ACCOUNTS;
-const isQuick = ({ job }: Run) => job === 'quick';
-const isMail = ({ job }: Run) => job === 'remind' || job === 'expire';
-
-export function auditLimits(world: World, notice: Notice): string[] {
-  const { runs } = world.server.ledger;
-  return [
-    // A one-off may have another job at each attempt.
-    ...runs.flatMap((run) =>
-      run.claims.flatMap((claim) => overConcurrency(world, { ...run, job: claim.job, claims: [claim] })),
-    ),
-    ...overRate(world, notice),
-    ...heldBack(world, notice),
-    ...runs.flatMap((run) => afterCancel(world, run)),
-  ];
+/** So many attempts at once or, with `every`, begun in so many ms. It is shared by the runs that have the same `key`. */
+export interface Limit {
+  name: string;
+  max: number;
+  every?: number;
+  key(run: Partial<Run>): unknown;
 }
 
-/** An attempt counts from its claim until it has an outcome, in whatever process. */
-function overConcurrency(world: World, run: Run): string[] {
-  const { concurrency = Infinity, hasLimits } = world.plan;
-  const limits: [string, number, (other: Run) => boolean][] = [['the clock', concurrency, () => true]];
-  if (hasLimits && isMail(run)) limits.push(['a group', 2, isMail]);
-  if (hasLimits && isQuick(run))
-    limits.push(
-      ['a job', 2, isQuick],
-      ['an account', 1, (other) => isQuick(other) && accountOf(other) === accountOf(run)],
-    );
-  return run.claims.flatMap(({ going, at }) =>
-    limits.flatMap(([name, max, counts]) => {
-      const { length } = going.filter(counts);
+const of = (job: string) => (run: Partial<Run>) => run.job === job;
+const perAccount = (job: string) => (run: Partial<Run>) => run.job === job && run.account;
+
+/** A run has those for which it has a `key`. */
+export function limitsOf({ plan }: World): Limit[] {
+  const { concurrency, hasLimits, workers } = plan;
+  const isMail = ({ job }: Partial<Run>) => job === 'remind' || job === 'expire';
+  const hasOwn = (run: Partial<Run>) => run.width || (hasLimits && (isMail(run) || run.job === 'quick'));
+  return [
+    concurrency && { name: 'the clock', max: concurrency, key: () => true },
+    !concurrency && !workers && { name: 'the default', max: 10, key: (run) => !hasOwn(run) && run.job },
+    hasLimits && { name: 'a group', max: 2, key: isMail },
+    hasLimits && { name: 'a job', max: 2, key: of('quick') },
+    hasLimits && { name: 'an account', max: 1, key: perAccount('quick') },
+    hasLimits && { name: 'a rate', max: 15, every: 1000, key: of('quick') },
+    hasLimits && { name: "a follower's rate", max: 4, every: 3000, key: of('receipt') },
+    { name: "an account's rate", max: 1, every: 15_000, key: perAccount('metered') },
+  ].filter(Boolean);
+}
+
+export function auditLimits(world: World, notice: Notice): string[] {
+  return limitsOf(world).flatMap((limit) =>
+    limit.every ? overRate(world, limit, notice) : overConcurrency(world, limit),
+  );
+}
+
+/** An attempt counts from its claim until it has an outcome, in whatever process. A one-off may have another job at each. */
+function overConcurrency(world: World, { name, max, key }: Limit): string[] {
+  return world.server.ledger.runs.flatMap(({ subject, due, account, width, claims }) =>
+    claims.flatMap(({ going, at, job }) => {
+      const own = key({ job, account, width });
+      const { length } = own ? going.filter((other) => key(other) === own) : [];
       if (length === max) world.saw(`every place of ${name} taken`);
       return length > max
-        ? `over the limit: ${run.subject} due ${time(run.due)} was claimed at ${time(at)}, as one of ${length} of ${name}`
+        ? `over the limit: ${subject} due ${time(due)} was claimed at ${time(at)}, as one of ${length} of ${name}`
         : [];
     }),
   );
@@ -48,32 +56,17 @@ const kept = ({ claims }: Run) =>
   claims.filter(({ attempt }, index) => attempt !== claims[index + 1]?.attempt);
 
 /** By the times on record, which are as wrong as the machines' clocks. */
-function overRate(world: World, { skew }: Notice): string[] {
-  const claims = world.plan.hasLimits ? world.server.ledger.runs.filter(isQuick).flatMap(kept) : [];
-  const times = claims.map(({ started }) => started).sort((a, b) => a - b);
-  return times.slice(RATE.max).flatMap((started, index) => {
-    if (started - times[index] < RATE.every + 100) world.saw('a rate used up');
-    return started - times[index] < RATE.every - 2 * skew
-      ? `over the rate: ${RATE.max + 1} began from ${time(times[index])} to ${time(started)}`
-      : [];
+function overRate(world: World, { name, max, every, key }: Limit, { skew }: Notice): string[] {
+  const runs = world.server.ledger.runs.filter(key);
+  const runsOf = groupBy(runs, key);
+  return [...new Set(runs.map(key))].flatMap((own) => {
+    const claims = runsOf(own).flatMap((run) => kept(run).filter(({ attempt }) => attempt <= run.attempt));
+    const times = claims.map(({ started }) => started).sort((a, b) => a - b);
+    return times.slice(max).flatMap((started, index) => {
+      if (started - times[index] < every + 100) world.saw(`every place of ${name} taken`);
+      return started - times[index] < every - 2 * skew
+        ? `over the rate: ${max + 1} of ${name} began from ${time(times[index])} to ${time(started)}`
+        : [];
+    });
   });
-}
-
-/** Its rate is free again a period after a leader has come, or has last heard of an attempt. */
-function heldBack({ standstills, server }: World, { noticed, skew }: Notice): string[] {
-  return standstills.flatMap(({ from, until }) => {
-    const starts = [from, ...server.leases.filter((at) => at > from && at < until)];
-    const isIgnored = (start: number, index: number) =>
-      noticed(noticed(noticed(start) + RATE.every + 2 * skew)) < (starts[index + 1] ?? until);
-    return starts.some(isIgnored)
-      ? `held back: a run of quick waited from ${time(from)} with nothing in its way`
-      : [];
-  });
-}
-
-function afterCancel(world: World, { cancelled, claims, subject, due }: Run): string[] {
-  if (cancelled) world.saw('run cancelled');
-  return claims.some(({ order }) => order > cancelled?.order)
-    ? [`not cancelled: ${subject} due ${time(due)} was claimed again`]
-    : [];
 }

@@ -8,9 +8,11 @@ export interface Notice {
   skew: number;
   /** The latest time by which a leader has surely read the store and ticked, after `moment`: it has no backlog, and has made two more runs. */
   noticed(moment: number): number;
+  /** The same for its having got to a `due` time that it has had to since `moment`, as far as can be told by `until`. It may be behind. */
+  reached(due: number, moment: number, until: number): number;
 }
 
-export function noticeOf({ steps, starts, backlogs }: World): Notice {
+export function noticeOf({ steps, starts, backlogs, server }: World): Notice {
   const skew = Math.max(0, ...steps.map(({ offset }) => Math.abs(offset)));
   const pulses = starts.filter(({ job }) => job === 'pulse');
   const next = (moment: number) => pulses.find(({ due }) => due > moment + skew)?.at ?? Infinity;
@@ -19,7 +21,15 @@ export function noticeOf({ steps, starts, backlogs }: World): Notice {
     const backlog = backlogs.find(({ from, until }) => until > moment && from < soonest);
     return backlog ? noticed(backlog.until) : soonest;
   };
-  return { skew, noticed };
+  const reached = (due: number, moment: number, until: number) => {
+    const soonest = noticed(noticed(moment));
+    if (soonest >= until) return soonest;
+    const ahead = server.ledger.runs.findLast(
+      (run) => run.opened.at < until && run.due <= due && run.kind !== 'follower',
+    );
+    return noticed(noticed(Math.max(moment, ahead?.opened.at ?? 0)));
+  };
+  return { skew, noticed, reached };
 }
 
 export function groupBy<T, K>(items: T[], keyOf: (item: T) => K): (key: K) => T[] {

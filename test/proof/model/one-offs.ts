@@ -23,7 +23,7 @@ export function auditOneOffs(world: World, notice: Notice, until: number): strin
   const runsOf = groupBy(world.server.ledger.runs, ({ stored }) => stored);
   const startsOf = groupBy(world.starts, ({ run }) => run?.stored);
   return [...world.application.oneOffs].flatMap(([id, versions]) => {
-    const runs = runsOf(id);
+    const runs = runsOf(id).filter(({ kind }) => kind !== 'trigger');
     const terms = termsOf(versions);
     return [
       ...runs.flatMap((run) => replaced(run, versions, notice)),
@@ -31,7 +31,7 @@ export function auditOneOffs(world: World, notice: Notice, until: number): strin
       ...startsOf(id).flatMap((start) => stale(start, versions, notice)),
       ...terms.flatMap((term) => doubled(id, term, runs.filter(isScheduled))),
       ...terms.flatMap((term) =>
-        term.at <= until ? dropped(world, id, term, terms, runs.filter(isScheduled), notice) : [],
+        term.at <= until ? dropped(id, term, terms, runs.filter(isScheduled), notice) : [],
       ),
     ];
   });
@@ -107,7 +107,7 @@ function doubled(id: string, { at, from, until }: Term, runs: Run[]): string[] {
 }
 
 /** While its time stands, a one-off is neither skipped, nor denied a retry, nor left with no run. */
-function dropped(world: World, id: string, term: Term, terms: Term[], all: Run[], notice: Notice): string[] {
+function dropped(id: string, term: Term, terms: Term[], all: Run[], notice: Notice): string[] {
   const { at, from, until, versions } = term;
   const ofTime = all.filter(({ due }) => isFor(due, at));
   // It has come back to a time that already had a run, and a run's id is never used twice.
@@ -120,21 +120,20 @@ function dropped(world: World, id: string, term: Term, terms: Term[], all: Run[]
   const runs = ofTime.filter((run) => !isOfEarlier(run));
   const name = `${id} due ${time(at)}${historyOf(term, terms)}`;
   const ended = runs.filter(({ closed }) => closed?.order < until.order);
-  const isSpent = ({ outcome, attempt, job }: Run) =>
-    outcome === 'succeeded' || (attempt > (JOBS[job].options.retries ?? 0) && outcome !== 'skipped');
+  const isSpent = ({ outcome, attempt, job, cancelled }: Run) =>
+    outcome === 'succeeded' ||
+    cancelled ||
+    (attempt > (JOBS[job].options.retries ?? 0) && outcome !== 'skipped');
   if (ended.length > 0 && !runs.some((run) => isSpent(run) || !ended.includes(run))) {
     const { outcome, attempt, error } = ended.at(-1);
     return [`dropped: ${name} is ${outcome} after ${attempt} attempts: ${error}`];
   }
-  if (runs.length > 0) return [];
-
-  const targets = [id, ...versions.map(({ job }) => job)];
-  const lifts = world.application.pauses
-    .filter(({ target, landed }) => targets.includes(target) && landed < until.at)
-    .map(({ lifted }) => lifted);
-  const free = Math.max(at + notice.skew, versions.at(-1).landed.at, ...lifts);
-  const isOwed = until === NEVER || notice.noticed(notice.noticed(free)) < until.at;
-  return isOwed ? [`dropped: ${name} has no run`] : [];
+  // Its run is on record from then on, even if it has to wait. Otherwise no count would be exact.
+  const listedAt = runs[0]?.opened.at ?? until.at;
+  const listedBy = notice.reached(at, Math.max(at + notice.skew, versions.at(-1).landed.at), listedAt);
+  if (runs[0]?.opened.at > listedBy && listedBy < until.at)
+    return [`unlisted: ${name} had no run until ${time(runs[0].opened.at)}`];
+  return runs.length === 0 && (until === NEVER || listedBy < until.at) ? [`dropped: ${name} has no run`] : [];
 }
 
 /** What sets a term apart from a plain one, for the reader of a finding. */

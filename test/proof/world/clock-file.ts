@@ -22,27 +22,35 @@ const OTHERS = {
   stored: { takes: 2500, fails: 0.15, options: {} },
   report: { takes: 2500, fails: 0.15, options: {} },
   remind: { takes: 2500, fails: 0.35, options: { retries: 1 } },
-  expire: { takes: 2500, fails: 0.35, options: { retries: 1 } },
+  /** It often outlasts the grace of a stop. */
+  expire: { takes: 8000, fails: 0.35, options: { retries: 1 } },
+  /** It kills its process. */
+  poison: { takes: 2000, options: { retries: 3 } },
+  /** Only some versions of the file have it. */
+  novel: { takes: 300, options: {} },
+  metered: { takes: 20, options: { rate: { max: 1, every: '15s', per: 'account' } } },
   /** It sets its own next run, and then works on. */
   chain: { takes: 4000, options: {} },
   serial: { takes: 100, options: {} },
   quick: { takes: 20, options: { overlap: 'allow' } },
-  /** It follows `retried`. */
-  follows: { takes: 300, options: {} },
+  follows: { takes: 300, fails: 0.2, options: {} },
+  receipt: { takes: 300, fails: 0.5, options: { retries: 1, backoff: '5s' } },
 };
 
-export const ACCOUNTS = 3;
-export const RATE = { max: 15, every: 1000 };
+/** Each follower, with the job that it follows. */
+export const FOLLOWED = { follows: 'retried', receipt: 'remind' };
+
 /** In half of the worlds. */
 export const LIMITS = {
-  quick: { concurrency: [2, { max: 1, per: 'account' }], rate: { max: RATE.max, every: `${RATE.every}ms` } },
+  quick: { concurrency: [2, { max: 1, per: 'account' }], rate: { max: 15, every: '1s' } },
+  receipt: { rate: { max: 4, every: '3s' } },
   remind: { concurrency: { max: 2, group: 'mail' } },
   expire: { concurrency: { max: 2, group: 'mail' } },
 };
 
 export const JOBS = { ...STEADY, ...OTHERS };
 
-export const FIRST_VERSION = { cron: 2, every: 3, tz: 'UTC', isRenamed: false };
+export const FIRST_VERSION = { cron: 2, every: 3, tz: 'UTC', isRenamed: false, hasNovel: false };
 
 export function edit(version, chance: Chance) {
   const change = chance.pick([
@@ -50,6 +58,7 @@ export function edit(version, chance: Chance) {
     { every: chance.pick([2, 3, 5, 7]) },
     { tz: chance.pick(['UTC', 'Asia/Tokyo', 'America/New_York']) },
     { isRenamed: true },
+    { hasNovel: !version.hasNovel },
   ]);
   return { ...version, ...change };
 }
@@ -78,9 +87,12 @@ export function clockFile(member: Member, file): void {
   const options = { ...JOBS.edited.options, tz: version.tz, formerly };
   file.cron(cronOf(version.cron, beat), name, options, action(member, 'edited'));
   file.every(`${version.every * beat}ms`, 'counted', { tz: version.tz }, action(member, 'counted'));
-  for (const job of ['stored', 'report', 'remind', 'expire', 'chain', 'serial', 'quick'])
-    file.job(job, { ...JOBS[job].options, ...(world.plan.hasLimits && LIMITS[job]) }, action(member, job));
-  if (jobs.includes('retried')) file.after('retried', 'follows', action(member, 'follows'));
+  const optionsOf = (job: string) => ({ ...JOBS[job].options, ...(world.plan.hasLimits && LIMITS[job]) });
+  const named = ['stored', 'report', 'remind', 'expire', 'chain', 'serial', 'quick', 'poison', 'metered'];
+  for (const job of version.hasNovel ? [...named, 'novel'] : named)
+    file.job(job, optionsOf(job), action(member, job));
+  for (const [job, first] of Object.entries(FOLLOWED))
+    if ([...jobs, ...named].includes(first)) file.after(first, job, optionsOf(job), action(member, job));
 }
 
 function action(member: Member, job: string) {
@@ -93,6 +105,11 @@ function action(member: Member, job: string) {
       world.saw('next run set by its own job');
       world.chain(start.subject, run.args.left - 1);
     }
+    if (job === 'poison' && !world.isCalm)
+      thread.after(chance.span(1, 90), () => {
+        member.killedBy = start.run;
+        member.kill();
+      });
     const block = world.blocks.shift();
     if (block) {
       block.struck(member);

@@ -1,15 +1,14 @@
 // A database that behaves as PostgreSQL does for clockwork. The product's own SQL runs on SQLite, in memory.
-import { FORMAT, MIGRATIONS } from '../../../src/store/migrations/index.js';
-import { GivenUpOn } from '../../../src/store/register.js';
-import { type Database, givesRows, type Statement } from '../../../src/store/sql/database.js';
+import { FORMAT, scriptsFrom } from '../../../src/store/migrations/index.js';
+import { type Database, givesRows, type Statement, type Writer } from '../../../src/store/sql/database.js';
 import { connectTo } from '../../../src/store/sqlite/driver.js';
-import { LeaseLost } from '../../../src/store/store.js';
-import { BadContent } from '../../../src/store/trouble.js';
+import { BadContent, GivenUpOn, LeaseLost } from '../../../src/store/trouble.js';
 import { COLUMNS, Ledger, type Moment } from './ledger.js';
 import type { Link } from './link.js';
 
 export const CLOCK = 'world';
 const LIMIT = 5000;
+const WAKE: Statement = [''];
 /** Stands for the ids of the processes whose sign of life has run out when the statement arrives. */
 const LAPSED = '\0lapsed';
 
@@ -18,11 +17,31 @@ let sqlite: ReturnType<typeof connectTo>;
 let tableNames: string[];
 const prepared = new Map();
 
+const NO_NAMES = { found: [], literal: String, written: String };
+
+/**
+ * The notices of one transaction share its number as their stamp, which it may get long before it commits. `snapshot` has the
+ * next number and those that are still open, and `locked` has the schedules that those are changing.
+ */
+const AS_ON_POSTGRES = `DROP TABLE notices;
+  CREATE TABLE notices (stamp BIGINT NOT NULL DEFAULT 0, id BIGINT NOT NULL, clock TEXT, topic TEXT, job TEXT, size BIGINT, body TEXT);
+  CREATE INDEX notices_by_topic ON notices (clock, topic, job, stamp);
+  CREATE TABLE snapshot (now TEXT);
+  CREATE TABLE locked (schedule TEXT)`;
+
+/** An application's transaction that has not been committed. */
+export interface OpenTransaction {
+  stamp: number;
+  ids: string[];
+  statements: Statement[];
+}
+
 function emptied() {
   if (!sqlite) {
     sqlite = connectTo(':memory:');
-    for (const migration of MIGRATIONS)
-      sqlite.exec(migration({ key: 'TEXT NOT NULL', clustered: 'WITHOUT ROWID' }));
+    for (const script of scriptsFrom(0, { key: 'TEXT NOT NULL', clustered: 'WITHOUT ROWID' }, NO_NAMES))
+      sqlite.exec(script);
+    sqlite.exec(AS_ON_POSTGRES);
     tableNames = sqlite.prepare("SELECT name FROM sqlite_master WHERE type = 'table'").raw().all([]).flat();
     const note = (change: string, values: string, columns = COLUMNS) =>
       `CREATE TRIGGER note_${change} AFTER ${change} ON runs BEGIN INSERT INTO noted (was, ${columns}) VALUES (${values}); END;`;
@@ -31,14 +50,15 @@ function emptied() {
       ${note('INSERT', `NULL, ${row}`)} ${note('UPDATE', `old.event, ${row}`)} ${note('DELETE', 'old.event, old.due', 'due')}`);
   }
   for (const table of [...tableNames, 'noted']) sqlite.exec(`DELETE FROM ${table}`);
-  sqlite.exec(`INSERT INTO clocks (name, epoch) VALUES ('${CLOCK}', 0)`);
+  sqlite.exec(`INSERT INTO clocks (name, term) VALUES ('${CLOCK}', 0); INSERT INTO snapshot VALUES ('0:1:')`);
 }
 
 function prepare(sql: string, reads: boolean) {
   if (!prepared.has(sql)) {
     const statement = reads ? sqlite.prepare(sql).raw() : sqlite.prepare(sql);
     const words = new Set(sql.match(/\w+/g));
-    prepared.set(sql, { statement, tables: tableNames.filter((name) => words.has(name)) });
+    const changes = sql.match(/^(?:INSERT INTO|UPDATE|DELETE FROM) (\w+)/)?.[1];
+    prepared.set(sql, { statement, tables: tableNames.filter((name) => words.has(name)), changes });
   }
   return prepared.get(sql);
 }
@@ -53,8 +73,10 @@ export class Server {
   readonly ledger = new Ledger();
   /** When each lease was granted. */
   readonly leases: number[] = [];
-  /** How often a holder of the lease has read. */
-  leaderReads = 0;
+  /** Those that listen for work that is due. */
+  readonly listeners = new Map<Session, () => void>();
+  readonly #open = new Set<OpenTransaction>();
+  #nextStamp = 1;
   /** Most reads are polls, which get the same answer until a table of theirs is written. */
   readonly #answers = new Map<string, { values: string; rows: unknown[][]; at: number }>();
   readonly #writtenAt = new Map<string, number>();
@@ -66,6 +88,7 @@ export class Server {
     readonly slowest: number,
     /** Behind a pooler, the end of a connection shows nothing. */
     readonly isPooled: boolean,
+    readonly lot: number | undefined,
   ) {
     emptied();
   }
@@ -92,18 +115,25 @@ export class Server {
     return rows;
   }
 
-  transact(session: Session | undefined, statements: Statement[]): unknown[][] {
+  begin(ids: string[]): OpenTransaction {
+    const transaction = { stamp: this.#nextStamp++, ids, statements: [] };
+    this.#open.add(transaction);
+    this.#noteOpen();
+    return transaction;
+  }
+
+  transact(session: Session | undefined, all: Statement[], open?: OpenTransaction): unknown[][] {
+    const statements = all.filter((statement) => statement !== WAKE);
     const given = [];
     const changed = new Set<string>();
     const isSeveral = statements.length > 1;
     if (isSeveral) prepare('BEGIN', false).statement.run([]);
     try {
       for (const [sql, ...values] of statements) {
-        const { statement, tables } = prepare(sql, givesRows([sql]));
+        const { statement, changes } = prepare(sql, givesRows([sql]));
         const rows = givesRows([sql]) ? statement.all(this.#bind(values)) : undefined;
         if (rows) given.push(...rows);
-        if ((rows?.length ?? statement.run(this.#bind(values)).changes) > 0)
-          for (const table of tables) changed.add(table);
+        if ((rows?.length ?? statement.run(this.#bind(values)).changes) > 0 && changes) changed.add(changes);
       }
     } catch (error) {
       if (isSeveral) sqlite.exec('ROLLBACK');
@@ -112,6 +142,15 @@ export class Server {
     if (isSeveral) prepare('COMMIT', false).statement.run([]);
     this.#writes++;
     for (const table of changed) this.#writtenAt.set(table, this.#writes);
+    if (changed.has('notices') || open) {
+      prepare('UPDATE notices SET stamp = ? WHERE stamp = 0', false).statement.run([
+        open?.stamp ?? this.#nextStamp++,
+      ]);
+      this.#open.delete(open);
+      this.#noteOpen();
+    }
+    for (const [{ link }, heard] of all.includes(WAKE) ? this.listeners : [])
+      if (link.cutUntil <= this.timeline.now) link.thread.at(this.timeline.now + this.slowest, heard);
     if (changed.has('processes')) {
       const listed = this.select('SELECT id FROM processes').flat();
       for (const id of this.lives.keys()) if (!listed.includes(id)) this.lives.delete(id);
@@ -124,6 +163,16 @@ export class Server {
     return given;
   }
 
+  #noteOpen(): void {
+    const open = [...this.#open];
+    const run = (sql: string, ...values: string[]) => prepare(sql, false).statement.run(values);
+    run('UPDATE snapshot SET now = ?', `0:${this.#nextStamp}:${open.map(({ stamp }) => stamp)}`);
+    run('DELETE FROM locked');
+    for (const id of open.flatMap(({ ids }) => ids)) run('INSERT INTO locked VALUES (?)', id);
+    this.#writes++;
+    for (const table of ['snapshot', 'locked']) this.#writtenAt.set(table, this.#writes);
+  }
+
   #bind(values) {
     if (!values.includes(LAPSED)) return values;
     const lapsed = [...this.lives].flatMap(([id, expires]) => (expires <= this.timeline.now ? id : []));
@@ -133,10 +182,16 @@ export class Server {
 
 /** One process's use of the database. */
 export class Session implements Database {
+  readonly clock = CLOCK;
+  readonly place = 'the world';
+  readonly format = FORMAT;
+  readonly apart = '';
+  readonly wake = WAKE;
+  readonly snapshot = '(SELECT now FROM snapshot)';
   readonly expires = true;
   readonly indexesLate = false;
-  readonly unlessLocked = '';
-  readonly keptUnlessLocked = '';
+  readonly unlessLocked = 'AND id NOT IN (SELECT schedule FROM locked)';
+  readonly keptUnlessLocked = 'AND own.id NOT IN (SELECT schedule FROM locked)';
   readonly inList = 'IN (SELECT value FROM json_each(?))';
   /** Its connection has dropped, and is made again at this time. */
   droppedUntil = 0;
@@ -156,6 +211,34 @@ export class Session implements Database {
     return this.link.thread.isAlive && this.droppedUntil <= this.server.timeline.now;
   }
 
+  get lot(): number | undefined {
+    return this.server.lot;
+  }
+
+  /** Nothing of what is written in it is seen until it is committed. */
+  joining({ statements }: OpenTransaction): Writer {
+    const write = async (more: Statement[]) => {
+      statements.push(...more);
+      return [];
+    };
+    return Object.create(this, { write: { value: write } });
+  }
+
+  listen(topic, heard) {
+    const { server } = this;
+    if (topic !== 'due' || server.isPooled) return undefined;
+    server.listeners.set(this, heard);
+    return { isOn: () => true, stop: () => void server.listeners.delete(this) };
+  }
+
+  packed(columns) {
+    return `json_array(${columns})`;
+  }
+
+  among(select) {
+    return `IN (${select})`;
+  }
+
   rows(types) {
     return `SELECT ${types.map((_, index) => `value ->> ${index} AS c${index}`).join(', ')} FROM json_each(?)`;
   }
@@ -172,16 +255,13 @@ export class Session implements Database {
     return column;
   }
 
-  lookUp(table, key) {
-    return `CROSS JOIN ${table} ON ${key}`;
+  lookUp(table, key, index?) {
+    return `CROSS JOIN ${index ? this.by(table, index) : table} ON ${key}`;
   }
 
   read(statements) {
     const { server } = this;
-    const work = () => {
-      if (server.lease.session === this) server.leaderReads++;
-      return statements.map((statement) => server.select(...statement));
-    };
+    const work = () => statements.map((statement) => server.select(...statement));
     return this.link.ask(work, LIMIT, false);
   }
 
@@ -279,12 +359,8 @@ export class Session implements Database {
     this.#hearts.get(id)?.();
   }
 
-  async format() {
-    return FORMAT;
-  }
-
-  async migrate() {
-    throw new Error('A world starts in the present format.');
+  async upgrade() {
+    return undefined;
   }
 
   async close() {

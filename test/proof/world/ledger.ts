@@ -13,8 +13,16 @@ export interface Run {
   last: number;
   job: string;
   stored?: string;
-  /** The job, or the stored schedule. */
+  /** The job, or the stored schedule, or a follower's job and its `origin`. */
   subject: string;
+  /** Of a follower: the stored schedule of the run that it follows. */
+  origin?: string;
+  kind?: string;
+  state: string;
+  lane?: string;
+  ready?: number;
+  /** The customer that it is for. */
+  account?: string;
   outcome: string;
   open: boolean;
   attempt: number;
@@ -22,8 +30,13 @@ export interface Run {
   error?: string;
   /** The number of the trigger that made it. */
   trigger?: number;
-  /** The `asked` of the backfill that made it. */
+  /** The `asked` of the backfill or the retry that made it, or made the run that it follows. */
   backfill?: number;
+  /** How many of those may go at once, if it was made by one itself. */
+  width?: number;
+  /** Whoever asked for it has taken that back, and it is no longer in the store. */
+  isTakenBack?: boolean;
+  crashes?: number;
   opened: Moment & { job: string; leaderSince: number };
   closed?: Moment;
   /** When it ended, by the time of the machine that it ran on. */
@@ -37,21 +50,57 @@ export interface Run {
     wasOffered: boolean;
     started: number;
     going: Partial<Run>[];
+    /** How the attempt is on record as having ended, and when that was written. */
+    end?: Moment & { outcome: string; error: string };
   })[];
 }
 
 /** What `Ledger.commit` takes of each changed row, after the event that it had before. */
 export const COLUMNS =
-  'event, due, job, stored, until, outcome, open, attempt, offered, error, args, asked, started, cause, finished';
+  'event, due, job, stored, origin, kind, until, state, outcome, lane, ready, attempt, crashes, error, args, asked, width, started, cause, finished';
+const FIELDS = ['was', ...COLUMNS.split(', ')];
 
-export const isScheduled = ({ trigger, backfill }: Partial<Run>) => (trigger ?? backfill) === undefined;
+export const ACCOUNTS = 3;
+
+export const isScheduled = ({ kind, backfill }: Partial<Run>) =>
+  backfill === undefined && (kind === undefined || kind === 'one-off');
+
+export const isGoing = ({ state }: Partial<Run>) => state === 'running' || state === 'stopping';
+
+function runOf({ event, due, job, stored, origin, kind, args, asked, width }, opened: Run['opened']): Run {
+  const trigger = kind === 'trigger' && args ? JSON.parse(args).trigger : undefined;
+  // A schedule's args are not in its runs' rows, so its id tells the customer too.
+  const number = trigger ?? stored?.match(/^bulk(\d+)/)?.[1];
+  const account = number === undefined ? stored?.match(/^(customer\d+)/)?.[1] : String(number % ACCOUNTS);
+  const subject = stored ?? (origin ? `${job} of ${origin}` : job === 'renamed' ? 'edited' : job);
+  return {
+    event,
+    due,
+    stored,
+    origin,
+    kind,
+    subject,
+    trigger,
+    account,
+    backfill: asked,
+    width,
+    opened,
+    claims: [],
+  } as Run;
+}
 
 export class Ledger {
   readonly runs: Run[] = [];
   /** Told of each run that a transaction has changed. */
   readonly listeners: ((run: Run) => void)[] = [];
+  /** Those of the store's runs that are waiting or going. */
+  readonly open = new Set<Run>();
   readonly #inStore = new Map<string, Run>();
   readonly #running = new Set<Run>();
+
+  get inStore(): Run[] {
+    return [...this.#inStore.values()];
+  }
 
   find(event: string, due: number): Run | undefined {
     return this.#inStore.get(`${due} ${event}`);
@@ -61,68 +110,78 @@ export class Ledger {
   commit(rows, moment: Moment, leaderSince: number): void {
     const claims = [];
     const changed = new Set<Run>();
-    /** Open runs that this transaction has deleted. One comes back under another event, if its one-off has another job. */
-    const moving: Run[] = [];
     const deleted: Run[] = [];
-    for (const row of rows) {
-      const [
+    for (const values of rows) {
+      const row = Object.fromEntries(
+        FIELDS.map((field, index) => [field, values[index] ?? undefined]),
+      ) as never;
+      const {
         was,
         event,
         due,
         job,
-        stored,
         until,
+        state,
         outcome,
-        open,
+        lane,
+        ready,
         attempt,
-        offered,
+        crashes,
         error,
-        args,
-        asked,
         started,
         cause,
         finished,
-      ] = row;
+      } = row;
       let run = this.find(was, due);
       this.#inStore.delete(`${due} ${was}`);
       this.#running.delete(run);
-      if (event === null && run?.open) moving.push(run);
-      if (event === null && run) deleted.push(run);
-      if (event === null) continue;
-      run ??= moving.find((other) => other.stored === stored && other.due === due);
+      this.open.delete(run);
+      if (event === undefined) {
+        deleted.push(run);
+        continue;
+      }
       if (!run) {
-        run = {
-          event,
-          due,
-          stored: stored ?? undefined,
-          subject: stored ?? (job === 'renamed' ? 'edited' : job),
-          trigger: JSON.parse(args)?.trigger,
-          backfill: asked ?? undefined,
-          opened: { ...moment, job, leaderSince },
-          claims: [],
-        } as Run;
+        run = runOf(row, { ...moment, job, leaderSince });
         this.runs.push(run);
       }
-      if (outcome === 'running' && (run.outcome !== 'running' || run.attempt !== attempt)) {
+      if (
+        outcome === 'running' &&
+        state === 'running' &&
+        (run.outcome !== 'running' || run.attempt !== attempt)
+      ) {
         claims.push({ ...moment, job, attempt, wasOffered: run.isOffered, started });
         run.claims.push(claims.at(-1));
       }
       // A claim that its own transaction undoes was never made.
       if (outcome === 'pending' && claims.includes(run.claims.at(-1))) run.claims.pop();
-      const state = { outcome, open: open === 1, attempt, isOffered: offered !== null, error, finished };
-      Object.assign(run, state, { job, last: until ?? due });
+      if (run.outcome === 'running' && outcome !== 'running' && run.attempt === attempt)
+        run.claims.at(-1).end = { ...moment, outcome, error };
+      const isNews =
+        [run.job, run.state, run.lane, run.outcome].join() !== [job, state, lane, outcome].join();
+      const open = state === 'pending' || state === 'offered' || isGoing({ state });
+      Object.assign(run, { job, state, outcome, lane, ready, attempt, crashes, error, finished });
+      Object.assign(run, { open, isOffered: state === 'offered', last: until ?? due });
       if (cause === 'cancelled') run.cancelled ??= moment;
-      run.closed = run.open ? undefined : (run.closed ?? moment);
+      run.closed = open ? undefined : (run.closed ?? moment);
       this.#inStore.set(`${due} ${event}`, run);
+      if (open) this.open.add(run);
       if (outcome === 'running') this.#running.add(run);
-      changed.add(run);
+      if (isNews) changed.add(run);
     }
-    // A clock that was set back runs what it had on record as missed. That record then vouches for no due time, and owes no alert.
-    for (const run of deleted)
+    for (const run of deleted) {
+      // A clock that was set back runs what it had on record as missed. That record then vouches for no due time, and owes no alert.
       if (run.outcome === 'missed' && this.find(run.event, run.due))
         this.runs.splice(this.runs.indexOf(run), 1);
+      if (run.open && run.attempt === 0 && run.width !== undefined)
+        Object.assign(run, { isTakenBack: true, open: false, outcome: 'skipped', closed: moment });
+    }
     for (const claim of claims)
-      claim.going = Array.from(this.#running, ({ job, stored, trigger }) => ({ job, stored, trigger }));
+      claim.going = Array.from(this.#running, ({ job, account, width, crashes }) => ({
+        job,
+        account,
+        width,
+        crashes,
+      }));
     for (const run of changed) for (const listener of this.listeners) listener(run);
   }
 }

@@ -7,13 +7,13 @@ import { type ClockProcess, clockRole, processWith, workerRole } from '../../../
 import { Worker } from '../../../src/clock/worker.js';
 import { Declarations } from '../../../src/define/declarations.js';
 import { DEFAULT_QUEUE } from '../../../src/run/execution/broker.js';
-import { GivenUpOn } from '../../../src/store/register.js';
-import { SqlRegister } from '../../../src/store/sql/sql-register.js';
-import { SqlStore } from '../../../src/store/sql/sql-store.js';
-import { LeaseLost } from '../../../src/store/store.js';
+import { Register } from '../../../src/store/register.js';
+import { Store } from '../../../src/store/store.js';
+import { GivenUpOn, LeaseLost } from '../../../src/store/trouble.js';
 import { type Service, stopAll } from '../../../src/util/service.js';
 import { clockFile } from './clock-file.js';
-import { CLOCK, Session } from './database.js';
+import { Session } from './database.js';
+import type { Run } from './ledger.js';
 import { Link, Mishap } from './link.js';
 import { Thread } from './thread.js';
 import type { World } from './world.js';
@@ -21,14 +21,13 @@ import type { World } from './world.js';
 const WORK = { queue: DEFAULT_QUEUE, concurrency: 6 };
 
 /** Gives a process its id and its pid from the world, and a machine of its own. */
-class Register extends SqlRegister {
+class OwnRegister extends Register {
   constructor(
     session: Session,
-    clock: string,
     readonly self: { host: string; pid: number },
   ) {
     let joined = 0;
-    super(session, clock, () => `${self.pid}.${joined++}`);
+    super(session, () => `${self.pid}.${joined++}`);
   }
 
   override async join(record, abilities, leaseMs) {
@@ -45,6 +44,8 @@ export class Member {
   readonly link: Link;
   readonly session: Session;
   isStopping = false;
+  /** The run whose action has killed it. */
+  killedBy: Run | undefined;
   /** It stopped by itself, and said that every outcome was on record. */
   endedCleanly = false;
   readonly #process: ClockProcess;
@@ -64,8 +65,8 @@ export class Member {
     this.session = new Session(world.server, this.link, self);
     const declarations = new Declarations();
     clockFile(this, declarations);
-    const register = new Register(this.session, CLOCK, self);
-    const store = Object.assign(new SqlStore(this.session, CLOCK), { register });
+    const register = new OwnRegister(this.session, self);
+    const store = Object.assign(new Store(this.session), { register });
     const log = {
       shows: () => world.isTraced,
       write: (_level, message) => world.trace(`${this.name}: ${message}`),
@@ -121,16 +122,15 @@ export class Member {
   }
 
   /**
-   * A leader imports the code for backfills as it takes up a request, just after it has looked for free due times. An import
-   * takes real time, so the world waits for one of its own, which is behind the leader's.
+   * A leader imports the code for backfills when it has found a request. An import takes real time, so the world waits for
+   * one of its own, which is behind the leader's.
    */
-  #waitForImports(store: SqlStore): void {
-    const { requests, timeline } = this.world;
-    const runs = store.runs.bind(store);
+  #waitForImports({ requests }: Store): void {
+    const open = requests.open.bind(requests);
     const load = () => import('../../../src/clock/backfill/serve.js').then(() => turn());
-    store.runs = async (keys) => {
-      const found = await runs(keys);
-      if (requests.backfills.length > 0) timeline.hold(new Promise(process.nextTick).then(load));
+    requests.open = async () => {
+      const found = await open();
+      if (found.size > 0) this.world.timeline.hold(new Promise(process.nextTick).then(load));
       return found;
     };
   }

@@ -1,28 +1,20 @@
-// The asking side of triggers and backfills. The client waits for answers in real time, so this writes its rows in SQL.
-import { ACCOUNTS } from './clock-file.js';
-import { CLOCK } from './database.js';
+// The application's calls that wait for a clock: triggers, backfills and retries. They go on beside its other acts.
+import { askedAt, requestBackfill, watchAsked, watchRun } from '../../../src/api/asking/backfills.js';
+import { planRetries, retryMany, retryOne } from '../../../src/api/asking/retries.js';
+import { requestRun } from '../../../src/api/asking/triggers.js';
+import { UsageError } from '../../../src/util/errors.js';
+import { ACCOUNTS, type Moment, type Run } from './ledger.js';
 import type { World } from './world.js';
 
-const POLL = 250;
-/** A leader that has answered a backfill and then says nothing for this long has lost it. */
-const SILENCE = 3000;
-
-const REVISE = `INSERT INTO revisions (clock, revision) VALUES (?, 1)
-  ON CONFLICT (clock) DO UPDATE SET revision = revisions.revision + 1`;
-const PUT = `INSERT INTO requests (clock, id, target, revision)
-  VALUES (?, ?, ?, (SELECT revision FROM revisions WHERE clock = ?))`;
-const DROP = 'DELETE FROM requests WHERE clock = ? AND id = ?';
-const ANSWERS = 'SELECT id, answer FROM requests WHERE clock = ? AND answer IS NOT NULL';
-
 export interface Trigger {
-  /** It is also in its args. */
+  /** It is also in its args, if it has any. */
   number: number;
   job: string;
-  landed: number;
-  /** The same for triggers that waited together: no leader read the store between their arrivals. */
-  group: number;
-  answer?: { event?: string; due?: number; error?: string };
-  isWithdrawn?: boolean;
+  hasArgs: boolean;
+  sent: number;
+  /** The run that the call gave, or nothing if no clock was running. */
+  answer?: { event: string; due: number };
+  error?: string;
 }
 
 export interface Backfill {
@@ -39,114 +31,104 @@ export interface Backfill {
   error?: string;
 }
 
+/** A retry of one run, by its id. */
+export interface Retry {
+  failed: Run;
+  /** It is a trigger of a one-off that has failed. */
+  isTrigger?: boolean;
+  asked: number;
+  sent: Moment;
+  /** When the run had been asked for or refused, and the reason for a refusal. */
+  answered?: Moment;
+  error?: string;
+  /** The key of the run that the call gave. */
+  answer?: { event: string; due: number };
+}
+
+/** A command would lead by itself while no clock does. These wait for one. */
+const PATIENT = { withoutClock: async () => true };
+
 export class Requests {
   readonly triggers: Trigger[] = [];
   readonly backfills: Backfill[] = [];
-  /** By the id of the request. */
-  readonly #triggers = new Map<string, Trigger>();
-  readonly #backfills = new Map<string, { backfill: Backfill; beat: number; heard: number }>();
-  #sent = 0;
-  #isPolling = false;
+  readonly retries: Retry[] = [];
+  #calls = 0;
 
   constructor(readonly world: World) {}
 
   get isIdle(): boolean {
-    return this.#triggers.size + this.#backfills.size === 0;
+    return this.#calls === 0;
   }
 
-  trigger(job: string, count: number): void {
-    const { timeline, server } = this.world;
+  trigger(job: string, count: number, hasArgs: boolean): void {
+    const { timeline, application } = this.world;
     const first = this.triggers.length + 1;
     this.world.trace(`APPLICATION triggers ${job}, numbers ${first} to ${first + count - 1}`);
     for (let number = first; number < first + count; number++) {
-      const trigger = { number, job, landed: timeline.now, group: server.leaderReads };
+      const trigger: Trigger = { number, job, hasArgs, sent: timeline.now };
+      const args = hasArgs ? JSON.stringify({ trigger: number, account: number % ACCOUNTS }) : undefined;
       this.triggers.push(trigger);
-      this.#triggers.set(
-        this.#put(`${job}\n${JSON.stringify({ trigger: number, account: number % ACCOUNTS })}`),
-        trigger,
-      );
+      this.#call(trigger, async () => {
+        trigger.answer = await requestRun(application.store, job, { args, patience: 0 });
+      });
     }
   }
 
   backfill(backfill: Backfill): void {
-    if (!this.backfills.includes(backfill)) this.backfills.push(backfill);
-    const { asked, target, again, concurrency } = backfill;
+    const { timeline, application } = this.world;
+    const { store } = application;
+    const { target, again, concurrency } = backfill;
+    const asked = askedAt(backfill.asked);
     const [from, until] = [backfill.from, backfill.until].map((time) => new Date(time).toISOString());
-    const failed = { job: target, since: backfill.from, until: backfill.until };
-    const order = JSON.stringify(
-      backfill.isOfFailures
-        ? { asked, failed, concurrency }
-        : { asked, target, from, until, again, concurrency },
-    );
-    this.world.trace(`APPLICATION asks for the backfill ${order}`);
-    // A leader reads history for it, with turns of the real event loop between the slices.
-    this.world.timeline.yields = true;
-    this.#backfills.set(this.#put(`\n${order}`), { backfill, beat: 0, heard: Infinity });
+    this.backfills.push(Object.assign(backfill, { asked }));
+    this.world.trace(`APPLICATION asks for the backfill ${JSON.stringify({ ...backfill, from, until })}`);
+    const ask = async () => {
+      if (!backfill.isOfFailures)
+        return requestBackfill(store, { asked, target, from, until, again, concurrency }, PATIENT);
+      const plan = await planRetries(
+        store,
+        { job: target, since: backfill.from, until: backfill.until },
+        asked,
+      );
+      return watchAsked(store, asked, await retryMany(store, plan, asked, concurrency), PATIENT);
+    };
+    this.#call(backfill, () => ask().finally(() => Object.assign(backfill, { ended: timeline.now })));
   }
 
-  /** The askers of the triggers that have no answer give up. Tells how many they were. */
-  withdraw(): number {
-    const answers = this.#answers();
-    const waiting = [...this.#triggers].filter(([id]) => !answers.has(id));
-    for (const [id, trigger] of waiting) {
-      trigger.isWithdrawn = true;
-      this.#drop(id);
-    }
-    return waiting.length;
-  }
-
-  #put(text: string): string {
-    const id = `request${++this.#sent}`;
-    this.world.server.transact(undefined, [
-      [REVISE, CLOCK],
-      [PUT, CLOCK, id, text, CLOCK],
-    ]);
-    this.#pollSoon();
-    return id;
-  }
-
-  #drop(id: string): void {
-    this.#triggers.delete(id);
-    this.#backfills.delete(id);
-    this.world.server.transact(undefined, [[DROP, CLOCK, id]]);
-  }
-
-  #answers(): Map<string, string> {
-    return new Map(this.world.server.select(ANSWERS, CLOCK));
-  }
-
-  #pollSoon(): void {
-    if (this.#isPolling) return;
-    this.#isPolling = true;
-    this.world.timeline.after(POLL, () => {
-      for (const [id, answer] of this.#answers()) {
-        if (this.#triggers.has(id)) this.#hearOfTrigger(id, answer);
-        else this.#hearOfBackfill(id, JSON.parse(answer));
-      }
-      this.world.timeline.yields = this.#backfills.size > 0;
-      this.#isPolling = false;
-      if (!this.isIdle) this.#pollSoon();
+  retry(failed: Run): void {
+    const { timeline, server, application } = this.world;
+    const { store } = application;
+    const retry: Retry = { failed, asked: askedAt(timeline.now), sent: server.moment };
+    this.world.trace(`APPLICATION retries ${failed.subject} due ${new Date(failed.due).toISOString()}`);
+    this.#call(retry, async () => {
+      const [record] = await store.runs.find([failed]);
+      if (!record) return;
+      this.retries.push(retry);
+      const { run, isAsked } = await retryOne(store, record, false, retry.asked).finally(() => {
+        retry.answered = server.moment;
+      });
+      retry.answer = isAsked ? await watchRun(store, run, PATIENT) : run;
     });
   }
 
-  /** Its asker waits until the run has ended. */
-  #hearOfTrigger(id: string, answer: string): void {
-    const trigger = this.#triggers.get(id);
-    trigger.answer ??= JSON.parse(answer);
-    if (!this.world.server.ledger.find(trigger.answer.event, trigger.answer.due)?.open) this.#drop(id);
+  triggerFailed(failed: Run): void {
+    const { timeline, server, application } = this.world;
+    const retry: Retry = { failed, isTrigger: true, asked: timeline.now, sent: server.moment };
+    this.world.trace(`APPLICATION triggers ${failed.stored}`);
+    this.retries.push(retry);
+    this.#call(retry, async () => {
+      retry.answer = await requestRun(application.store, failed.stored);
+    });
   }
 
-  #hearOfBackfill(id: string, { error, beat = 0, news }): void {
-    const { now } = this.world.timeline;
-    const request = this.#backfills.get(id);
-    if (beat !== request.beat) Object.assign(request, { beat, heard: now });
-    if (error || news?.isOver) {
-      Object.assign(request.backfill, { ended: now, error });
-      this.#drop(id);
-    } else if (now - request.heard >= SILENCE) {
-      this.#drop(id);
-      this.world.saw('backfill asked for again');
-      this.backfill(request.backfill);
-    }
+  #call(request: { error?: string }, call: () => Promise<unknown>): void {
+    this.#calls++;
+    call()
+      .catch((error: Error) => {
+        request.error = error.message;
+        if (!(error instanceof UsageError || error.message.startsWith('The clock stopped before')))
+          this.world.findings.push(`error: the application met ${error.stack}`);
+      })
+      .finally(() => this.#calls--);
   }
 }

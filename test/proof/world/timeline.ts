@@ -1,12 +1,8 @@
-import { setImmediate as turn } from 'node:timers/promises';
-
 /** True time, and all that is still to happen in it. Nothing else in a world waits for anything. */
 export class Timeline {
   /** Latest first. Those of one moment happen in the order in which they were added. */
   readonly #coming: { at: number; happen: () => void }[] = [];
   readonly #holds: Promise<unknown>[] = [];
-  /** Whether the real event loop gets a turn before each step, for code that waits for one. It is slower. */
-  yields = false;
 
   constructor(public now: number) {}
 
@@ -32,7 +28,6 @@ export class Timeline {
     for (;;) {
       // From a promise's callback, the next tick comes only when every promise that can settle has.
       await new Promise(process.nextTick);
-      if (this.yields) await turn();
       if (this.#holds.length > 0) {
         await Promise.all(this.#holds.splice(0));
         continue;

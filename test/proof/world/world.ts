@@ -1,4 +1,5 @@
 // Some clocks and workers, their database, their broker and their users, all decided by one seed.
+import { time } from '../model/notice.js';
 import { Application } from './application.js';
 import { Broker } from './broker.js';
 import { Chance } from './chance.js';
@@ -43,11 +44,12 @@ function planOf(chance: Chance) {
     clocks: chance.between(1, isSlow ? 2 : 3),
     workers: chance.pick([0, 0, 1, 2]),
     concurrency: chance.pick([undefined, undefined, undefined, 1, 2, 5]),
-    /** How much due work is taken at a time. */
-    page: chance.pick([1, 3, 10, undefined]),
-
+    /** Every cap on what a leader reads or keeps in memory follows from this. */
+    page: chance.pick([1, 2, 3, 10, undefined]),
+    /** The size of a notice, of a transaction that cancels, and of a step of pruning. */
+    lot: chance.pick([1, 2, 3, undefined]),
     hasLimits: chance.odds(0.5),
-    hasFlood: chance.odds(0.12),
+    hasFlood: chance.odds(0.04),
     keep: chance.pick([2, 1000]),
     jobs: Object.keys(STEADY).filter((job) => job === 'pulse' || chance.odds(0.5)),
   };
@@ -56,14 +58,16 @@ function planOf(chance: Chance) {
   return plan;
 }
 
+export type Plan = ReturnType<typeof planOf>;
+
 export class World {
   readonly chance: Chance;
-  readonly plan: ReturnType<typeof planOf>;
+  readonly plan: Plan;
   readonly timeline: Timeline;
   readonly server: Server;
   readonly broker: Broker;
   readonly application: Application;
-  readonly requests = new Requests(this);
+  readonly requests: Requests;
   readonly receiver = { downUntil: 0, alerts: [] };
   readonly machines: { name: string; role: string; offset: number; member?: Member; offUntil: number }[];
   /** Every process that there has been. */
@@ -82,10 +86,8 @@ export class World {
   readonly steps: { at: number; offset: number }[] = [];
   /** Each time that a leader wrote under another version than the last: when it asked for its lease, and when it wrote. */
   readonly reigns: { version; asked: number; wrote: number }[] = [];
-  /** Each spell in which more changed schedules were waiting for a leader than it reads at a time. */
+  /** Each spell in which more notices were waiting for a leader than it reads in a few turns. */
   readonly backlogs: { from: number; until: number }[] = [];
-  /** Each spell in which a run of `quick` was on record as waiting, and none was going or offered. */
-  readonly standstills: { from: number; until: number }[] = [];
   /** The id of every alert that has been in the store. */
   readonly letters = new Set<string>();
   readonly findings: string[] = [];
@@ -96,21 +98,28 @@ export class World {
   constructor(
     readonly seed: number,
     readonly print?: (line: string) => void,
+    plan?: Partial<Plan>,
   ) {
     const chance = new Chance(seed);
     this.chance = chance;
-    this.plan = planOf(chance);
+    this.plan = { ...planOf(chance), ...plan };
     this.timeline = new Timeline(START + chance.between(0, 60_000));
     this.trace(`seed ${seed}: ${JSON.stringify(this.plan)}`);
-    this.server = new Server(this.timeline, chance.pick([1, 3, 20]), chance.odds(0.3));
-    this.server.observers.push((session, tables) => session && this.#written(session, tables));
-    this.#watchForStandstills();
+    this.server = new Server(this.timeline, chance.pick([1, 3, 20]), chance.odds(0.3), this.plan.lot);
+    this.server.observers.push((session, tables) => this.#written(session, tables));
+    if (print)
+      this.server.ledger.listeners.push(({ subject, job, due, state, lane, attempt, error }) =>
+        this.trace(
+          `STORE ${subject} (${job}) due ${time(due)}: ${[state, lane, `attempt ${attempt}`, error].filter(Boolean).join(', ')}`,
+        ),
+      );
     this.broker = new Broker(this.timeline, chance);
     const machines = (role, length) =>
       Array.from({ length }, (_, index) => ({ name: `${role}${index}`, role, offset: 0, offUntil: 0 }));
     this.machines = [...machines('clock', this.plan.clocks), ...machines('worker', this.plan.workers)];
     for (const machine of this.machines) this.launch(machine);
     this.application = new Application(this);
+    this.requests = new Requests(this);
   }
 
   get isTraced(): boolean {
@@ -126,7 +135,7 @@ export class World {
   }
 
   trace(line: string): void {
-    this.print?.(`${new Date(this.timeline.now).toISOString().slice(11, -1)} ${line}`);
+    this.print?.(`${time(this.timeline.now)} ${line}`);
   }
 
   launch(machine): void {
@@ -155,12 +164,9 @@ export class World {
     this.seen[situation] = (this.seen[situation] ?? 0) + 1;
   }
 
-  /** A process has met an error that no fault explains. In case a trigger is the cause, those that wait are withdrawn. */
+  /** A process has met an error that no fault explains. */
   met({ name }: Member, error: Error): void {
-    const waiting = this.requests.withdraw();
-    this.findings.push(
-      `error: ${name}, with ${waiting} triggers waiting, met ${error.constructor.name}: ${error.stack}`,
-    );
+    this.findings.push(`error: ${name} met ${error.constructor.name}: ${error.stack}`);
   }
 
   /** Sets a one-off whose job sets it again, `left` more times. */
@@ -175,28 +181,15 @@ export class World {
     const claim = run?.attempt >= attempt ? run.claims.findLast((one) => one.attempt === attempt) : undefined;
     const latestReading = Math.max(...[...this.#leaders].map((thread) => thread.latestReading));
     const at = member.thread.elapsed();
-    const subject = run?.stored ?? job;
+    const subject = run?.subject ?? job;
     const start = { member, job, subject, event, due, attempt, args, at, run, claim, latestReading };
     this.starts.push(start);
     return start;
   }
 
-  #watchForStandstills(): void {
-    const [waiting, going] = [new Set<Run>(), new Set<Run>()];
-    this.server.ledger.listeners.push((run) => {
-      if (run.job !== 'quick') return;
-      for (const runs of [waiting, going]) runs.delete(run);
-      if (run.open) (run.outcome === 'running' || run.isOffered ? going : waiting).add(run);
-      const [last, { now }] = [this.standstills.at(-1), this.timeline];
-      const isStill = waiting.size > 0 && going.size === 0;
-      if (last?.until === Infinity && !isStill) last.until = now;
-      else if (isStill && last?.until !== Infinity) this.standstills.push({ from: now, until: Infinity });
-    });
-  }
-
   #noteBacklog(): void {
-    const sql = 'SELECT 1 FROM schedules WHERE coalesce(seen, -1) <> revision LIMIT 1 OFFSET ?';
-    const isBehind = this.server.select(sql, Math.min(this.plan.page ?? 500, 500)).length > 0;
+    const sql = "SELECT count(*) FROM notices WHERE topic <> 'start' HAVING sum(size) > ?";
+    const isBehind = this.server.select(sql, 2 * (this.plan.page ?? 250)).length > 0;
     const open = this.backlogs.find(({ until }) => until === Infinity);
     if (isBehind && !open) this.backlogs.push({ from: this.timeline.now, until: Infinity });
     if (open && !isBehind) open.until = this.timeline.now;
@@ -204,14 +197,7 @@ export class World {
 
   #written(session: Session, tables: Set<string>): void {
     if (session === this.server.lease.session) this.#leaders.add(session.link.thread);
-    if (tables.has('schedules')) this.#noteBacklog();
-    if (
-      tables.has('events') &&
-      this.server.select(
-        'SELECT 1 FROM events INDEXED BY events_deferred WHERE lane IS NOT NULL AND removed = 0 LIMIT 1',
-      ).length > 0
-    )
-      this.saw('run deferred');
+    if (tables.has('notices')) this.#noteBacklog();
     if (tables.has('alerts')) {
       for (const [id] of this.server.select("SELECT id FROM alerts WHERE id LIKE 'letter %'"))
         this.letters.add(id.slice('letter '.length));

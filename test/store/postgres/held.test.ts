@@ -1,19 +1,10 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { eventId } from '../../../src/store/ids.js';
+import { emptyBatch } from '../../../src/store/lease.js';
 import { openStore } from '../../../src/store/open.js';
-import { emptyBatch } from '../../../src/store/store.js';
 import { PGBOUNCER, pooled } from '../../support/servers/pgbouncer.js';
 import { INITDB, startPostgres } from '../../support/servers/postgres.js';
+import { A, running } from '../contract/parts.js';
 
-const CLAIM = {
-  event: eventId('a', ''),
-  due: 1000,
-  job: 'a',
-  outcome: 'running',
-  open: true,
-  attempt: 1,
-  host: 'h',
-};
 const HELD = `FROM pg_stat_activity WHERE state = 'idle in transaction'`;
 
 describe.skipIf(!INITDB)('a leader on PostgreSQL', () => {
@@ -32,7 +23,7 @@ describe.skipIf(!INITDB)('a leader on PostgreSQL', () => {
     const moment = new Promise<void>((resolve) => {
       reach = resolve;
     });
-    const committed = lease.commit({ ...emptyBatch(), claims: [CLAIM] }, moment);
+    const committed = lease.commit({ ...emptyBatch(), runs: [running(A, 1000)] }, moment);
     const runs = async () => (await server.admin('SELECT due FROM clockwork.runs', url)).length;
     const finish = async () => {
       const before = await runs();
@@ -73,9 +64,9 @@ describe.skipIf(!INITDB)('a leader on PostgreSQL', () => {
     onTestFinished(() => Promise.all([leader.close(), standby.close()]).then(() => {}));
     const lease = await leader.acquire({}, 60_000);
     const heard = vi.fn();
-    const listening = standby.listen('free', heard);
+    const listening = standby.db.listen('free', heard);
     await standby.holder();
-    await leader.putSchedules([{ id: 'a', job: 'a', definition: '{}', changed: 0, guess: 0 }]);
+    await leader.schedules.put([{ id: 'a', job: 'a', definition: '{}', changed: 0, guess: 0 }]);
     await standby.holder();
     expect([listening.isOn(), heard.mock.calls.length]).toEqual([true, 0]);
     await lease.release();

@@ -60,7 +60,7 @@ describe.skipIf(!INITDB)('PostgreSQL', () => {
       const holder = new pg.Client(url.replace(/\/\/.*@/, '//postgres@'));
       await holder.connect();
       onTestFinished(() => holder.end());
-      await holder.query('BEGIN; LOCK clockwork.revisions');
+      await holder.query('BEGIN; LOCK clockwork.notices');
       const writes = Promise.all([1, 2].map((id) => client.schedules.set(schedule(id))));
       const waited = `SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND now() - query_start > '600 ms'`;
       await Promise.race([writes, expect.poll(() => server.admin(waited)).toHaveLength(1)]);

@@ -2,9 +2,9 @@
 import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { eventId } from '../../../src/store/ids.js';
+import { emptyBatch } from '../../../src/store/lease.js';
 import { openStore } from '../../../src/store/open.js';
 import { Prepared } from '../../../src/store/postgres/statements.js';
-import { emptyBatch } from '../../../src/store/store.js';
 import { PGBOUNCER, pooled } from '../../support/servers/pgbouncer.js';
 import { INITDB, startPostgres } from '../../support/servers/postgres.js';
 
@@ -21,7 +21,7 @@ describe.skipIf(!INITDB)('a session on PostgreSQL', () => {
   async function used(place) {
     const store = await openStore(place, 'clock');
     onTestFinished(() => store.close());
-    for (const id of 'abcd') await store.putSchedules([schedule(id)]);
+    for (const id of 'abcd') await store.schedules.put([schedule(id)]);
     return store;
   }
 
@@ -51,17 +51,16 @@ describe.skipIf(!INITDB)('a session on PostgreSQL', () => {
 
   test.skipIf(!PGBOUNCER)('behind a pooler, which resets it, is not counted on', async () => {
     const store = await used(await pooled(await server.database()));
-    expect(await store.schedules({})).toHaveLength(4);
+    expect(await store.schedules.list({})).toHaveLength(4);
   });
 
-  test("is asked for the store's format in an application's transaction only once", async () => {
+  test('of an application is sent one statement for a set', async () => {
     const url = await server.database();
     const [store, own] = [await openStore(url, 'clock'), new pg.Client(url)];
     onTestFinished(() => Promise.all([store.close(), own.end()]).then(() => {}));
     await own.connect();
-    await store.putSchedules([schedule('a')], own);
     const asked = vi.spyOn(own, 'query');
-    await store.putSchedules([schedule('b')], own);
+    await store.schedules.put([{ ...schedule('b'), guess: 0 }], own);
     expect(asked).toHaveBeenCalledTimes(1);
   });
 
@@ -77,18 +76,18 @@ describe.skipIf(!INITDB)('a session on PostgreSQL', () => {
           due: 1,
           job,
           outcome: 'running',
-          open: true,
+          state: 'running',
           attempt: 1,
           host: 'h',
           owner: `${member.id}:1`,
         };
       });
-      await (await store.acquire({}, 60_000)).commit({ ...emptyBatch(), claims });
+      await (await store.acquire({}, 60_000)).commit({ ...emptyBatch(), runs: [...claims] });
       const ended = claims
         .slice(100)
-        .map((run, n) => ({ ...run, outcome: 'succeeded', open: false, started: n, finished: 2 * n }));
+        .map((run, n) => ({ ...run, outcome: 'succeeded', state: 'succeeded', started: n, finished: 2 * n }));
       await member.report(ended);
-      expect(await store.runs(claims)).toMatchObject([...claims.slice(0, 100), ...ended]);
+      expect(await store.runs.find(claims)).toMatchObject([...claims.slice(0, 100), ...ended]);
     },
   );
 });

@@ -12,8 +12,8 @@ const OPENSSL = needs('openssl', 'openssl');
 async function connects(url) {
   const store = await openStore(url, 'clock');
   try {
-    await store.putPause({ target: 'a', resumed: undefined });
-    expect(await store.paused()).toEqual(['a']);
+    await store.pauses.put({ target: 'a', resumed: undefined });
+    expect(await store.pauses.paused()).toEqual(['a']);
   } finally {
     await store.close();
   }

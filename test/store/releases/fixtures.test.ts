@@ -83,6 +83,8 @@ describe.each([2, 3].flatMap((format) => KINDS.map((kind) => [format, kind])))(
     const read = (name) => readFileSync(join(FIXTURE, name), 'utf8');
     const expected = JSON.parse(read(`expected-${kind}.json`));
 
+    // An offer to an older worker is taken back, and only a leader makes it again.
+    expected.status.waiting = 0;
     // Its pause has run out since.
     Object.assign(among(expected.status.events, 'later:0') ?? {}, {
       paused: false,
@@ -100,16 +102,22 @@ describe.each([2, 3].flatMap((format) => KINDS.map((kind) => [format, kind])))(
       const { dir, client, env } = await restored();
       const json = (...args) => report(dir, [...args, 'clock.mjs'], { env });
       expect(new Set(expected.history.map(({ outcome }) => outcome)).size).toBe(8);
-      expect(await json('history')).toMatchObject(expected.history);
+      // The trigger that had no answer is now a run.
+      const history = [{ job: 'asked', args: { id: 'waiting' }, outcome: 'pending' }, ...expected.history];
+      expect(await json('history')).toMatchObject(history);
       expect(await json('status')).toMatchObject(expected.status);
       expect(await json('schedule', 'list')).toMatchObject(expected.schedules);
 
-      expect(await client.call('history')).toMatchObject(expected.history);
+      expect(await client.call('history')).toMatchObject(history);
       expect(await client.call('schedules.list')).toMatchObject(expected.schedules);
       const { events } = await client.call('status');
       // With no clock file, the client need not list a schedule that no clock has seen.
-      for (const event of expected.status.events.filter(({ id }) => id !== 'unseen'))
-        expect(among(events, event.id ?? event.job)).toMatchObject(event);
+      for (const event of expected.status.events.filter(({ id }) => id !== 'unseen')) {
+        // Format 2 did not note the clock's zone, and a stored one-off that has been due has no event to hold it.
+        const { tz: _, ...anywhere } = event;
+        const lacksZone = format === 2 && event.id && event.last && event.schedule.startsWith('once');
+        expect(among(events, event.id ?? event.job)).toMatchObject(lacksZone ? anywhere : event);
+      }
       expect(await client.call('history', { job: 'new.name' })).toHaveLength(1);
       expect(await client.call('history', { schedule: 'reboot' })).toHaveLength(3);
     });

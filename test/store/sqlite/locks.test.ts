@@ -13,8 +13,8 @@ import {
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { emptyBatch } from '../../../src/store/lease.js';
 import { openStore } from '../../../src/store/open.js';
-import { emptyBatch } from '../../../src/store/store.js';
 import { clockFile, expectAccountedFor, moreNotes, notes } from '../../support/clock-files.js';
 import { needs } from '../../support/machine.js';
 import { BIN, clockwork, folder, launch, NODE, ROOT, report } from '../../support/process.js';

@@ -184,7 +184,7 @@ async function stop(declarations: Declarations, flags: DaemonFlags): Promise<boo
   const [holder, outline = '{}'] = older
     ? [older]
     : await withStore(declarations, 'reads', (_, store) =>
-        Promise.all([store.holder(), store.queries.outline()]),
+        Promise.all([store.holder(), store.events.outline()]),
       );
   const identity = localProcess(holder);
   // An application that has a `Clock` in it expects SIGTERM.

@@ -2,7 +2,7 @@ import type { Flags } from '../../../api/host/flags.js';
 import { Signals } from '../../../api/host/signals.js';
 import { Session } from '../../../api/session.js';
 import { otherClocks } from '../../../api/startup/other-clocks.js';
-import { FAILURES } from '../../../store/records.js';
+import { FAILURES, isOpen } from '../../../store/runs/run.js';
 import { systemTime } from '../../../util/time-source.js';
 import { loadClock } from '../../clock-file.js';
 
@@ -14,8 +14,9 @@ export async function once(file: string, flags: Flags): Promise<number> {
   for (const line of await otherClocks(declarations, store, true)) log.write('warn', line);
   const signals = new Signals(session);
   let failed = false;
-  observers.push(({ open, outcome }) => {
-    failed ||= !open && FAILURES.includes(outcome);
+  observers.push(({ state, outcome, crashes }) => {
+    // A run that another process died in is no failure of this one.
+    failed ||= !isOpen({ state }) && !crashes && FAILURES.includes(outcome);
   });
 
   const work = async (): Promise<boolean> => {

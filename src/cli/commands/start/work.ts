@@ -21,6 +21,6 @@ export async function work(file: string, flags: Flags): Promise<number> {
   );
   return runUntilStopped(clock, {
     queue,
-    concurrency: Number.isFinite(config.concurrency) ? config.concurrency : CONCURRENCY,
+    concurrency: Number.isFinite(config.concurrency) ? (config.concurrency as number) : CONCURRENCY,
   });
 }

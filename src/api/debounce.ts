@@ -1,0 +1,44 @@
+// `maxWait`: setting a one-off again puts its run off, but never past a limit that counts from the first `set`.
+
+import type { ScheduleRecord } from '../store/records.js';
+import type { Store } from '../store/store.js';
+import { floorTo, iso, SECOND } from '../time/units.js';
+
+/** Sets `records`. `maxWaits` has the limit of each that has one, in ms, by its id. */
+export async function putDebounced(
+  store: Store,
+  records: ScheduleRecord[],
+  maxWaits: Map<string, number>,
+  transaction: unknown,
+): Promise<void> {
+  const before = await waitingAmong(store, [...maxWaits.keys()], transaction);
+  const unmoved = new Set<string>();
+  const limited = records.map((record) => {
+    const { id, changed = 0 } = record;
+    const [maxWait, was] = [maxWaits.get(id), before.get(id)];
+    if (maxWait === undefined) return record;
+    const firstSet = was?.firstSet ?? changed;
+    const definition = JSON.parse(record.definition);
+    const latest = Math.max(floorTo(firstSet + maxWait, SECOND), changed);
+    // One that is due already keeps its place among the runs that wait.
+    const at = was && was.at <= changed ? was.at : Math.min(Date.parse(definition.at), latest);
+    if (at === was?.at) unmoved.add(id);
+    return { ...record, firstSet, guess: at, definition: JSON.stringify({ ...definition, at: iso(at) }) };
+  });
+  await store.schedules.put(limited, transaction);
+  if (unmoved.size === 0) return;
+  // A run that has begun meanwhile may not have seen what this call was for, which then needs a run of its own.
+  for (const id of (await waitingAmong(store, [...unmoved], transaction)).keys()) unmoved.delete(id);
+  const overtaken = records.filter(({ id }) => unmoved.has(id));
+  if (overtaken.length > 0) await putDebounced(store, overtaken, maxWaits, transaction);
+}
+
+/** Those of these one-offs whose run has not begun. */
+async function waitingAmong(store: Store, ids: string[], transaction: unknown) {
+  const waiting = new Map<string, { at: number; firstSet: number }>();
+  for (const [id, definition, firstSet, begun] of await store.schedules.debounced(ids, transaction)) {
+    const at = Date.parse(JSON.parse(definition).at);
+    if (begun < at) waiting.set(id, { at, firstSet });
+  }
+  return waiting;
+}

@@ -1,0 +1,49 @@
+import type { RunMark } from '../store/runs/history.js';
+import type { RunKey } from '../store/runs/run.js';
+import type { Store } from '../store/store.js';
+
+/** Which failures are meant. The times are due times, and count. */
+export interface FailureFilter {
+  job?: string;
+  /** The id of their stored schedule. */
+  stored?: string;
+  /** How that starts. */
+  prefix?: string;
+  since?: number;
+  until?: number;
+}
+
+const SLICE = 500;
+const MOST_JOBS = 100_000;
+
+/** The failed runs that match `filter`, a slice at a time, each with whether more may come. A job's take in its former names. */
+export async function* failures(
+  store: Store,
+  { job, stored, prefix, since = 0, until = Number.MAX_SAFE_INTEGER - 1 }: FailureFilter,
+): AsyncGenerator<{ marks: RunMark[]; isCut: boolean }> {
+  const names =
+    job === undefined
+      ? (await store.runs.failingJobs(MOST_JOBS)).map((former) => ({ former, time: until }))
+      : [
+          { former: job, time: until },
+          ...(await store.events.renames()).filter((rename) => rename.job === job),
+        ];
+  for (const { former, time } of names) {
+    for (let before: RunKey | undefined = { due: Math.min(time, until) + 1, event: '' }; before; ) {
+      const marks: RunMark[] = await store.history.marks({
+        job: former,
+        state: 'failed',
+        since,
+        before,
+        limit: SLICE,
+      });
+      before = marks[SLICE - 1];
+      yield {
+        marks: marks.filter(
+          (mark) => (stored ?? mark.stored) === mark.stored && (!prefix || mark.stored?.startsWith(prefix)),
+        ),
+        isCut: before !== undefined,
+      };
+    }
+  }
+}

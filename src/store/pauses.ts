@@ -1,0 +1,79 @@
+import { UsageError } from '../util/errors.js';
+import { posting } from './notices.js';
+import { EVERY_JOB, PAUSES, type PauseRecord } from './records.js';
+import { inserts, overwriting } from './sql/bulk.js';
+import { type Database, type Statement, select, type Value } from './sql/database.js';
+
+export function holdInWords(reason: string): string {
+  return `Every job is paused: ${reason}. To let it run, use: clockwork resume --all`;
+}
+
+/** A pause that has ended keeps its row until the leader has recorded what it held. */
+export class Pauses {
+  constructor(readonly db: Database) {}
+
+  /** Pauses `target`, or with `resumed` lifts its pause if it has one. */
+  async put(pause: PauseRecord): Promise<void> {
+    const { db } = this;
+    const lift = 'UPDATE pauses SET resumed = ? WHERE clock = ? AND target = ? AND resumed IS NULL';
+    const change: Statement[] =
+      pause.resumed === undefined
+        ? inserts(
+            db,
+            PAUSES,
+            [pause],
+            `${overwriting(PAUSES)} WHERE pauses.reason IS NULL OR pauses.resumed IS NOT NULL`,
+          )
+        : [[lift, pause.resumed, db.clock, pause.target]];
+    await db.write([
+      ...change,
+      ...posting(db, [{ topic: 'pauses', job: '', items: [`\t${pause.target}`] }]),
+      db.wake,
+    ]);
+  }
+
+  /** Why no run at all may start, if so. */
+  async hold(): Promise<string | undefined> {
+    const [record] = await this.records([EVERY_JOB]);
+    return record?.resumed === undefined ? record?.reason : undefined;
+  }
+
+  /** For whoever is about to ask for a run, and wait for it. */
+  async refuseIfHeld(): Promise<void> {
+    const reason = await this.hold();
+    if (reason) throw new UsageError(holdInWords(reason));
+  }
+
+  /** The pauses of all targets or `among` these, whether or not they have ended. */
+  records(among?: string[]): Promise<PauseRecord[]> {
+    return among ? this.#select(`target ${this.db.inList}`, JSON.stringify(among)) : this.#select('true');
+  }
+
+  /** The targets that are paused, of all or `among` these. */
+  async paused(among?: string[], now = Date.now()): Promise<string[]> {
+    const records = await this.records(among);
+    return records.flatMap(({ target, resumed, until }) =>
+      resumed === undefined && !(until && until <= now) ? target : [],
+    );
+  }
+
+  /** Those that have not ended, by target, from after one. */
+  page(after: string, limit: number, now: number): Promise<PauseRecord[]> {
+    return this.#select(
+      'target > ? AND resumed IS NULL AND coalesce(until > ?, true) ORDER BY target LIMIT ?',
+      after,
+      now,
+      limit,
+    );
+  }
+
+  /** Those that will end by themselves, the soonest first. */
+  ending(limit: number, now: number): Promise<PauseRecord[]> {
+    return this.#select('resumed IS NULL AND until > ? ORDER BY until LIMIT ?', now, limit);
+  }
+
+  async #select(condition: string, ...values: Value[]): Promise<PauseRecord[]> {
+    const sql = `SELECT ${PAUSES.columns} FROM pauses WHERE clock = ? AND ${condition}`;
+    return (await select(this.db, sql, this.db.clock, ...values)).map(PAUSES.read);
+  }
+}

@@ -12,6 +12,8 @@ import { Session } from './session.js';
 
 /** For how many ms a tick prunes. The next goes on from there. */
 const MOST_PRUNING = 500;
+/** A store in memory is pruned once for so many runs. After every tick, that would double the time of a simulation. */
+const PRUNED_IN_MEMORY = 100;
 
 /** `run`, `stop`, `tick` and `clear` for one set of declarations. It touches no signal and no global. */
 export class Driver {
@@ -142,10 +144,15 @@ export class Driver {
 }
 
 /** Waits for all that a tick has set going. */
-export async function finish({ election, hooks }: ClockProcess, tick: Tick): Promise<void> {
+export async function finish(clock: ClockProcess, tick: Tick): Promise<void> {
+  const { election, hooks, store } = clock;
   await Promise.all(tick.asking);
   await election.settled(tick.runs);
   await hooks.finished();
+  if (store.lasts || (election.leader?.parts.pruning.added ?? 0) >= PRUNED_IN_MEMORY) await prune(clock);
+}
+
+export async function prune({ election }: ClockProcess): Promise<void> {
   const deadline = performance.now() + MOST_PRUNING;
   while ((await election.leader?.parts.pruning.step()) === false && performance.now() < deadline);
 }

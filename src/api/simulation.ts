@@ -11,7 +11,7 @@ import { isOpen, type Outcome } from '../store/runs/run.js';
 import type { Store } from '../store/store.js';
 import { END_OF_TIME, NEVER, SECOND } from '../time/units.js';
 import { systemTime } from '../util/time-source.js';
-import { finish } from './driver.js';
+import { finish, prune } from './driver.js';
 
 /** A due time of an event. */
 export interface DueRun {
@@ -113,6 +113,7 @@ export class Simulation {
       this.now = next;
     }
     this.now = end;
+    await prune(this.clock);
     return this.#runs.splice(0);
   }
 

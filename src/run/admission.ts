@@ -377,8 +377,8 @@ export class Admission implements AttemptListener {
   }
 
   /** Whether it was waiting before this leader began. A run that no leader has looked at has no `ready` yet. */
-  #isOld({ ready, due }: RunRecord): boolean {
-    return (ready || due) < this.#began;
+  #isOld({ state, ready, due }: RunRecord): boolean {
+    return state === 'pending' && (ready || due) < this.#began;
   }
 
   #seat(run: LiveRun, lock: Lock | undefined): Seat {

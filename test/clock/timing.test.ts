@@ -82,6 +82,7 @@ describe('timers', () => {
 
 describe('a batch of runs, which is prepared ahead of its time', () => {
   const many = (c) => {
+    c.configure({ concurrency: Number.POSITIVE_INFINITY });
     for (let n = 0; n < 600; n++) c.cron('*/10 * * * * *', 'many');
   };
 

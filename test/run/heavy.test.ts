@@ -35,8 +35,8 @@ describe("overlap: 'replace'", () => {
     );
     await clock.time.pass('5500ms');
     expect(await clock.store.history.list({ limit: 9 })).toMatchObject([
-      { attempt: 1, open: true },
-      { attempt: 3, open: false, outcome: 'failed' },
+      { attempt: 1, state: 'pending' },
+      { attempt: 3, state: 'failed', outcome: 'failed' },
     ]);
   });
 

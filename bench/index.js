@@ -19,6 +19,7 @@ import { backlog } from './queues/backlog.js';
 import { later } from './queues/later.js';
 import { browsing } from './stores/browsing.js';
 import { erasing, restoring } from './stores/erasing.js';
+import { killedParts, manyParts } from './stores/parts.js';
 import { ruleTimes, storedRules } from './stores/rules.js';
 import { millionSchedules, sameSecond } from './stores/stored-schedules.js';
 import { tenMillion } from './stores/ten-million.js';
@@ -40,6 +41,8 @@ const PARTS = {
   waitingRetries,
   waitingFollowers,
   blockedCustomers,
+  manyParts,
+  killedParts,
   erasing,
   restoring,
   millionWaiting,

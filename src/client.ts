@@ -1,7 +1,7 @@
 // `clockwork/client`: what an application needs to steer a clock, and none of the clock itself.
 
 export { connect } from './api/client.js';
-export { upcoming } from './api/upcoming.js';
+export { describe, upcoming } from './api/upcoming.js';
 // From the main entry, so that an application which imports only this one can add to `Jobs` there.
 export type {
   BackfillOptions,

@@ -22,13 +22,14 @@ import type { Schema } from './define/schema.js';
 import type { Period } from './time/period.js';
 import type { Moment } from './time/when.js';
 
+export { type PostOptions, post } from './actions/post.js';
 export { script } from './actions/script.js';
 export { type CommandOptions, shell } from './actions/shell.js';
 export type { BackfillOptions, BackfillResult } from './api/asking/backfills.js';
 export { type Client, connect, type HistoryFilter } from './api/client.js';
 export { Clock } from './api/clock.js';
 export type { ScheduleFilter, ScheduleStatus, Schedules, SetOptions, WriteOptions } from './api/schedules.js';
-export { upcoming } from './api/upcoming.js';
+export { describe, upcoming } from './api/upcoming.js';
 export type { Alert } from './define/alert.js';
 export type { Parts } from './define/history-entry.js';
 export type {

@@ -1,7 +1,7 @@
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
-import { Clock, connect, UsageError } from 'clockwork';
+import { Clock, connect, describe, UsageError } from 'clockwork';
 import { statusPage } from 'clockwork/web';
 import pg from 'pg';
 import { accountsOf, TABLE } from './accounts.js';
@@ -37,7 +37,7 @@ async function accountPage(id: number, typed?: Record<string, string>, mistake?:
     ${mistake?.field === name ? `<strong role="alert">${escaped(mistake.message)}</strong>` : ''}`;
   const html = `<h1>${escaped(email)}</h1>
     <p>${trial?.next ? `Your trial ends on ${when(trial.next)}.` : `Your plan: ${plan}.`}
-    <p>${report?.next ? `Next report: ${escaped(when(report.next, report.tz))}.` : 'You get no report.'}
+    <p>${report?.next ? `${escaped(describe(report))}. Next report: ${escaped(when(report.next, report.tz))}.` : 'You get no report.'}
     <form method="post" action="/accounts/${id}/report">${field('at', 'Day and time', 'Monday 09:00')}${field('tz', 'Zone', 'Europe/Berlin')}<p><button>Save</button></form>
     <form method="post" action="/accounts/${id}/close"><button>Close my account</button></form>`;
   return { status: mistake ? 422 : 200, html };

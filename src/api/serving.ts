@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClockProcess } from '../clock/roles.js';
 import { codeOf, messageOf, UsageError } from '../util/errors.js';
 import { isAlive } from '../util/process.js';
+import { schedulesOf } from './schedules.js';
 
 /** `restart` names the process that this one replaces, which keeps its port until it has finished its runs. */
 export const PREDECESSOR = 'CLOCKWORK_REPLACES';
@@ -26,8 +27,9 @@ export async function startServing(clock: ClockProcess): Promise<Serving | undef
   if (!http) return undefined;
   const controls = config.httpControl ? (await import('./asking/controls.js')).controlsOf(clock) : undefined;
   const { serve } = await import('../web/server.js');
+  const schedules = schedulesOf(clock.store, () => clock.time.now());
   try {
-    return await serve(clock, http, controls);
+    return await serve(clock, http, schedules, controls);
   } catch (error) {
     if (!predecessor || codeOf((error as Error).cause) !== 'EADDRINUSE') throw error;
   }
@@ -35,7 +37,7 @@ export async function startServing(clock: ClockProcess): Promise<Serving | undef
   void (async () => {
     while (isAlive(predecessor)) await sleep(50, undefined, { ref: false });
     if (health.phase === 'stopping') return;
-    Object.assign(serving, await serve(clock, http, controls));
+    Object.assign(serving, await serve(clock, http, schedules, controls));
     log.write('info', `Serving on ${serving.url}`);
   })().catch((error: unknown) => log.write('error', messageOf(error)));
   return serving;

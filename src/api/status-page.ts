@@ -9,6 +9,7 @@ import { systemTime } from '../util/time-source.js';
 import { isControl } from '../web/control.js';
 import { fromFetch, fromNode, type Incoming } from '../web/incoming.js';
 import { plain, type Reply, responseOf, send } from '../web/reply.js';
+import { isResource } from '../web/resources.js';
 import { Site } from '../web/site.js';
 import { controlsOf } from './asking/controls.js';
 import type { Client } from './client.js';
@@ -51,7 +52,7 @@ export function statusPage<Asked = IncomingMessage | Request>(
     throttle: new Throttle(systemTime),
     config: { name },
   });
-  const site = new Site({ query, controls: controlsOf({ store }) });
+  const site = new Site({ query, controls: controlsOf({ store }), schedules: client.schedules });
   let hasWarned = false;
 
   async function answer(given: unknown, request: Incoming): Promise<Reply> {
@@ -68,10 +69,10 @@ export function statusPage<Asked = IncomingMessage | Request>(
     if (permission !== 'view' && permission !== 'control') return plain(403, 'You may not see this page.');
     const readOnly =
       permission === 'view' ? plain(403, 'You may see this page, but not act from it.') : undefined;
-    // A monitor must not take the page for a sign of the clock's health.
-    if (/\/(?:healthz|metrics)$/.test(request.path))
-      return plain(404, "Only the clock's own port has /healthz and /metrics. Start it with --http.");
     const path = ownPart(request.path, site);
+    // A monitor must not take the page for a sign of the clock's health.
+    if (path === '/' && /\/(?:healthz|metrics)$/.test(request.path))
+      return plain(404, "Only the clock's own port has /healthz and /metrics. Start it with --http.");
     return site.answer({ ...request, path }, { readOnly, base: baseOf(request.path) });
   }
 
@@ -89,7 +90,7 @@ export function statusPage<Asked = IncomingMessage | Request>(
 function ownPart(path: string, site: Site): string {
   const segments = path.split('/');
   const ends = [2, 3, 4].map((count) => `/${segments.slice(-count).join('/')}`);
-  return ends.find((end) => site.routes.has(end) || isControl(end)) ?? '/';
+  return ends.find((end) => site.routes.has(end) || isControl(end) || isResource(end)) ?? '/';
 }
 
 /** Some frameworks take the last slash off an address. The result is safe in an attribute. */

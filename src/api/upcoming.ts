@@ -3,6 +3,7 @@ import { asGiven, CALENDAR_READERS } from '../define/options.js';
 import { readOptions, wholeNumber } from '../define/readers.js';
 import type { StoredSchedule } from '../define/stored-schedule.js';
 import { timingOf } from '../define/stored-schedule.js';
+import { inWords } from '../english/words.js';
 import type { Standing } from '../schedule/next-due.js';
 import { anchorAfter, firstAnchor, forwards, justBefore, type Schedule } from '../time/schedule.js';
 import { refuseAmbiguous } from '../time/typed/ambiguous.js';
@@ -29,10 +30,7 @@ export function upcoming(
   given: When<string | readonly string[]> | OneOff | StoredSchedule,
   options: { from?: Moment; count: number },
 ): DateTime[] {
-  const stored: Partial<ScheduleStatus> | undefined =
-    typeof given === 'object' && given && 'id' in given ? given : undefined;
-  if (!stored) refuseAmbiguous(readOptions(given, WHEN, 'upcoming'));
-  const { when, skipFirstRun } = stored ? timingOf(stored as StoredSchedule) : { when: given as When };
+  const { stored, when, skipFirstRun } = timingIn(given, 'upcoming');
   readOptions(options ?? {}, { from: asGiven, count: asGiven }, 'upcoming');
   const wanted = readCount(options?.count, 'count');
   const standing = options.from === undefined ? STANDINGS.get(given) : undefined;
@@ -57,6 +55,26 @@ export function upcoming(
     ];
   });
   return earliest(series, wanted, 0);
+}
+
+/**
+ * A schedule in English, as `clockwork check` prints it, which is without its zone. It takes what `upcoming` does.
+ *
+ * @example describe({ cron: '0 9 * * MON' }) // 'At 09:00, on Monday'
+ */
+export function describe(given: When<string | readonly string[]> | OneOff | StoredSchedule): string {
+  const { stored, when } = timingIn(given, 'describe');
+  return parseWhen(when, when.tz, stored?.job)
+    .map(({ text }) => inWords(text))
+    .join('; ');
+}
+
+function timingIn(given: object, what: string) {
+  const stored: Partial<ScheduleStatus> | undefined =
+    typeof given === 'object' && given && 'id' in given ? (given as StoredSchedule) : undefined;
+  if (stored) return { stored, ...timingOf(stored as StoredSchedule) };
+  refuseAmbiguous(readOptions(given, WHEN, what));
+  return { stored, when: given as When, skipFirstRun: false };
 }
 
 /** An event's due times, as its clock will count them. A pause passes over those before `from`. */

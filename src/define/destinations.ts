@@ -1,4 +1,4 @@
-// The URLs that are told things: `notify`, `ping` and CLOCKWORK_MAIL. No message here shows one, since each is a secret.
+// The URLs that are told things: `notify`, `ping`, `post()` and CLOCKWORK_MAIL. No message here shows one, since each is a secret.
 import { MINUTE, SECOND } from '../time/units.js';
 import { UsageError } from '../util/errors.js';
 import { keepSecret } from '../util/secret-urls.js';
@@ -123,7 +123,7 @@ function mailDestination(url: URL, name: string): Destination {
   return { service: 'mail', url: url.href, to, from };
 }
 
-function webUrl(text: string, name: string, advice: string): URL {
+export function webUrl(text: string, name: string, advice: string): URL {
   const url = parse(text, /^https?:$/, name, advice);
   keepSecret(text);
   keepSecret(url.href);

@@ -13,8 +13,9 @@ import { printable, quote, redact } from '../util/text.js';
 import { isFromAnotherSite, senderOf } from './access.js';
 import { masked } from './api.js';
 import { filterIn, numberIn } from './filters.js';
-import type { Incoming } from './incoming.js';
+import { decoded, type Incoming } from './incoming.js';
 import { jsonOf, plain, type Reply } from './reply.js';
+import { changesSchedule, refusal, type ScheduleCalls, scheduleOrderIn } from './resources.js';
 import { dismissFailures, Tasks } from './tasks.js';
 
 const PATH = /^\/api\/(?:jobs\/(.+)\/(trigger|pause|resume)|runs\/(.+)\/(retry|cancel))$/;
@@ -50,7 +51,7 @@ export interface Controls {
 }
 
 /** A request that has been read. `isKnown` if it only asks how an earlier one stands. */
-interface Order {
+export interface Order {
   action: string;
   target: string;
   isKnown?: boolean;
@@ -68,22 +69,27 @@ export class Control {
   constructor(
     readonly query: StatusQuery,
     readonly controls: Controls | undefined,
+    readonly schedules: ScheduleCalls,
     readonly log: Log | undefined,
   ) {}
 
   async answer(request: Incoming): Promise<Reply> {
-    if (request.method !== 'POST') return plain(405, 'This changes something. Use POST.', { allow: 'POST' });
+    const isCall = changesSchedule(request);
+    if (!isCall && request.method !== 'POST')
+      return plain(405, 'This changes something. Use POST.', { allow: 'POST' });
     if (isFromAnotherSite(request.headers))
       return plain(403, "This request comes from another site. Only the clock's own page may act.");
     if (this.#waiting >= MOST_WAITING)
       return plain(429, 'Too many actions are waiting. Try again.', { 'retry-after': '1' });
     this.#waiting++;
     try {
+      if (isCall) return await this.#logged(request, await scheduleOrderIn(request, this.schedules));
       return await this.#logged(
         request,
         await (PATH.test(request.path) ? orderIn(request) : this.#ownOrderIn(request)),
       );
     } catch (error) {
+      if (isCall && error instanceof UsageError) return refusal(error);
       return plain(error instanceof UsageError ? 400 : 503, redact(messageOf(error)));
     } finally {
       this.#waiting--;
@@ -102,9 +108,10 @@ export class Control {
       const message = redact(maskSecrets(messageOf(error)));
       this.log?.write('warn', `Could not ${action} ${shown}: ${message}`, fields);
       if (!(error instanceof UsageError)) return plain(503, message);
+      if (changesSchedule(request)) return refusal(error);
       return plain(action === 'move' && error.code !== 'NOT_FOUND' ? 400 : 404, message);
     } finally {
-      this.query.forget(action === 'pause' || action === 'resume' || action === 'move' ? 'day' : 'failed');
+      this.query.forget(['pause', 'resume', 'move', 'set'].includes(action) ? 'day' : 'failed');
     }
   }
 
@@ -162,12 +169,4 @@ async function orderIn({ path, query, json }: Incoming): Promise<Order> {
     return { ...jsonOf(masked(started.run)), status: started.isOver ? 200 : 202 };
   };
   return { action, target, carryOut };
-}
-
-function decoded(name: string): string {
-  try {
-    return decodeURIComponent(name);
-  } catch {
-    throw new UsageError(`${quote(maskedName(name))} is not percent-encoded UTF-8. Write a "%" as "%25".`);
-  }
 }

@@ -1,9 +1,11 @@
 // A request, as Node or `fetch` gives it, in one form.
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { refuseRounding } from '../define/args.js';
+import { maskedName } from '../util/command-secrets.js';
 import { UsageError } from '../util/errors.js';
+import { quote } from '../util/text.js';
 
-const LONGEST_BODY = 2 ** 17;
+const LONGEST_BODY = 2 ** 20;
 
 export interface Incoming {
   method: string;
@@ -24,11 +26,16 @@ export function fromNode(request: Routed): Incoming {
   const [, path = '', query = ''] = /^([^?]*)(.*)$/s.exec(request.originalUrl ?? request.url ?? '') ?? [];
   const address = socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '') ?? 'an unknown address';
   const json = async () => {
-    if (!request.readableDidRead) return jsonIn(request);
+    // What is left of a body that is refused is thrown away as it comes, so that the sender gets to read the refusal.
+    if (!request.readableDidRead)
+      return jsonIn(request.iterator({ destroyOnReturn: false }), headers['content-length']).finally(() =>
+        request.resume(),
+      );
     // The application's own parser has had it.
     const { body } = request;
     if (typeof body === 'string' || Buffer.isBuffer(body)) return jsonIn([Buffer.from(body)]);
-    if (body !== undefined && headers['content-type']?.includes('json')) return body;
+    if (body !== undefined && headers['content-type']?.includes('json'))
+      return jsonIn([Buffer.from(JSON.stringify(body, unrounded))]);
     throw new UsageError(
       'The application has read the body, and not as JSON. Mount the page before its parsers.',
     );
@@ -44,19 +51,31 @@ export function fromFetch(request: Request): Incoming {
     query: search,
     headers: { host, ...Object.fromEntries(request.headers) },
     address: 'an unknown address',
-    json: () => jsonIn(request.body ?? []),
+    json: () => jsonIn(request.body ?? [], request.headers.get('content-length')),
   };
 }
 
-async function jsonIn(body: AsyncIterable<Uint8Array> | Uint8Array[]): Promise<unknown> {
+/** Of a number that another parser has read, only the size can tell that digits may have been lost. */
+function unrounded(key: string, value: unknown): unknown {
+  if (!Number.isInteger(value) || Number.isSafeInteger(value)) return value;
+  throw new UsageError(`The number of ${quote(key)} may have been rounded. Write it as text, in quotes.`, {
+    field: 'args',
+  });
+}
+
+async function jsonIn(
+  body: AsyncIterable<Uint8Array> | Uint8Array[],
+  announced?: string | null,
+): Promise<unknown> {
+  const tooLong = () => new UsageError('The body is over 1 MB. Pass an id in the args, not the data.');
+  if (Number(announced) > LONGEST_BODY) throw tooLong();
   const parts: Uint8Array[] = [];
   let length = 0;
   for await (const part of body) {
     length += part.length;
-    if (length <= LONGEST_BODY) parts.push(part);
+    if (length > LONGEST_BODY) throw tooLong();
+    parts.push(part);
   }
-  if (length > LONGEST_BODY)
-    throw new UsageError('The body is over 128 KB. Pass an id in the args, not the data.');
   const text = Buffer.concat(parts).toString().trim() || '{}';
   try {
     const body: unknown = JSON.parse(text);
@@ -64,6 +83,14 @@ async function jsonIn(body: AsyncIterable<Uint8Array> | Uint8Array[]): Promise<u
     return body;
   } catch (error) {
     if (error instanceof UsageError) throw error;
-    throw new UsageError('The body is not JSON. Send none, or for trigger one like {"args": {"id": 7}}.');
+    throw new UsageError('The body is not JSON. Write it like {"args": {"id": 7}}.');
+  }
+}
+
+export function decoded(name: string): string {
+  try {
+    return decodeURIComponent(name);
+  } catch {
+    throw new UsageError(`${quote(maskedName(name))} is not percent-encoded UTF-8. Write a "%" as "%25".`);
   }
 }

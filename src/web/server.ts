@@ -16,6 +16,7 @@ import { Guesses } from './guesses.js';
 import { fromNode } from './incoming.js';
 import { canTellUsers } from './peers.js';
 import { plain, type Reply, send } from './reply.js';
+import type { ScheduleCalls } from './resources.js';
 import { Site } from './site.js';
 
 /** Node answers a request that is slower than this with 408. */
@@ -33,6 +34,7 @@ const READS_STORE = /^\/(api|internal\/(day|failures|schedule))(\/|$)/;
 export async function serve(
   clock: ClockProcess,
   { host, port }: { host: string; port: number },
+  schedules: ScheduleCalls,
   controls?: Controls,
 ): Promise<{ url: string; close(): void }> {
   const { time, log } = clock;
@@ -60,7 +62,7 @@ export async function serve(
     server.close();
     throw new UsageError(obstacle);
   }
-  const site = siteOf(clock, controls);
+  const site = siteOf(clock, schedules, controls);
   const readOnly = controls
     ? undefined
     : plain(405, 'The clock is read-only over HTTP. Start it with --http-control.', { allow: '' });
@@ -85,7 +87,7 @@ export async function serve(
   };
 }
 
-function siteOf(clock: ClockProcess, controls: Controls | undefined): Site {
+function siteOf(clock: ClockProcess, schedules: ScheduleCalls, controls: Controls | undefined): Site {
   const { config, log, health } = clock;
   const survey = new Survey(clock);
   const metrics = new Metrics(survey);
@@ -97,7 +99,7 @@ function siteOf(clock: ClockProcess, controls: Controls | undefined): Site {
     isWaiting: !clock.store.isCurrent,
     problem: health.problem?.text,
   });
-  const site = new Site({ query: new StatusQuery(clock), controls, server, tz: config.tz, log });
+  const site = new Site({ query: new StatusQuery(clock), controls, schedules, server, tz: config.tz, log });
   site.routes.set('/healthz', () => healthOf(clock));
   site.routes.set(
     '/metrics',

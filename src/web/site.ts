@@ -13,6 +13,7 @@ import type { Incoming } from './incoming.js';
 import { Line } from './line.js';
 import { pageFiles } from './page-files.js';
 import { jsonOf, plain, type Reply } from './reply.js';
+import { changesSchedule, isResource, lookUp, type ScheduleCalls } from './resources.js';
 
 /** What the one who asks may do, and how they got here. */
 export interface Visit {
@@ -27,6 +28,7 @@ export type Route = (query: URLSearchParams, visit: Visit) => Reply | Promise<Re
 export interface SiteParts {
   query: StatusQuery;
   controls: Controls | undefined;
+  schedules: ScheduleCalls;
   /** The process of the clock that serves it, if one does. */
   server?: () => Server;
   /** The zone in which a time in a query is read. */
@@ -40,13 +42,16 @@ export class Site {
   /** Every path that only reads. */
   readonly routes: Map<string, Route>;
   readonly #control: Control;
+  readonly #lookUp: (request: Incoming) => Promise<Reply>;
 
-  constructor({ query, controls, server, tz, log }: SiteParts) {
+  constructor({ query, controls, schedules, server, tz, log }: SiteParts) {
     const inLine = (route: Route): Route => {
       const line = new Line();
       return (...given) => line.serve(() => route(...given));
     };
-    this.#control = new Control(query, controls, log);
+    this.#control = new Control(query, controls, schedules, log);
+    const lookUps = new Line();
+    this.#lookUp = (request) => lookUps.serve(() => lookUp(request, query.store, schedules));
     this.routes = new Map<string, Route>([
       ['/api/status', inLine((params) => status(query, params))],
       ['/api/history', inLine((params) => history(query, params, tz))],
@@ -59,7 +64,8 @@ export class Site {
 
   async answer(request: Incoming, visit: Visit): Promise<Reply> {
     const { path, method, query } = request;
-    if (isControl(path)) return visit.readOnly ?? this.#control.answer(request);
+    if (isControl(path) || changesSchedule(request)) return visit.readOnly ?? this.#control.answer(request);
+    if (isResource(path)) return this.#lookUp(request);
     const route = this.routes.get(path);
     if (!route)
       return plain(

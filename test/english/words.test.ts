@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { describe } from '../../src/client.js';
 import { inWords } from '../../src/english/words.js';
 import { adviceOn } from '../../src/time/advice.js';
 import { parseWhen } from '../../src/time/when.js';
@@ -30,6 +31,20 @@ test.each([
   ['0 0 0 1 1 * 2030', 'At 00:00, on day 1 of the month, only in January, only in 2030'],
   ['0 0 0 * * * 2030/4', 'At 00:00, every 4 years, 2030 through 2198'],
 ])('%s in words is "%s"', (text, words) => expect(inWords(text)).toBe(words));
+
+test.each([
+  [{ cron: '0 9 * * MON', tz: 'Asia/Tokyo' }, 'At 09:00, on Monday'],
+  [{ every: '1 day', at: ['08:00', '6pm'] }, 'Every 1 day at 08:00; Every 1 day at 18:00'],
+  [
+    { id: 'a', job: 'a', cron: '@weekly', retries: 1, next: null, last: null, paused: true },
+    'At 00:00, on Sunday',
+  ],
+])('describe(%j) is "%s"', (schedule, words) => expect(describe(schedule)).toBe(words));
+
+test('describe refuses what a schedule would', () => {
+  expect(() => describe({ crom: '@daily' })).toThrow('Did you mean "cron"?');
+  expect(() => describe({ every: '1M' })).toThrow('minutes or months');
+});
 
 const BERLIN = 'Europe/Berlin';
 

@@ -218,7 +218,20 @@ declare module 'clockwork' {
   interface Jobs { 'trial.end': { account: number }; sweep: undefined }
 }
 export async function main({ job }: typeof import('clockwork'), name: string) {
-  const { schedules, trigger } = await connect('clock.db', { create: true });
+  const { schedules, trigger, enqueue } = await connect('clock.db', { create: true });
+  await Promise.all([enqueue('trial.end', { account: 1 }), enqueue('sweep'), enqueue('other', 5), enqueue(name)]);
+  // @ts-expect-error
+  await enqueue('trial.end');
+  // @ts-expect-error
+  await enqueue('trial.end', { account: '1' });
+  job('parent', (_job, run) => {
+    run.fanOut('trial.end', [{ account: 1 }]);
+    run.fanOut('other', [5]);
+    // @ts-expect-error
+    run.fanOut('trial.end', [{ acount: 1 }]);
+    // @ts-expect-error
+    run.fanOut('trial.end', { account: 1 });
+  });
   job('trial.end', (_job, run) => run.args.account.toFixed());
   // @ts-expect-error
   job('trial.end', { retries: 1 }, (_job, run) => run.args.acount);

@@ -42,17 +42,22 @@ test.skipIf(!FOREMAN)('under foreman, a run in flight finishes', async () => {
   expect(log()).toEqual(['started', 'finished']);
 });
 
-test.skipIf(!SYSTEMD_ANALYZE)('systemd finds no fault in the unit', async () => {
-  const unit = join(ROOT, 'examples/clockwork.service');
+const UNITS = ['clockwork.service', 'clockwork-crontab.service'];
+
+test.skipIf(!SYSTEMD_ANALYZE).each(UNITS)('systemd finds no fault in %s', async (name) => {
+  const unit = join(ROOT, 'examples', name);
   const verified = await launch(SYSTEMD_ANALYZE, ['verify', '--recursive-errors=no', unit]).ended;
   expect(verified).toMatchObject({ status: 0, output: '' });
 });
 
-test('the unit brings the clock back after SIGHUP, and keeps it when a command is killed for memory', () => {
-  expect(lines(join(ROOT, 'examples/clockwork.service'))).toEqual(
-    expect.arrayContaining(['Restart=always', 'OOMPolicy=continue']),
-  );
-});
+test.each(UNITS)(
+  '%s brings the clock back after SIGHUP, and keeps it when a command is killed for memory',
+  (name) => {
+    expect(lines(join(ROOT, 'examples', name))).toEqual(
+      expect.arrayContaining(['Restart=always', 'OOMPolicy=continue']),
+    );
+  },
+);
 
 test("the unit's command runs the clock, and drains on SIGTERM", async () => {
   const { dir, log, release } = app('clockwork.service');
@@ -66,6 +71,27 @@ test("the unit's command runs the clock, and drains on SIGTERM", async () => {
   release();
   expect((await service.ended).status).toBe(0);
   expect(log()).toEqual(['started', 'finished']);
+});
+
+test("the command of a crontab's unit runs it, and waits for its job on SIGTERM", async () => {
+  const { dir, log, release } = app('clockwork-crontab.service');
+  writeFileSync(
+    join(dir, 'crontab'),
+    '@reboot echo started >> log; while [ -e log ] && [ ! -e release ]; do sleep 0.05; done; echo finished >> log\n',
+  );
+  const unit = readFileSync(join(dir, 'clockwork-crontab.service'), 'utf8').replace(
+    /\/home\/app|\/var\/lib\/[\w-]+/g,
+    dir,
+  );
+  const [program, ...args] = /^ExecStart=(.*)/m.exec(unit)[1].split(' ');
+  const [, CLOCKWORK_STORE] = /CLOCKWORK_STORE=(.*)/.exec(unit);
+  const env = { PATH: join(dir, 'node_modules/.bin') + delimiter + PATH, HOME: dir, CLOCKWORK_STORE };
+  const service = launch(program, args, { cwd: '/', env });
+  await expect.poll(log).toEqual(['started']);
+  service.child.kill('SIGTERM');
+  await service.sees('Waiting');
+  release();
+  expect([(await service.ended).status, log()]).toEqual([0, ['started', 'finished']]);
 });
 
 function underPm2(variables = {}) {

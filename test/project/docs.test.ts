@@ -82,7 +82,9 @@ describe('examples', () => {
       /name="tz"[^>]*invalid="true"[\s\S]*Asia\/Tokyo/,
     );
     expect(await report('Friday 26:30', 'Asia/Tokyo')).toMatch(/name="at"[^>]*invalid="true"/);
-    expect(await report('Friday 16:30', 'Asia/Tokyo')).toMatch(/Next report: Friday.*16:30 \(Asia\/Tokyo/);
+    expect(await report('Friday 16:30', 'Asia/Tokyo')).toMatch(
+      /Every 1 week at Friday 16:30.*Next report: Friday.*16:30 \(Asia\/Tokyo/,
+    );
 
     await client.schedules.set({ ...(await client.schedules.get('account:1:trial')), at: new Date() });
     await expect
@@ -92,6 +94,10 @@ describe('examples', () => {
       { job: 'report.send' },
       { job: 'trial.end' },
     ]);
+    await post('/', { email: 'b@example.com' });
+    await client.trigger('invoices');
+    await app.sees('Invoices: 2 sent, 0 failed');
+    await post('/accounts/2/close');
     await post('/accounts/1/close');
     expect(await client.schedules.list()).toEqual([]);
     process.kill(-app.pid, 'SIGINT');

@@ -58,7 +58,11 @@ test('every public route', () => {
     ...ofJobs.split('|').map((act) => `/api/jobs/<job>/${act}`),
     ...ofRuns.split('|').map((act) => `/api/runs/<id>/${act}`),
   ];
-  expectAll([...web.match(/(?<=')\/(?!internal)\w[\w/]*(?=')/g), ...posts], page('http'));
+  const resources = /api\\\/\((\w+\|\w+)\)/
+    .exec(web)[1]
+    .split('|')
+    .map((kind) => `/api/${kind}/<id>`);
+  expectAll([...web.match(/(?<=')\/(?!internal)\w[\w/]*(?=')/g), ...posts, ...resources], page('http'));
 });
 
 test('every metric', () =>

@@ -112,6 +112,6 @@ await clock.stop();`);
     expect.stringContaining('Failed a'),
   ]);
   expect(stdout).not.toMatch(
-    /dist\/alerts\/|mail\.js|\/(ping|post)\.js|nodemailer|opentelemetry|node:https?$/m,
+    /dist\/alerts\/|mail\.js|\/(ping|net\/post)\.js|nodemailer|opentelemetry|node:https?$/m,
   );
 });

@@ -59,6 +59,7 @@ const VALUES = {
   ping: ['http://127.0.0.1/ping'],
   at: ['01:30', ['08:00', '18:00']],
   skipFirstRun: [true],
+  always: [true],
   on: ['Mon-Fri', 15, 'last business day'],
   except: ['weekends', ['2099-12-25']],
   shift: ['next', 'previous'],

@@ -20,7 +20,10 @@ test.each([
   await app.time.pass('2s');
   expect(app.ran).toHaveLength(most);
   await app.time.pass('20s');
-  expect([await app.states('a'), app.logs.filter((line) => line.includes('concurrency')).length]).toEqual([{ succeeded: 30 }, Number(most === 10)]);
+  expect([await app.states('a'), app.logs.filter((line) => line.includes('concurrency')).length]).toEqual([
+    { succeeded: 30 },
+    Number(most === 10),
+  ]);
 });
 
 test('a stop lets the runs that are going finish, and leaves the rest for the next clock', async () => {

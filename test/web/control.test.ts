@@ -115,7 +115,7 @@ test('a bad request is told what is wrong, and changes nothing', async () => {
     ['yearly/trigger', { body: 'args=1' }, 400, 'not JSON'],
     ['yearly/trigger', { body: '{"arg":1}' }, 400, 'Did you mean "args"?'],
     ['yearly/pause', { body: '{"args":1}' }, 400, 'args'],
-    ['yearly/trigger', { body: ' '.repeat(200_000) }, 400, 'over 128 KB'],
+    ['yearly/trigger', { body: ' '.repeat(1_100_000) }, 400, 'over 1 MB'],
   ]) {
     expect(await clock.post(`/api/jobs/${path}`, options), path).toMatchObject({
       status,

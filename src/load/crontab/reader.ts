@@ -86,6 +86,8 @@ class Reader {
   #variables: Variables | undefined;
   #options: Options = {};
   #name: string | undefined;
+  /** What comments have given the next job. */
+  #own: Options | undefined;
 
   constructor(
     readonly declarations: Declarations,
@@ -96,6 +98,7 @@ class Reader {
 
   take(line: Line, place: string): void {
     if (line.kind === 'name') this.#name = readName(line.name, 'name');
+    if (line.kind === 'option') this.#own = { ...this.#own, ...line.options };
     if (line.kind === 'variable') this.#set(line.name, line.value);
     if (line.kind === 'job') this.#job(line, place);
   }
@@ -115,9 +118,10 @@ class Reader {
 
   #job({ expression, user, command, quiet }: JobLine, place: string): void {
     const { job, formerly } = this.#name === undefined ? this.#names.of(command) : { job: this.#name };
-    const options = formerly === undefined ? this.#options : { ...this.#options, formerly: [formerly] };
+    const own = formerly === undefined ? this.#own : { ...this.#own, formerly: [formerly] };
+    const options = own ? { ...this.#options, ...own } : this.#options;
     if (this.#name !== undefined) this.declarations.givenNames?.add(job);
-    this.#name = undefined;
+    [this.#name, this.#own] = [undefined, undefined];
     const obstacle = user === undefined ? undefined : this.#obstacleTo(user);
     if (obstacle) this.obstacles.push(`${place}: ${obstacle}`);
     const refusal = this.bar ?? obstacle;

@@ -5,6 +5,7 @@ import { parseWhen } from '../../time/when.js';
 import { maskSecrets } from '../../util/command-secrets.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
+import { type OptionLine, optionIn } from './options.js';
 
 export interface VariableLine {
   kind: 'variable';
@@ -23,7 +24,7 @@ export interface JobLine {
 }
 
 /** One line of a crontab, read but not yet given a meaning. */
-export type Line = { kind: 'nothing' } | { kind: 'name'; name: string } | VariableLine | JobLine;
+export type Line = { kind: 'nothing' } | { kind: 'name'; name: string } | OptionLine | VariableLine | JobLine;
 
 const EXAMPLE = 'Write a job like "0 1 * * * ./backup.sh", or a variable like NAME=value.';
 
@@ -33,7 +34,7 @@ export function parseLine(raw: string, isUser?: (word: string) => boolean): Line
   if (text === '') return { kind: 'nothing' };
   if (text.startsWith('#')) {
     const [, name] = /^#\s*name\s*:(.+)$/i.exec(text) ?? [];
-    return name === undefined ? { kind: 'nothing' } : { kind: 'name', name: name.trim() };
+    return name === undefined ? (optionIn(text) ?? { kind: 'nothing' }) : { kind: 'name', name: name.trim() };
   }
   const isJob =
     /^[\d*@]/.test(text) || (/^(?:-[\d*@]|-?~|-?H[\s(/,])/.test(text) && !/^[^\s=]+\s*=/.test(text));

@@ -30,7 +30,8 @@ export class Warnings {
   readonly #commands = new Map<string, boolean>();
   /** The variables since the last job. */
   #unused: [line: number, name: string][] = [];
-  #name: [line: number, name: string] | undefined;
+  /** The comments that give the next job its name or an option, in order, by their keys. */
+  readonly #labels = new Map<string, [line: number, name?: string]>();
   /** A TZ line that no job has come after yet. */
   #tzLine: number | undefined;
   #hasJobs = false;
@@ -45,14 +46,15 @@ export class Warnings {
   take(line: Line, number: number): void {
     if (line.kind === 'variable') this.#variable(line, number);
     if (line.kind === 'job') this.#job(line, number);
-    if (line.kind === 'name') {
-      this.#dropName();
-      this.#name = [number, line.name];
-    }
+    if (line.kind === 'nearMiss') this.#warn(number, `this comment has no effect. ${line.advice}`);
+    if (line.kind !== 'name' && line.kind !== 'option') return;
+    const [key, name] = line.kind === 'name' ? ['name', line.name] : [line.key];
+    this.#dropLabel(key);
+    this.#labels.set(key, [number, name]);
   }
 
   finish(): string[] {
-    this.#dropName();
+    for (const key of this.#labels.keys()) this.#dropLabel(key);
     for (const [number, name] of this.#hasJobs ? this.#unused : []) {
       this.#warn(
         number,
@@ -68,10 +70,11 @@ export class Warnings {
     if (text) this.#warnings.push([number, text]);
   }
 
-  #dropName(): void {
-    const [number, name] = this.#name ?? [];
-    if (number) this.#warn(number, `the name ${quote(name)} goes to no job. Put it on the line above one.`);
-    this.#name = undefined;
+  #dropLabel(key: string): void {
+    const [number, name] = this.#labels.get(key) ?? [];
+    const what = name === undefined ? `this ${key} option` : `the name ${quote(name)}`;
+    if (number) this.#warn(number, `${what} goes to no job. Put it on the line above one.`);
+    this.#labels.delete(key);
   }
 
   #variable(line: VariableLine, number: number): void {
@@ -109,15 +112,18 @@ export class Warnings {
   }
 
   #job(line: JobLine, number: number): void {
-    const [named, name] = this.#name ?? [];
-    if (named && named < number - 1) {
+    for (const [key, [above, name]] of this.#labels) {
+      const job = `the job on line ${number}`;
+      const does = name === undefined ? `sets ${key} for ${job}` : `names ${job} ${quote(name)}`;
       this.#warn(
-        named,
-        `this comment names the job on line ${number} ${quote(name)}. If that is meant, move it to just above the job; if not, reword it.`,
+        above,
+        above < number - this.#labels.size &&
+          `this comment ${does}. If that is meant, move it to just above the job; if not, reword it.`,
       );
+      this.#labels.delete(key);
     }
     if (this.#tzLine) this.#warn(this.#tzLine, this.#aboutTz());
-    [this.#name, this.#tzLine, this.#unused, this.#hasJobs] = [undefined, undefined, [], true];
+    [this.#tzLine, this.#unused, this.#hasJobs] = [undefined, [], true];
 
     const { command, input } = splitInput(line.command);
     this.#warn(number, aboutStart(line) ?? (!this.system && this.#aboutUser(command)));

@@ -1,4 +1,4 @@
-// An HTTP request, for alerts and pings. It is not `fetch`, which is heavy to load and refuses a URL with a password.
+// An HTTP request, for alerts, pings and `post()`. It is not `fetch`, which is heavy to load and refuses a URL with a password.
 import { once } from 'node:events';
 import { unescape as unescapeUrl } from 'node:querystring';
 import type { Readable } from 'node:stream';
@@ -33,6 +33,8 @@ export interface Post {
   headers?: Record<string, string>;
   /** With none, it is a GET. */
   body?: string;
+  /** What an error must not repeat of the answer, besides the parts of the URL. */
+  secrets?: string[];
   /** For a service that answers 200 whatever has happened: the status that its words stand for, if they tell of a failure. */
   statusIn?(reply: string): number | undefined;
 }
@@ -45,7 +47,7 @@ interface Answer {
 
 /** Resolves when the receiver has answered with a 2xx. A redirect is not followed, since the URL is a secret. */
 export async function post(message: Post, signal: AbortSignal): Promise<void> {
-  const { url, statusIn } = message;
+  const { statusIn } = message;
   let response: Answer;
   try {
     response = await untraced(() => ask(message, signal));
@@ -57,7 +59,7 @@ export async function post(message: Post, signal: AbortSignal): Promise<void> {
   const reply = await beginningOf(response.body);
   const status = (stated < 300 && statusIn?.(reply)) || stated;
   if (status < 300) return;
-  const words = withoutPartsOf(url, reply);
+  const words = withoutPartsOf(message, reply);
   throw new Undelivered(`it answered ${status}${words && `: ${words}`}`, {
     retryAfter: waitOf(response.headers['retry-after']?.toString()),
     refused: status < 500 && status !== 408 && status !== 429,
@@ -113,8 +115,9 @@ async function beginningOf(response: Readable): Promise<string> {
 }
 
 /** Servers like to repeat the path that they were asked for. */
-function withoutPartsOf({ pathname, searchParams, username, password }: URL, text: string): string {
-  const parts = [...pathname.split('/'), ...searchParams.values(), username, password];
+function withoutPartsOf({ url, secrets = [] }: Post, text: string): string {
+  const { pathname, searchParams, username, password } = url;
+  const parts = [...secrets, ...pathname.split('/'), ...searchParams.values(), username, password];
   const hidden = parts.reduce((rest, part) => (part.length > 3 ? rest.replaceAll(part, '***') : rest), text);
   return printable(redact(hidden).replace(/\s+/g, ' ').trim().slice(0, 200));
 }

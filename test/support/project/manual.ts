@@ -21,6 +21,7 @@ export const blocksOf = (page) =>
 
 /** The reader's own modules, which examples import. */
 export const OWN_MODULES = {
+  'app.ts': 'export default new Proxy({} as any, { get: () => () => [] });',
   'db.ts': 'export default { async connect() {}, pruneSessions() {} };',
   'login.ts':
     'export const userOf = async (_: unknown): Promise<{ isAdmin: boolean } | undefined> => ({ isAdmin: true });',

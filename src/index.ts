@@ -31,7 +31,6 @@ export { Clock } from './api/clock.js';
 export type { ScheduleFilter, ScheduleStatus, Schedules, SetOptions, WriteOptions } from './api/schedules.js';
 export { describe, upcoming } from './api/upcoming.js';
 export type { Alert } from './define/alert.js';
-export type { Parts } from './define/history-entry.js';
 export type {
   Action,
   AfterOptions,
@@ -54,7 +53,7 @@ export type { ProcessStatus } from './status/processes.js';
 export type { EventStatus, HistoryEntry, Status } from './status/status.js';
 export type { Erased } from './store/erasure.js';
 export type { Wait } from './store/register.js';
-export type { Outcome } from './store/runs/run.js';
+export type { Outcome, Parts } from './store/runs/run.js';
 export type { Period } from './time/period.js';
 export type { When } from './time/when.js';
 export { FailedToParse, NoHandlerDefined, UsageError } from './util/errors.js';

@@ -1,12 +1,4 @@
-import type { Outcome } from '../store/runs/run.js';
-
-/** How the parts of a run stand. Any that has ended without success counts as failed. */
-export interface Parts {
-  total: number;
-  succeeded: number;
-  failed: number;
-  pending: number;
-}
+import type { Outcome, Parts } from '../store/runs/run.js';
 
 /** A run on record. Times are ISO 8601, in UTC. */
 export interface HistoryEntry {

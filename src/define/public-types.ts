@@ -1,9 +1,8 @@
 import type { DateTime } from 'luxon';
-import type { Outcome } from '../store/runs/run.js';
+import type { Outcome, Parts } from '../store/runs/run.js';
 import type { CalendarOptions, ExceptOptions } from '../time/calendar/calendar.js';
 import type { Period } from '../time/period.js';
 import type { Alert } from './alert.js';
-import type { Parts } from './history-entry.js';
 import type { Schema } from './schema.js';
 
 /** One method of a run's logger: a message, with or without fields before it, as in pino. */

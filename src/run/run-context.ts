@@ -1,10 +1,9 @@
 import { format, inspect } from 'node:util';
 import type { DateTime } from 'luxon';
 import type { Declarations } from '../define/declarations.js';
-import type { Parts } from '../define/history-entry.js';
 import { JOB_READERS } from '../define/options.js';
 import type { LogMethod, Run, RunLog } from '../define/public-types.js';
-import type { RunRecord } from '../store/runs/run.js';
+import type { Parts, RunRecord } from '../store/runs/run.js';
 import type { Fields, Level, Log } from '../util/log.js';
 import { failureOf } from './failure.js';
 import { fanOut } from './fan-out.js';

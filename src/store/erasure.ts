@@ -2,6 +2,7 @@
 import { WHERE } from './migrations/004-waiting.js';
 import { posting, type Topic } from './notices.js';
 import { scheduleTarget } from './records.js';
+import { AlertStore } from './runs/alert-store.js';
 import { IS_GOING } from './runs/runs.js';
 import { type Database, type Statement, select, type Writer } from './sql/database.js';
 
@@ -98,4 +99,36 @@ export async function scrubNotices(db: Database, ids: string[], spares: Topic = 
       statements.push(['UPDATE notices SET body = ? WHERE stamp = ? AND id = ?', kept.join('\n'), stamp, id]);
   }
   if (statements.length > 0) await db.write(statements);
+}
+
+/** What tells whom an incident, or an alert that is not yet sent, is about. */
+interface Note {
+  stored?: string;
+  owed?: { run: { origin?: string } }[];
+  origins?: string[];
+  alert?: { run: { schedule?: string } | null; schedules?: string[]; count?: number; message: string };
+}
+
+export async function eraseAlerts(db: Database, ids: string[]): Promise<void> {
+  const store = new AlertStore({ db });
+  const erased = new Set<string | undefined>(ids);
+  const changes = new Map<string, string | undefined>();
+  for (const [id, text] of await store.notes()) {
+    const note: Note = JSON.parse(text);
+    const { stored, owed = [], alert, origins = [] } = note;
+    if (erased.has(stored) || owed.some(({ run }) => erased.has(run.origin))) changes.set(id, undefined);
+    if (
+      !alert ||
+      ![alert.run?.schedule, ...(alert.schedules ?? []), ...origins].some((each) => erased.has(each))
+    )
+      continue;
+    // A digest is about others too. Below its first line it quotes errors.
+    const others = (some: string[] = []) => some.filter((each) => !erased.has(each));
+    const rest = { ...alert, message: alert.message.split('\n')[0], schedules: others(alert.schedules) };
+    changes.set(
+      id,
+      alert.count ? JSON.stringify({ ...note, alert: rest, origins: others(origins) }) : undefined,
+    );
+  }
+  if (changes.size > 0) await store.write([], changes);
 }

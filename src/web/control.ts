@@ -1,5 +1,5 @@
 // The requests that change something.
-import type { BackfillResult } from '../api/asking/backfills.js';
+import type { BackfillResult } from '../clock/backfill/request.js';
 import type { HistoryEntry } from '../define/history-entry.js';
 import { JOB_READERS } from '../define/options.js';
 import { type Readers, readName, readOptions } from '../define/readers.js';

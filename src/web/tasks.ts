@@ -1,7 +1,7 @@
 // Actions on many failures. One goes on after its reply, and the same request again tells how it stands.
 
-import type { BackfillResult } from '../api/asking/backfills.js';
 import { MOST_RUNS } from '../clock/backfill/planned-runs.js';
+import type { BackfillResult } from '../clock/backfill/request.js';
 import type { FailureFilter } from '../status/failures.js';
 import { failures } from '../status/failures.js';
 import type { StatusQuery } from '../status/status-query.js';

@@ -62,7 +62,10 @@ test('every public route', () => {
     .exec(web)[1]
     .split('|')
     .map((kind) => `/api/${kind}/<id>`);
-  expectAll([...web.match(/(?<=')\/(?!internal)\w[\w/]*(?=')/g), ...posts, ...resources], page('http'));
+  expectAll(
+    [...web.match(/(?<=')\/(?!internal|proc\/)\w[\w/]*(?=')/g), ...posts, ...resources],
+    page('http'),
+  );
 });
 
 test('every metric', () =>

@@ -216,6 +216,14 @@ describe('a one-off that has failed', () => {
     expect([history[0].id, history[1].started > history[2].started]).toEqual([id, true]);
   });
 
+  test('is pruned like any run once its schedule has been removed', async () => {
+    const app = await failed();
+    await app.client.schedules.remove('a:0');
+    await app.restartAt('2027-02-14T10:00:00Z');
+    await app.time.pass('21m');
+    expect(await app.client.history()).toEqual([]);
+  });
+
   test('is still there to retry after 40 days, when its neighbour that succeeded has gone', async () => {
     const app = await failed();
     await app.due('a', 1, 1);

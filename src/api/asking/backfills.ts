@@ -1,7 +1,7 @@
 // The asking side of `backfill`, and the following of all the runs that a backfill or a retry has made.
 
 import { randomUUID } from 'node:crypto';
-import type { BackfillAnswer, BackfillRequest } from '../../clock/backfill/request.js';
+import type { BackfillAnswer, BackfillRequest, BackfillResult } from '../../clock/backfill/request.js';
 import { asGiven, oneOf, readFunction } from '../../define/options.js';
 import { readOptions, wholeNumber } from '../../define/readers.js';
 import { runById } from '../../status/run-ids.js';
@@ -36,21 +36,7 @@ export interface BackfillOptions {
   onProgress?: (result: BackfillResult) => void;
 }
 
-/** How a backfill stands. */
-export interface BackfillResult {
-  /** How many due times the range has. */
-  total: number;
-  succeeded: number;
-  failed: number;
-  /** Runs that a hook vetoed, or that were cancelled. */
-  skipped: number;
-  /** Due times that had succeeded already, or whose run the clock has in hand. In a retry of many, also what is paused, moved or removed. */
-  passedOver: number;
-  /** The ids of the first 20 runs that failed. */
-  failures: string[];
-  /** In a dry run: the due times that would run, as ISO 8601 in UTC. */
-  due?: string[];
-}
+export type { BackfillResult };
 
 export interface Watching extends Pick<BackfillOptions, 'signal' | 'onProgress'> {
   /** Called at each look while no clock leads or is about to. Unless it gives true, the watch ends with nothing. */

@@ -1,9 +1,8 @@
 // `erase`: forgets a customer's stored schedules, and every trace of them.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import { eraseAlerts } from '../../alerts/erasure.js';
 import { readName, readOptions } from '../../define/readers.js';
-import { type Erased, erase, idsUnder, scrubNotices } from '../../store/erasure.js';
+import { type Erased, erase, eraseAlerts, idsUnder, scrubNotices } from '../../store/erasure.js';
 import { LOT } from '../../store/notices.js';
 import type { Store } from '../../store/store.js';
 import { SECOND } from '../../time/units.js';

@@ -1,12 +1,12 @@
 import { checkTarget } from '../../api/asking/targets.js';
 import type { Client, HistoryFilter } from '../../api/client.js';
 import type { Flags } from '../../api/host/flags.js';
-import type { Parts } from '../../define/history-entry.js';
 import { numberOf } from '../../define/options.js';
 import { wholeNumber } from '../../define/readers.js';
 import { nameInStore } from '../../status/former-names.js';
 import { isAnyoneThere } from '../../status/processes.js';
 import type { HistoryEntry } from '../../status/status.js';
+import type { Parts } from '../../store/runs/run.js';
 import { FAILURES } from '../../store/runs/run.js';
 import { roughly } from '../../time/units.js';
 import { parseSince } from '../../time/when.js';

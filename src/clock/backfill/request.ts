@@ -13,3 +13,19 @@ export interface BackfillRequest {
 
 /** Its runs are on record as pending, or in a dry run, `due` lists the times that would run. */
 export type BackfillAnswer = { total: number; due?: string[]; error?: never } | { error: string };
+
+/** How a backfill stands. */
+export interface BackfillResult {
+  /** How many due times the range has. */
+  total: number;
+  succeeded: number;
+  failed: number;
+  /** Runs that a hook vetoed, or that were cancelled. */
+  skipped: number;
+  /** Due times that had succeeded already, or whose run the clock has in hand. In a retry of many, also what is paused, moved or removed. */
+  passedOver: number;
+  /** The ids of the first 20 runs that failed. */
+  failures: string[];
+  /** In a dry run: the due times that would run, as ISO 8601 in UTC. */
+  due?: string[];
+}

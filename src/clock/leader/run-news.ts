@@ -1,7 +1,7 @@
 // What a leader does with the runs that notices tell of: those that were asked for, were cancelled, or have ended.
 
 import type { Admission } from '../../run/admission.js';
-import { scrubNotices } from '../../store/erasure.js';
+import { eraseAlerts, scrubNotices } from '../../store/erasure.js';
 import type { NoticeRecord } from '../../store/notices.js';
 import { isOpen, keyIn, keyOf, LANES } from '../../store/runs/run.js';
 import type { Context } from '../context.js';
@@ -50,6 +50,5 @@ export async function hearOfErasure(
     if (run.phase === 'waiting' && erased.has(run.stored ?? run.origin)) admission.release(run);
   await runner.checkIn();
   await scrubNotices(store.db, ids, 'erased');
-  const { eraseAlerts } = await import('../../alerts/erasure.js');
   await alerts.erase(() => eraseAlerts(store.db, ids));
 }

@@ -187,6 +187,7 @@ export class Pruner {
   #mustStay(retention: Retention, keep: Keep): string {
     const { db } = this;
     const unread = `SELECT 1 FROM notices WHERE notices.clock = runs.clock AND topic = 'runs' AND notices.job = runs.job`;
+    const schedule = `SELECT 1 FROM schedules AS own WHERE own.clock = runs.clock AND own.id = coalesce(runs.stored, runs.origin) ${db.apart}`;
     const lateParts = `SELECT 1 FROM ${db.by('runs AS part', 'runs_by_parent')} WHERE part.clock = runs.clock AND part.parent = runs.event
       AND part.due = runs.due AND part.state <> 'succeeded' AND part.state NOT IN ('dismissed', 'retried', 'skipped', 'missed', 'cancelled')`;
     return [
@@ -196,7 +197,7 @@ export class Pruner {
       // It may have ended since the leader last read its notices, and have followers to be made.
       `coalesce(finished, due) >= ${Math.floor(retention.now - HOUR)} AND EXISTS (${unread})`,
       `parts IS NOT NULL AND EXISTS (${lateParts})`,
-      ...(keep === retention ? ["state = 'failed' AND of_one_off IS NOT NULL"] : []),
+      ...(keep === retention ? [`state = 'failed' AND of_one_off IS NOT NULL AND EXISTS (${schedule})`] : []),
       ...(retention.keepsUnalerted ? [WHERE.untold] : []),
     ].join(' OR ');
   }

@@ -124,6 +124,14 @@ const COLUMNS = {
 export type RunRecord = RecordOf<typeof COLUMNS>;
 export type RunKey = Pick<RunRecord, 'event' | 'due'>;
 
+/** How the parts of a run stand. Any that has ended without success counts as failed. */
+export interface Parts {
+  total: number;
+  succeeded: number;
+  failed: number;
+  pending: number;
+}
+
 /** What one call of `run.fanOut` has asked for: a job, and the JSON of each part's args. */
 export type Fan = [job: string, args: (string | null)[]];
 

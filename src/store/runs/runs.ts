@@ -1,8 +1,9 @@
 // Finds runs by their keys and states, and changes them as people ask.
-import type { Parts } from '../../define/history-entry.js';
+
 import { chunks } from '../../util/collections/queue.js';
 import { WHERE } from '../migrations/004-waiting.js';
 import { type Database, type Fence, names, type Row, type Statement, select } from '../sql/database.js';
+import type { Parts } from './run.js';
 import {
   GOING,
   isOpen,

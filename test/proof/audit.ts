@@ -58,12 +58,12 @@ export function audit(world: World, from: number, until: number): string[] {
 function twice({ starts, application }: World): string[] {
   const seen = new Set();
   const whichRun = ({ subject, due, args, run, at }: Start) => {
+    if (run?.backfill !== undefined || run?.origin) return `${due} ${run.opened.order}`;
     // It began on a machine that was minutes ahead, and was then removed. What is set under that id later is another schedule.
     const isForgotten = application.schedules
       .get(subject)
       ?.some(({ when, landed }) => !when && landed.at > at && landed.at < due);
     if (isForgotten && due - at > 60_000) return `${due} ${run?.event}`;
-    if (run?.backfill !== undefined || run?.origin) return `${due} ${run.opened.order}`;
     const versions = application.oneOffs.get(subject);
     return args?.trigger ?? (run && versions ? `${due} ${termOf(run, versions)}` : due);
   };

@@ -90,7 +90,7 @@ function miscounted(records, terms: Term[], until: number): string[] {
 }
 
 /** A setting that is replaced or removed before any clock has noticed it need leave no trace. */
-function termsOf(id: string, world: World, { skew, noticed }: Notice): Term[] {
+function termsOf(id: string, world: World, { skew, noticed, reached }: Notice): Term[] {
   const settings = world.application.schedules
     .get(id)
     .map((version) => ({ ...version, landed: version.landed.at }));
@@ -99,7 +99,7 @@ function termsOf(id: string, world: World, { skew, noticed }: Notice): Term[] {
   const isNoticed = (index) => noticed(settings[index].landed) < (settings[index + 1]?.sent ?? Infinity);
   /** The last due time that a leader had surely got to by `moment`. */
   const ticked = (moment) =>
-    pulses.findLast(({ due }) => due < moment && noticed(due) < moment)?.due ?? -Infinity;
+    pulses.findLast(({ due }) => due < moment && reached(due, due, moment) < moment)?.due ?? -Infinity;
   return settings.flatMap(({ when, sent, landed }, index) => {
     if (!when) return [];
     const { period } = when;

@@ -91,12 +91,23 @@ export function pruningContract(leading: Leading) {
     expect([await list(), await store.schedules.list({})]).toMatchObject([[{ job: 'b' }], [{ id: 'b' }]]);
   });
 
+  test('a run stays until the leader has read the notice of its end', async () => {
+    const { commit, prune, dues, told } = await leading();
+    await commit({ runs: [run(A, 1000, { isFollowed: true }), run(A, 2000)] });
+    await prune({ since: 0, runs: 1 });
+    expect(await dues()).toEqual([2000, 1000]);
+    await told('runs');
+    await prune({ since: 0, runs: 1 });
+    expect(await dues()).toEqual([2000]);
+  });
+
   test('a run stays while a part of it is open or has failed', async () => {
-    const { commit, prune, list } = await leading();
+    const { commit, prune, list, told } = await leading();
     const parts = [pending, failed, run].map((make, due) =>
       make(eventId('b', `${due}`), due, { kind: 'part', parent: A, ofOneOff: true }),
     );
     await commit({ runs: [...[0, 1, 2].map((due) => run(A, due, { parts: 1 })), ...parts] });
+    await told('runs');
     await prune({ since: 5000, runs: 9 });
     expect((await list()).map(({ job, due }) => job + due)).toEqual(['b1', 'a1', 'b0', 'a0']);
   });

@@ -209,9 +209,10 @@ export function stepsContract(leading: Leading) {
   );
 
   test('and so it does when the run has been pruned meanwhile', async () => {
-    const { store, step, commit, dues } = await leading();
+    const { store, step, commit, dues, told } = await leading();
     await commit({ runs: [pending(A, 1000), run(A, 2000)] });
     await store.runs.cancel({ job: 'a' });
+    await told('runs');
     await step({ since: 0, runs: 1 });
     expect([await commit({ runs: [onRecord(running(A, 1000))] }), await dues()]).toEqual([
       ['1000 changed'],

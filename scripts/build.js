@@ -1,5 +1,5 @@
 // Builds elsewhere and moves into dist/ only what changed, so that nothing running from it meets half a file.
-import { spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import {
   cpSync,
   existsSync,
@@ -61,7 +61,13 @@ try {
   if (existsSync(join(built, 'index.js'))) {
     // Outside the package, Node would not take the build for ES modules.
     writeFileSync(join(built, 'package.json'), '{ "type": "module" }');
-    copy(/\.(html|css|js)$/, join(ROOT, 'src/web/page'), join(built, 'web/page'));
+    // The page has the browser's types, and "npm run lint" checks it. This only takes the types out.
+    execFileSync(
+      process.execPath,
+      [TSC, '-p', 'src/web/page', '--noCheck', '--noResolve', '--outDir', built],
+      { cwd: ROOT, stdio: 'inherit' },
+    );
+    copy(/\.(html|css)$/, join(ROOT, 'src/web/page'), join(built, 'web/page'));
     await buildPortable(built);
     rmSync(join(built, 'package.json'));
     dropPrivateTypes(built);

@@ -1,7 +1,7 @@
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
-import { Clock, connect, describe, UsageError } from 'clockwork';
+import { Clock, connect, describe, type StoredSchedule, UsageError, upcoming } from 'clockwork';
 import { statusPage } from 'clockwork/web';
 import pg from 'pg';
 import { accountsOf, TABLE } from './accounts.js';
@@ -10,6 +10,8 @@ import { addJobs } from './jobs.js';
 const { DATABASE_URL, PORT = '3000' } = process.env;
 if (!DATABASE_URL) throw new Error('Set DATABASE_URL, like postgres://localhost/trials.');
 const pool = new pg.Pool({ connectionString: DATABASE_URL });
+// When PostgreSQL restarts, each connection emits an error, which would end the process. The pool makes new ones.
+pool.on('error', () => {}).on('connect', (db) => db.on('error', ({ message }) => console.error(message)));
 await pool.query(TABLE);
 
 const clock = new Clock({ store: DATABASE_URL });
@@ -25,8 +27,11 @@ const operations = statusPage(client, {
 
 const escaped = (value: unknown) =>
   String(value ?? '').replace(/[&<>"]/g, (char) => `&#${char.charCodeAt(0)};`);
-const when = (time: string, timeZone = 'UTC') =>
-  `${new Date(time).toLocaleString('en-GB', { timeZone, dateStyle: 'full', timeStyle: 'short' })} (${timeZone})`;
+/** `upcoming` knows every zone that a schedule may have. JavaScript's `Date` does not know "UTC+2". */
+function when(schedule: StoredSchedule): string {
+  const [time] = upcoming(schedule, { count: 1 });
+  return `${time?.setLocale('en-GB').toLocaleString({ dateStyle: 'full', timeStyle: 'short' })} (${time?.zoneName})`;
+}
 
 async function accountPage(id: number, typed?: Record<string, string>, mistake?: UsageError) {
   const account = await accounts.find(id);
@@ -36,8 +41,8 @@ async function accountPage(id: number, typed?: Record<string, string>, mistake?:
     `<p><label>${label} <input name="${name}" value="${escaped((typed ?? report)?.[name] ?? usual)}" aria-invalid="${mistake?.field === name}"></label>
     ${mistake?.field === name ? `<strong role="alert">${escaped(mistake.message)}</strong>` : ''}`;
   const html = `<h1>${escaped(email)}</h1>
-    <p>${trial?.next ? `Your trial ends on ${when(trial.next)}.` : `Your plan: ${plan}.`}
-    <p>${report?.next ? `${escaped(describe(report))}. Next report: ${escaped(when(report.next, report.tz))}.` : 'You get no report.'}
+    <p>${trial?.next ? `Your trial ends on ${when(trial)}.` : `Your plan: ${plan}.`}
+    <p>${report?.next ? `${escaped(describe(report))}. Next report: ${escaped(when(report))}.` : 'You get no report.'}
     <form method="post" action="/accounts/${id}/report">${field('at', 'Day and time', 'Monday 09:00')}${field('tz', 'Zone', 'Europe/Berlin')}<p><button>Save</button></form>
     <form method="post" action="/accounts/${id}/close"><button>Close my account</button></form>`;
   return { status: mistake ? 422 : 200, html };

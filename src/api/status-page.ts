@@ -71,9 +71,9 @@ export function statusPage<Asked = IncomingMessage | Request>(
       permission === 'view' ? plain(403, 'You may see this page, but not act from it.') : undefined;
     const path = ownPart(request.path, site);
     // A monitor must not take the page for a sign of the clock's health.
-    if (path === '/' && /\/(?:healthz|metrics)$/.test(request.path))
+    if (path === '/' && /\/(?:healthz|metrics)\/?$/.test(request.path))
       return plain(404, "Only the clock's own port has /healthz and /metrics. Start it with --http.");
-    return site.answer({ ...request, path }, { readOnly, base: baseOf(request.path) });
+    return site.answer({ ...request, path }, readOnly);
   }
 
   return Object.assign(
@@ -88,16 +88,8 @@ export function statusPage<Asked = IncomingMessage | Request>(
 
 /** The page is not told its prefix, so it knows a route by how the path ends. Any other path is the page itself. */
 function ownPart(path: string, site: Site): string {
-  const segments = path.split('/');
+  // Some frameworks add a slash to every path.
+  const segments = path.replace(/\/$/, '').split('/');
   const ends = [2, 3, 4].map((count) => `/${segments.slice(-count).join('/')}`);
   return ends.find((end) => site.routes.has(end) || isControl(end) || isResource(end)) ?? '/';
-}
-
-/** Some frameworks take the last slash off an address. The result is safe in an attribute. */
-function baseOf(path: string): string {
-  const last = path.slice(path.lastIndexOf('/') + 1);
-  return (
-    last &&
-    `./${last.replace(/[^\w%.~:@+,;=!$()*-]/g, (char) => `%${(char.charCodeAt(0) % 256).toString(16).padStart(2, '0')}`)}/`
-  );
 }

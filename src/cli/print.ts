@@ -64,6 +64,8 @@ export function printCutOff(): void {
 }
 
 export function outcomeInWords(run: HistoryEntry | null): string {
+  if (run?.cancelled) return 'cancelled';
+  if (run?.dismissed) return `${run.outcome}, dismissed`;
   return run?.willRetry ? `${run.outcome}, will retry` : (run?.outcome ?? '-');
 }
 

@@ -29,6 +29,8 @@ export interface HistoryEntry {
   willRetry?: true;
   /** Someone cancelled it. It is `skipped` if it had not begun, and else `interrupted`. */
   cancelled?: true;
+  /** It has failed, and someone has dismissed that. */
+  dismissed?: true;
   /** It is an earlier outcome of a run that someone has asked for again. */
   retried?: true;
   /** For a stretch of due times that were missed or paused: the last of them. */

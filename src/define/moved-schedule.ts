@@ -1,4 +1,4 @@
-// A stored schedule's timing as one line of text, which the page shows and takes back changed.
+// A stored schedule's timing as text, which the page shows and takes back changed.
 import { monthsIn, parsePeriod } from '../time/period.js';
 import { parses } from '../time/typed/parses.js';
 import { iso } from '../time/units.js';
@@ -19,7 +19,7 @@ export function timingField(
   text: string;
 } {
   const field = (['rrule', 'cron', 'at'] as const).find((name) => schedule[name] !== undefined) ?? 'every';
-  const text = [schedule[field]].flat().join(LIST);
+  const text = [schedule[field]].flat().join(LIST).replaceAll('\r', '').trim();
   const instant = field === 'at' && tz !== undefined && /T.*Z$/.test(text) && Date.parse(text);
   return { field, text: instant ? iso(zoneNamed(tz).wall(instant)).slice(0, 19).replace('T', ' ') : text };
 }

@@ -23,6 +23,8 @@ export async function standingOf(
   schedules: ScheduleRecord[],
   store: Store,
   now: number,
+  /** They are changes that have not been made. */
+  areProposed = false,
 ): Promise<Standing[][]> {
   const context = await store.events.context();
   // The zones and the weekend of the clock file, as its last leader noted them.
@@ -40,6 +42,8 @@ export async function standingOf(
       registry,
       store,
       schedules.map(({ id }) => id),
+      undefined,
+      areProposed ? schedules : [],
     )
   ).filter(({ id, record, declared, entry, events }) => {
     const own = entry ? [entry] : events;

@@ -12,6 +12,7 @@ export interface Traits {
   jitter?: number;
   queue?: string;
   args?: string;
+  hasIf?: true;
 }
 
 export interface Outline {
@@ -42,9 +43,10 @@ export function outlineOf({ declarations, fileEvents }: EventRegistry): Outline 
       ? undefined
       : { jitter, queue, args: argsText(args) };
   const events: Outline['events'] = [];
-  for (const { id, rules, args } of fileEvents) {
+  for (const { id, rules, args, declared } of fileEvents) {
     const own = traits(rules, args);
-    if (own) events.push([tagOf(id), own]);
+    if (declared.options.if) events.push([tagOf(id), { ...own, hasIf: true }]);
+    else if (own) events.push([tagOf(id), own]);
   }
   return {
     folder,

@@ -31,10 +31,12 @@ export async function readSchedules(
   store: Store,
   ids: Iterable<string>,
   isChanged: (id: string) => boolean = () => true,
+  /** These are read in place of what the store has. */
+  proposed: ScheduleRecord[] = [],
 ): Promise<Read[]> {
   const wanted = [...new Set(ids)];
   const taken = await store.schedules.take(wanted);
-  const records = new Map(taken.schedules.map((record) => [record.id, record]));
+  const records = new Map([...taken.schedules, ...proposed].map((record) => [record.id, record]));
   const [live, removed] = [
     groupBy(taken.events, ({ stored }) => stored),
     groupBy(taken.removed, ({ stored }) => stored),

@@ -1,6 +1,7 @@
 import { type LimitRule, NO_LIMIT } from '../define/limits.js';
 import type { Options } from '../define/options.js';
 import type { Wait } from '../store/register.js';
+import type { Parts } from '../store/runs/run.js';
 import { roughly } from '../time/units.js';
 
 /** A clause for each option that bears on when attempts begin, each after a semicolon. */
@@ -39,6 +40,13 @@ export const WAITS = {
   pause: 'a pause to end',
   job: 'a clock that has this job',
 };
+
+export function partsInWords({ total, succeeded, failed, pending }: Parts): string {
+  const [all, good, bad, open] = [total, succeeded, failed, pending].map((count) =>
+    count.toLocaleString('en'),
+  );
+  return `${good} of ${all} parts succeeded${failed ? `, ${bad} failed` : ''}${pending ? `, ${open} to go` : ''}`;
+}
 
 export function waitInWords({ job, runs, group, for: what }: Wait): string {
   const count = runs === 1 ? '1 run' : `${runs.toLocaleString('en')} runs`;

@@ -1,7 +1,7 @@
 // The runs of events. Most have their event's id, but a follower's have an id for each event that it follows.
 import type { EventRecord } from '../store/records.js';
 import type { HistoryQuery } from '../store/runs/history.js';
-import type { RunRecord } from '../store/runs/run.js';
+import { isOpen, type RunRecord } from '../store/runs/run.js';
 import type { Store } from '../store/store.js';
 
 export type Named = Pick<EventRecord, 'id' | 'job' | 'kind' | 'stored'>;
@@ -10,11 +10,20 @@ export type Named = Pick<EventRecord, 'id' | 'job' | 'kind' | 'stored'>;
 export function runsOfEvent(
   store: Store,
   event: Named,
-  query: Pick<HistoryQuery, 'limit' | 'since'>,
+  query: Pick<HistoryQuery, 'limit' | 'since' | 'state'>,
 ): Promise<RunRecord[]> {
   const { id, job, kind, stored } = event;
   const own = kind === 'after' ? { job, follower: id } : isOneOff(event) ? { stored } : { event: id };
   return store.history.list({ ...query, ...own });
+}
+
+/** The run that is going, or else one that waits. `latest` are its latest runs, which may all have been skipped for that one. */
+export async function openRunOf(store: Store, event: Named, latest: RunRecord[]) {
+  const open = latest.filter(isOpen);
+  if (latest[0]?.state === 'skipped')
+    for (const state of ['running', 'waiting'] as const)
+      if (open.length === 0) open.push(...(await runsOfEvent(store, event, { state, limit: 1 })));
+  return open.findLast(({ outcome }) => outcome === 'running') ?? open.at(-1);
 }
 
 /** By the event's id. */

@@ -2,13 +2,19 @@ import type { RunMark } from '../store/runs/history.js';
 import type { RunKey } from '../store/runs/run.js';
 import type { Store } from '../store/store.js';
 
-/** Which failures are meant. The times are due times, and count. */
-export interface FailureFilter {
-  job?: string;
-  /** The id of their stored schedule. */
+/** Which stored schedules are meant: the one with an id, or those whose ids start alike. */
+export interface IdFilter {
   stored?: string;
-  /** How that starts. */
   prefix?: string;
+}
+
+export function hasId({ stored, prefix }: IdFilter, id: string | undefined): boolean {
+  return (stored ?? id) === id && (!prefix || (id?.startsWith(prefix) ?? false));
+}
+
+/** Which failures are meant. The times are due times, and count. */
+export interface FailureFilter extends IdFilter {
+  job?: string;
   since?: number;
   until?: number;
 }
@@ -19,7 +25,7 @@ const MOST_JOBS = 100_000;
 /** The failed runs that match `filter`, a slice at a time, each with whether more may come. A job's take in its former names. */
 export async function* failures(
   store: Store,
-  { job, stored, prefix, since = 0, until = Number.MAX_SAFE_INTEGER - 1 }: FailureFilter,
+  { job, since = 0, until = Number.MAX_SAFE_INTEGER - 1, ...ids }: FailureFilter,
 ): AsyncGenerator<{ marks: RunMark[]; isCut: boolean }> {
   const names =
     job === undefined
@@ -39,9 +45,7 @@ export async function* failures(
       });
       before = marks[SLICE - 1];
       yield {
-        marks: marks.filter(
-          (mark) => (stored ?? mark.stored) === mark.stored && (!prefix || mark.stored?.startsWith(prefix)),
-        ),
+        marks: marks.filter(({ stored }) => hasId(ids, stored)),
         isCut: before !== undefined,
       };
     }

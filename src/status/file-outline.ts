@@ -1,8 +1,10 @@
+import { inWords } from '../english/words.js';
 import { formerSchedule } from '../schedule/edits/former-schedule.js';
 import { argsText, ORDER_DIGITS, type Outline, type Traits } from '../schedule/outline.js';
 import { delayOf } from '../schedule/scheduled-event.js';
 import { tagOf } from '../store/ids.js';
 import type { EventRecord, ScheduleRecord } from '../store/records.js';
+import { followedIn } from '../time/after.js';
 import { parseDuration } from '../time/period.js';
 import type { Schedule } from '../time/schedule.js';
 
@@ -15,6 +17,7 @@ export class FileOutline {
   readonly #events: Map<string, Traits>;
   readonly #places = new Map<string, number>();
   readonly #schedules = new Map<string, Schedule>();
+  readonly #words = new Map<string, string>();
 
   constructor(readonly outline = NONE) {
     const { jobs, events, order } = outline;
@@ -45,10 +48,24 @@ export class FileOutline {
     const jitter =
       own.jitter === undefined ? (given?.jitter ?? defaults.jitter) : parseDuration(own.jitter, 'jitter', 0);
     return {
+      hasIf: given?.hasIf,
       delay: delayOf(id, jitter ?? 0),
       queue: own.queue ?? given?.queue ?? defaults.queue,
       args: own.args === undefined ? given?.args : argsText(JSON.stringify(own.args)),
     };
+  }
+
+  /** What an event waits for, if that is not a time. */
+  awaitedBy(event: EventRecord, now: number): string | undefined {
+    const followed = event.kind === 'after' ? followedIn(event.text) : undefined;
+    if (followed !== undefined) return `a run of ${followed}`;
+    return event.next <= now && this.traitsOf(event).hasIf ? 'its "if" to be true' : undefined;
+  }
+
+  /** For an event of the file. They are kept, since a search reads those of all. */
+  wordsOf({ text }: EventRecord): string {
+    if (!this.#words.has(text)) this.#words.set(text, inWords(text));
+    return this.#words.get(text) as string;
   }
 
   scheduleOf(event: EventRecord): Schedule {

@@ -67,6 +67,11 @@ export async function jobsOf(query: StatusQuery, open: OpenCount[]): Promise<Job
   return [...jobs.values()];
 }
 
+/** The next success of a clock file's event makes up for its failure. No run makes up for another customer's. */
+export function hasFailuresToSettle({ events, isPerCustomer, hasFailures }: Job): boolean {
+  return hasFailures && (isPerCustomer || events.length === 0);
+}
+
 /** `name` may be one that it had before. */
 export function jobNamed(jobs: Job[], name: string): Job {
   return (

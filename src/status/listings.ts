@@ -5,7 +5,7 @@ import type { DueEvent, DueMark } from '../store/events.js';
 import { type EventRecord, type ScheduleRecord, scheduleIn, scheduleTarget } from '../store/records.js';
 import { type RunKey, type RunRecord, type RunState, stateOf } from '../store/runs/run.js';
 import { END_OF_TIME } from '../time/units.js';
-import type { FailureFilter } from './failures.js';
+import { type FailureFilter, hasId, type IdFilter } from './failures.js';
 import type { StatusQuery } from './status-query.js';
 
 /** Up to this many schedules, the runs of each are looked up. Those of more are sifted out of their job's. */
@@ -17,9 +17,11 @@ const MOST_SIFTS = 10;
 export interface RunFilter extends FailureFilter {
   state?: RunState;
   before?: RunKey;
+  /** The run whose parts are meant. */
+  parent?: RunKey;
 }
 
-interface DueFilter extends Pick<FailureFilter, 'prefix' | 'since' | 'until'> {
+interface DueFilter extends Omit<FailureFilter, 'job'> {
   names: string[];
   after?: string;
   paused: boolean;
@@ -31,7 +33,7 @@ export async function runsOf(
   filter: RunFilter,
   size: number,
 ): Promise<{ runs: RunRecord[]; next?: RunKey }> {
-  const { job, prefix, state, since, until } = filter;
+  const { job, stored, prefix, parent, state, since, until } = filter;
   // A schedule that was removed long ago may still have runs.
   const ids =
     prefix === undefined
@@ -46,6 +48,8 @@ export async function runsOf(
     // Successes have no index of their own.
     const found = await store.history.list({
       job,
+      stored,
+      parent,
       among,
       since,
       before,
@@ -53,9 +57,7 @@ export async function runsOf(
       state: state === 'succeeded' ? undefined : state,
     });
     runs.push(
-      ...found.filter(
-        (run) => (state ?? stateOf(run)) === stateOf(run) && (!prefix || run.stored?.startsWith(prefix)),
-      ),
+      ...found.filter((run) => (state ?? stateOf(run)) === stateOf(run) && hasId(filter, run.stored)),
     );
     if (runs.length > size) return { runs: runs.slice(0, size), next: runs[size - 1] };
     if (found.length < limit) return { runs };
@@ -69,10 +71,11 @@ export async function storedSchedules(
   { store, throttle, time }: StatusQuery,
   {
     names,
-    prefix = '',
+    stored,
+    prefix = stored ?? '',
     after,
     paused,
-  }: { names?: string[]; prefix?: string; after?: string; paused?: boolean },
+  }: IdFilter & { names?: string[]; after?: string; paused?: boolean },
   size: number,
 ): Promise<{ schedules: ScheduleRecord[]; next?: string }> {
   await throttle.turn();
@@ -91,14 +94,27 @@ export async function storedSchedules(
     for (const job of names ?? [undefined])
       found.push(...(await store.schedules.list({ job, prefix, after, limit: size + 1 })));
   }
+  found = found.filter(({ id }) => hasId({ stored }, id));
   found.sort((a, b) => Buffer.compare(Buffer.from(a.id), Buffer.from(b.id)));
   return { schedules: found.slice(0, size), next: found.length > size ? found[size - 1]?.id : sifted };
+}
+
+/** The first ids of schedules that match, with those of removed ones that have runs on record. */
+export async function idsMatching(
+  { store }: StatusQuery,
+  filter: IdFilter,
+  limit: number,
+): Promise<string[]> {
+  const prefix = filter.stored ?? filter.prefix ?? '';
+  const present = (await store.schedules.list({ prefix, limit })).map(({ id }) => id);
+  const ids = new Set([...present, ...(await store.history.schedulesWithRuns(prefix, limit))]);
+  return [...ids].filter((id) => hasId(filter, id)).sort();
 }
 
 /** Those that are next due in a span of time, the soonest first. `after` is an earlier page's `next`. */
 export async function schedulesDue(
   { store, throttle, time }: StatusQuery,
-  { names, prefix = '', since = 0, until = END_OF_TIME, after, paused }: DueFilter,
+  { names, since = 0, until = END_OF_TIME, after, paused, ...wanted }: DueFilter,
   size: number,
 ): Promise<{ schedules: ScheduleRecord[]; next?: string }> {
   const [, next, event = ''] = /^(\d{1,15}) (.*)$/s.exec(after ?? '') ?? [];
@@ -107,7 +123,7 @@ export async function schedulesDue(
   for (let sifts = 0; mark && sifts < MOST_SIFTS && found.length <= size; sifts++) {
     await throttle.turn();
     const due: DueEvent[] = await store.events.due(mark, until, DUE_SIFTED_AT_ONCE);
-    const own = due.filter(({ job, stored }) => names.includes(job) && stored.startsWith(prefix));
+    const own = due.filter(({ job, stored }) => names.includes(job) && hasId(wanted, stored));
     const held =
       paused &&
       (await store.pauses.paused(

@@ -1,11 +1,12 @@
 import type { Throttle } from '../clock/throttle.js';
 import type { EventRegistry } from '../schedule/event-registry.js';
 import { outlineOf } from '../schedule/outline.js';
-import { type EventRecord, pauseTargets } from '../store/records.js';
+import { type EventRecord, type PauseRecord, pauseTargets } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import type { TimeSource } from '../util/time-source.js';
-import { type Gradual, gradual, type Steps, shared } from './bounds.js';
+import { type Gradual, gradual, type Steps, shared, whole } from './bounds.js';
 import { FileOutline } from './file-outline.js';
+import { pauseFinder } from './status.js';
 
 const EVENTS_AT_ONCE = 500;
 const MOST_REMEMBERED = 1000;
@@ -17,6 +18,8 @@ export interface Reading {
   config: { name: string };
   /** This process's own file. It stands in for the outline until a leader has written one. */
   registry?: EventRegistry;
+  /** Whoever asks waits for whole counts, as a command does. */
+  isPatient?: boolean;
 }
 
 /** Reads a clock from its store alone, so that every process shows the same. What is slow is read once for all requests. */
@@ -57,6 +60,7 @@ export class StatusQuery {
 
   /** See `gradual`. The same `key` must always stand for the same work. */
   async gradually<T>(key: string, work: () => Steps<T>): Promise<Gradual<T>> {
+    if (this.reading.isPatient) return { value: await whole(work()), isPartial: false };
     if (this.#gradual.size > MOST_REMEMBERED) this.#gradual.clear();
     if (!this.#gradual.has(key))
       this.#gradual.set(
@@ -72,17 +76,14 @@ export class StatusQuery {
     for (const key of this.#gradual.keys()) if (key.startsWith(kind)) this.#gradual.delete(key);
   }
 
-  /** Gives the function that tells, for one of `events`, the widest target whose pause holds it. */
+  /** See `pauseFinder`. */
   async pausesOf(events: Pick<EventRecord, 'job' | 'stored'>[]) {
-    const paused = new Set<string>();
+    const pauses: PauseRecord[] = [];
     for await (const lot of this.throttle.lots(events, 2000))
-      for (const target of await this.store.pauses.paused(
-        [...new Set(lot.flatMap(pauseTargets))],
-        this.time.now(),
-      ))
-        paused.add(target);
-    return (event: Pick<EventRecord, 'job' | 'stored'>) =>
-      paused.size === 0 ? undefined : pauseTargets(event).find((target) => paused.has(target));
+      pauses.push(
+        ...(await this.store.pauses.current([...new Set(lot.flatMap(pauseTargets))], this.time.now())),
+      );
+    return pauseFinder(pauses);
   }
 
   /** A wait in the background lets the process exit. */

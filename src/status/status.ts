@@ -1,11 +1,12 @@
 import type { HistoryEntry } from '../define/history-entry.js';
 
 import { runId } from '../store/ids.js';
-import { type EventRecord, pauseTargets } from '../store/records.js';
+import { type EventRecord, type PauseRecord, pauseTargets } from '../store/records.js';
 import { FAILURES, isBehindStuck, isCancelled, type RunRecord } from '../store/runs/run.js';
 import type { Store } from '../store/store.js';
-import { NEVER } from '../time/units.js';
-import { latestRunsOf } from './event-runs.js';
+import { iso, NEVER } from '../time/units.js';
+import { latestRunsOf, openRunOf } from './event-runs.js';
+import { FileOutline } from './file-outline.js';
 import type { Processes } from './processes.js';
 
 export type { HistoryEntry };
@@ -19,6 +20,12 @@ export interface EventStatus {
   /** Its latest run. */
   last: HistoryEntry | null;
   next: string | null;
+  /** When its pause ends by itself. */
+  pausedUntil?: string;
+  /** What it waits for, if that is not a time: the job that it follows, or its `if`. */
+  waitsFor?: string;
+  /** When the run began that is still going, if later due times have been skipped for it. */
+  runningSince?: string;
   /** Its due times are being skipped behind a run that does not end. */
   stuck?: true;
   /** The zone's name, unless it is the host's. */
@@ -60,6 +67,7 @@ export function entryOf(run: RunRecord): HistoryEntry {
     ...(run.parent !== undefined && { partOf: runId(run.parent, run.due) }),
     ...(run.state === 'pending' && FAILURES.includes(run.outcome) && { willRetry: true as const }),
     ...(isCancelled(run) && { cancelled: true as const }),
+    ...(run.state === 'dismissed' && { dismissed: true as const }),
     ...(run.state === 'retried' && { retried: true as const }),
     ...(run.until !== undefined && { until: new Date(run.until).toISOString() }),
     ...(run.stored !== undefined && { schedule: run.stored }),
@@ -91,26 +99,49 @@ export async function clockStatus(store: Store, name: string): Promise<Status['c
 }
 
 export async function eventStatuses(store: Store, events: EventRecord[]): Promise<EventStatus[]> {
-  const paused = new Set<string | undefined>(
-    await store.pauses.paused([...new Set(events.flatMap(pauseTargets))]),
-  );
+  const now = Date.now();
+  const pauses = await store.pauses.current([...new Set(events.flatMap(pauseTargets))], now);
+  const pauseOf = pauseFinder(pauses);
+  const noted = events.some(({ next, stored }) => next <= now && !stored) && (await store.events.outline());
+  const outline = new FileOutline(noted ? JSON.parse(noted) : undefined);
   const latest = await latestRunsOf(store, events);
   const stuck = await stuckAmong([...latest.values()], store);
   const entries = await entriesOf(store, [...latest.values()]);
   const lasts = new Map(Array.from(latest.keys(), (id, index) => [id, entries[index]]));
-  return events.map(({ id, job, text, next, tz, stored }) => {
-    const isPaused = pauseTargets({ job, stored }).some((target) => paused.has(target));
+  const started = new Map<string, number | undefined>();
+  for (const event of events) {
+    const last = latest.get(event.id);
+    const run = last?.state === 'skipped' ? await openRunOf(store, event, [last]) : undefined;
+    if (run?.outcome === 'running') started.set(event.id, run.started);
+  }
+  return events.map((event) => {
+    const { id, job, text, next, tz, stored } = event;
+    const [pause, waitsFor, since] = [pauseOf(event), outline.awaitedBy(event, now), started.get(id)];
+    const isPaused = pause !== undefined;
     return {
       job,
       schedule: text,
       paused: isPaused,
       last: lasts.get(id) ?? null,
       next: isPaused || next === NEVER ? null : timeOf(next),
+      ...(pause?.until && { pausedUntil: iso(pause.until) }),
+      ...(waitsFor && { waitsFor }),
+      ...(since && { runningSince: iso(since) }),
       ...(stuck.has(id) && { stuck: true as const }),
       ...(tz !== undefined && { tz }),
       ...(stored !== undefined && { id: stored }),
     };
   });
+}
+
+/** Gives the function that tells the widest of `pauses` that holds an event. Its `until` is when none will hold it any more. */
+export function pauseFinder(pauses: PauseRecord[]) {
+  const byTarget = new Map(pauses.map((pause) => [pause.target, pause]));
+  return (event: Pick<EventRecord, 'job' | 'stored'>): PauseRecord | undefined => {
+    const own = pauseTargets(event).flatMap((target) => byTarget.get(target) ?? []);
+    const end = Math.max(...own.map(({ until }) => until ?? NEVER));
+    return own[0] && { ...own[0], until: end < NEVER ? end : undefined };
+  };
 }
 
 /** The events whose latest run was skipped behind a stuck one, if that is still there. */

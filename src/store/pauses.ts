@@ -49,12 +49,15 @@ export class Pauses {
     return among ? this.#select(`target ${this.db.inList}`, JSON.stringify(among)) : this.#select('true');
   }
 
-  /** The targets that are paused, of all or `among` these. */
-  async paused(among?: string[], now = Date.now()): Promise<string[]> {
+  /** The pauses that hold at `now`, of all targets or `among` these. */
+  async current(among?: string[], now = Date.now()): Promise<PauseRecord[]> {
     const records = await this.records(among);
-    return records.flatMap(({ target, resumed, until }) =>
-      resumed === undefined && !(until && until <= now) ? target : [],
-    );
+    return records.filter(({ resumed, until }) => resumed === undefined && !(until && until <= now));
+  }
+
+  /** The targets of those. */
+  async paused(among?: string[], now?: number): Promise<string[]> {
+    return (await this.current(among, now)).map(({ target }) => target);
   }
 
   /** Those that have not ended, by target, from after one. */

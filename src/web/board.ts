@@ -2,25 +2,25 @@
 
 import { oneOf } from '../define/options.js';
 import { waitInWords } from '../status/control-words.js';
-import { failingEvents, failureCountOf, type Job, jobNamed, jobsOf, openRunsOf } from '../status/jobs.js';
-import { runsOf, schedulesDue, storedSchedules } from '../status/listings.js';
-import { processesOf } from '../status/processes.js';
+import { hasFailuresToSettle, type Job, jobNamed, jobsOf, openRunsOf } from '../status/jobs.js';
+import { idsMatching, runsOf, schedulesDue, storedSchedules } from '../status/listings.js';
 import { runById } from '../status/run-ids.js';
 import { clockStatus } from '../status/status.js';
 import type { StatusQuery } from '../status/status-query.js';
-import { unservedRuns } from '../status/unserved.js';
+import { verdictOf } from '../status/verdict.js';
 import { runId } from '../store/ids.js';
 import { EVERY_JOB } from '../store/records.js';
 import { RUN_STATES } from '../store/runs/run.js';
-import type { OpenCount } from '../store/runs/runs.js';
 import { END_OF_TIME } from '../time/units.js';
 import { UsageError } from '../util/errors.js';
 import { systemTime, within } from '../util/time-source.js';
-import { numberIn, textIn } from './filters.js';
+import type { Controls } from './control.js';
+import { idsIn, numberIn, textIn } from './filters.js';
 import { jsonOf, type Reply } from './reply.js';
-import { eventRows, jobRow, type Listed, listedOf, runInFull, runRow } from './rows.js';
+import { eventRows, jobRow, type Listed, listedOf, runInFull, runRow, type Viewing } from './rows.js';
 
 const PAGE_SIZE = 50;
+const MOST_REMOVED = 10;
 const MOST_PROCESSES = 50;
 const MOST_PAUSES = 1000;
 /** With the store slow or away, the page still has to hear how the clock is. */
@@ -37,52 +37,82 @@ export interface Server {
   problem: string | undefined;
 }
 
-/** What every view is made from. */
-interface Basis {
-  query: StatusQuery;
-  params: URLSearchParams;
-  jobs: Job[];
-  failing: Set<string>;
-  summary(job: Job): Promise<object>;
+export interface Board {
+  now: number;
+  clock: { name: string; hasControl: boolean } & Partial<Server>;
+  list: Awaited<ReturnType<typeof listOf>>;
 }
 
 export async function board(
   query: StatusQuery,
   params: URLSearchParams,
-  hasControl: boolean,
+  controls: Controls | undefined,
   server?: Server,
 ): Promise<Reply> {
   let trouble: unknown;
-  const reading = listOf(query, params, server).catch((error: unknown) => {
+  const reading = listOf({ query, params, controls }, server).catch((error: unknown) => {
     trouble = error;
+    return undefined;
   });
   const list = await within(systemTime, PATIENCE, reading);
   // A clock has its own word on the store.
   if (trouble && (!server || trouble instanceof UsageError)) throw trouble;
-  return jsonOf({ now: query.time.now(), clock: { name: query.name, hasControl, ...server }, list });
+  const clock = { name: query.name, hasControl: controls !== undefined, ...server };
+  return jsonOf({ now: query.time.now(), clock, list } satisfies Board);
 }
 
-async function listOf(query: StatusQuery, params: URLSearchParams, server: Server | undefined) {
+async function listOf(viewing: Viewing, server: Server | undefined) {
+  const { query, params } = viewing;
   const { store } = query;
   if (server?.isWaiting) return undefined;
   await query.throttle.turn();
   const open = await store.runs.openCounts();
   const jobs = await jobsOf(query, open);
-  const failing = jobs.some((job) => job.hasFailures && job.events.length > 0)
-    ? (await failingEvents(query)).value
-    : new Set<string>();
+  const { cluster, failing, failed, ...verdict } = await verdictOf(query, jobs, open);
+  const { processes, waiting, waits = [] } = cluster;
+  const pauses = await store.pauses.page(EVERY_JOB, MOST_PAUSES, query.time.now());
   const summary = async (job: Job) => ({
     ...(await jobRow(query, job, failing)),
     ...openRunsOf(job, open),
     hasFailuresToSettle: hasFailuresToSettle(job),
   });
-  const basis = { query, params, jobs, failing, summary };
   const name = textIn(params, 'job');
+  const job = name === undefined ? undefined : jobNamed(jobs, name);
+  const ofRuns = job && params.get('show') === 'runs' ? await runsView(viewing, job) : undefined;
+  const ofSchedules = job && !ofRuns ? await schedulesView(viewing, job) : undefined;
+  const {
+    shown = [],
+    listed = ofSchedules?.listed ?? [],
+    ...found
+  } = job ? {} : await overview(viewing, jobs, failing);
+  const summaries = [];
+  for (const each of shown) if (!isOneEvent(each)) summaries.push(await summary(each));
   return {
+    ...verdict,
     leader: server?.isLeading ? undefined : await clockStatus(store, query.name),
-    counts: await countsOf(basis),
-    cluster: await clusterOf(query, open),
-    ...(name === undefined ? await overview(basis) : await jobView(basis, jobNamed(jobs, name))),
+    counts: {
+      jobs: jobs.length,
+      isPlain: jobs.every(isOneEvent),
+      failing: failing.size,
+      failed,
+      paused: {
+        value: Math.max(verdict.pause ? jobs.length : 0, pauses.length),
+        isPartial: pauses.length === MOST_PAUSES,
+      },
+    },
+    cluster: {
+      processes: processes.slice(0, MOST_PROCESSES),
+      others: Math.max(0, processes.length - MOST_PROCESSES),
+      running: processes.reduce((sum, { running }) => sum + running, 0),
+      waiting,
+      waits: waits.slice(0, MOST_PROCESSES).map((wait) => ({ ...wait, words: waitInWords(wait) })),
+    },
+    job: job && (await summary(job)),
+    jobs: summaries,
+    rows: ofRuns ? [] : await eventRows(viewing, [...(await openBeside(viewing, listed)), ...listed]),
+    ...found,
+    ...ofRuns,
+    next: (ofRuns ?? ofSchedules)?.next,
   };
 }
 
@@ -91,118 +121,86 @@ function isOneEvent({ events, isPerCustomer }: Job): boolean {
   return events.length === 1 && !isPerCustomer;
 }
 
-/** The next success of a clock file's event makes up for its failure. No run makes up for another customer's. */
-function hasFailuresToSettle({ events, isPerCustomer, hasFailures }: Job): boolean {
-  return hasFailures && (isPerCustomer || events.length === 0);
+/** The event that is open stays in sight when the list no longer has it. */
+async function openBeside({ query, params }: Viewing, listed: Listed[]): Promise<Listed[]> {
+  const { store } = query;
+  const id = textIn(params, 'event');
+  if (id === undefined || listed.some(({ event }) => event.id === id)) return [];
+  // A one-off that has been due is found only by its runs.
+  const { stored } =
+    (await store.events.find(id)) ?? (await store.history.list({ event: id, limit: 1 }))[0] ?? {};
+  const own =
+    stored === undefined
+      ? (await query.file()).events.map((event) => ({ event }))
+      : await listedOf(query, await store.schedules.find([stored]));
+  return own.filter(({ event }) => event.id === id);
 }
 
-async function countsOf({ query, jobs, failing }: Basis) {
-  const failed = { value: 0, isPartial: false };
-  const troubled = jobs.filter(hasFailuresToSettle);
-  for (const job of troubled.slice(0, PAGE_SIZE)) {
-    const { value, isPartial } = await failureCountOf(query, job);
-    failed.value += value;
-    failed.isPartial ||= isPartial || troubled.length > PAGE_SIZE;
-  }
-  const pauses = await query.store.pauses.page(EVERY_JOB, MOST_PAUSES, query.time.now());
-  const isAll = (await query.store.pauses.paused([EVERY_JOB], query.time.now())).length > 0;
-  return {
-    jobs: jobs.length,
-    isPlain: jobs.every(isOneEvent),
-    failing: jobs.reduce((sum, { events }) => sum + events.filter(({ id }) => failing.has(id)).length, 0),
-    failed,
-    paused: {
-      value: Math.max(isAll ? jobs.length : 0, pauses.length),
-      isPartial: pauses.length === MOST_PAUSES,
-    },
-  };
-}
-
-async function clusterOf(query: StatusQuery, open: OpenCount[]) {
-  await query.throttle.turn();
-  const { processes, waiting, waits = [] } = await processesOf(query.store, open);
-  return {
-    processes: processes.slice(0, MOST_PROCESSES),
-    others: Math.max(0, processes.length - MOST_PROCESSES),
-    running: processes.reduce((sum, { running }) => sum + running, 0),
-    waiting,
-    waits: waits.slice(0, MOST_PROCESSES).map(waitInWords),
-    unserved: await unservedRuns(query, open),
-  };
-}
-
-/** The jobs that have all the words of the search, those in trouble first, and the schedules whose ids start with it. */
-async function overview({ query, params, jobs, failing, summary }: Basis) {
-  const search = textIn(params, 'q');
+/** The jobs that have all the words of the search, those in trouble first, and the schedules whose ids match it. */
+async function overview({ query, params }: Viewing, jobs: Job[], failing: Set<string>) {
+  const { outline } = await query.file();
+  const [search, ids] = [textIn(params, 'q'), idsIn(params)];
   const words = search?.toLowerCase().split(/\s+/, 10) ?? [];
+  const matches = ({ name, events }: Job) => {
+    const shown = events.map((event) => `${event.text} ${outline.wordsOf(event)} ${event.tz ?? ''}`);
+    const searched = [name, ...shown].join(' ').toLowerCase();
+    return name === ids.stored || words.every((word) => searched.includes(word));
+  };
   const [troubled, others]: [Job[], Job[]] = [[], []];
-  for await (const lot of query.throttle.lots(jobs, 1000)) {
-    for (const job of lot) {
-      const searched = search && [job.name, ...job.events.map(({ text }) => text)].join(' ').toLowerCase();
-      if (!words.every((word) => searched?.includes(word))) continue;
+  for await (const lot of query.throttle.lots(jobs, search ? 50 : 1000))
+    for (const job of search ? lot.filter(matches) : lot)
       (hasFailuresToSettle(job) || job.events.some(({ id }) => failing.has(id)) ? troubled : others).push(
         job,
       );
-    }
-  }
   const found = troubled.concat(others);
   const pages = Math.max(1, Math.ceil(found.length / PAGE_SIZE));
   const page = Math.min(numberIn(params, 'page', 1) ?? 1, pages);
   const shown = found.slice((page - 1) * PAGE_SIZE, page * PAGE_SIZE);
-  const summaries = [];
-  for (const job of shown) if (!isOneEvent(job)) summaries.push(await summary(job));
-  const { schedules = [], next } =
-    search && page === 1 ? await storedSchedules(query, { prefix: search }, PAGE_SIZE) : {};
-  const listed = [
+  const isOfIds = search !== undefined && page === 1;
+  const { schedules = [], next } = isOfIds ? await storedSchedules(query, ids, PAGE_SIZE) : {};
+  const known = isOfIds && next === undefined ? await idsMatching(query, ids, PAGE_SIZE + MOST_REMOVED) : [];
+  const removed = [];
+  for (const stored of known.filter((id) => !schedules.some((one) => one.id === id)).slice(0, MOST_REMOVED))
+    for (const { job } of await query.store.history.list({ stored, limit: 1 })) removed.push({ stored, job });
+  const listed: Listed[] = [
     ...shown.filter(isOneEvent).flatMap(({ events }) => events.map((event) => ({ event }))),
     ...(await listedOf(query, schedules)),
   ];
-  return {
-    jobs: summaries,
-    rows: await eventRows(query, listed, params),
-    page,
-    pages,
-    found: found.length,
-    isCut: next !== undefined,
-  };
-}
-
-async function jobView(basis: Basis, job: Job) {
-  const view = basis.params.get('show') === 'runs' ? runsView : schedulesView;
-  return { job: await basis.summary(job), ...(await view(basis, job)) };
+  return { shown, listed, removed, page, pages, found: found.length, isCut: next !== undefined };
 }
 
 /** The file's events come first. `after` is the id of one of those, or of a stored schedule. */
-async function schedulesView({ query, params }: Basis, { names, events }: Job) {
-  const [prefix, after] = [textIn(params, 'q'), params.get('after') ? textIn(params, 'after') : undefined];
+async function schedulesView({ query, params }: Viewing, { names, events }: Job) {
+  const after = textIn(params, 'after');
   const isJobPaused = async () =>
-    (await query.store.pauses.paused(['', ...names], query.time.now())).length > 0;
+    (await query.store.pauses.paused([EVERY_JOB, ...names], query.time.now())).length > 0;
   const paused = params.get('state') === 'paused' && !(await isJobPaused());
   const [since, until] = [numberIn(params, 'since'), numberIn(params, 'until')];
   const isByTime = (since ?? until) !== undefined;
   const at = events.findIndex(({ id }) => id === after);
   const isPastFile = after !== undefined && at < 0;
-  const ofFile = (isPastFile || prefix || paused ? [] : events.slice(at + 1)).filter(
+  const ofFile = (isPastFile || textIn(params, 'q') || paused ? [] : events.slice(at + 1)).filter(
     ({ next }) => !isByTime || (next >= (since ?? 0) && next <= (until ?? END_OF_TIME)),
   );
   const listed: Listed[] = ofFile.slice(0, PAGE_SIZE).map((event) => ({ event }));
-  if (ofFile.length > PAGE_SIZE)
-    return { rows: await eventRows(query, listed, params), next: ofFile[PAGE_SIZE - 1]?.id ?? '' };
-  const filter = { names, prefix, after: isPastFile ? after : undefined };
+  if (ofFile.length > PAGE_SIZE) return { listed, next: ofFile[PAGE_SIZE - 1]?.id };
+  const filter = { names, ...idsIn(params), after: isPastFile ? after : undefined, paused };
   const { schedules, next } = await (isByTime
-    ? schedulesDue(query, { ...filter, since, until, paused }, PAGE_SIZE)
-    : storedSchedules(query, { ...filter, paused }, PAGE_SIZE));
-  return { rows: await eventRows(query, [...listed, ...(await listedOf(query, schedules))], params), next };
+    ? schedulesDue(query, { ...filter, since, until }, PAGE_SIZE)
+    : storedSchedules(query, filter, PAGE_SIZE));
+  return { listed: [...listed, ...(await listedOf(query, schedules))], next };
 }
 
-async function runsView({ query, params }: Basis, { name }: Job) {
+/** With `parts`, they are the parts of that run. */
+async function runsView(viewing: Viewing, { name }: Job) {
+  const { query, params } = viewing;
   const { store } = query;
   const state = textIn(params, 'state');
+  const parent = await runById(store, params.get('parts'));
   const { runs, next } = await runsOf(
     query,
     {
-      job: name,
-      prefix: textIn(params, 'q'),
+      ...(parent ? { parent: parent.key } : { job: name, ...idsIn(params) }),
       state: state === undefined ? undefined : oneOf(...RUN_STATES)(state, 'state'),
       since: numberIn(params, 'since'),
       until: numberIn(params, 'until'),
@@ -215,10 +213,13 @@ async function runsView({ query, params }: Basis, { name }: Job) {
   const isListed = !open || runs.some(({ event, due }) => event === open.event && due === open.due);
   const [schedule] = open?.stored === undefined ? [] : await store.schedules.list({ id: open.stored });
   const { outline } = await query.file();
+  const rows = [];
+  for await (const lot of query.throttle.lots(isListed ? runs : [open, ...runs], 10))
+    for (const run of lot) rows.push(await runRow(query, run));
   return {
-    rows: [],
-    runs: [...(isListed ? [] : [open]), ...runs].map(runRow),
-    run: open && runInFull(open),
+    runs: rows,
+    run: open && (await runInFull(viewing, open)),
+    parent: parent?.run && (await runRow(query, parent.run)),
     args: open && outline.traitsOf({ ...open, id: open.event }, schedule).args,
     next: next && runId(next.event, next.due),
   };

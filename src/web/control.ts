@@ -3,8 +3,12 @@ import type { BackfillResult } from '../clock/backfill/request.js';
 import type { HistoryEntry } from '../define/history-entry.js';
 import { JOB_READERS } from '../define/options.js';
 import { type Readers, readName, readOptions } from '../define/readers.js';
-import type { FailureFilter } from '../status/failures.js';
+import type { FailureFilter, IdFilter } from '../status/failures.js';
+import { runById } from '../status/run-ids.js';
 import type { StatusQuery } from '../status/status-query.js';
+import type { Erased } from '../store/erasure.js';
+import type { EventRecord } from '../store/records.js';
+import type { RunRecord } from '../store/runs/run.js';
 import { MINUTE } from '../time/units.js';
 import { maskedName, maskSecrets } from '../util/command-secrets.js';
 import { messageOf, UsageError } from '../util/errors.js';
@@ -12,15 +16,17 @@ import type { Log } from '../util/log.js';
 import { printable, quote, redact } from '../util/text.js';
 import { isFromAnotherSite, senderOf } from './access.js';
 import { masked } from './api.js';
-import { filterIn, numberIn } from './filters.js';
+import { filterIn, idsIn, numberIn, textIn } from './filters.js';
 import { decoded, type Incoming } from './incoming.js';
+import { erasurePlan } from './plans.js';
 import { jsonOf, plain, type Reply } from './reply.js';
 import { changesSchedule, refusal, type ScheduleCalls, scheduleOrderIn } from './resources.js';
 import { dismissFailures, Tasks } from './tasks.js';
 
 const PATH = /^\/api\/(?:jobs\/(.+)\/(trigger|pause|resume)|runs\/(.+)\/(retry|cancel))$/;
 /** The page's own. They name their target in the query. */
-const OWN_PATH = /^\/internal\/(?:schedule\/(move|remove)|failures\/(retry|dismiss))$/;
+const OWN_PATH =
+  /^\/internal\/(schedule\/(?:move|remove|pause|resume|erase)|failures\/(?:retry|dismiss)|run\/dismiss|clock\/resume)$/;
 const LONGEST_LOGGED = 1000;
 const MOST_WAITING = 32;
 
@@ -39,14 +45,29 @@ export interface Controls {
   cancel(run: string): Promise<number>;
   /** Gives the name that the store knows it by. */
   setPaused(job: string, paused: boolean): Promise<string>;
+  /** The same for one stored schedule, even if a job has its id for a name. */
+  setPausedAlone(id: string, paused: boolean): Promise<void>;
+  /** Lifts the pause of every job, which also accepts a store that is a copy. */
+  resumeAll(): Promise<void>;
+  /** Why `retry` would refuse this run, if it would. */
+  refusalOf(run: RunRecord): Promise<string | undefined>;
+  /** How many runs `retryFailures` would make, and what it would leave out. It awaits `rest` between its reads. */
+  planRetries(
+    filter: FailureFilter,
+    asked: number,
+    rest: () => Promise<void>,
+  ): Promise<{ count: number; hasMore: boolean; left: string[] }>;
   /** Nothing, once no clock is running. */
   retryFailures(
     filter: FailureFilter,
     asked: number,
     onProgress: (result: BackfillResult) => void,
   ): Promise<BackfillResult | undefined>;
-  /** Gives a stored schedule other times: see `movedTo`. */
-  move(id: string, text: string): Promise<void>;
+  /** What `move` would make of a stored schedule. Nothing, if it would change nothing. */
+  planMove(id: string, text: string): Promise<{ event?: EventRecord; hasBeenDue: boolean } | undefined>;
+  /** Tells whether it has changed anything. */
+  move(id: string, text: string): Promise<boolean>;
+  erase(ids: IdFilter): Promise<Erased>;
   remove(id: string): Promise<void>;
 }
 
@@ -111,21 +132,37 @@ export class Control {
       if (changesSchedule(request)) return refusal(error);
       return plain(action === 'move' && error.code !== 'NOT_FOUND' ? 400 : 404, message);
     } finally {
-      this.query.forget(['pause', 'resume', 'move', 'set'].includes(action) ? 'day' : 'failed');
+      if (['pause', 'resume', 'move', 'set'].includes(action)) this.query.forget('day');
+      else this.query.forget(action === 'erase' ? '' : 'failed');
     }
   }
 
   async #ownOrderIn({ path, query: given }: Incoming): Promise<Order> {
     const { query } = this;
     const params = new URLSearchParams(given);
-    const [action = ''] = (OWN_PATH.exec(path) ?? []).slice(1).filter(Boolean);
-    if (action === 'move' || action === 'remove') {
+    const [kind, action = ''] = path.split('/').slice(2);
+    const order = (target: string, work: (controls: Controls) => Promise<unknown>): Order => ({
+      action,
+      target,
+      carryOut: async (controls) => jsonOf({ result: await work(controls) }),
+    });
+    if (kind === 'clock') return order('every job', (controls) => controls.resumeAll());
+    if (action === 'erase')
+      return order(readName(params.get('q'), 'q'), async (controls) => {
+        if ((await erasurePlan(query, idsIn(params))).digest !== params.get('digest'))
+          throw new UsageError('Other schedules match now, so nothing was erased. Try again.');
+        return controls.erase(idsIn(params));
+      });
+    if (kind === 'run')
+      return order(params.get('id') ?? '', async () => {
+        const { run } = (await runById(query.store, params.get('id'))) ?? {};
+        return query.store.runs.dismiss(run ? [run] : [], query.time.now());
+      });
+    if (kind === 'schedule') {
       const id = readName(params.get('id'), 'id');
-      const carryOut = async (controls: Controls) => {
-        await (action === 'move' ? controls.move(id, params.get('to')?.trim() ?? '') : controls.remove(id));
-        return jsonOf({ schedule: id });
-      };
-      return { action, target: id, carryOut };
+      if (action === 'move') return order(id, (controls) => controls.move(id, textIn(params, 'to') ?? ''));
+      if (action === 'remove') return order(id, (controls) => controls.remove(id));
+      return order(id, (controls) => controls.setPausedAlone(id, action === 'pause'));
     }
     const filter = await filterIn(params, query.store);
     const asked = numberIn(params, 'asked');

@@ -5,22 +5,35 @@ import { inWords } from '../english/words.js';
 import { standingOf } from '../schedule/next-due.js';
 import { argsText } from '../schedule/outline.js';
 import { duesOf } from '../status/coming.js';
+import { partsInWords, WAITS } from '../status/control-words.js';
 import { countLastDay, failureOf } from '../status/counts.js';
-import { recentRunsOf, runsOfEvent } from '../status/event-runs.js';
+import { openRunOf, recentRunsOf, runsOfEvent } from '../status/event-runs.js';
 import type { FileOutline } from '../status/file-outline.js';
 import { failureCountOf, type Job, scheduleCountOf } from '../status/jobs.js';
-import { entryOf, stuckAmong } from '../status/status.js';
+import { linesOf, waitOf } from '../status/processes.js';
+import { runById } from '../status/run-ids.js';
+import { stuckAmong } from '../status/status.js';
 import type { StatusQuery } from '../status/status-query.js';
 import { eventId, runId } from '../store/ids.js';
-import { type EventRecord, type ScheduleRecord, scheduleIn } from '../store/records.js';
-import { isOpen, type RunRecord } from '../store/runs/run.js';
+import type { EventRecord, PauseRecord, ScheduleRecord } from '../store/records.js';
+import { eventOf, isOpen, type RunRecord, stateOf } from '../store/runs/run.js';
 import { NEVER } from '../time/units.js';
+import { zoneNamed } from '../time/zone.js';
+import type { Controls } from './control.js';
 
 const PAST_MARKS = 20;
 const COMING_MARKS = 3;
 const HISTORY_LENGTH = 50;
 /** A row has one line for its error. The rest is in its detail. */
 const LONGEST_ERROR = 300;
+
+/** What the rows of one view are made from. */
+export interface Viewing {
+  query: StatusQuery;
+  /** They say which event and which run are open. */
+  params: URLSearchParams;
+  controls: Controls | undefined;
+}
 
 export interface Listed {
   event: EventRecord;
@@ -50,8 +63,8 @@ export async function listedOf(
   });
 }
 
-/** `params` say which event and which of its runs are open. */
-export async function eventRows(query: StatusQuery, listed: Listed[], params: URLSearchParams) {
+export async function eventRows(viewing: Viewing, listed: Listed[]) {
+  const { query } = viewing;
   const file = await query.file();
   const pauseOf = await query.pausesOf(listed.map(({ event }) => event));
   const rows = [];
@@ -62,59 +75,75 @@ export async function eventRows(query: StatusQuery, listed: Listed[], params: UR
       lot.map(({ event }) => event),
       PAST_MARKS,
     );
-    for (const [index, each] of lot.entries()) {
-      const chosen = each.event.id === params.get('event') ? { run: params.get('run') } : undefined;
-      rows.push(
-        await eventRow(query, file, { ...each, recent: recent[index] ?? [] }, pauseOf(each.event), chosen),
-      );
-    }
+    for (const [index, each] of lot.entries())
+      rows.push(await eventRow(viewing, file, each, recent[index] ?? [], pauseOf(each.event)));
   }
   return rows;
 }
 
 async function eventRow(
-  { store }: StatusQuery,
+  viewing: Viewing,
   { outline, events }: { outline: FileOutline; events: EventRecord[] },
-  { event, schedule, recent }: Listed & { recent: RunRecord[] },
-  pause: string | undefined,
-  chosen: { run: string | null } | undefined,
+  { event, schedule }: Listed,
+  recent: RunRecord[],
+  pause: PauseRecord | undefined,
 ) {
-  const { id, job, stored, text, tz } = event;
-  const runs = chosen ? await runsOfEvent(store, event, { limit: HISTORY_LENGTH }) : recent;
-  const failure = await failureOf(store, event, runs);
+  const { query, params } = viewing;
+  const { store } = query;
+  const { id, job, stored, text, tz, kind } = event;
+  const failure = await failureOf(store, event, recent);
+  const current = (await openRunOf(store, event, recent)) ?? recent[0];
+  const telling = current && isOpen(current) ? current : (failure ?? current);
   const { delay, args } = outline.traitsOf(event, schedule);
-  // The run that was chosen, or else the one that explains the event's state.
-  const run =
-    (chosen?.run && runs.find((one) => runId(one.event, one.due) === chosen.run)) || failure || runs[0];
+  const awaited = outline.awaitedBy(event, query.time.now());
+  const detail = async () => {
+    const named = params.has('run') ? (await runById(store, params.get('run')))?.run : telling;
+    const isOwn =
+      named && (stored === undefined ? named.job === job || eventOf(named) === id : named.stored === stored);
+    // A name means a job's first event, and means a job before a schedule.
+    const isShared = events.some((other) => other.job === (stored ?? job) && other.id !== id);
+    return {
+      text,
+      args,
+      trigger: isShared || (stored !== undefined && outline.jobs.has(stored)) ? id : (stored ?? job),
+      timing: schedule && timingField(scheduleOf(schedule), tz),
+      isGone: params.has('run') && !isOwn,
+      run: isOwn ? await runInFull(viewing, named) : undefined,
+      history: (await runsOfEvent(store, event, { limit: HISTORY_LENGTH })).map(markOf),
+    };
+  };
   return {
     id,
     job,
     stored,
     words: inWords(text),
     tz,
-    paused: pause !== undefined,
-    failing: failure !== undefined,
-    error: failure?.error?.slice(0, LONGEST_ERROR),
-    stuck: (await stuckAmong(runs.slice(0, 1), store)).has(id),
-    past: runs.slice(0, PAST_MARKS).map(markOf),
-    coming: pause === undefined ? comingOf(event, outline) : [],
+    once: kind === 'once' ? zoned(outline.scheduleOf(event).next(-1), event) : undefined,
+    pause,
+    current: current && (await runRow(query, current)),
+    failure: failure && (await runRow(query, failure)),
+    /** The run that explains its state. */
+    telling: telling && runId(telling.event, telling.due),
+    stuck: (await stuckAmong(recent.slice(0, 1), store)).has(id),
+    past: recent.map(markOf),
+    awaited,
+    coming: pause || awaited ? [] : comingOf(event, outline),
     jitter: delay,
-    detail: chosen && {
-      text,
-      args: argsText(run?.args) ?? args,
-      pause: (pause && scheduleIn(pause)) || pause || undefined,
-      trigger: triggerOf(event, events),
-      timing: schedule && timingField(scheduleOf(schedule), tz),
-      run: run && runInFull(run),
-      history: runs.map((one) => ({ id: runId(one.event, one.due), ...markOf(one) })),
-    },
+    detail: id === params.get('event') ? await detail() : undefined,
   };
+}
+
+/** A time, with what the clocks of an event's zone then show. A browser does not know every zone that a clock does. */
+export function zoned(time: number, { tz, hostZone }: EventRecord) {
+  const zone = tz ?? hostZone;
+  return { time, zone, wall: zone === undefined ? time : zoneNamed(zone).wall(time) };
 }
 
 export async function jobRow(query: StatusQuery, job: Job, failing: Set<string>) {
   const { store, time } = query;
   const day = await query.gradually('last day', () => countLastDay(store, time.now()));
   const hours = job.names.map((name) => day.value.jobs.get(name)).filter((some) => some !== undefined);
+  const whole = { job: job.name, stored: undefined };
   const none = { value: 0, isPartial: false };
   return {
     job: job.name,
@@ -122,9 +151,7 @@ export async function jobRow(query: StatusQuery, job: Job, failing: Set<string>)
     failing: job.events.filter(({ id }) => failing.has(id)).length,
     schedules: job.hasSchedules ? await scheduleCountOf(query, job) : none,
     failed: job.hasFailures ? await failureCountOf(query, job) : none,
-    paused:
-      (await query.pausesOf([{ job: job.name, stored: undefined }]))({ job: job.name, stored: undefined }) !==
-      undefined,
+    pause: (await query.pausesOf([whole]))(whole),
     day: {
       from: day.value.from,
       isPartial: day.isPartial,
@@ -135,39 +162,49 @@ export async function jobRow(query: StatusQuery, job: Job, failing: Set<string>)
   };
 }
 
-export function runRow(run: RunRecord) {
-  const { event, due, job, stored, error } = run;
+export async function runRow({ store }: StatusQuery, run: RunRecord) {
+  const { job, stored, error, state, lane, ready, parent } = run;
+  const [parts] = await store.runs.partsOf(run.parts === undefined ? [] : [run]);
+  const lines = state === 'pending' && linesOf(await store.holder(), await store.register.living());
+  const wait = state === 'offered' ? 'worker' : lines ? waitOf(job, lane, lines)?.for : undefined;
   return {
-    id: runId(event, due),
+    ...markOf(run),
     job,
     stored,
     error: error?.slice(0, LONGEST_ERROR),
-    ...markOf(run),
+    parts: parts && { ...parts, words: partsInWords(parts) },
+    partOf: parent && runId(parent, run.due),
+    partArgs: parent && argsText(run.args)?.slice(0, LONGEST_ERROR),
+    awaited: wait && WAITS[wait],
+    retryAt: wait === 'retry' ? ready : undefined,
   };
 }
 
-export function runInFull(run: RunRecord) {
-  return { ...entryOf(run), ...markOf(run), args: argsText(run.args), saved: argsText(run.saved) };
-}
-
-/** What "run now" asks for. Only its id tells an event from the others of its job, which may have other args. */
-function triggerOf({ id, job, stored }: EventRecord, ofFile: EventRecord[]): string {
-  if (stored !== undefined) return stored;
-  const hasSiblings = ofFile.some((event) => event.job === job && event.id !== id);
-  return hasSiblings ? id : job;
+export async function runInFull({ query, controls }: Viewing, run: RunRecord) {
+  const { outcome, error, stack, output, host, attempt, until, state } = run;
+  const mayRetry = !isOpen(run) && outcome !== 'succeeded' && state !== 'retried';
+  const refusal = mayRetry ? await controls?.refusalOf(run) : undefined;
+  return {
+    ...(await runRow(query, run)),
+    ...{ outcome, error, stack, output, host, attempt, until, refusal },
+    canRetry: mayRetry && refusal === undefined,
+    args: argsText(run.args),
+    saved: argsText(run.saved),
+  };
 }
 
 function markOf(run: RunRecord) {
-  const { due, outcome, started, finished, state } = run;
-  const settled = state === 'retried' || state === 'dismissed' || state === 'cancelled' ? state : undefined;
+  const { event, due, outcome, started, finished, state } = run;
+  const isSettled = state === 'retried' || state === 'dismissed' || state === 'cancelled';
   return {
+    id: runId(event, due),
     due,
-    outcome,
+    /** What it is shown as. */
+    look: isSettled || state === 'stopping' ? state : outcome,
     open: isOpen(run),
+    isFailure: stateOf(run) === 'failed',
     started,
     finished,
-    settled,
-    isOffered: state === 'offered' || undefined,
   };
 }
 

@@ -28,7 +28,7 @@ const TIMEOUTS = {
 const LONGEST_SILENCE = 60 * SECOND;
 /** Leaves file descriptors for the store and for actions. */
 const MOST_CONNECTIONS = 512;
-const READS_STORE = /^\/(api|internal\/(day|failures|schedule))(\/|$)/;
+const READS_STORE = /^\/(api|internal\/(day|failures|schedule|run|clock|move|erasure))(\/|$)/;
 
 /** Serves the clock's health, metrics, JSON and status page. Without `controls`, all of it is read-only. */
 export async function serve(
@@ -74,7 +74,7 @@ export async function serve(
         : undefined;
     await send(
       response,
-      (await access.refuse(request, given.socket)) ?? waiting ?? (await site.answer(request, { readOnly })),
+      (await access.refuse(request, given.socket)) ?? waiting ?? (await site.answer(request, readOnly)),
     );
   });
   server.on('error', (error) => log.write('warn', `A request was lost: ${messageOf(error)}`));

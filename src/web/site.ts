@@ -8,22 +8,16 @@ import { quote, redact } from '../util/text.js';
 import { history, status } from './api.js';
 import { board, type Server } from './board.js';
 import { Control, type Controls, isControl } from './control.js';
-import { failureCount } from './filters.js';
+import { idsIn } from './filters.js';
 import type { Incoming } from './incoming.js';
 import { Line } from './line.js';
 import { pageFiles } from './page-files.js';
+import { erasurePlan, failuresPlan, movePlan } from './plans.js';
 import { jsonOf, plain, type Reply } from './reply.js';
 import { changesSchedule, isResource, lookUp, type ScheduleCalls } from './resources.js';
 
-/** What the one who asks may do, and how they got here. */
-export interface Visit {
-  /** Why they may not act, unless they may. */
-  readOnly: Reply | undefined;
-  /** What leads from the page's own address to the site's root, where that address does not end in a slash. */
-  base?: string;
-}
-
-export type Route = (query: URLSearchParams, visit: Visit) => Reply | Promise<Reply>;
+/** `controls` are there if whoever asks may act. */
+export type Route = (query: URLSearchParams, controls: Controls | undefined) => Reply | Promise<Reply>;
 
 export interface SiteParts {
   query: StatusQuery;
@@ -52,19 +46,28 @@ export class Site {
     this.#control = new Control(query, controls, schedules, log);
     const lookUps = new Line();
     this.#lookUp = (request) => lookUps.serve(() => lookUp(request, query.store, schedules));
+    const files = new Map(pageFiles().map(([name, text]) => [name, fileReply(name, text)]));
     this.routes = new Map<string, Route>([
       ['/api/status', inLine((params) => status(query, params))],
       ['/api/history', inLine((params) => history(query, params, tz))],
-      ['/internal/board', inLine((params, { readOnly }) => board(query, params, !readOnly, server?.()))],
-      ['/internal/failures', inLine(async (params) => jsonOf(await failureCount(query, params)))],
+      ['/internal/board', inLine((params, may) => board(query, params, may, server?.()))],
+      ['/internal/failures', inLine(async (params, may) => jsonOf(await failuresPlan(query, params, may)))],
+      ['/internal/move', inLine(async (params, may) => jsonOf(may ? await movePlan(params, may) : {}))],
+      ['/internal/erasure', inLine(async (params) => jsonOf(await erasurePlan(query, idsIn(params))))],
       ['/internal/day', () => day(query)],
-      ...pageFiles().map(pageFile),
+      // The page does not know whether its address ends in a slash, so it asks that very address for its first files.
+      [
+        '/',
+        (params) => files.get(params.get('file') ?? 'index.html') ?? plain(404, 'There is no such file.'),
+      ],
+      ...Array.from(files, ([name, reply]): [string, Route] => [`/internal/${name}`, () => reply]),
     ]);
   }
 
-  async answer(request: Incoming, visit: Visit): Promise<Reply> {
+  /** `readOnly` is why whoever asks may not act, unless they may. */
+  async answer(request: Incoming, readOnly: Reply | undefined): Promise<Reply> {
     const { path, method, query } = request;
-    if (isControl(path) || changesSchedule(request)) return visit.readOnly ?? this.#control.answer(request);
+    if (isControl(path) || changesSchedule(request)) return readOnly ?? this.#control.answer(request);
     if (isResource(path)) return this.#lookUp(request);
     const route = this.routes.get(path);
     if (!route)
@@ -75,7 +78,7 @@ export class Site {
     if (method !== 'GET' && method !== 'HEAD')
       return plain(405, `${path} is read-only. Use GET.`, { allow: 'GET, HEAD' });
     try {
-      return await route(new URLSearchParams(query), visit);
+      return await route(new URLSearchParams(query), readOnly ? undefined : this.#control.controls);
     } catch (error) {
       if (error instanceof UsageError) return plain(400, error.message);
       return plain(503, redact(`Cannot read the store: ${messageOf(error)}`));
@@ -93,12 +96,6 @@ async function day(query: StatusQuery): Promise<Reply> {
   return jsonOf({ ...value, isPartial });
 }
 
-function pageFile([name, text]: [string, string]): [string, Route] {
-  const reply = (body: string) => ({
-    status: 200,
-    type: `${TYPES[extname(name)]}; charset=utf-8`,
-    body: [Buffer.from(body)],
-  });
-  if (name !== 'index.html') return [`/internal/${name}`, () => reply(text)];
-  return ['/', (_, { base = '' }) => reply(text.replace(/(?<==")(?=(?:internal|api)\/)/g, () => base))];
+function fileReply(name: string, text: string): Reply {
+  return { status: 200, type: `${TYPES[extname(name)]}; charset=utf-8`, body: [Buffer.from(text)] };
 }

@@ -8,8 +8,18 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { folder, launch, NODE, ROOT } from '../support/process.js';
 import { env as npmEnv } from '../support/project/npm.js';
 import { INITDB, query, startPostgres } from '../support/servers/postgres.js';
+import { CHROMIUM, useBrowser } from '../support/web/browser.js';
 
-const TOOLS = ['next@16', 'react@19', 'react-dom@19', 'webpack@5', 'esbuild', 'jest@30'];
+const TOOLS = [
+  'next@16',
+  'react@19',
+  'react-dom@19',
+  'webpack@5',
+  'esbuild',
+  'jest@30',
+  'hono@4',
+  '@hono/node-server',
+];
 const SLOW = 400_000;
 
 let app: string;
@@ -119,54 +129,87 @@ describe.skipIf(!INITDB)('the packed package', { timeout: SLOW }, () => {
     expect(apart).toMatch(/A clock on PostgreSQL needs.*Leave clockwork out of the bundle/);
   });
 
-  test('a route of Next.js sets a schedule, and another has the status page', async () => {
-    const route = (from, id) => `import { connect } from '${from}';
+  const visit = CHROMIUM ? useBrowser() : undefined;
+
+  /** Opens the page at `url`, and removes the schedule "main" from it. */
+  async function removeFromPage(url) {
+    const { page, texts, press, complaints } = await visit(`${url}#job=trial.end&q=main`, {
+      extraHTTPHeaders: { 'x-role': 'control' },
+    });
+    await page.click('.row');
+    await press('Remove', 'Yes, remove');
+    await texts('.notice').toEqual(['Removed main.']);
+    expect(complaints).toEqual([]);
+  }
+
+  test.skipIf(!CHROMIUM).for(['', '/'])(
+    "the status page works under Hono's mount, at /admin/clock%s",
+    async (slash) => {
+      write({
+        'hono.mjs': `import { serve } from '@hono/node-server';
+import { connect } from 'clockwork/client';
+import { statusPage } from 'clockwork/web';
+import { Hono } from 'hono';
+const client = await connect(process.env.STORE);
+await client.schedules.set({ id: 'main', job: 'trial.end', in: '1 day' });
+const app = new Hono().mount('/admin/clock', statusPage(client, { authorize: ({ headers }) => headers.get('x-role') }).fetch);
+serve({ fetch: app.fetch, hostname: '127.0.0.1', port: 0 }, ({ port }) => console.log('Port', port));`,
+      });
+      const hono = launch(NODE, ['hono.mjs'], { cwd: app, env: { STORE: await server.database() } });
+      await hono.sees(/Port .*\n/);
+      await removeFromPage(`http://127.0.0.1:${/\d{4,}/.exec(hono.stdout)[0]}/admin/clock${slash}`);
+    },
+  );
+
+  test.skipIf(!CHROMIUM).for([false, true])(
+    'Next.js sets a schedule and has the page, with trailingSlash: %s',
+    async (trailingSlash) => {
+      const route = (from, id) => `import { connect } from '${from}';
 export async function POST() {
   const clock = await connect(process.env.STORE);
   await clock.schedules.set({ id: '${id}', job: 'trial.end', at: '2099-01-01 09:00', tz: 'UTC' });
   return Response.json(await clock.schedules.get('${id}').finally(clock.close));
 }`;
-    write({
-      'app/main/route.js': route('clockwork', 'main'),
-      'app/alone/route.js': route('clockwork/client', 'alone'),
-      'app/admin/clock/[[...path]]/route.js': `import { connect } from 'clockwork/client';
+      write({
+        'next.config.mjs': `export default { trailingSlash: ${trailingSlash} };`,
+        'app/main/route.js': route('clockwork', 'main'),
+        'app/alone/route.js': route('clockwork/client', 'alone'),
+        'app/admin/clock/[[...path]]/route.js': `import { connect } from 'clockwork/client';
 import { statusPage } from 'clockwork/web';
 let page;
 async function handle(request) {
-  page ??= statusPage(await connect(process.env.STORE), { authorize: (request) => request.cookies.get('role')?.value });
+  page ??= statusPage(await connect(process.env.STORE), { authorize: (request) => request.headers.get('x-role') });
   return page.fetch(request);
 }
 export { handle as GET, handle as POST };`,
-    });
-    await sh(tool('next'), ['build']);
-    const STORE = await server.database();
-    const next = launch(tool('next'), ['start', '--hostname', '127.0.0.1', '--port', '0'], {
-      cwd: app,
-      env: { ...env, STORE },
-    });
-    await next.sees('Ready');
-    const [origin] = /http:\/\/127.0.0.1:\d+/.exec(next.output);
-    for (const id of ['alone', 'main'])
-      expect(await (await fetch(`${origin}/${id}`, { method: 'POST' })).json()).toMatchObject({
-        id,
-        next: '2099-01-01T09:00:00.000Z',
       });
-    expect(await query(STORE, 'SELECT id FROM clockwork.schedules ORDER BY id')).toEqual([
-      { id: 'alone' },
-      { id: 'main' },
-    ]);
-    const ask = (path, method, role = 'control') =>
-      fetch(`${origin}/admin/clock${path}`, { method, headers: { cookie: `role=${role}`, origin } });
-    const [, script] = /src="(.*?)"/.exec(await (await ask('/')).text());
-    expect(new URL(script, `${origin}/admin/clock`).pathname).toBe('/admin/clock/internal/main.js');
-    expect((await ask('/internal/main.js')).headers.get('content-type')).toContain('javascript');
-    expect((await ask('/internal/schedule/remove?id=main', 'POST', 'view')).status).toBe(403);
-    expect((await ask('/internal/schedule/remove?id=main', 'POST')).status).toBe(200);
-    expect((await (await ask('/internal/board?job=trial.end')).json()).list.rows).toMatchObject([
-      { stored: 'alone' },
-    ]);
-    await next.stop();
-  });
+      await sh(tool('next'), ['build']);
+      const STORE = await server.database();
+      const next = launch(tool('next'), ['start', '--hostname', '127.0.0.1', '--port', '0'], {
+        cwd: app,
+        env: { ...env, STORE },
+      });
+      await next.sees('Ready');
+      const [origin] = /http:\/\/127.0.0.1:\d+/.exec(next.output);
+      for (const id of ['alone', 'main'])
+        expect(await (await fetch(`${origin}/${id}`, { method: 'POST' })).json()).toMatchObject({
+          id,
+          next: '2099-01-01T09:00:00.000Z',
+        });
+      expect(await query(STORE, 'SELECT id FROM clockwork.schedules ORDER BY id')).toEqual([
+        { id: 'alone' },
+        { id: 'main' },
+      ]);
+      const ask = (path, method, role = 'control') =>
+        fetch(`${origin}/admin/clock${path}`, { method, headers: { 'x-role': role, origin } });
+      expect((await ask('/internal/schedule/remove?id=main', 'POST', 'view')).status).toBe(403);
+      await removeFromPage(`${origin}/admin/clock`);
+      expect((await (await ask('/internal/board?job=trial.end')).json()).list.rows).toMatchObject([
+        { stored: 'alone' },
+      ]);
+      await next.stop();
+    },
+  );
 
   test('loads under Jest, with no configuration', async () => {
     write({

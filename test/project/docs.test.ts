@@ -81,6 +81,9 @@ describe('examples', () => {
     expect(await report('Friday 16:30', 'Asia/Tokio')).toMatch(
       /name="tz"[^>]*invalid="true"[\s\S]*Asia\/Tokyo/,
     );
+    expect(await report('Friday 16:30', 'UTC+2')).toMatch(/Next report: Friday.*16:30 \(UTC\+2/);
+    await server.stop();
+    await server.start();
     expect(await report('Friday 26:30', 'Asia/Tokyo')).toMatch(/name="at"[^>]*invalid="true"/);
     expect(await report('Friday 16:30', 'Asia/Tokyo')).toMatch(
       /Every 1 week at Friday 16:30.*Next report: Friday.*16:30 \(Asia\/Tokyo/,

@@ -1,12 +1,22 @@
 import { execFile } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { folder, launch, NODE, ROOT } from '../support/process.js';
 import { env } from '../support/project/npm.js';
+import { INITDB, startPostgres } from '../support/servers/postgres.js';
 
 const BANNER = 'Starting clock for 1 event';
 const CLOCK = `import { every } from 'clockwork';
@@ -17,6 +27,7 @@ const SOURCES = [
   '.gitignore',
   'bin',
   'docs',
+  'examples/trials',
   'package-lock.json',
   'package.json',
   'scripts',
@@ -80,6 +91,27 @@ afterAll(() => rmSync(base, { recursive: true, force: true, maxRetries: 5 }));
 test('a fresh clone runs a clock after npm ci', async () => {
   await runsClock(folder(FILES), NODE, join(clone, 'bin/clockwork.js'));
 });
+
+test.skipIf(!INITDB)(
+  "the example starts in a fresh clone with its README's commands",
+  { timeout: INSTALL_MS },
+  async () => {
+    const server = await startPostgres();
+    onTestFinished(server.remove);
+    await sh(base, 'git', 'clone', repository, 'fresh');
+    const cwd = join(base, 'fresh/examples/trials');
+    const [, commands] = /```sh\n(.*?)```/s.exec(readFileSync(join(cwd, 'README.md'), 'utf8'));
+    const script = commands.replace('postgres://localhost/trials', await server.database());
+    const app = launch('sh', ['-ec', script], { cwd, env: { ...env, PORT: '0' } });
+    await expect.poll(() => app.output, { timeout: INSTALL_MS }).toMatch(/Serving on \S+\n|npm error/);
+    expect(app.output).not.toContain('npm error');
+    const [, origin] = /Serving on (\S+)/.exec(app.output);
+    expect(await (await fetch(origin)).text()).toContain('Start my trial');
+    expect((await fetch(`${origin}/clock/internal/main.js`)).headers.get('content-type')).toContain(
+      'javascript',
+    );
+  },
+);
 
 test('the tarball holds the build and the manual, and nothing stale or unbuilt', () => {
   expect(packed).toEqual(

@@ -21,7 +21,8 @@ export async function application(file, parts = {}) {
     /** How many of a job's runs are in each state. */
     async states(job) {
       const counts = {};
-      for (const { state } of await clock.store.history.list({ job, limit: 100_000 })) counts[state] = (counts[state] ?? 0) + 1;
+      for (const { state } of await clock.store.history.list({ job, limit: 100_000 }))
+        counts[state] = (counts[state] ?? 0) + 1;
       return counts;
     },
   });

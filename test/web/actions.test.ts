@@ -36,6 +36,8 @@ describe.skipIf(!CHROMIUM)("the page's buttons", () => {
     expect(clock.output.match(/Asked over HTTP/g)).toHaveLength(1);
 
     await page.goBack();
+    await texts('.detail').toEqual([]);
+    await page.goBack();
     await page.locator('.row', { hasText: 'slow' }).click();
     await texts('.detail .actions [role=status]').toEqual(['']);
     await press(page, 'Run now');

@@ -1,10 +1,6 @@
-import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { describe, expect, test } from 'vitest';
 import { customers } from '../support/customers.js';
 import { CHROMIUM, useBrowser } from '../support/web/browser.js';
-
-const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
 
 describe.skipIf(!CHROMIUM)("the page of an application's jobs", () => {
   const visit = useBrowser();
@@ -52,7 +48,7 @@ describe.skipIf(!CHROMIUM)("the page of an application's jobs", () => {
     await texts('.runs .name').toEqual(['account:13:trialError: still none']);
     expect([runs().length, new Set(runs().map(([account]) => account)).size]).toEqual([49, 49]);
     await page.selectOption('#state', 'dismissed');
-    await texts('.outcome .tag').toEqual(expect.arrayContaining(['dismissed', 'retried']));
+    await texts('.outcome').toEqual(expect.arrayContaining(['Dismissed', 'Retried']));
     expect(complaints).toEqual([]);
   });
 
@@ -69,7 +65,7 @@ describe.skipIf(!CHROMIUM)("the page of an application's jobs", () => {
     expect(await page.inputValue('#answer:focus')).toBe('0 25 * * *');
     await page.fill('#answer', '30 8 2 2 *');
     await page.keyboard.press('Enter');
-    await texts('.actions [role=status]').toEqual(['Moved account:11:report.']);
+    await texts('.detail [role=status]').toEqual(['Moved account:11:report.']);
     expect(await client.schedules.get('account:11:report')).toMatchObject({
       cron: '30 8 2 2 *',
       tz: 'Asia/Tokyo',
@@ -101,7 +97,7 @@ describe.skipIf(!CHROMIUM)("the page of an application's jobs", () => {
     await page.locator('.row', { hasText: 'long' }).click();
     await press(page, 'Cancel this run');
     await press(page, 'Yes, cancel this run');
-    await texts('.outcome .tag').toEqual(['cancelled']);
+    await texts('.outcome').toEqual(['Cancelled']);
 
     await client.pause('account:7:report');
     await page.goto(`${clock.url}/#job=report&state=paused`);
@@ -161,11 +157,9 @@ describe.skipIf(!CHROMIUM)("the page of an application's jobs", () => {
     ['a phone, in the dark', { colorScheme: 'dark', viewport: { width: 320, height: 640 } }],
   ])('passes the accessibility check, and fits, on %s', async (_, device) => {
     const { clock } = await customers(3);
-    const { page, texts } = await visit(clock.url, device);
-    await page.evaluate(AXE);
+    const { page, texts, expectAccessible } = await visit(clock.url, device);
     const check = async () => {
-      const { violations } = await page.evaluate('axe.run()');
-      expect(violations.map(({ id, nodes }) => [id, nodes.map(({ html }) => html)])).toEqual([]);
+      await expectAccessible();
       const wide = await page.evaluate(
         () =>
           [...document.querySelectorAll('html, .sheet')].filter((one) => one.scrollWidth > one.clientWidth)

@@ -113,7 +113,8 @@ test('keeps its own address out of its markup', async () => {
   const origin = await listen((request, response) =>
     page(Object.assign(request, { url: '/a/"><b>&' }), response),
   );
-  expect(await (await fetch(origin)).text()).toContain('src="./%22%3e%3cb%3e%26/internal/main.js"');
+  const plain = await page.fetch(new Request('http://app.test/'));
+  expect(await (await fetch(origin)).text()).toBe(await plain.text());
 });
 
 test('shows what the leader and a standby show, with the clock running or not', async () => {

@@ -67,7 +67,9 @@ describe.skipIf(!CHROMIUM)('the status page', () => {
     await page.keyboard.press('Escape');
     await texts('.detail').toEqual([]);
     await page.fill('#search', 'nothing');
-    await texts('.empty').toEqual(['No event matches “nothing”.']);
+    await texts('.empty').toEqual([
+      expect.stringMatching(/^Nothing matches “nothing”\. The search looks at/),
+    ]);
   });
 
   test('fits a phone, in the dark, behind a password', async () => {
@@ -148,7 +150,7 @@ describe.skipIf(!CHROMIUM)('the status page', () => {
       const { texts } = await visit(wrong.url);
       await texts('h1').toEqual(['1 run is waiting with no worker']);
       await texts('#health code').toEqual(['clockwork work --queue reports']);
-      await texts('.last').toEqual([expect.stringContaining('Waitingfor a worker')]);
+      await texts('.last').toEqual([expect.stringContaining('Waiting for a worker')]);
       expect(await clock.metrics()).toMatchObject({ waiting_for_worker: 1 });
 
       const worker = await served(dir, {

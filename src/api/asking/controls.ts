@@ -1,18 +1,19 @@
 import type { Declarations } from '../../define/declarations.js';
-import { movedTo } from '../../define/moved-schedule.js';
-import { recordOf, scheduleOf } from '../../define/stored-schedule.js';
 import { nameInStore } from '../../status/former-names.js';
 import { entryOf } from '../../status/status.js';
+import { EVERY_JOB, scheduleTarget } from '../../store/records.js';
 import { isOpen } from '../../store/runs/run.js';
 import type { Store } from '../../store/store.js';
-import { DAY, SECOND } from '../../time/units.js';
+import { SECOND } from '../../time/units.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import { systemTime, within } from '../../util/time-source.js';
 import type { Controls } from '../../web/control.js';
 import { askedAt, hasClock, runToRetry, watchAsked, watchRun } from './backfills.js';
 import { cancel } from './cancel.js';
-import { planRetries, retryMany, retryOne } from './retries.js';
+import { eraseSchedules } from './erase.js';
+import { move, noSchedule, planMove } from './moves.js';
+import { leftInWords, MOST_RETRIED, planRetries, refusalOf, retryMany, retryOne } from './retries.js';
 import { checkTarget, pauseTargetOf } from './targets.js';
 import { requestRun } from './triggers.js';
 
@@ -53,34 +54,28 @@ export function controlsOf({ store, declarations }: { store: Store; declarations
       });
       return target;
     },
+    async setPausedAlone(id, paused) {
+      if (paused && (await store.schedules.list({ id })).length === 0) throw noSchedule(id);
+      await store.pauses.put({ target: scheduleTarget(id), resumed: paused ? undefined : Date.now() });
+    },
+    resumeAll: () => store.pauses.put({ target: EVERY_JOB, resumed: Date.now() }),
+    refusalOf: (run) => refusalOf(store, run, 'this run', Date.now()),
+    async planRetries(filter, asked, rest) {
+      await store.pauses.refuseIfHeld();
+      const plan = await planRetries(store, filter, asked, rest);
+      return { count: plan.runs.length, hasMore: plan.runs.length === MOST_RETRIED, left: leftInWords(plan) };
+    },
     async retryFailures(filter, asked, onProgress) {
       if (!(await hasClock(store))) return undefined;
       const total = await retryMany(store, await planRetries(store, filter, asked), asked);
       return watchAsked(store, asked, total, { onProgress });
     },
-    async move(id, text) {
-      const [was] = await store.schedules.list({ id });
-      if (!was) throw noSchedule(id);
-      const changed = Date.now();
-      const moved = { ...recordOf(movedTo(scheduleOf(was), text), undefined, changed), changed };
-      // The clock file may give it another zone, which moves a time by less than this.
-      if (
-        moved.definition !== was.definition &&
-        (moved.guess ?? changed) > 0 &&
-        (moved.guess ?? changed) < changed - DAY
-      )
-        throw new UsageError(`${quote(text)} has passed, so it would run at once. For that, use "Run now".`);
-      if (moved.definition !== was.definition && !(await store.schedules.replace(was, moved)))
-        throw new UsageError(
-          `The schedule ${quote(id)} has just been changed, so it was not moved. Try again.`,
-        );
-    },
+    planMove: (id, text) => planMove(store, id, text, Date.now()),
+    move: (id, text) => move(store, id, text, Date.now()),
+    erase: ({ stored: id, prefix }) =>
+      eraseSchedules(store, id === undefined ? { prefix } : { id }, undefined),
     async remove(id) {
       if ((await store.schedules.remove({ id }, Date.now())) === 0) throw noSchedule(id);
     },
   };
-}
-
-function noSchedule(id: string): UsageError {
-  return new UsageError(`There is no schedule ${quote(id)}.`, { code: 'NOT_FOUND' });
 }

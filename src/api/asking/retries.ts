@@ -91,6 +91,19 @@ async function jobsGone(store: Store, jobs: Set<string>): Promise<Set<string>> {
   return gone;
 }
 
+/** Why a run that is asked for by its id cannot be made again, if it cannot. `name` is what to call it. */
+export async function refusalOf(store: Store, run: RunRecord, name: string, now: number) {
+  const [obstacle] = await obstaclesTo(store, [run], now, false);
+  const why = {
+    stretch: `${name} stands for several due times. Use backfill, from ${iso(run.due)} until ${iso(run.until ?? 0)}.`,
+    removed: `There is no schedule ${quote(run.stored)} any more, so ${name} cannot be run again.`,
+    'job gone': `The clock has no job ${quote(run.job)} any more, so ${name} cannot be run again.`,
+    moved: `The schedule ${quote(run.stored)} has been set to another time, so ${name} cannot be run again. To run the schedule now, trigger it.`,
+    paused: '',
+  };
+  return obstacle && why[obstacle];
+}
+
 /** Asks for one run again, unless it is open, or has succeeded and is not wanted `again`. Gives the run as it then stands. */
 export async function retryOne(
   store: Store,
@@ -100,15 +113,8 @@ export async function retryOne(
 ): Promise<{ run: RunRecord; isAsked: boolean }> {
   const id = quote(runId(run.event, run.due));
   await store.pauses.refuseIfHeld();
-  const [obstacle] = await obstaclesTo(store, [run], asked, false);
-  const why = {
-    stretch: `${id} stands for several due times. Use backfill, from ${iso(run.due)} until ${iso(run.until ?? 0)}.`,
-    removed: `There is no schedule ${quote(run.stored)} any more, so ${id} cannot be run again.`,
-    'job gone': `The clock has no job ${quote(run.job)} any more, so ${id} cannot be run again.`,
-    moved: `The schedule ${quote(run.stored)} has been set to another time, so ${id} cannot be run again. To run the schedule now, trigger it.`,
-    paused: '',
-  };
-  if (obstacle) throw new UsageError(why[obstacle]);
+  const refusal = await refusalOf(store, run, id, asked);
+  if (refusal) throw new UsageError(refusal);
   if (run.state === 'retried')
     throw new UsageError(
       `${id} is an earlier outcome of a run that has been retried. "clockwork history" shows the run's own id.`,
@@ -119,9 +125,15 @@ export async function retryOne(
 }
 
 /** The failures that match, and had failed by `time`, oldest first. It only reads. */
-export async function planRetries(store: Store, filter: FailureFilter, time: number): Promise<RetryPlan> {
+export async function planRetries(
+  store: Store,
+  filter: FailureFilter,
+  time: number,
+  rest?: () => Promise<void>,
+): Promise<RetryPlan> {
   const plan: RetryPlan = { runs: [], left: {} };
   for await (const { marks } of failures(store, filter)) {
+    await rest?.();
     const runs = await store.runs.find(marks.filter(({ ended }) => ended <= time));
     for (const [index, obstacle] of (await obstaclesTo(store, runs, time, true)).entries()) {
       const { event, due } = runs[index] as RunRecord;

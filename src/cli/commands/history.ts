@@ -3,10 +3,10 @@ import type { Client, HistoryFilter } from '../../api/client.js';
 import type { Flags } from '../../api/host/flags.js';
 import { numberOf } from '../../define/options.js';
 import { wholeNumber } from '../../define/readers.js';
+import { partsInWords } from '../../status/control-words.js';
 import { nameInStore } from '../../status/former-names.js';
 import { isAnyoneThere } from '../../status/processes.js';
 import type { HistoryEntry } from '../../status/status.js';
-import type { Parts } from '../../store/runs/run.js';
 import { FAILURES } from '../../store/runs/run.js';
 import { roughly } from '../../time/units.js';
 import { parseSince } from '../../time/when.js';
@@ -115,8 +115,4 @@ function linesOf({ stack = '', output = '' }: HistoryEntry, detail: Detail): str
 
 function tookOf({ started, finished }: HistoryEntry): string {
   return started && finished ? roughly(Date.parse(finished) - Date.parse(started)) : '';
-}
-
-function partsInWords({ total, succeeded, failed, pending }: Parts): string {
-  return `${succeeded} of ${total} parts succeeded${failed > 0 ? `, ${failed} failed` : ''}${pending > 0 ? `, ${pending} to go` : ''}`;
 }

@@ -6,22 +6,25 @@ import { EventRegistry } from '../../schedule/event-registry.js';
 import { forecast } from '../../schedule/forecast.js';
 import { storedEvents } from '../../schedule/next-due.js';
 import { whole } from '../../status/bounds.js';
-import { waitInWords } from '../../status/control-words.js';
+import { partsInWords, waitInWords } from '../../status/control-words.js';
 import { countFailures, countSchedules } from '../../status/counts.js';
 import { nameInStore } from '../../status/former-names.js';
-import { jobsOf, openRunsOf } from '../../status/jobs.js';
+import { type Job, jobsOf, openRunsOf } from '../../status/jobs.js';
 import { eventLots } from '../../status/listings.js';
 import { type Processes, processesOf } from '../../status/processes.js';
 import { clockStatus, type EventStatus, eventStatuses } from '../../status/status.js';
 import { StatusQuery } from '../../status/status-query.js';
+import { verdictOf } from '../../status/verdict.js';
 import { holdInWords } from '../../store/pauses.js';
 import type { EventRecord } from '../../store/records.js';
 import { EVERY_JOB, scheduleIn } from '../../store/records.js';
+import type { OpenCount } from '../../store/runs/runs.js';
 import { jobLabel, quote } from '../../util/text.js';
 import { systemTime } from '../../util/time-source.js';
 import { withStore } from '../clock-file.js';
 import {
   fromNow,
+  localTime,
   outcomeInWords,
   print,
   printCutOff,
@@ -38,7 +41,7 @@ export async function status(file: string | undefined, flags: Flags & { job?: st
   reserveStdout();
   const reached = await reachClockToRead(file, flags);
   const { declarations } = reached;
-  const { clock, events, groups, ends, processes, waiting, waits } = await withStore(
+  const { clock, headline, events, groups, ends, processes, waiting, waits } = await withStore(
     declarations,
     'reads',
     async (_, store) => {
@@ -53,6 +56,7 @@ export async function status(file: string | undefined, flags: Flags & { job?: st
         time: systemTime,
         throttle: new Throttle(systemTime),
         config: declarations.config,
+        isPatient: true,
       });
       const isGrouped = !flags.json && job === undefined;
       const events = await eventsOf(
@@ -61,13 +65,16 @@ export async function status(file: string | undefined, flags: Flags & { job?: st
         clock.running,
         isGrouped || job !== undefined ? { job } : undefined,
       );
+      const open = flags.json ? [] : await store.runs.openCounts();
+      const jobs = flags.json ? [] : await jobsOf(query, open);
       return {
         clock,
+        headline: clock.running && !flags.json && (await verdictOf(query, jobs, open)).headline,
         events: await eventStatuses(
           store,
           events.filter((event) => job === undefined || [job, flags.job].includes(event.job)),
         ),
-        groups: isGrouped ? await groupsOf(query) : [],
+        groups: isGrouped ? await groupsOf(query, jobs, open) : [],
         ends: await store.pauses.ending(MOST_PAUSE_ENDS, Date.now()),
         ...(await processesOf(store)),
       };
@@ -81,6 +88,7 @@ export async function status(file: string | undefined, flags: Flags & { job?: st
     `The clock ${quote(clock.name)} is ${clock.running ? `running, as pid ${clock.pid} on ${clock.host}` : 'not running'}.`,
   );
   if (clock.held) print('', holdInWords(clock.held));
+  else if (headline) print(`${headline}.`);
   printProcesses({ processes, waiting });
   if (waits) print('', ...waits.map((wait) => `${waitInWords(wait)}.`));
   if (ends.length > 0)
@@ -154,11 +162,9 @@ async function eventsOf(
 }
 
 /** A row for each job that has stored schedules. */
-async function groupsOf(query: StatusQuery): Promise<string[][]> {
-  const { store } = query;
-  const open = await store.runs.openCounts();
+async function groupsOf({ store }: StatusQuery, jobs: Job[], open: OpenCount[]): Promise<string[][]> {
   const rows: string[][] = [];
-  for (const job of (await jobsOf(query, open)).filter(({ hasSchedules }) => hasSchedules)) {
+  for (const job of jobs.filter(({ hasSchedules }) => hasSchedules)) {
     const { running, waiting } = openRunsOf(job, open);
     const isPaused = (await store.pauses.paused([EVERY_JOB, job.name])).length > 0;
     rows.push([
@@ -172,13 +178,17 @@ async function groupsOf(query: StatusQuery): Promise<string[][]> {
   return rows;
 }
 
-function cellsOf({ job, id, schedule, tz, paused, last, next, stuck }: EventStatus): string[] {
+function cellsOf(event: EventStatus): string[] {
+  const { job, id, schedule, tz, paused, last, next, stuck, waitsFor, runningSince } = event;
   const coming = next === null ? '-' : fromNow(Date.parse(next)).replace(/(.*) ago$/, 'overdue by $1');
+  const inZone = schedule.replace(/(?<=^once at )\S+Z/, (time) => localTime(Date.parse(time), tz));
+  const outcome = runningSince ? 'running' : outcomeInWords(last);
+  const parts = last?.parts && `, ${partsInWords(last.parts)}`;
   return [
     jobLabel(job, id),
-    tz === undefined ? schedule : `${schedule} (${tz})`,
-    last ? fromNow(Date.parse(last.started ?? last.due)) : 'never',
-    stuck ? 'stuck' : outcomeInWords(last),
-    paused ? 'paused' : coming,
+    tz === undefined ? schedule : `${inZone} (${tz})`,
+    last ? fromNow(Date.parse(runningSince ?? last.started ?? last.due)) : 'never',
+    stuck ? 'stuck' : outcome + (parts ?? ''),
+    paused ? 'paused' : waitsFor ? `waits for ${waitsFor}` : coming,
   ];
 }

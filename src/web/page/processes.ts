@@ -1,4 +1,5 @@
-import { h } from './dom.js';
+import type { Board, List } from './data.js';
+import { type Child, h } from './dom.js';
 import { counted } from './format.js';
 
 const ROLES = {
@@ -10,7 +11,7 @@ const ROLES = {
 };
 
 /** Each process that has a part in the clock. `clock` is the one that serves this page. */
-export function processList({ processes, others, waits }, clock) {
+export function processList({ processes, others, waits }: List['cluster'], clock: Board['clock']): Child {
   const items = processes.map(({ role, host, pid, running, queue }) =>
     h(
       'li',
@@ -33,6 +34,6 @@ export function processList({ processes, others, waits }, clock) {
   return [
     ...items,
     others > 0 && h('li', { class: 'faint' }, `and ${others.toLocaleString()} more`),
-    ...waits.map((text) => h('li', { class: 'faint' }, text)),
+    ...waits.map(({ words }) => h('li', { class: 'faint' }, words)),
   ];
 }

@@ -1,4 +1,6 @@
-const PARTS = {
+import type { EventRow } from './data.js';
+
+const PARTS: Intl.DateTimeFormatOptions = {
   month: 'short',
   day: 'numeric',
   hour: '2-digit',
@@ -8,6 +10,7 @@ const PARTS = {
 };
 const MOMENT = new Intl.DateTimeFormat(undefined, PARTS);
 const DISTANT_MOMENT = new Intl.DateTimeFormat(undefined, { ...PARTS, year: 'numeric' });
+const WALL = new Intl.DateTimeFormat(undefined, { ...PARTS, year: 'numeric', timeZone: 'UTC' });
 /** Further from now than this, a date needs its year. */
 const DISTANT = 180 * 86_400_000;
 
@@ -19,38 +22,45 @@ const TIME_OF_DAY = new Intl.DateTimeFormat(undefined, {
 
 export const ZONE = MOMENT.resolvedOptions().timeZone;
 
-export function moment(time) {
-  const date = new Date(time);
-  return (Math.abs(date - Date.now()) > DISTANT ? DISTANT_MOMENT : MOMENT).format(date);
+export function moment(time: number): string {
+  return (Math.abs(time - Date.now()) > DISTANT ? DISTANT_MOMENT : MOMENT).format(time);
 }
 
-export function timeOfDay(time) {
+/** A time in its own zone and, if that shows another, in the reader's. */
+export function inBothZones({ time, wall, zone = ZONE }: NonNullable<EventRow['once']>): string {
+  const isSame = zone === ZONE || WALL.format(wall) === DISTANT_MOMENT.format(time);
+  return isSame
+    ? `${moment(time)} in ${zone}`
+    : `${WALL.format(wall)} in ${zone} (${moment(time)} your time)`;
+}
+
+export function timeOfDay(time: number): string {
   return TIME_OF_DAY.format(time);
 }
 
 /** How long something took. */
-export function length(ms) {
+export function length(ms: number): string {
   if (ms < 1000) return `${Math.round(ms)} ms`;
   return ms < 10_000 ? `${Math.round(ms / 100) / 10} s` : span(ms);
 }
 
 /** A wait, no finer than a second. */
-export function span(ms) {
+export function span(ms: number): string {
   const seconds = Math.max(1, Math.round(ms / 1000));
   if (seconds < 90) return `${seconds} s`;
   if (seconds < 90 * 60) return `${Math.round(seconds / 60)} min`;
   return seconds < 36 * 3600 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86_400)} days`;
 }
 
-export function counted(count, noun) {
+export function counted(count: number, noun: string): string {
   return `${count.toLocaleString()} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-export function listed(jobs, others) {
-  return jobs.join(', ') + (others > 0 ? ` and ${counted(others, 'other job')}` : '');
+export function listed(names: string[], others: number, noun = 'other job'): string {
+  return names.join(', ') + (others > 0 ? ` and ${counted(others, noun)}` : '');
 }
 
 /** A count that may still be growing. */
-export function number({ value, isPartial }) {
+export function number({ value, isPartial }: { value: number; isPartial?: boolean }): string {
   return `${value.toLocaleString()}${isPartial ? '+' : ''}`;
 }

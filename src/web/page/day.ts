@@ -1,10 +1,14 @@
 // The next 24 hours of all jobs, on one axis.
-import { h } from './dom.js';
+import type { comingDay as dayOnServer } from '../../status/coming.js';
+import { type Child, h } from './dom.js';
 import { counted, listed, timeOfDay } from './format.js';
+
+export type Day = Awaited<ReturnType<typeof dayOnServer>> & { isPartial: boolean };
+type Hour = { time: number; x: string };
 
 const HOUR = 3_600_000;
 
-export function comingDay(day) {
+export function comingDay(day: Day): Child {
   const { lanes, starts, isCut, events, pileUps } = day;
   if (lanes.length === 0) return h('p', { class: 'faint' }, 'Nothing is due in the next 24 hours.');
   const hours = hoursOf(day);
@@ -28,11 +32,12 @@ export function comingDay(day) {
         { class: 'cut' },
         `Cut short: this shows only the ${counted(events, 'event')} that are due first.`,
       ),
-  ].filter(Boolean);
+  ];
 }
 
-function lane(day, hours, { job, otherJobs, events, starts }) {
-  const name = job ?? counted(otherJobs, 'other job');
+function lane(day: Day, hours: Hour[], given: Day['lanes'][number]): Child {
+  const { events, starts } = given;
+  const [job, name] = 'job' in given ? [given.job, given.job] : ['', counted(given.otherJobs, 'other job')];
   return h(
     'div',
     { class: 'lane' },
@@ -42,12 +47,12 @@ function lane(day, hours, { job, otherJobs, events, starts }) {
 }
 
 /** A bar for each stretch of slots that have the same count, as high as that is beside the strip's highest. */
-function strip({ from, slot }, hours, starts, name) {
+function strip({ from, slot }: Day, hours: Hour[], starts: number[], name: string): Child {
   const most = Math.max(...starts);
-  const percent = (slots) => `${(slots / starts.length) * 100}%`;
+  const percent = (slots: number) => `${(slots / starts.length) * 100}%`;
   const bars = [];
   for (let first = 0, end = 1; first < starts.length; first = end++) {
-    const count = starts[first];
+    const count = starts[first] as number;
     while (starts[end] === count) end++;
     if (count === 0) continue;
     const height = Math.max(12, (count / most) * 100);
@@ -66,7 +71,7 @@ function strip({ from, slot }, hours, starts, name) {
 }
 
 /** Every third hour of the reader's own day, which need not be a whole number of hours from UTC. */
-function hoursOf({ from, slot, starts }) {
+function hoursOf({ from, slot, starts }: Day): Hour[] {
   const span = slot * starts.length;
   const quarter = HOUR / 4;
   const hours = [];
@@ -78,7 +83,7 @@ function hoursOf({ from, slot, starts }) {
   return hours;
 }
 
-function pileUp({ time, count, alike, jobs, otherJobs }) {
+function pileUp({ time, count, alike, jobs, otherJobs }: Day['pileUps'][number]): Child {
   return h(
     'li',
     {},

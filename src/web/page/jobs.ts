@@ -1,28 +1,25 @@
 // A job with all its schedules taken together: its row in the list, and the head of its own view.
 import { actions } from './actions.js';
-import { h } from './dom.js';
+import type { JobRow, List } from './data.js';
+import { type Child, h, sheet } from './dom.js';
 import { counted, number, timeOfDay } from './format.js';
-import { icon } from './marks.js';
+import { icon, pauseTag } from './marks.js';
 import { forJob } from './proposals.js';
-import { linkTo, tabOf } from './view.js';
+import { linkTo, tabOf, type View } from './view.js';
 
 const HOUR = 3_600_000;
 
-export function jobSheet(jobs) {
+export function jobSheet(list: List): Child {
   const columns = ['Job', 'Running', 'Waiting', 'Failed', 'Last 24 hours'];
-  return h(
-    'div',
-    { class: 'sheet jobs', 'data-key': 'jobs' },
-    h(
-      'div',
-      { class: 'columns', 'aria-hidden': true },
-      columns.map((name) => h('span', {}, name)),
-    ),
-    h('ul', { 'aria-label': 'Jobs' }, jobs.map(jobRow)),
+  return sheet(
+    'jobs',
+    columns,
+    'Jobs',
+    list.jobs.map((job) => jobRow(job, list)),
   );
 }
 
-function jobRow(job) {
+function jobRow(job: JobRow, list: List): Child {
   const isFailing = job.failing > 0 || (job.failed.value > 0 && job.hasFailuresToSettle);
   const view = isFailing ? { job: job.job, show: 'runs', state: 'failed' } : { job: job.job };
   return h(
@@ -34,8 +31,9 @@ function jobRow(job) {
       h(
         'span',
         { class: 'name' },
-        h('strong', {}, job.job, job.paused && h('span', { class: 'tag' }, 'Paused')),
+        h('strong', {}, job.job, pauseTag(job.pause)),
         h('small', {}, sizeOf(job)),
+        waitsOf(job, list),
       ),
       Object.entries(runCounts(job)).map(([state, [count, word]]) =>
         h(
@@ -51,8 +49,8 @@ function jobRow(job) {
   );
 }
 
-export function jobHead(job, view, hasControl) {
-  const tab = (name, label) =>
+export function jobHead(job: JobRow, list: List, view: View, hasControl: boolean): Child {
+  const tab = (name: string, label: string) =>
     h(
       'a',
       {
@@ -76,8 +74,9 @@ export function jobHead(job, view, hasControl) {
       h(
         'div',
         {},
-        h('h2', { tabindex: -1 }, job.job, job.paused && h('span', { class: 'tag' }, 'Paused')),
+        h('h2', { tabindex: -1 }, job.job, pauseTag(job.pause)),
         h('p', {}, h('span', {}, sizeOf(job)), counts),
+        waitsOf(job, list),
       ),
       h('figure', {}, lastDay(job.day), h('figcaption', {}, 'Last 24 hours')),
     ),
@@ -85,19 +84,23 @@ export function jobHead(job, view, hasControl) {
       'div',
       { class: 'bar' },
       h('nav', { 'aria-label': 'Views of the job' }, tab('schedules', 'Schedules'), tab('runs', 'Runs')),
-      hasControl && actions('job', forJob(job)),
+      hasControl && actions('job', forJob(job, list)),
     ),
   ];
 }
 
-function sizeOf({ schedules: { value, isPartial }, events }) {
+function waitsOf({ job }: JobRow, { cluster }: List): Child {
+  return cluster.waits.map((wait) => wait.job === job && h('small', { class: 'waits' }, wait.words));
+}
+
+function sizeOf({ schedules: { value, isPartial }, events }: JobRow): string {
   const total = value + events;
   return total === 0
     ? 'No schedules'
     : `${number({ value: total, isPartial })} schedule${total === 1 ? '' : 's'}`;
 }
 
-function runCounts({ running, waiting, failed }) {
+function runCounts({ running, waiting, failed }: JobRow): Record<string, [{ value: number }, string]> {
   return {
     running: [{ value: running }, 'running'],
     waiting: [{ value: waiting }, 'waiting'],
@@ -106,10 +109,10 @@ function runCounts({ running, waiting, failed }) {
 }
 
 /** A bar for each hour, with its failures at the foot and its successes above them. */
-function lastDay({ from, hours, isPartial }) {
-  const most = Math.max(1, ...hours.map(([runs]) => runs));
-  const [all, bad] = [0, 1].map((part) => hours.reduce((sum, hour) => sum + hour[part], 0));
-  const bar = (hour, count, tone) => {
+function lastDay({ from, hours, isPartial }: JobRow['day']): Child {
+  const most = Math.max(1, ...hours.map(([runs = 0]) => runs));
+  const [all = 0, bad = 0] = [0, 1].map((part) => hours.reduce((sum, hour) => sum + (hour[part] ?? 0), 0));
+  const bar = (hour: number, count: number, tone: string) => {
     const height = Math.max(10, (count / most) * 100);
     return (
       count > 0 &&
@@ -123,7 +126,7 @@ function lastDay({ from, hours, isPartial }) {
       })
     );
   };
-  const bars = hours.map(([runs, failed, succeeded], hour) =>
+  const bars = hours.map(([runs = 0, failed = 0, succeeded = 0], hour) =>
     h(
       'g',
       {},

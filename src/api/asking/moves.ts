@@ -1,0 +1,39 @@
+// Gives a stored schedule other times. The page's question and the move itself come from the same plan.
+import { movedTo, timingField } from '../../define/moved-schedule.js';
+import { type GivenSchedule, recordOf, scheduleOf } from '../../define/stored-schedule.js';
+import { standingOf } from '../../schedule/next-due.js';
+import type { Store } from '../../store/store.js';
+import { NEVER } from '../../time/units.js';
+import { UsageError } from '../../util/errors.js';
+import { quote } from '../../util/text.js';
+
+/** `text` is for `movedTo`, or is "now" for a one-off that is still to come. Nothing, if it changes nothing. */
+export async function planMove(store: Store, id: string, text: string, now: number) {
+  const [was] = await store.schedules.list({ id });
+  if (!was) throw noSchedule(id);
+  const [[before] = []] = await standingOf([was], store, now);
+  const schedule = scheduleOf(was);
+  if (text === timingField(schedule, before?.tz).text) return undefined;
+  const hasBeenDue = before?.kind === 'once' && before.next === NEVER;
+  const isNow = before?.kind === 'once' && text === 'now';
+  if (isNow && hasBeenDue) throw new UsageError(`${quote(id)} has been due already, so it is not run again.`);
+  const given = isNow ? ({ ...schedule, at: new Date(now) } as GivenSchedule) : movedTo(schedule, text);
+  const moved = { ...recordOf(given, undefined, now), changed: now };
+  if (moved.definition === was.definition) return undefined;
+  const [events = []] = await standingOf([{ ...was, ...moved, version: -1 }], store, now, true);
+  const [event] = events.sort((a, b) => a.next - b.next);
+  if (event?.kind === 'once' && !isNow && (event.next <= now || event.next === NEVER))
+    throw new UsageError(`${quote(text)} has passed. Give a time to come, like "in 10 minutes".`);
+  return { was, moved, event, hasBeenDue };
+}
+
+export async function move(store: Store, id: string, text: string, now: number): Promise<boolean> {
+  const plan = await planMove(store, id, text, now);
+  if (plan && !(await store.schedules.replace(plan.was, plan.moved)))
+    throw new UsageError(`The schedule ${quote(id)} has just been changed, so it was not moved. Try again.`);
+  return plan !== undefined;
+}
+
+export function noSchedule(id: string): UsageError {
+  return new UsageError(`There is no schedule ${quote(id)}.`, { code: 'NOT_FOUND' });
+}

@@ -195,12 +195,12 @@ const OF_ASKING = [
     () => {
       // With no answer, each leader serves it again.
       patch(Requests, 'answer', async () => {});
-      patch(planning, 'withRecords', async (withRecords, _, ...given) =>
-        (await withRecords(...given)).map((run) => ({
-          ...run,
-          record: run.record && { ...run.record, asked: 0, outcome: 'failed' },
-        })),
-      );
+      patch(planning, 'withRecords', async (withRecords, _, ...given) => {
+        const planned = await withRecords(...given);
+        for (const { record } of planned)
+          if (record?.state === 'succeeded') Object.assign(record, { asked: 0, outcome: 'failed' });
+        return planned;
+      });
     },
   ),
   breakage(

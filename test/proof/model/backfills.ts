@@ -95,7 +95,7 @@ function auditMany(
     : findings;
 }
 
-const hasExpired = ({ subject, outcome }: Run) =>
+export const hasExpired = ({ subject, outcome }: Run) =>
   outcome === 'missed' && STEADY[subject]?.options.catchUpWithin;
 
 /** The run had succeeded, or the clock had it in hand. */

@@ -3,6 +3,7 @@ import { JOBS } from '../world/clock-file.js';
 import type { Run } from '../world/ledger.js';
 import type { Retry } from '../world/requests.js';
 import type { Start, World } from '../world/world.js';
+import { hasExpired } from './backfills.js';
 import { groupBy, time } from './notice.js';
 
 type Claim = Run['claims'][number];
@@ -88,7 +89,7 @@ function byHand(world: World, { failed, asked, sent, answered, answer, error, is
       run !== failed && run.subject === subject && run.due === due && !(run.closed?.order < sent.order),
   );
   if (kind === 'follower') world.saw('follower retried by its id');
-  const isMade = ({ claims, cancelled, isTakenBack }: Run) => claims.length > 0 || cancelled || isTakenBack;
+  const isMade = (run: Run) => run.claims.length > 0 || run.cancelled || run.isTakenBack || hasExpired(run);
   const isChanged = subject === 'edited' || versions.some(({ landed }) => landed.order > sent.order);
   return again.some(isMade) || isChanged ? [] : [`unfinished: ${name} ran nothing: ${again.at(-1)?.error}`];
 }

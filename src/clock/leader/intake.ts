@@ -95,7 +95,7 @@ export class Intake {
     const removed = new Set<string | undefined>(reads.flatMap(({ id, record }) => (record ? [] : id)));
     for (const run of runs) if (removed.has(run.origin)) run.stop();
     feeder.look(runs);
-    if (reads.length > 0) remote.withdraw(new Set(reads.map(({ id }) => id)));
+    if (reads.length > 0) remote.withdraw(new Set(reads.map(({ id }) => id)), removed);
     for (const run of isNewFile ? [...runner.attempts.keys(), ...remote.runs] : []) {
       if (run.stored !== undefined) continue;
       run.moveTo(registry.sourceOf(run));

@@ -56,8 +56,13 @@ export class RemoteRuns {
   }
 
   /** Takes back the offers of these stored schedules, which have changed. Those that still stand are then made afresh. */
-  withdraw(ids: Set<string | undefined>): void {
-    for (const run of this.runs) if (run.state === 'offered' && ids.has(run.stored)) this.#recall(run);
+  withdraw(ids: Set<string | undefined>, removed: Set<string | undefined>): void {
+    for (const run of this.runs) {
+      if (run.state !== 'offered') continue;
+      // The follower of one that has been removed gets no retry.
+      if (run.attempt > 0 && removed.has(run.origin)) run.stop();
+      if (run.isStopping || ids.has(run.stored)) this.#recall(run);
+    }
   }
 
   /** Reads how they stand. */

@@ -2,6 +2,7 @@
 // faults have struck. `--seed N --trace` replays one world, and prints all that happens in it.
 import { parseArgs } from 'node:util';
 import { simulate } from '../test/proof/simulate.ts';
+import { WITH_PARTS } from '../test/proof/world/world.ts';
 
 const { values: flags } = parseArgs({
   options: {
@@ -20,9 +21,22 @@ const number = (value) => Math.round(value).toLocaleString('en');
 const kinds = {};
 
 const total = { faults: 0, starts: 0, alerts: 0, lasted: 0, failed: 0 };
-let seed = Number(flags.seed);
-process.on('exit', (status) => status > 0 && total.failed === 0 && console.error(`That was seed ${seed}.`));
-do {
+const lived = [];
+
+/** Every third seed is followed by one with parts. */
+function* seedsFrom(first) {
+  for (let next = first; ; next++) {
+    yield next;
+    if (next % 3 === 0 && next < WITH_PARTS) yield next + WITH_PARTS;
+  }
+}
+
+process.on(
+  'exit',
+  (status) => status > 0 && total.failed === 0 && console.error(`That was seed ${lived.at(-1)}.`),
+);
+for (const seed of seedsFrom(Number(flags.seed))) {
+  lived.push(seed);
   const world = await simulate(seed, flags.trace ? console.log : undefined);
   for (const [kind, count] of Object.entries(world.faults)) {
     kinds[kind] = (kinds[kind] ?? 0) + count;
@@ -35,8 +49,8 @@ do {
     console.log(`Seed ${seed} has ${world.findings.length} findings:`);
     for (const finding of world.findings.slice(0, flags.trace ? undefined : 3)) console.log(`  ${finding}`);
   }
-  seed++;
-} while (total.faults < Number(flags.faults) && !flags.trace);
+  if (total.faults >= Number(flags.faults) || flags.trace) break;
+}
 
 const { user, system } = process.cpuUsage();
 const tally = Object.entries(kinds).sort(([, a], [, b]) => b - a);
@@ -44,7 +58,7 @@ console.log(
   `${number(total.faults)} faults: ${tally.map(([kind, count]) => `${number(count)} ${kind}`).join(', ')}`,
 );
 console.log(
-  `Seeds ${flags.seed} to ${seed - 1}: ${number(total.lasted / 60_000)} simulated minutes, ${number(total.starts)} starts ` +
+  `${lived.length} worlds from seed ${flags.seed}, ${lived.filter((seed) => seed > WITH_PARTS).length} with parts: ${number(total.lasted / 60_000)} simulated minutes, ${number(total.starts)} starts ` +
     `and ${number(total.alerts)} alerts, in ${number((user + system) / 1e6)} s of CPU.`,
 );
 

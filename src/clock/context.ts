@@ -80,7 +80,8 @@ export function contextOf(options: ContextOptions): Context {
     record: { role, ...work },
     abilities,
   });
-  const recorder = new Recorder(heartbeat, time, log, store);
+  const { page = PAGE } = options;
+  const recorder = new Recorder(heartbeat, time, log, store, Math.ceil(page / 10));
   const runner = new Runner({
     time,
     log,
@@ -100,8 +101,8 @@ export function contextOf(options: ContextOptions): Context {
   return {
     ...options,
     role,
-    page: options.page ?? PAGE,
-    depth: Math.min(DEPTH, options.page ?? PAGE),
+    page,
+    depth: Math.min(DEPTH, page),
     retryAt: options.retryAt ?? retryAt,
     config,
     registry,

@@ -13,8 +13,6 @@ import * as say from './wording.js';
 
 /** How long outcomes wait, in ms, for the leader's write that they make way for. */
 const FOR_THE_LEADER = 50;
-/** An outcome with more parts than this is written by itself, so that no other waits for it. */
-const MANY_PARTS = 1000;
 
 /** Writes how this process's attempts have gone. It needs its place in the register for that, and not the lease. */
 export class Recorder implements AttemptRecorder, Service {
@@ -34,6 +32,8 @@ export class Recorder implements AttemptRecorder, Service {
     readonly time: TimeSource,
     readonly log: Log,
     readonly store: Store,
+    /** An outcome with more parts than this is written by itself, so that no other waits for it. */
+    readonly manyParts: number,
   ) {
     this.#isIndexedLate = lateIndexing(store.db);
   }
@@ -55,7 +55,7 @@ export class Recorder implements AttemptRecorder, Service {
   }
 
   record(run: LiveRun): void {
-    if ((run.parts ?? 0) > MANY_PARTS && processOf(run) === this.heartbeat.place?.id)
+    if ((run.parts ?? 0) > this.manyParts && processOf(run) === this.heartbeat.place?.id)
       return void this.#writeApart(run);
     // One that is open may have moved on to its next attempt before this is written.
     if (this.#isIndexedLate(run)) run.leaveUnfiled();

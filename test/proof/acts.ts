@@ -17,7 +17,7 @@ const latest = ({ application }: World, id: string) => application.oneOffs.get(i
 /** All but those that an act of their own has set. */
 const oneOffs = (world: World) =>
   [...world.application.oneOffs.keys()].filter(
-    (id) => !/^(bulk|now|customer|poison|novel)/.test(id) && latest(world, id).when,
+    (id) => !/^(bulk|fan|now|customer|poison|novel)/.test(id) && latest(world, id).when,
   );
 
 function stateOf(world: World, id: string): string | undefined {

@@ -6,6 +6,7 @@ import { auditFollowers } from './model/followers.js';
 import { auditLimits } from './model/limits.js';
 import { noticeOf, time } from './model/notice.js';
 import { auditOneOffs, termOf } from './model/one-offs.js';
+import { auditParts } from './model/parts.js';
 import { auditPauses } from './model/pauses.js';
 import { auditRetries } from './model/retries.js';
 import { auditTriggers } from './model/triggers.js';
@@ -31,12 +32,13 @@ export function audit(world: World, from: number, until: number): string[] {
     ...starts.flatMap((start) => (start.claim ? [] : `unrecorded: ${nameOf(start)}`)),
     ...auditLimits(world, notice),
     ...auditFollowers(world, notice, until),
+    ...auditParts(world, until),
     ...auditCancels(world),
     ...auditRetries(world),
     ...overlaps(starts),
-    ...records.flatMap(({ subject, due, open, outcome, opened }) =>
+    ...records.flatMap(({ subject, kind, due, open, outcome, opened }) =>
       due <= until &&
-      (subject !== 'follows' || opened.at <= until) &&
+      (!(kind === 'follower' || kind === 'part') || opened.at <= until) &&
       (open || outcome === 'running' || outcome === 'pending')
         ? `no outcome: ${subject} due ${time(due)} is ${outcome}`
         : [],
@@ -124,6 +126,8 @@ function untrue(starts: Start[], records: Run[]): string[] {
       .map(({ subject, due }) => `untrue: ${subject} due ${time(due)} is on record as a success`),
     ...starts
       .filter((start) => start.succeeded && start.toldAt === undefined && isVouchedFor(start))
+      // A cancel that lands before the success does keeps the parts from being made.
+      .filter(({ fanned, run }) => !(fanned?.length > 0 && run?.cancelled))
       .flatMap((start) => (isOnRecord(start) ? [] : `untrue: ${nameOf(start)} succeeded, off the record`)),
   ];
 }

@@ -418,6 +418,51 @@ const OF_DEFAULTS = [
   ),
 ];
 
+const withParts = (only: string, plan?: Partial<Plan>) =>
+  having(`one-off with parts, ${only}`, { hasParts: true, ...plan });
+
+const OF_PARTS = [
+  breakage('a success is recorded without its last part', withParts('crash'), /^part lost/, () =>
+    patch(steps, 'report', (report, _, db, runs) =>
+      report(
+        db,
+        runs.map((run) => {
+          const fanned = run.fanned?.map(([job, list]) => [job, list.slice(0, -1)]);
+          return fanned
+            ? new Proxy(run, { get: (_run, key) => (key === 'fanned' ? fanned : run[key]) })
+            : run;
+        }),
+      ),
+    ),
+  ),
+  breakage('a follower does not wait for the parts', withParts('crash'), /^follower early/, () =>
+    patch(Runs, 'hasOpenParts', async () => false),
+  ),
+  breakage(
+    'a part that was retried still counts as failed',
+    withParts('retry of parts'),
+    /^follower lost/,
+    () =>
+      patch(Session, 'read', (read, _, statements) =>
+        read(
+          statements.map(([sql, ...values]) => [
+            sql.replace(
+              /^SELECT state(?=, count.*runs_by_parent)/,
+              "SELECT replace(state, 'retried', 'failed')",
+            ),
+            ...values,
+          ]),
+        ),
+      ),
+  ),
+  breakage('a cancel leaves out the parts', withParts('cancel of parts'), /^not cancelled/, () =>
+    patchSql('cancel', "<> 'cancelled'", "<> 'cancelled' AND parent IS NULL"),
+  ),
+  breakage('an attempt that is over can still save', withParts('late request'), /^stale save/, () =>
+    patchSql('save', /state \|\| '' IN \(.*?\) AND owner = new_owner/, 'true'),
+  ),
+];
+
 export const BREAKAGES = [
   ...OF_LEADING,
   ...OF_ONE_OFFS,
@@ -425,4 +470,5 @@ export const BREAKAGES = [
   ...OF_WAITING,
   ...OF_FOLLOWERS,
   ...OF_DEFAULTS,
+  ...OF_PARTS,
 ];

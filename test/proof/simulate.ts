@@ -5,6 +5,7 @@ import { ACTS, flood, watchOneOffs } from './acts.js';
 import { audit } from './audit.js';
 import { BROKER_FAULTS, deploy, FAULTS, SHORT_STEP } from './faults.js';
 import { watchWaiting } from './model/waiting.js';
+import { PART_ACTS } from './part-acts.js';
 import { lendTime } from './world/application.js';
 import { type Plan, World } from './world/world.js';
 
@@ -74,10 +75,12 @@ async function live(world: World, focus?: Focus) {
 /** Each world has only some kinds of fault, since one kind can hide what another would show. */
 async function storm(world: World, only?: string[]): Promise<Record<string, number>> {
   const { chance, timeline, plan } = world;
-  const all = Object.entries({ ...FAULTS, ...ACTS, ...(plan.workers > 0 && BROKER_FAULTS) });
+  const acts = { ...ACTS, ...(plan.hasParts && PART_ACTS) };
+  const all = Object.entries({ ...FAULTS, ...acts, ...(plan.workers > 0 && BROKER_FAULTS) });
   const kinds = all.filter(
     ([kind]) =>
-      only?.includes(kind) ?? (kind === 'one-off' || chance.odds(kind.includes('step') ? 0.3 : 0.6)),
+      only?.includes(kind) ??
+      (kind === 'one-off' || kind in PART_ACTS || chance.odds(kind.includes('step') ? 0.3 : 0.6)),
   );
   const total = kinds.reduce((sum, [, [weight]]) => sum + weight, 0);
   const [count, longestPause] =
@@ -97,9 +100,9 @@ async function storm(world: World, only?: string[]): Promise<Record<string, numb
     const victim = (chance.odds(0.5) && world.leader) || chance.pick(world.living);
     const struck = (whom = victim) => {
       tally[kind] = (tally[kind] ?? 0) + 1;
-      world.trace(kind in ACTS ? `ACT ${kind}` : `FAULT ${kind} (${whom?.name})`);
+      world.trace(kind in acts ? `ACT ${kind}` : `FAULT ${kind} (${whom?.name})`);
     };
-    if (kind in ACTS) {
+    if (kind in acts) {
       struck();
       fault(world);
     } else if (victim) fault(world, victim, struck);
@@ -139,7 +142,8 @@ async function calm(world: World, patience: number): Promise<number> {
   const owed = `SELECT 1 FROM events WHERE removed = 0 AND next <= ?
     UNION ALL SELECT 1 FROM runs WHERE state IN ('pending', 'offered', 'running', 'stopping') AND due <= ?`;
   // The followers of what has ended are made a little later.
-  const isOwed = () => isTrue(owed, until, until) || isTrue("SELECT 1 FROM notices WHERE job = 'remind'");
+  const isOwed = () =>
+    isTrue(owed, until, until) || isTrue("SELECT 1 FROM notices WHERE job IN ('remind', 'split', 'piece')");
   await waitFor(() => pulses().length > 2 && !isOwed());
   await waitFor(() => !isTrue("SELECT 1 FROM alerts WHERE id LIKE 'letter %'"));
 

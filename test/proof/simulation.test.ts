@@ -1,10 +1,12 @@
 import { describe, expect, test } from 'vitest';
 import { ACTS, CHANGES, STATES } from './acts.js';
 import { BREAKAGES, mend } from './breakages.js';
+import { PART_ACTS } from './part-acts.js';
 import { type Focus, simulate } from './simulate.js';
+import { WITH_PARTS } from './world/world.js';
 
 const seeds = (first, length) => Array.from({ length }, (_, index) => first + index);
-const SEEDS = seeds(1, 24);
+const SEEDS = [...seeds(1, 24), ...seeds(WITH_PARTS + 1, 4)];
 
 const LIMITS = [
   'the clock',
@@ -48,7 +50,14 @@ describe('every promise holds', { timeout: 600_000 }, () => {
       for (const what of Object.keys({ ...faults, ...seen })) happened.add(what);
     }
     const wanted = [
-      ...Object.keys(ACTS),
+      ...Object.keys({ ...ACTS, ...PART_ACTS }),
+      'more parts than a page',
+      'parts of a later attempt',
+      'parts cancelled with their run',
+      'follower due after its last part was retried',
+      'follower due in spite of a failure',
+      'attempt that began with what another had saved',
+      'save refused',
       ...CHANGES.flatMap((change) => STATES.map((state) => `one-off ${change} when ${state}`)),
       'next run set by its own job',
       'more due together than a page',

@@ -155,31 +155,42 @@ export class Runs {
 
   /** Closes each of these runs that is waiting, and asks whoever has one that is going to end it. Gives their number. */
   async cancel(target: Target): Promise<number> {
-    const { db } = this;
     const partsOf = `${WHERE.byParent} AND ${IS_OPEN}`;
-    // The waiting ones go first, or each that is stopped would make way for another.
-    const kinds: Statement[] =
+    const parts: Statement =
       'event' in target
-        ? [
-            ['runs_by_parent', `parent = ? AND due = ? AND ${partsOf}`, target.event, target.due],
-            ['', 'due = ? AND event = ?', target.due, target.event],
-          ]
+        ? ['runs_by_parent', `parent = ? AND due = ? AND ${partsOf}`, target.event, target.due]
+        : 'job' in target
+          ? [
+              'runs_by_parent',
+              `parent > ? AND parent < ? AND ${partsOf}`,
+              `${target.job}~`,
+              `${target.job}~g`,
+            ]
+          : ['runs_by_origin', `origin = ? AND kind = 'part' AND ${IS_OPEN}`, target.stored];
+    // The waiting ones go first, or each that is stopped would make way for another.
+    const runs = await this.#open(
+      'event' in target
+        ? [parts, ['', 'due = ? AND event = ?', target.due, target.event]]
         : 'job' in target
           ? [
               ['runs_by_state', `${WHERE.byState} AND state = 'pending' AND job = ?`, target.job],
-              [
-                'runs_by_parent',
-                `parent > ? AND parent < ? AND ${partsOf}`,
-                `${target.job}~`,
-                `${target.job}~g`,
-              ],
+              parts,
               ['runs_by_state', `${IS_GOING} AND job || '' = ?`, target.job],
             ]
           : [
               ['runs_by_schedule', `stored = ? AND ${WHERE.bySchedule} AND ${IS_OPEN}`, target.stored],
               ['runs_by_origin', `origin = ? AND ${IS_OPEN}`, target.stored],
               ['runs_by_state', `${IS_GOING} AND stored || '' = ?`, target.stored],
-            ];
+            ],
+    );
+    const count = await this.#inLots(runs, step.cancel);
+    // One that has succeeded since it was read may have made parts.
+    return count < runs.length ? count + (await this.#inLots(await this.#open([parts]), step.cancel)) : count;
+  }
+
+  /** The open runs that meet any of these conditions, each of which comes after the name of its index. */
+  async #open(kinds: Statement[]): Promise<RunRecord[]> {
+    const { db } = this;
     const found = await db.read(
       kinds.map(([index, condition, ...values]) => [
         `SELECT due, event, job, state FROM ${index ? db.by('runs', index) : 'runs'} WHERE clock = ? AND ${condition}`,
@@ -187,10 +198,7 @@ export class Runs {
       ]),
     );
     const runs = found.flat().map(([due, event, job, state]) => ({ due, event, job, state }) as RunRecord);
-    return this.#inLots(
-      [...new Map(runs.filter(isOpen).map((run) => [keyOf(run), run])).values()],
-      step.cancel,
-    );
+    return [...new Map(runs.filter(isOpen).map((run) => [keyOf(run), run])).values()];
   }
 
   /** Dismisses those of these runs that have failed, and had by `time`. Gives their number. */

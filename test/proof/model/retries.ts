@@ -18,6 +18,7 @@ export function auditRetries(world: World): string[] {
   ];
 }
 
+const isEdited = (subject: string) => subject === 'edited' || subject === 'split';
 const isCrash = (claim?: Claim) => claim?.end?.error?.startsWith('the clock died');
 
 function attemptsOf(world: World, run: Run, startsOf: (claim: Claim) => Start[]): string[] {
@@ -49,7 +50,7 @@ function attemptsOf(world: World, run: Run, startsOf: (claim: Claim) => Start[])
   const mayBeWithdrawn =
     cancelled ||
     overlap === 'replace' ||
-    subject === 'edited' ||
+    isEdited(subject) ||
     versions.some(({ when, landed }) => (run.origin ? !when : landed.order > claims[0]?.order));
   const isRobbed =
     !open &&
@@ -80,7 +81,7 @@ function byHand(world: World, { failed, asked, sent, answered, answer, error, is
     const isChanged = versions.some(
       ({ landed }) => landed.order > failed.opened.order && landed.order <= answered.order,
     );
-    return isChanged || subject === 'edited' ? [] : [`unfinished: ${name} was refused: ${error}`];
+    return isChanged || isEdited(subject) ? [] : [`unfinished: ${name} was refused: ${error}`];
   }
   if (!answer) return [`unfinished: ${name} never ended`];
   if (answer.event !== event || answer.due !== due) return [`wrong run: ${name} gave ${answer.event}`];
@@ -90,6 +91,6 @@ function byHand(world: World, { failed, asked, sent, answered, answer, error, is
   );
   if (kind === 'follower') world.saw('follower retried by its id');
   const isMade = (run: Run) => run.claims.length > 0 || run.cancelled || run.isTakenBack || hasExpired(run);
-  const isChanged = subject === 'edited' || versions.some(({ landed }) => landed.order > sent.order);
+  const isChanged = isEdited(subject) || versions.some(({ landed }) => landed.order > sent.order);
   return again.some(isMade) || isChanged ? [] : [`unfinished: ${name} ran nothing: ${again.at(-1)?.error}`];
 }

@@ -41,6 +41,7 @@ export interface Pause {
 export interface Cancel {
   /** A job, a stored schedule, or the id of a run. */
   target: string;
+  given: string | Run;
   /** The runs that were open when it was sent, and were meant. */
   meant: Run[];
   sent: Moment;
@@ -187,7 +188,8 @@ export class Application {
       const [sent, meant] = [server.moment, [...server.ledger.open].filter(isMeant)];
       const count = await this.#client.cancel(target).catch(unlessUnknown);
       this.world.trace(`APPLICATION has cancelled ${count} of ${target}`);
-      if (count !== undefined) this.cancels.push({ target, meant, sent, answered: server.moment, count });
+      if (count !== undefined)
+        this.cancels.push({ target, given, meant, sent, answered: server.moment, count });
     });
   }
 

@@ -2,6 +2,7 @@
 import type { Chance } from './chance.js';
 import { CLOCK } from './database.js';
 import type { Member } from './member.js';
+import type { Start } from './world.js';
 
 /** Jobs that no edit touches. Each is due every `beats`, takes up to `takes` ms, and fails with the odds `fails`. */
 export const STEADY = {
@@ -35,6 +36,11 @@ const OTHERS = {
   quick: { takes: 20, options: { overlap: 'allow' } },
   follows: { takes: 300, fails: 0.2, options: {} },
   receipt: { takes: 300, fails: 0.5, options: { retries: 1, backoff: '5s' } },
+  /** In a world with parts, it fans out to `piece`. `gather` follows its success, and `tidy` always follows. */
+  split: { takes: 1500, fails: 0.25, options: { retries: 1 } },
+  piece: { takes: 1500, fails: 0.3, isDeaf: true, options: { retries: 1, timeout: '1200ms' } },
+  gather: { takes: 300, fails: 0.1, options: {} },
+  tidy: { takes: 300, options: {} },
 };
 
 /** Each follower, with the job that it follows. */
@@ -93,6 +99,30 @@ export function clockFile(member: Member, file): void {
     file.job(job, optionsOf(job), action(member, job));
   for (const [job, first] of Object.entries(FOLLOWED))
     if ([...jobs, ...named].includes(first)) file.after(first, job, optionsOf(job), action(member, job));
+  if (!world.plan.hasParts) return;
+  file.job('split', optionsOf('split'), action(member, 'split'));
+  file.cron(cronOf(version.cron * 6, beat), 'split', { tz: version.tz });
+  file.job('piece', optionsOf('piece'), action(member, 'piece'));
+  file.after('split', 'gather', action(member, 'gather'));
+  file.after('split', 'tidy', { always: true }, action(member, 'tidy'));
+}
+
+/** An attempt saves its own number among all starts, at a moment that may be after its end. Its parts have that number too. */
+function fanOutAndSave({ world, thread }: Member, start: Start, run): void {
+  const { chance } = world;
+  const number = world.starts.length - 1;
+  Object.assign(start, { parts: run.parts, saved: run.saved });
+  if (start.job !== 'split' && start.job !== 'piece') return;
+  thread.after(chance.span(1, 3000), () =>
+    run.save(number).then(
+      () => Object.assign(start, { hasSaved: true }),
+      () => world.saw('save refused'),
+    ),
+  );
+  if (start.job !== 'split') return;
+  const length = world.isCalm ? 1 : chance.pick([0, 1, 2, 2, 3, 4, 12]);
+  start.fanned = Array.from({ length }, (_, index) => `${index} of start ${number}`);
+  run.fanOut('piece', start.fanned);
 }
 
 function action(member: Member, job: string) {
@@ -101,6 +131,7 @@ function action(member: Member, job: string) {
   const { takes, fails = 0, isDeaf } = JOBS[job];
   return (_job, run) => {
     const start = world.started(member, job, run);
+    if (world.plan.hasParts) fanOutAndSave(member, start, run);
     if (job === 'chain' && run.args?.left > 0 && !world.isCalm) {
       world.saw('next run set by its own job');
       world.chain(start.subject, run.args.left - 1);
@@ -126,9 +157,9 @@ function action(member: Member, job: string) {
         else resolve();
       };
       // In the calm it is quick, so that a clock with few places can catch up.
-      const cancel = thread.after(world.isCalm ? takes / 20 : chance.span(takes / 20, takes), () =>
-        end(chance.odds(fails) ? PLANNED : undefined),
-      );
+      const ms = world.isCalm ? takes / 20 : chance.span(takes / 20, takes);
+      if (start.fanned?.length > 0) world.onFanOut?.(start, ms);
+      const cancel = thread.after(ms, () => end(chance.odds(fails) ? PLANNED : undefined));
       run.signal.addEventListener('abort', () => {
         start.toldAt = thread.elapsed();
         if (isDeaf) return;

@@ -18,6 +18,12 @@ export interface Run {
   /** Of a follower: the stored schedule of the run that it follows. */
   origin?: string;
   kind?: string;
+  /** Of a part: its args, which no other part has, and the run that it is a part of. */
+  part?: string;
+  parent?: Run;
+  saved?: string;
+  /** Each change of `saved`, with the attempt that was on record as going then. */
+  saves: { saved: string; claim?: Run['claims'][number] }[];
   state: string;
   lane?: string;
   ready?: number;
@@ -49,6 +55,7 @@ export interface Run {
     attempt: number;
     wasOffered: boolean;
     started: number;
+    saved?: string;
     going: Partial<Run>[];
     /** How the attempt is on record as having ended, and when that was written. */
     end?: Moment & { outcome: string; error: string };
@@ -57,7 +64,7 @@ export interface Run {
 
 /** What `Ledger.commit` takes of each changed row, after the event that it had before. */
 export const COLUMNS =
-  'event, due, job, stored, origin, kind, until, state, outcome, lane, ready, attempt, crashes, error, args, asked, width, started, cause, finished';
+  'event, due, job, stored, origin, kind, until, state, outcome, lane, ready, attempt, crashes, error, args, asked, width, started, cause, finished, parent, saved';
 const FIELDS = ['was', ...COLUMNS.split(', ')];
 
 export const ACCOUNTS = 3;
@@ -72,13 +79,18 @@ function runOf({ event, due, job, stored, origin, kind, args, asked, width }, op
   // A schedule's args are not in its runs' rows, so its id tells the customer too.
   const number = trigger ?? stored?.match(/^bulk(\d+)/)?.[1];
   const account = number === undefined ? stored?.match(/^(customer\d+)/)?.[1] : String(number % ACCOUNTS);
-  const subject = stored ?? (origin ? `${job} of ${origin}` : job === 'renamed' ? 'edited' : job);
+  const part = kind === 'part' ? JSON.parse(args) : undefined;
+  const subject = part
+    ? `part ${part}`
+    : (stored ?? (origin ? `${job} of ${origin}` : job === 'renamed' ? 'edited' : job));
   return {
     event,
     due,
     stored,
     origin,
     kind,
+    part,
+    saves: [],
     subject,
     trigger,
     account,
@@ -131,6 +143,8 @@ export class Ledger {
         started,
         cause,
         finished,
+        parent,
+        saved,
       } = row;
       let run = this.find(was, due);
       this.#inStore.delete(`${due} ${was}`);
@@ -142,14 +156,17 @@ export class Ledger {
       }
       if (!run) {
         run = runOf(row, { ...moment, job, leaderSince });
+        Object.assign(run, { parent: this.find(parent, due), saved });
         this.runs.push(run);
       }
+      if (saved !== run.saved) run.saves.push({ saved, claim: isGoing(run) ? run.claims.at(-1) : undefined });
+      run.saved = saved;
       if (
         outcome === 'running' &&
         state === 'running' &&
         (run.outcome !== 'running' || run.attempt !== attempt)
       ) {
-        claims.push({ ...moment, job, attempt, wasOffered: run.isOffered, started });
+        claims.push({ ...moment, job, attempt, wasOffered: run.isOffered, started, saved });
         run.claims.push(claims.at(-1));
       }
       // A claim that its own transaction undoes was never made.

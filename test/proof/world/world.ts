@@ -28,6 +28,12 @@ export interface Start {
   /** When its signal was aborted. */
   toldAt?: number;
   succeeded?: boolean;
+  /** The args of the parts that it asked for. */
+  fanned?: string[];
+  /** Its `run.parts` and `run.saved` as it began, and whether a `run.save` of its own has resolved. */
+  parts?: { total: number; succeeded: number; failed: number };
+  saved?: number;
+  hasSaved?: boolean;
   /** Its run and its claim, if the store had them as it began. */
   run?: Run;
   claim?: Run['claims'][number];
@@ -35,7 +41,10 @@ export interface Start {
   latestReading: number;
 }
 
-function planOf(chance: Chance) {
+/** The worlds of the seeds above this have jobs that fan out and save. */
+export const WITH_PARTS = 1_000_000;
+
+function planOf(chance: Chance, seed: number) {
   // A slow world has few due times and lasts long, so that schedules are set far ahead of them.
   const isSlow = chance.odds(0.04);
   const plan = {
@@ -50,6 +59,7 @@ function planOf(chance: Chance) {
     lot: chance.pick([1, 2, 3, undefined]),
     hasLimits: chance.odds(0.5),
     hasFlood: chance.odds(0.04),
+    hasParts: seed > WITH_PARTS,
     keep: chance.pick([2, 1000]),
     jobs: Object.keys(STEADY).filter((job) => job === 'pulse' || chance.odds(0.5)),
   };
@@ -78,6 +88,8 @@ export class World {
   readonly blocks: { ms: number; struck: (whom: Member) => void }[] = [];
   /** The next one-off to reach each of these states is changed in it. */
   readonly ambushes: string[] = [];
+  /** Told of an attempt that has asked for parts, and of how long it will take. */
+  onFanOut: ((start: Start, ms: number) => void) | undefined;
   /** The faults are over. */
   isCalm = false;
 
@@ -102,7 +114,7 @@ export class World {
   ) {
     const chance = new Chance(seed);
     this.chance = chance;
-    this.plan = { ...planOf(chance), ...plan };
+    this.plan = { ...planOf(chance, seed), ...plan };
     this.timeline = new Timeline(START + chance.between(0, 60_000));
     this.trace(`seed ${seed}: ${JSON.stringify(this.plan)}`);
     this.server = new Server(this.timeline, chance.pick([1, 3, 20]), chance.odds(0.3), this.plan.lot);

@@ -51,6 +51,7 @@ function attemptsOf(world: World, run: Run, startsOf: (claim: Claim) => Start[])
     cancelled ||
     overlap === 'replace' ||
     isEdited(subject) ||
+    world.application.schedules.get(run.stored ?? run.origin)?.some(({ when }) => !when) ||
     versions.some(({ when, landed }) => (run.origin ? !when : landed.order > claims[0]?.order));
   const isRobbed =
     !open &&

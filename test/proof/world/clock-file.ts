@@ -153,6 +153,7 @@ function action(member: Member, job: string) {
     return new Promise<void>((resolve, reject) => {
       const end = (error?: Error) => {
         Object.assign(start, { until: thread.elapsed(), succeeded: !error });
+        if (!error && start.fanned?.length > 1 && start.claim) start.claim.hasFannedOut = true;
         if (error) reject(error);
         else resolve();
       };

@@ -56,6 +56,8 @@ export interface Run {
     wasOffered: boolean;
     started: number;
     saved?: string;
+    /** Its action has returned with parts. Other claims do not wait for the write of those, so it has left its place. */
+    hasFannedOut?: boolean;
     going: Partial<Run>[];
     /** How the attempt is on record as having ended, and when that was written. */
     end?: Moment & { outcome: string; error: string };
@@ -192,8 +194,9 @@ export class Ledger {
       if (run.open && run.attempt === 0 && run.width !== undefined)
         Object.assign(run, { isTakenBack: true, open: false, outcome: 'skipped', closed: moment });
     }
+    const hasPlace = (run: Run) => !run.claims.at(-1)?.hasFannedOut;
     for (const claim of claims)
-      claim.going = Array.from(this.#running, ({ job, account, width, crashes }) => ({
+      claim.going = [...this.#running].filter(hasPlace).map(({ job, account, width, crashes }) => ({
         job,
         account,
         width,

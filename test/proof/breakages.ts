@@ -14,6 +14,7 @@ import { Agenda } from '../../src/schedule/agenda.js';
 import * as edits from '../../src/schedule/edits/edits.js';
 import { OneOff } from '../../src/schedule/one-offs.js';
 import { Pauses } from '../../src/schedule/pauses.js';
+import * as erasure from '../../src/store/erasure.js';
 import { Lease } from '../../src/store/lease.js';
 import { Notices } from '../../src/store/notices.js';
 import { Membership } from '../../src/store/register.js';
@@ -422,6 +423,12 @@ const withParts = (only: string, plan?: Partial<Plan>) =>
   having(`one-off with parts, ${only}`, { hasParts: true, ...plan });
 
 const OF_PARTS = [
+  breakage(
+    'what a leader wrote during an erasure stays',
+    having('erasure, late request, late reply', { hasParts: true }),
+    /^not erased/,
+    () => patch(erasure, 'deletingTraces', () => []),
+  ),
   breakage('a success is recorded without its last part', withParts('crash'), /^part lost/, () =>
     patch(steps, 'report', (report, _, db, runs) =>
       report(

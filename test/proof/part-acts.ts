@@ -56,3 +56,15 @@ export const PART_ACTS: Record<string, [weight: number, act: (world: World) => v
   'cancel of parts': [3, cancel],
   'retry of parts': [5, retry],
 };
+
+/** A customer comes, and is erased at any stage of a run, its parts or its followers. */
+function eraseCustomer(world: World): void {
+  const { chance, timeline, application, plan } = world;
+  const id = `leaver${timeline.now}`;
+  if (chance.odds(0.3)) application.setSchedule(id, 'split', 2 * plan.beat, cronOf(2, plan.beat));
+  else application.setOneOffs(() => [{ id, job: 'split', at: timeline.now }]);
+  timeline.after(chance.between(1, 3000), () => world.isCalm || application.erase(id));
+}
+
+/** Only small worlds have it, since the other models would miss what it takes away. */
+export const ERASING: typeof PART_ACTS = { erasure: [10, eraseCustomer] };

@@ -4,8 +4,9 @@ import { setImmediate as turn } from 'node:timers/promises';
 import { ACTS, flood, watchOneOffs } from './acts.js';
 import { audit } from './audit.js';
 import { BROKER_FAULTS, deploy, FAULTS, SHORT_STEP } from './faults.js';
+import { auditErasures } from './model/erasures.js';
 import { watchWaiting } from './model/waiting.js';
-import { PART_ACTS } from './part-acts.js';
+import { ERASING, PART_ACTS } from './part-acts.js';
 import { lendTime } from './world/application.js';
 import { type Plan, World } from './world/world.js';
 
@@ -49,7 +50,8 @@ async function live(world: World, focus?: Focus) {
   const faults = await storm(world, focus?.only);
   // A world that is broken on purpose may never catch up.
   const until = await calm(world, focus ? 120_000 : 3_600_000);
-  const findings = [...world.findings, ...audit(world, from, until)];
+  const broken = world.application.erasures.size > 0 ? auditErasures(world) : audit(world, from, until);
+  const findings = [...world.findings, ...broken];
 
   const story = world.starts.map(({ member, event, due, attempt, at }) => [
     member.name,
@@ -75,7 +77,7 @@ async function live(world: World, focus?: Focus) {
 /** Each world has only some kinds of fault, since one kind can hide what another would show. */
 async function storm(world: World, only?: string[]): Promise<Record<string, number>> {
   const { chance, timeline, plan } = world;
-  const acts = { ...ACTS, ...(plan.hasParts && PART_ACTS) };
+  const acts = { ...ACTS, ...(plan.hasParts && PART_ACTS), ...(only && ERASING) };
   const all = Object.entries({ ...FAULTS, ...acts, ...(plan.workers > 0 && BROKER_FAULTS) });
   const kinds = all.filter(
     ([kind]) =>

@@ -23,6 +23,7 @@ const LIMITS = [
 const FOCUSES: Focus[] = [
   { only: ['many due together', 'burst of triggers'], hasLimits: true, page: 10 },
   { only: ['many due together', 'retry', 'retry of failures'] },
+  { only: ['erasure', 'crash', 'freeze', 'late request', 'late reply', 'handover'], hasParts: true },
 ];
 
 const worlds = new Map<string, Awaited<ReturnType<typeof simulate>>>();
@@ -58,6 +59,7 @@ describe('every promise holds', { timeout: 600_000 }, () => {
       'follower due in spite of a failure',
       'attempt that began with what another had saved',
       'save refused',
+      'schedule erased while it had parts',
       ...CHANGES.flatMap((change) => STATES.map((state) => `one-off ${change} when ${state}`)),
       'next run set by its own job',
       'more due together than a page',

@@ -3,6 +3,7 @@ import crypto from 'node:crypto';
 import { syncBuiltinESMExports } from 'node:module';
 import { askedAt } from '../../../src/api/asking/backfills.js';
 import { type Client, clientOf } from '../../../src/api/client.js';
+import { erase } from '../../../src/store/erasure.js';
 import { runId } from '../../../src/store/ids.js';
 import { Store } from '../../../src/store/store.js';
 import { UsageError } from '../../../src/util/errors.js';
@@ -65,6 +66,7 @@ export class Application {
   readonly oneOffs = new Map<string, Version[]>();
   readonly pauses: Pause[] = [];
   readonly cancels: Cancel[] = [];
+  readonly erasures = new Map<string, Moment>();
   readonly store: Store;
   /** Told just before a version of a one-off is added. */
   onOneOff: (id: string, version: Version) => void = () => {};
@@ -158,6 +160,18 @@ export class Application {
         if (this.oneOffs.has(id)) this.#addOneOff(id, { sent, landed });
         else add(this.schedules, id, { sent, landed });
         this.#lift(id, sent);
+      },
+    );
+  }
+
+  /** As `client.erase` does in an application's transaction, it leaves the rest to the leader. */
+  erase(id: string): void {
+    this.#act(
+      'notices',
+      () => erase(this.store.db, [id]),
+      (_sent, landed) => {
+        this.world.trace(`APPLICATION has erased ${id}`);
+        this.erasures.set(id, landed);
       },
     );
   }

@@ -59,7 +59,7 @@ async function withClock(file, look) {
 
 async function shoot(page, name) {
   await page.reload();
-  await page.waitForSelector('.lane');
+  await page.waitForSelector('#day:has(.lane):not(:has(.cut))');
   await page.mouse.move(0, 0);
   if (!other) await page.screenshot({ path: join(ROOT, 'docs/images', name), fullPage: true });
 }

@@ -108,19 +108,28 @@ describe.skipIf(!CHROMIUM)("the page's questions", () => {
     await texts('.last .badge').toEqual(['Succeeded']);
     await texts('.next').toEqual(['No more runs']);
     expect(notes()).toEqual(['sent 1']);
+    await client.schedules.set({ id: 'soon', job: 'remind', in: '5s' });
+    expect((await clock.post('/internal/schedule/move?id=soon&to=now')).status).toBe(400);
   });
 
-  test('Resume says when every job is paused, and lifts that', async () => {
-    const { clock, command, status } = await watched(`cron('0 0 1 1 *', 'yearly', () => {});`);
+  test('Resume says when every job is paused and what waits, and lifts that', async () => {
+    const { clock, client, command, status, notes } = await watched(
+      `${REMIND} cron('0 0 1 1 *', 'yearly', () => {});`,
+    );
     await command('pause', '--all');
+    for (const args of [1, 2]) await client.enqueue('remind', args);
     const { page, texts } = await visit(clock.url);
     await texts('h1').toEqual(['Every job is paused']);
     expect(await status()).toContain('\nEvery job is paused.\n');
-    await page.click('.row');
+    await texts('.waits').toEqual(['2 runs of remind are waiting for a pause to end']);
+    await page.click('#events .row');
     await page.locator('.detail').getByRole('button', { name: 'Resume all' }).click();
-    await texts('#question').toEqual([expect.stringMatching(/^Every job is paused\. Resume them all\?/)]);
+    await texts('#question').toEqual([
+      expect.stringMatching(/^Every job is paused\. Resume them all\?.*Up to 2 waiting runs/),
+    ]);
     await page.click('[data-action=confirm]');
     await texts('h1').toEqual(['All is well']);
+    await expect.poll(() => notes().sort()).toEqual(['sent 1', 'sent 2']);
   });
 
   test('a stored schedule that has the id of a job is paused and run alone', async () => {

@@ -3,9 +3,11 @@ import { movedTo, timingField } from '../../define/moved-schedule.js';
 import { type GivenSchedule, recordOf, scheduleOf } from '../../define/stored-schedule.js';
 import { standingOf } from '../../schedule/next-due.js';
 import type { Store } from '../../store/store.js';
-import { NEVER } from '../../time/units.js';
+import { NEVER, SECOND } from '../../time/units.js';
 import { UsageError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
+
+const IMMINENT = 10 * SECOND;
 
 /** `text` is for `movedTo`, or is "now" for a one-off that is still to come. Nothing, if it changes nothing. */
 export async function planMove(store: Store, id: string, text: string, now: number) {
@@ -16,7 +18,9 @@ export async function planMove(store: Store, id: string, text: string, now: numb
   if (text === timingField(schedule, before?.tz).text) return undefined;
   const hasBeenDue = before?.kind === 'once' && before.next === NEVER;
   const isNow = before?.kind === 'once' && text === 'now';
-  if (isNow && hasBeenDue) throw new UsageError(`${quote(id)} has been due already, so it is not run again.`);
+  // One that is about to be due could begin between this look and the move.
+  if (isNow && (hasBeenDue || before.next < now + IMMINENT))
+    throw new UsageError(`${quote(id)} is due or has been already, so it is not run again.`);
   const given = isNow ? ({ ...schedule, at: new Date(now) } as GivenSchedule) : movedTo(schedule, text);
   const moved = { ...recordOf(given, undefined, now), changed: now };
   if (moved.definition === was.definition) return undefined;

@@ -11,7 +11,7 @@ const ROLES = {
 };
 
 /** Each process that has a part in the clock. `clock` is the one that serves this page. */
-export function processList({ processes, others, waits }: List['cluster'], clock: Board['clock']): Child {
+export function processList({ processes, others }: List['cluster'], clock: Board['clock']): Child {
   const items = processes.map(({ role, host, pid, running, queue }) =>
     h(
       'li',
@@ -31,9 +31,5 @@ export function processList({ processes, others, waits }: List['cluster'], clock
       ),
     ),
   );
-  return [
-    ...items,
-    others > 0 && h('li', { class: 'faint' }, `and ${others.toLocaleString()} more`),
-    ...waits.map(({ words }) => h('li', { class: 'faint' }, words)),
-  ];
+  return [...items, others > 0 && h('li', { class: 'faint' }, `and ${others.toLocaleString()} more`)];
 }

@@ -50,14 +50,15 @@ export function forJob(job: JobRow, list: List): Offer[] {
   return [pausing(job, list)];
 }
 
-export function forClock({ pause }: List): Offer[] {
+export function forClock(list: List): Offer[] {
+  const { pause } = list;
   const resuming: Offer = {
     name: 'resume',
     key: 'pause',
     label: pause?.reason ? 'Accept this store' : 'Resume all',
     question: pause?.reason
-      ? 'Run the jobs on this store? If the original is still in use, both will run them, and customers will get everything twice.'
-      : 'Every job is paused. Resume them all? Of what came due meanwhile, only one-offs and followers will run.',
+      ? `Run the jobs on this store? If the original is still in use, both will run them, and customers will get everything twice.${heldIn(list)}`
+      : `Every job is paused. Resume them all? Of what came due meanwhile, only one-offs and followers will run.${heldIn(list)}`,
     path: 'internal/clock/resume',
     told: () => 'Resumed every job.',
   };
@@ -143,7 +144,7 @@ function runningNow(event: EventRow): Offer | false {
   if (!once)
     return {
       ...offer,
-      question: `Run ${named(event)} now? Its schedule does not move.`,
+      question: `Run ${named(event)} now? Its schedule does not move.${current?.open ? ' Its last run is not over, so its overlap rule applies.' : ''}`,
       path: pathOf('jobs', detail?.trigger ?? '', 'trigger'),
       told: outcomeOf,
     };
@@ -192,12 +193,19 @@ function pausing({ job, stored, pause }: Owner & Pick<JobRow, 'pause'>, list: Li
     key: 'pause',
     label: pause ? 'Resume' : 'Pause',
     question: pause
-      ? `Resume ${what}? Of what came due meanwhile, only one-offs and followers will run.`
+      ? `Resume ${what}? Of what came due meanwhile, only one-offs and followers will run.${isAlone ? '' : heldIn(list, job)}`
       : `Pause ${what}? Of what comes due meanwhile, only one-offs and followers will run later.`,
     path: isAlone ? `internal/schedule/${name}` : pathOf('jobs', job, name),
     query: { id: isAlone && stored },
     told: () => (pause ? `Resumed ${target}.` : `Paused ${target}. It stays paused across restarts.`),
   };
+}
+
+/** Some of them may also be held by a narrower pause. */
+function heldIn({ cluster }: List, job?: string): string {
+  const held = cluster.waits.filter((wait) => wait.for === 'pause' && (job ?? wait.job) === wait.job);
+  const runs = held.reduce((sum, wait) => sum + wait.runs, 0);
+  return runs > 0 ? ` Up to ${counted(runs, 'waiting run')} will start.` : '';
 }
 
 function forSchedule(id: string, { tz, detail }: EventRow): Offer[] {

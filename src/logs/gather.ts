@@ -3,33 +3,41 @@ import { writeLog } from './output.js';
 
 type Apology = (message: string) => void;
 
+const postponed: (() => void)[] = [];
 let isGathering = false;
 let gathered: { stream: NodeJS.WriteStream; lines: string[]; apology: Apology } | undefined;
 
 export function emit(stream: NodeJS.WriteStream, line: string, apology: Apology): void {
-  if (!isGathering || gathered?.stream !== stream) flush();
-  if (!isGathering) writeLog(stream, line, apology);
-  else if (gathered) gathered.lines.push(line);
-  else {
-    gathered = { stream, lines: [line], apology };
-    process.on('exit', flush);
-    setImmediate(flush);
+  if (!isGathering) {
+    flush();
+    writeLog(stream, line, apology);
+    return;
   }
+  if (gathered?.stream !== stream) writeGathered();
+  gathered ??= { stream, lines: [], apology };
+  gathered.lines.push(line);
 }
 
 export function gather(lines: () => void): void {
-  isGathering = true;
-  try {
-    lines();
-  } finally {
-    isGathering = false;
-  }
+  if (postponed.push(lines) > 1) return;
+  process.on('exit', flush);
+  setImmediate(flush);
 }
 
 export function flush(): void {
-  if (!gathered) return;
-  const { stream, lines, apology } = gathered;
-  gathered = undefined;
+  if (postponed.length === 0) return;
   process.off('exit', flush);
-  writeLog(stream, lines.join(''), apology);
+  isGathering = true;
+  try {
+    for (const lines of postponed.splice(0)) lines();
+  } finally {
+    isGathering = false;
+    writeGathered();
+  }
+}
+
+function writeGathered(): void {
+  const last = gathered;
+  gathered = undefined;
+  if (last) writeLog(last.stream, last.lines.join(''), last.apology);
 }

@@ -89,9 +89,12 @@ export class Runner implements AttemptHost, Service {
         if (run.phase === 'running') this.attempts.set(run, attempt);
       }
     } finally {
-      // Only now, since giving up their locks would have made the rest of the page later.
+      // Only now, since giving up their locks and limits would have made the rest of the page later.
       this.#returnedEarly = undefined;
-      for (const run of returned) listener.returned(run);
+      for (const run of returned) {
+        if (run.outcome === 'succeeded') listener.concluded(run, true);
+        listener.returned(run);
+      }
     }
   }
 
@@ -116,7 +119,8 @@ export class Runner implements AttemptHost, Service {
     );
     this.attempts.delete(run);
     this.parts.recorder.record(run);
-    const retryIn = attempt.listener.concluded(run, hasReturned);
+    const isEarly = this.#returnedEarly !== undefined && outcome === 'succeeded';
+    const retryIn = isEarly ? undefined : attempt.listener.concluded(run, hasReturned);
     if (attempt.isAnnounced && outcome === 'succeeded')
       this.log.batch?.gather(() => say.ended(this.log, run));
     else say.ended(this.log, run, failure, retryIn);

@@ -22,7 +22,7 @@ export interface Log {
   write(level: Level, message: string, fields?: Fields): void;
   /** For writing many lines at once. */
   readonly batch?: {
-    /** Holds back what `lines` logs, until `flush`, another line, the end of the work in hand or the process's exit. */
+    /** Puts off calling `lines`, whose lines go in one write, until `flush`, another line, the end of the work in hand or the process's exit. */
     gather(lines: () => void): void;
     flush(): void;
   };

@@ -1,19 +1,22 @@
 // Format 4: a run has one `state`, every waiting run is a row, and the leader hears of changes through `notices`.
 import type { Dialect } from './dialect.js';
 
-const GOING = "'offered', 'running', 'stopping'";
+const GOING = ['offered', 'running', 'stopping'];
+
+/** With `NOT IN`, SQLite builds a table for each list in each write, which doubles the cost of a run. */
+const isNot = (...states: string[]) => `(${states.map((state) => `state <> '${state}'`).join(' AND ')})`;
 
 /** The conditions of the partial indexes on runs. SQLite uses such an index only for a query that spells its condition the same way. */
 export const WHERE = {
   waiting: "state = 'pending'",
-  byState: "state NOT IN ('succeeded', 'unfiled')",
-  byEvent: `state NOT IN (${GOING}, 'unfiled') AND (state <> 'pending' OR kind IS NULL OR kind = 'trigger')`,
-  bySchedule: `stored IS NOT NULL AND (kind IS NOT NULL OR state NOT IN (${GOING}, 'unfiled'))`,
+  byState: isNot('succeeded', 'unfiled'),
+  byEvent: `${isNot(...GOING, 'unfiled')} AND (state <> 'pending' OR kind IS NULL OR kind = 'trigger')`,
+  bySchedule: `stored IS NOT NULL AND (kind IS NOT NULL OR ${isNot(...GOING, 'unfiled')})`,
   /** Runs of a clock file's own events are found by those events, which spares a busy file one more index. */
-  byJob: `state NOT IN ('pending', ${GOING}) AND (stored IS NOT NULL OR asked IS NOT NULL OR kind IS NOT NULL)`,
+  byJob: `(stored IS NOT NULL OR asked IS NOT NULL OR kind IS NOT NULL) AND ${isNot('pending', ...GOING)}`,
   byParent: "parent IS NOT NULL AND state <> 'succeeded'",
-  failed: "outcome IN ('failed', 'timed-out', 'interrupted')",
-  untold: `state NOT IN ('pending', ${GOING}) AND outcome <> 'succeeded' AND told IS NULL`,
+  failed: "(outcome = 'failed' OR outcome = 'timed-out' OR outcome = 'interrupted')",
+  untold: `outcome <> 'succeeded' AND ${isNot('pending', ...GOING)} AND told IS NULL`,
 };
 
 const INDEXES = {

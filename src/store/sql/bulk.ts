@@ -19,7 +19,9 @@ export function inserts<T>(
   [also, value]: string[] = [],
 ): Statement[] {
   return Array.from(chunks(records, ROWS_AT_ONCE), (some) => {
-    const fields = table.fields.filter((field) => some.some((record) => record[field] !== undefined));
+    const present: Partial<Record<keyof T, true>> = {};
+    for (const record of some) for (const field in record) if (record[field] !== undefined) present[field] = true;
+    const fields = table.fields.filter((field) => present[field]);
     const [given, ...values] = givenRows(db, table, some, fields);
     const names = fields.map((field) => table.column(field).name);
     const columns = ['clock', ...names, ...(also ? [also] : [])].join(', ');
@@ -70,22 +72,23 @@ export function updates<T>(
 function givenRows<T>(db: Writer, table: Table<T>, records: readonly T[], fields: Field<T>[]): Statement {
   const first = records[0] as T;
   const varying = fields.filter((field) => records.some((record) => record[field] !== first[field]));
-  const written = (record: T, field: Field<T>) => {
+  const writer = (field: Field<T>) => {
     const { write } = table.column(field);
-    return ((write ? write(record[field]) : record[field]) ?? null) as Value;
+    return (record: T) => ((write ? write(record[field]) : record[field]) ?? null) as Value;
   };
   const values: Value[] = [db.clock];
   const columns = fields.map((field) => {
     const { name, type } = table.column(field);
     if (varying.includes(field)) return `c${varying.indexOf(field)} AS new_${name}`;
-    const value = written(first, field);
+    const value = writer(field)(first);
     if (value !== null) values.push(value);
     return `CAST(${value === null ? 'NULL' : '?'} AS ${type}) AS new_${name}`;
   });
   const select = `SELECT CAST(? AS text) AS new_clock, ${columns.join(', ')}`;
   if (varying.length === 0) return [select, ...values];
   const types = varying.map((field): ColumnType => table.column(field).type);
-  const rows = records.map((record) => varying.map((field) => written(record, field)));
+  const writers = varying.map(writer);
+  const rows = records.map((record) => writers.map((write) => write(record)));
   return [`${select} FROM (${db.rows(types)}) AS varying_columns`, ...values, JSON.stringify(rows)];
 }
 

@@ -188,6 +188,7 @@ export class Pruner {
     const { db } = this;
     const unread = `SELECT 1 FROM notices WHERE notices.clock = runs.clock AND topic = 'runs' AND notices.job = runs.job`;
     const schedule = `SELECT 1 FROM schedules AS own WHERE own.clock = runs.clock AND own.id = coalesce(runs.stored, runs.origin) ${db.apart}`;
+    const sameDue = 'SELECT 1 FROM runs AS head WHERE head.clock = runs.clock AND head.due = runs.due';
     const lateParts = `SELECT 1 FROM ${db.by('runs AS part', 'runs_by_parent')} WHERE part.clock = runs.clock AND part.parent = runs.event
       AND part.due = runs.due AND part.state <> 'succeeded' AND part.state NOT IN ('dismissed', 'retried', 'skipped', 'missed', 'cancelled')`;
     return [
@@ -197,6 +198,10 @@ export class Pruner {
       // It may have ended since the leader last read its notices, and have followers to be made.
       `coalesce(finished, due) >= ${Math.floor(retention.now - HOUR)} AND EXISTS (${unread})`,
       `parts IS NOT NULL AND EXISTS (${lateParts})`,
+      // A part that is gone counts as a success.
+      `parent IS NOT NULL AND state NOT IN ('succeeded', 'unfiled', 'retried') AND EXISTS (${sameDue} AND head.event = runs.parent)`,
+      // The retry of a failed part would make this follower again.
+      `followed IS NOT NULL AND followed NOT LIKE '%"failed":0,%' AND EXISTS (${sameDue} AND head.parts IS NOT NULL)`,
       ...(keep === retention ? [`state = 'failed' AND of_one_off IS NOT NULL AND EXISTS (${schedule})`] : []),
       ...(retention.keepsUnalerted ? [WHERE.untold] : []),
     ].join(' OR ');

@@ -1,8 +1,8 @@
 // Finds the open runs that a person should hear of: those that take too long, and those that nothing will start.
 
-import { queueOf, servedOf } from '../clock/leader/dispatcher.js';
 import type { Leader } from '../clock/leader/leader.js';
 import { waitsIn } from '../clock/leader/waits.js';
+import { queueOf, servedOf } from '../clock/remote/dispatcher.js';
 import type { ClockProcess } from '../clock/roles.js';
 import { DEFAULT_QUEUE } from '../run/execution/broker.js';
 import type { LiveRun } from '../run/live-run.js';

@@ -3,7 +3,7 @@ import * as retries from '../../src/api/asking/retries.js';
 import * as planning from '../../src/clock/backfill/planned-runs.js';
 import { Followers } from '../../src/clock/leader/followers.js';
 import { Inbox } from '../../src/clock/leader/inbox.js';
-import { Peers } from '../../src/clock/leader/peers.js';
+import { Peers } from '../../src/clock/remote/peers.js';
 import { Admission } from '../../src/run/admission.js';
 import * as messages from '../../src/run/execution/message.js';
 import { Limiter, Line } from '../../src/run/limiter.js';

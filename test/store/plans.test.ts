@@ -27,6 +27,7 @@ const EXPECTED = {
     'events (clock id)',
     'events_by_schedule (clock stored)',
     'events_removed (clock)',
+    'notices_by_topic (clock topic job)',
     'runs_by_event (clock event due<)',
     'runs_by_event (clock event)',
     'runs_by_event (clock event>)',

@@ -10,11 +10,11 @@ import { isOpen } from '../../store/runs/run.js';
 import { SECOND } from '../../time/units.js';
 import type { Context } from '../context.js';
 import { Lapsed } from '../heartbeat.js';
+import type { RemoteRuns } from '../remote/remote-runs.js';
 import * as say from '../wording.js';
 import type { Feeder } from './feeder.js';
 import type { Journal } from './journal.js';
 import type { Pruning } from './pruning.js';
-import type { RemoteRuns } from './remote-runs.js';
 
 /** How long a run waits whose schedule has just been changed. One that an open transaction keeps locked waits longer each time. */
 const AFTER_A_CHANGE = 100;

@@ -7,10 +7,10 @@ import type { Scheduler } from '../../schedule/scheduler.js';
 import type { EventRecord } from '../../store/records.js';
 import { keyOf, LANES, type RunRecord } from '../../store/runs/run.js';
 import type { Context } from '../context.js';
+import type { RemoteRuns } from '../remote/remote-runs.js';
 import type { Feeder } from './feeder.js';
 import type { Journal } from './journal.js';
 import type { Pager } from './pager.js';
-import type { RemoteRuns } from './remote-runs.js';
 import { liveRuns } from './sources.js';
 import type { Sync } from './sync.js';
 

@@ -4,8 +4,8 @@ import type { Admission } from '../../run/admission.js';
 import type { ProcessRecord } from '../../store/register.js';
 import { MINUTE, SECOND } from '../../time/units.js';
 import type { Context } from '../context.js';
+import { queueOf } from '../remote/dispatcher.js';
 import * as say from '../wording.js';
-import { queueOf } from './dispatcher.js';
 import { TIMER_SLACK } from './ticker.js';
 
 const MOST_LISTED = 200;

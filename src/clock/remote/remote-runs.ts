@@ -4,11 +4,11 @@ import type { LiveRun } from '../../run/live-run.js';
 import { processOf } from '../../store/register.js';
 import { keyOf, type RunRecord } from '../../store/runs/run.js';
 import type { Context } from '../context.js';
+import type { Journal } from '../leader/journal.js';
+import { liveRuns } from '../leader/sources.js';
 import { type Dispatcher, servedOf } from './dispatcher.js';
-import type { Journal } from './journal.js';
 import type { Peers } from './peers.js';
 import type { Recovery } from './recovery.js';
-import { liveRuns } from './sources.js';
 
 export interface RemoteRunsParts
   extends Pick<Context, 'store' | 'registry' | 'declarations' | 'heartbeat' | 'observers' | 'time'> {

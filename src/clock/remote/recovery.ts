@@ -4,8 +4,8 @@ import { processOf } from '../../store/register.js';
 import { SECOND } from '../../time/units.js';
 import { groupBy } from '../../util/collections/queue.js';
 import type { Context } from '../context.js';
+import type { Journal } from '../leader/journal.js';
 import * as say from '../wording.js';
-import type { Journal } from './journal.js';
 import { Orphans } from './orphans.js';
 
 /** For how long after a crash the runs that it cut short are tried one at a time. One that kills its process mostly does so soon. */

@@ -19,7 +19,7 @@ export async function idsUnder(db: Writer, prefix: string): Promise<string[]> {
     ...[db.clock, prefix, `${prefix}\u{10ffff}`],
   ];
   const rows = await db.write([
-    under('id', 'schedules'),
+    under('id', db.by('schedules')),
     under(db.byBytes('stored'), db.by('events', 'events_by_schedule')),
     under('stored', db.by('runs', 'runs_by_schedule'), WHERE.bySchedule),
     under('origin', db.by('runs', 'runs_by_origin')),
@@ -31,7 +31,7 @@ export async function idsUnder(db: Writer, prefix: string): Promise<string[]> {
 export async function erase(db: Writer, ids: string[]): Promise<Erased> {
   const rows = await db.write([
     [
-      `DELETE FROM schedules WHERE clock = ? AND id ${db.inList} RETURNING 'schedule' AS what`,
+      `DELETE FROM ${db.by('schedules')} WHERE clock = ? AND id ${db.inList} RETURNING 'schedule' AS what`,
       db.clock,
       JSON.stringify(ids),
     ],
@@ -47,7 +47,7 @@ export async function erase(db: Writer, ids: string[]): Promise<Erased> {
 export function deletingTraces(db: Writer, ids: string[], returning = ''): Statement[] {
   const [list, targets] = [JSON.stringify(ids), JSON.stringify(ids.map(scheduleTarget))];
   const isGone = (table: string, id: string) =>
-    `NOT EXISTS (SELECT 1 FROM schedules WHERE schedules.clock = ${table}.clock AND schedules.id = ${id})`;
+    `NOT EXISTS (SELECT 1 FROM ${db.by('schedules')} WHERE schedules.clock = ${table}.clock AND schedules.id = ${id})`;
   const runs = (index: string, condition: string, id: string, ...values: string[]): Statement => [
     `DELETE FROM ${db.by('runs', index)} WHERE clock = ? AND ${condition} AND ${isGone('runs', id)} ${returning}`,
     ...[db.clock, ...values, list],
@@ -69,7 +69,7 @@ export function deletingTraces(db: Writer, ids: string[], returning = ''): State
       : []),
     [`DELETE ${events} AND ${isGone('events', db.byBytes('events.stored'))}`, db.clock, list],
     [
-      `DELETE FROM pauses WHERE clock = ? AND target ${db.inList} AND ${isGone('pauses', `substr(target, ${scheduleTarget('').length + 1})`)}`,
+      `DELETE FROM ${db.by('pauses')} WHERE clock = ? AND target ${db.inList} AND ${isGone('pauses', `substr(target, ${scheduleTarget('').length + 1})`)}`,
       db.clock,
       targets,
     ],

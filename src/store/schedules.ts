@@ -76,7 +76,7 @@ export class Schedules {
     const db = this.writer(transaction);
     const begun = `SELECT max(due) FROM ${db.by('runs', 'runs_by_schedule')} WHERE runs.clock = schedules.clock AND stored = schedules.id
       AND ${WHERE.bySchedule} AND kind = 'one-off' AND (attempt > 0 OR (state NOT IN ('pending', 'offered') AND coalesce(cause, '') <> 'replaced'))`;
-    const sql = `SELECT id, definition, first_set, coalesce((${begun}), 0) AS begun FROM schedules WHERE clock = ? AND id ${db.inList} AND first_set IS NOT NULL`;
+    const sql = `SELECT id, definition, first_set, coalesce((${begun}), 0) AS begun FROM ${db.by('schedules')} WHERE clock = ? AND id ${db.inList} AND first_set IS NOT NULL`;
     return (await db.write([[sql, db.clock, JSON.stringify(ids)]])) as [string, string, number, number][];
   }
 
@@ -203,10 +203,14 @@ export function removing(db: Writer, ids: string[], now: number, job?: string): 
   const among = (column: string) => `clock = ? AND ${column} BETWEEN ? AND ? AND ${column} ${db.inList}`;
   const values = (keys: string[]) => [db.clock, keys[0] ?? '', keys.at(-1) ?? '', JSON.stringify(keys)];
   return [
-    [`DELETE FROM schedules WHERE ${among('id')} AND ${ofJob} RETURNING id`, ...values(ids), ...named],
+    [
+      `DELETE FROM ${db.by('schedules')} WHERE ${among('id')} AND ${ofJob} RETURNING id`,
+      ...values(ids),
+      ...named,
+    ],
     // The leader deletes those that have ended.
     [
-      `DELETE FROM pauses WHERE ${among('target')} AND resumed IS NULL AND coalesce(until > ?, true)`,
+      `DELETE FROM ${db.by('pauses')} WHERE ${among('target')} AND resumed IS NULL AND coalesce(until > ?, true)`,
       ...[...values(ids.map(scheduleTarget)), now],
     ],
     ...posting(db, [{ topic: 'schedules', job: '', items: ids }]),
@@ -222,7 +226,7 @@ export function finding(db: Writer, { id, job, prefix, after, limit }: ScheduleQ
     'id < ?': prefix && `${prefix}\u{10ffff}`,
     'id > ?': after,
   }).filter(([, value]) => value);
-  const table = job !== undefined && id === undefined ? db.by('schedules', 'schedules_by_job') : 'schedules';
+  const table = db.by('schedules', job !== undefined && id === undefined ? 'schedules_by_job' : undefined);
   return [
     `FROM ${table} WHERE clock = ? ${given.map(([condition]) => `AND ${condition}`).join(' ')} ORDER BY id LIMIT ?`,
     ...[db.clock, ...given.map(([, value]) => value as string), limit ?? Number.MAX_SAFE_INTEGER],

@@ -9,7 +9,6 @@ import { givesRows } from '../sql/database.js';
 import { SCHEMA } from './settings.js';
 import { bind } from './statements.js';
 
-const OWN_TABLES = /\b(INTO|UPDATE|FROM) (schedules|notices|pauses|runs|events|alerts)\b/g;
 const SCANS = "'enable_seqscan'";
 const UNDEFINED_TABLE = /42P01|relation "clockwork\.\w+" does not exist/;
 const NO_TRANSACTION = /25P01|only be used in transaction blocks/;
@@ -68,7 +67,7 @@ export function writerIn(transaction: unknown, database: Database): Writer {
   }
   const run = async ([sql, ...values]: Statement): Promise<Row[]> => {
     // Knex would take a question mark for a parameter, even in a string.
-    const text = bind([sql.replace(OWN_TABLES, `$1 ${SCHEMA}.$2`), ...values]).replaceAll('?', '\\x3f');
+    const text = bind([sql, ...values]).replaceAll('?', '\\x3f');
     const hasRows = givesRows([sql]);
     const query = hasRows
       ? `WITH done AS (${text}) SELECT coalesce(json_agg(done), '[]')::text AS result FROM done`
@@ -118,7 +117,7 @@ export function writerIn(transaction: unknown, database: Database): Writer {
     apart: database.apart,
     inList: database.inList,
     rows: database.rows,
-    by: database.by,
+    by: (table) => `${SCHEMA}.${table}`,
     byBytes: database.byBytes,
     indexesLate: false,
     wake,

@@ -91,7 +91,7 @@ export class History {
       const all = [...shared.slice(isAnyJob ? 1 : 0), ...where, ...since, ...before];
       return [
         `WITH found AS MATERIALIZED (
-           SELECT due AS c0, event AS c1 FROM ${index ? db.by('runs', index) : 'runs'}
+           SELECT due AS c0, event AS c1 FROM ${db.by('runs', index)}
            WHERE clock = ? ${all.map(([sql]) => `AND ${sql}`).join(' ')} ORDER BY ${due} DESC, event DESC LIMIT ?
          ) SELECT ${db.packed(RUNS.columns)} FROM found ${db.lookUp('runs', 'clock = ? AND due = c0 AND event = c1')}`,
         ...[db.clock, ...all.flatMap(([, ...values]) => values), query.limit, db.clock],

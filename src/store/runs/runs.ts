@@ -193,7 +193,7 @@ export class Runs {
     const { db } = this;
     const found = await db.read(
       kinds.map(([index, condition, ...values]) => [
-        `SELECT due, event, job, state FROM ${index ? db.by('runs', index) : 'runs'} WHERE clock = ? AND ${condition}`,
+        `SELECT due, event, job, state FROM ${db.by('runs', index)} WHERE clock = ? AND ${condition}`,
         ...[db.clock, ...values],
       ]),
     );

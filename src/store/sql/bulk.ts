@@ -27,7 +27,7 @@ export function inserts<T>(
     const names = fields.map((field) => table.column(field).name);
     const columns = ['clock', ...names, ...(also ? [also] : [])].join(', ');
     const rows = `SELECT given.*${also ? `, ${value}` : ''} FROM (${given}) AS given WHERE true`;
-    return [`INSERT INTO ${table.name} (${columns}) ${rows} ${conflict}`, ...values];
+    return [`INSERT INTO ${db.by(table.name)} (${columns}) ${rows} ${conflict}`, ...values];
   });
 }
 

@@ -50,8 +50,8 @@ export interface Database {
   timeToClaim(runs: number): number;
   /** A SELECT of columns `c0`, `c1`… from the `?` that holds a JSON list of rows. */
   rows(types: ColumnType[]): string;
-  /** A table, to be read by this index. SQLite has no statistics, and would favour the primary key. */
-  by(table: string, index: string): string;
+  /** A table, to be read by this index. SQLite has no statistics, and would favour the primary key. Name every table this way in what an application's transaction may send. */
+  by(table: string, index?: string): string;
   /** What follows a FROM, to fetch a row of `table` by its key for each row so far, and never to scan it. */
   lookUp(table: string, key: string, index?: string): string;
   /** What ends a subquery that is to be run by itself, and not merged into a join that a planner could turn round. */

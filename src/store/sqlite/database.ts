@@ -82,8 +82,8 @@ class SqliteDatabase implements Database {
     return Math.min(runs / 16, 130 + runs / 52);
   }
 
-  by(table: string, index: string): string {
-    return `${table} INDEXED BY ${index}`;
+  by(table: string, index?: string): string {
+    return index ? `${table} INDEXED BY ${index}` : table;
   }
 
   packed(columns: string): string {
@@ -95,7 +95,7 @@ class SqliteDatabase implements Database {
   }
 
   lookUp(table: string, key: string, index?: string): string {
-    return `CROSS JOIN ${index ? this.by(table, index) : table} ON ${key}`;
+    return `CROSS JOIN ${this.by(table, index)} ON ${key}`;
   }
 
   among(select: string): string {

@@ -248,7 +248,7 @@ export class Session implements Database {
   }
 
   by(table, index) {
-    return `${table} INDEXED BY ${index}`;
+    return index ? `${table} INDEXED BY ${index}` : table;
   }
 
   byBytes(column) {

@@ -19,10 +19,7 @@ export function inserts<T>(
   [also, value]: string[] = [],
 ): Statement[] {
   return Array.from(chunks(records, ROWS_AT_ONCE), (some) => {
-    const present: Partial<Record<keyof T, true>> = {};
-    for (const record of some)
-      for (const field in record) if (record[field] !== undefined) present[field] = true;
-    const fields = table.fields.filter((field) => present[field]);
+    const fields = table.fields.filter((field) => some.some((record) => record[field] !== undefined));
     const [given, ...values] = givenRows(db, table, some, fields);
     const names = fields.map((field) => table.column(field).name);
     const columns = ['clock', ...names, ...(also ? [also] : [])].join(', ');

@@ -6,6 +6,9 @@ import { type Place, placeBefore } from '../store/runs/waiting.js';
 import type { Limit, Limits } from './limits-of.js';
 import type { LiveRun } from './live-run.js';
 
+/** A round that looks into more lanes than this keeps a new customer's run waiting for tenths of a second. */
+const LANES_AT_ONCE = 50;
+
 /** The runs of one job that have the same limits, as those of one customer do. */
 export class Lane {
   /** Its first runs. */
@@ -159,9 +162,9 @@ export class Limiter {
     this.lapping.add(line);
   }
 
-  /** How many lanes to search for now. A search goes on only when it can add a good many. */
+  /** How many lanes to search for now. */
   lanesWanted(line: Line): number {
-    return line.movable <= this.depth / 2 ? this.depth : 0;
+    return line.movable <= this.depth / 2 ? Math.min(this.depth, LANES_AT_ONCE) : 0;
   }
 
   /** The search has found these lanes. `isEnd` says that there are no more after them. */

@@ -1,4 +1,5 @@
 // Every change of a run's state, each as one named query. The architecture page draws them.
+import { chunks } from '../../util/collections/queue.js';
 import { asideId, partIds } from '../ids.js';
 import { WHERE } from '../migrations/004-waiting.js';
 import { type Notice, posting } from '../notices.js';
@@ -27,6 +28,7 @@ const is = (...states: string[]) => `state || '' IN (${states.map((state) => `'$
 const isUnchanged = (db: Database) =>
   `(new_version IS NULL OR ${hasVersion(db, 'runs.clock', 'runs.stored', 'new_version')})`;
 const IS_HELD = `EXISTS (SELECT 1 FROM pauses WHERE pauses.clock = runs.clock AND target = '' AND reason IS NOT NULL AND resumed IS NULL)`;
+const PARTS_AT_ONCE = 10_000;
 const BACK_TO_NEW = `state = 'pending', lane = '${LANES.new}', ready = 0`;
 
 /**
@@ -177,6 +179,13 @@ export function report(db: Database, runs: RunChange[]): Statement[] {
   const isStopped = "state = 'stopping' AND new_state <> 'running'";
   const fanning = runs.filter(({ parts }) => parts);
   return [
+    // This keeps the row from a cancel until the commit.
+    ...updates(db, RUN_CHANGES, fanning, {
+      takes: ['parts'],
+      uses: ['owner'],
+      where: `${is('running')} AND owner = new_owner`,
+    }),
+    ...fanning.flatMap((run) => addParts(db, run)),
     ...updates(db, RUN_CHANGES, fanning, {
       takes: ['finished'],
       sets: `state = CASE cause WHEN 'cancelled' THEN cause ELSE 'failed' END, outcome = 'interrupted', error = 'it was stopped, so its parts were not made'`,
@@ -217,43 +226,25 @@ export function report(db: Database, runs: RunChange[]): Statement[] {
         where,
       },
     ),
-    ...fanning.flatMap((run) => addParts(db, run)),
     // One that is pending here may be closed by now, for having been told to stop.
     ...tellOfEnds(db, runs, ({ state }) => state !== 'running'),
   ];
 }
 
-/** Nothing → pending, for the parts of a run whose success the same transaction has recorded. */
+/** Nothing → pending, for the parts of a run whose success the same transaction is about to record. */
 function addParts(db: Database, run: RunChange): Statement[] {
-  const { due, event: parent, asked, stored, origin = stored, ofOneOff, host, owner = '', fanned = [] } = run;
-  const idOf = partIds(parent, asked);
-  const shared = {
-    kind: 'part',
-    due,
-    parent,
-    asked,
-    origin,
-    ofOneOff,
-    host,
-    backlog: true,
-    pausable: true,
-  } as const;
-  const waiting = {
-    ...shared,
-    state: 'pending',
-    outcome: 'pending',
-    attempt: 0,
-    lane: LANES.new,
-    ready: 0,
-  } as const;
+  const { due, event, asked, owner = '', fanned = [] } = run;
+  const idOf = partIds(event, asked);
+  const sql = `INSERT INTO runs (clock, due, event, job, args, parent, asked, origin, of_one_off, host, kind, state, outcome, attempt, lane, ready, backlog, pausable)
+    SELECT clock, due, c0, ?, c1, event, asked, coalesce(origin, stored), of_one_off, host, 'part', 'pending', 'pending', 0, '${LANES.new}', 0, 1, 1
+    FROM runs CROSS JOIN (${db.rows(['text', 'text'])}) AS given WHERE clock = ? AND due = ? AND event = ? AND ${is('running')} AND owner = ?`;
   let index = 0;
-  const parts = fanned.flatMap(([job, list]) =>
-    list.map((args) => ({ ...waiting, job, event: idOf(job, index++), args: args ?? undefined })),
-  );
-  const hasSucceeded = `AND EXISTS (SELECT 1 FROM runs WHERE clock = ? AND due = ? AND event = ? AND owner = ? AND parts IS NOT NULL) ON CONFLICT DO NOTHING`;
   return [
-    ...inserts(db, RUNS, parts, hasSucceeded).map(
-      (insert): Statement => [...insert, db.clock, due, parent, owner],
+    ...fanned.flatMap(([job, list]) =>
+      Array.from(chunks(list, PARTS_AT_ONCE), (some): Statement => {
+        const rows = JSON.stringify(some.map((args) => [idOf(job, index++), args]));
+        return [sql, job, rows, db.clock, due, event, owner];
+      }),
     ),
     ...posting(
       db,

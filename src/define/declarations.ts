@@ -48,6 +48,8 @@ export interface Surroundings {
   /** The clock file, for an isolated child to load. */
   file?: string;
   isCrontab?: boolean;
+  /** It was started with `--watch`. */
+  isWatched?: boolean;
   /** The default name, without what `-e` adds to it. */
   stem?: string;
   /** `configure` wins over `defaults`, and `overrides` wins over `configure`. */

@@ -124,10 +124,12 @@ test.runIf(INITDB)('the command gives way to a clock that starts, whose worker d
 });
 
 test.runIf(SCRIPT)('on a terminal it shows a bar', async () => {
-  const { dir } = project();
+  const { dir, remove } = project({ 'hold-4': '' });
   const line = `'${NODE}' '${BIN}' backfill clock.mjs report ${WEEK.join(' ')}`;
-  const { stdout } = await launch(SCRIPT, ['-qec', line, '/dev/null'], { cwd: dir }).ended;
-  expect(stdout).toMatch(/\[#+-+\] [1-4]\/5.*5 succeeded/s);
+  const terminal = launch(SCRIPT, ['-qec', line, '/dev/null'], { cwd: dir });
+  await terminal.sees(/\[#+-+\] 2\/5/);
+  remove('hold-4');
+  expect((await terminal.ended).stdout).toContain('5 succeeded');
 });
 
 test.each([

@@ -313,7 +313,7 @@ describe('the module', () => {
 
   test('exports only what is meant to last', () => {
     expect(Object.keys(Clockwork).sort().join(' ')).toBe(
-      'Clock FailedToParse NoHandlerDefined NoRetry RetryAfter UsageError after around at clear configure connect cron days every handler hours job minutes months on rrule run script seconds shell stop tick upcoming weeks years',
+      'Clock FailedToParse NoHandlerDefined NoRetry RetryAfter UsageError after around at clear configure connect cron days describe every handler hours job minutes months on post rrule run script seconds shell stop tick upcoming weeks years',
     );
   });
 });

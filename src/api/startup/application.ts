@@ -47,8 +47,8 @@ export async function checkApplication(
 }
 
 /** Refuses a developer's clock on production's store, where it would take over at production's next restart. */
-export async function checkEnvironment({ config }: Declarations, store: Store): Promise<void> {
-  const { NODE_ENV: mine, CLOCKWORK_WATCHED: isWatched } = process.env;
+export async function checkEnvironment({ config, surroundings }: Declarations, store: Store): Promise<void> {
+  const [mine, isWatched] = [process.env.NODE_ENV, surroundings.isWatched];
   if (!(isWatched || mine === 'development' || mine === 'test') || !store.lasts) return;
   await store.db.holdIfCopy?.();
   const { environment }: Partial<Outline> = JSON.parse((await store.events.outline()) ?? '{}');

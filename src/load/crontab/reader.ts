@@ -48,9 +48,12 @@ export function parseCrontab(
   const legacy = !isUtf8(bytes);
   const errors: string[] = [];
   const whole = decode(bytes);
-  if (whole.includes('\0'))
-    throw new UsageError(`${file} has NUL bytes, as UTF-16 does. If it is a crontab, save it as UTF-8.`);
   const lines = whole.split(/\r\n|\n|\r/);
+  const binary = lines.findIndex((line) => line.includes('\0'));
+  if (binary >= 0)
+    throw new UsageError(
+      `${file}:${binary + 1}: it has NUL bytes, as UTF-16 does. If this is a crontab, save it as UTF-8.`,
+    );
   for (const [index, text] of lines.entries()) {
     const place = `${file}:${index + 1}`;
     try {

@@ -43,7 +43,7 @@ describe('a crontab as people save it', () => {
 
   test('UTF-16 with no mark is refused once, with the cause', () => {
     expect(() => jobsOf(Buffer.from(CLEAN, 'utf16le'))).toThrow(
-      /^crontab has NUL bytes, as UTF-16.*UTF-8\.$/,
+      /^crontab:1: it has NUL bytes, as UTF-16.*UTF-8\.$/,
     );
   });
 });

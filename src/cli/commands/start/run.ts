@@ -13,10 +13,13 @@ export async function run(file: string, flags: Flags & { watch?: boolean }): Pro
   if (flags.watch && !isCrontab(file))
     return (await import('../../watch/supervisor.js')).supervise(file, flags);
   const load = () => loadClock(file, flags, 'run');
+  const isWatched = flags.watch === true || process.env.CLOCKWORK_WATCHED !== undefined;
   const loading = process.env.CLOCKWORK_WATCHED
     ? (await import('../../watch/watched.js')).loadInTurn(load)
     : load();
-  return runUntilStopped(await loading);
+  const clock = await loading;
+  clock.declarations.surroundings.isWatched = isWatched;
+  return runUntilStopped(clock);
 }
 
 /** Hosts a clock, or with `work` one of its workers, and gives the exit status. */

@@ -60,7 +60,13 @@ test('a --count over 100,000 is refused', async () => {
   expect([status, stderr]).toEqual([2, expect.stringContaining('100,000')]);
 });
 
-test('Leak: a million ticks of zoned events fit in a small heap', async () => {
-  const { status, stdout } = await launch(NODE, [join(ROOT, 'test/define/ticks.mjs')], heap(24)).ended;
-  expect([status, stdout]).toEqual([0, expect.stringContaining('1,000,000')]);
+test('Leak: 80,000 ticks of zoned events add less than a megabyte to a small heap', async () => {
+  const { status, stdout } = await launch(
+    NODE,
+    ['--expose-gc', join(ROOT, 'test/define/ticks.mjs')],
+    heap(24),
+  ).ended;
+  const sizes = stdout.trim().split('\n').map(Number);
+  expect([status, sizes.length]).toEqual([0, 10]);
+  expect(sizes[9] - sizes[1]).toBeLessThan(2 ** 20);
 }, 300_000);

@@ -1,4 +1,4 @@
-// A million ticks, a second apart and across a change of the clocks, with the memory along the way.
+// Ticks a second apart, across a change of the clocks. It prints the size of the heap after every 10,000.
 import { Clock } from '../../dist/index.js';
 
 const quiet = () => {};
@@ -8,9 +8,10 @@ clock.every('10s', 'interval');
 clock.every('1h', 'at', { at: '**:30', tz: 'Europe/Berlin' });
 clock.cron('*/20 * * * * *', 'cron', { if: (due) => due.minute % 2 === 0 });
 
-for (let tick = 1; tick <= 1_000_000; tick++) {
-  await clock.tick(new Date(Date.UTC(2030, 2, 5, 0, 0, tick)));
-  if (tick % 250_000 > 0) continue;
-  console.log(`| ${tick.toLocaleString('en')} | ${Math.round(process.memoryUsage.rss() / 2 ** 20)} MB |`);
+for (let tick = 1; tick <= 100_000; tick++) {
+  await clock.tick(new Date(Date.UTC(2030, 2, 9, 12, 0, tick)));
+  if (tick % 10_000 > 0) continue;
+  globalThis.gc();
+  console.log(process.memoryUsage().heapUsed);
 }
 await clock.stop();

@@ -1,8 +1,8 @@
-// `clockwork/client`: what an application needs to steer a clock, and none of the clock itself.
+// `clockwork/client`: what an application needs to control a clock, without the clock's own code.
 
 export { connect } from './api/client.js';
 export { describe, upcoming } from './api/upcoming.js';
-// From the main entry, so that an application which imports only this one can add to `Jobs` there.
+// The types come from the main entry, so an application that imports only this entry can still add to `Jobs`.
 export type {
   BackfillOptions,
   BackfillResult,

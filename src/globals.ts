@@ -10,7 +10,7 @@ declare global {
   var rrule: typeof Clockwork.rrule;
   /** Adds an event that is due once. */
   var at: typeof Clockwork.at;
-  /** Sets the action of later events that bring none. */
+  /** Sets the default action, for later events that have no action of their own. */
   var handler: typeof Clockwork.handler;
   /** Names an action, for later events, stored schedules and `trigger`. */
   var job: typeof Clockwork.job;

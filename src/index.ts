@@ -65,7 +65,7 @@ export { FailedToParse, NoHandlerDefined, UsageError } from './util/errors.js';
  */
 export function every(period: Period, ...rest: EventListArguments): Event[];
 /**
- * Adds an event that is due every `period`, and returns it. Without `at`, a new one is due at once.
+ * Adds an event that is due every `period`, and returns it. Without `at`, a new event is due at once.
  *
  * @example every('1 day', 'reminders.send', { at: '01:30' }, () => sendReminders())
  */
@@ -75,8 +75,8 @@ export function every(period: Period, ...rest: unknown[]): Event | Event[] {
 }
 
 /**
- * Adds an event that is due when `expression` matches, and returns it. It takes five fields, six (seconds
- * first), seven (year last), or a nickname such as `@daily`.
+ * Adds an event that is due when `expression` matches, and returns it. The expression has five fields, six
+ * (seconds first) or seven (year last), or is a nickname such as `@daily`.
  *
  * @example cron('0 1 * * *', 'db.backup', { timeout: '2h' }, shell('./backup.sh'))
  */
@@ -85,8 +85,8 @@ export function cron(expression: string, ...rest: EventArguments<CronOptions>): 
 }
 
 /**
- * Adds an event that is due at each time of a recurrence rule (RFC 5545), and returns it. A rule with no DTSTART
- * counts from `startAt`.
+ * Adds an event that is due at each time of a recurrence rule (RFC 5545), and returns it. A rule with no
+ * DTSTART counts from `startAt`.
  *
  * @example rrule('DTSTART;TZID=Europe/Berlin:20300108T090000 RRULE:FREQ=WEEKLY;INTERVAL=2', 'sprint.report')
  */
@@ -95,8 +95,8 @@ export function rrule(text: string | readonly string[], ...rest: EventArguments<
 }
 
 /**
- * Adds an event that is due once, and returns it. Text is read in the event's zone. If the time has passed when a
- * clock first sees the event, it does not run.
+ * Adds an event that is due once, and returns it. A time given as text is read in the event's zone. If the
+ * time has passed when a clock first sees the event, the event does not run.
  *
  * @example at('2027-03-01 13:05', 'prices.raise', { tz: 'Europe/Berlin' }, () => raisePrices())
  */
@@ -105,7 +105,8 @@ export function at(time: Moment, ...rest: EventArguments<AtOptions>): Event {
 }
 
 /**
- * Adds an event that is due once for each success of the job `first`, with that run's due time and args. It is not a global.
+ * Adds an event that is due after each successful run of the job `first`, with that run's due time and args.
+ * `after` is not a global, so import it.
  *
  * @example after('db.backup', 'db.upload', shell('./upload.sh'))
  */
@@ -117,7 +118,7 @@ export function after(
   return declaring().after(first, job, ...rest);
 }
 
-/** Sets the action of later events that bring none. */
+/** Sets the default action, for later events that have no action of their own. */
 export function handler(action: Action): void {
   ambient.driver.declarations.handle(action);
 }
@@ -128,13 +129,13 @@ export function job<Args>(
   options: JobOptions & { schema: Schema<Args> },
   action: Action<Args>,
 ): void;
-/** Names an action, for later events, stored schedules and `trigger`. It wins over `handler`. */
+/** Names an action, for later events, stored schedules and `trigger`. It takes precedence over `handler`. */
 export function job<Name extends string>(name: Name, ...rest: JobArguments<ArgsOf<Name>>): void;
 export function job(name: string, ...rest: unknown[]): void {
   ambient.driver.declarations.job(name, ...rest);
 }
 
-/** Changes the settings, by an object or a function that edits them. It holds for the whole file. */
+/** Changes the settings for the whole file. Pass an object, or a function that edits the settings. */
 export function configure(settings: Settings | ((settings: Settings) => void)): void {
   ambient.driver.declarations.configure(settings);
 }
@@ -149,7 +150,7 @@ export function on<Name extends keyof Hooks>(hook: Name, listener: Required<Hook
 }
 
 /**
- * Wraps every attempt, wherever it executes. The first that is declared is the outermost.
+ * Wraps every attempt, in whichever process it runs. The wrapper that is declared first is the outermost.
  *
  * @example around((run, next) => db.transaction(() => next()))
  */
@@ -158,8 +159,8 @@ export function around(wrapper: Around): void {
 }
 
 /**
- * Starts the clock as the binary would on the entry script: with a store beside it, and stopping on a signal.
- * It resolves once the clock is ticking. Under the binary it does nothing.
+ * Starts the clock, with the entry script as its clock file. The default store is beside the script, and a
+ * signal stops the clock. Resolves once the clock is ticking. Under the `clockwork` binary it does nothing.
  */
 export async function run(): Promise<void> {
   noteUsed();
@@ -176,14 +177,14 @@ export async function run(): Promise<void> {
   await hosting;
 }
 
-/** Waits up to `grace` for the runs, calls the shutdown hooks, and lets go of the store. */
+/** Stops the clock: waits up to `grace` for the runs, calls the shutdown hooks, and releases the store. */
 export async function stop(): Promise<void> {
   await Promise.all([ambient.host?.stop(), ambient.driver.stop()]);
 }
 
 /**
- * Does one tick as if it were `time`, waits for the runs that it started, and gives their events. With a
- * `time` and no store, state is kept in memory. With no `time`, it needs a store.
+ * Does one tick as if it were `time`, waits for the runs that the tick started, and returns their events.
+ * With a `time` and no store, state is kept in memory. With no `time`, a store is required.
  */
 export function tick(time?: Moment): Promise<Event[]> {
   noteUsed();

@@ -18,7 +18,7 @@ import { quote, suggest } from './util/text.js';
 
 export type { DueRun, FinishedRun, SimulatedClock };
 
-/** A stretch of time: from `from`, which counts, up to `to`, which does not. */
+/** A range of time that includes `from` and excludes `to`. */
 export interface Between {
   from: Moment;
   to: Moment;
@@ -26,20 +26,20 @@ export interface Between {
   job?: string;
 }
 
-/** A clock file on a clock of its own. Each call starts afresh at `from`, in memory, and waits for nothing. */
+/** A clock file loaded for a test. Each call starts afresh at `from`, in memory, on simulated time. */
 export interface TestClock {
-  /** The runs that would be due, in order. It asks `if`, and calls no action or hook. */
+  /** Returns the runs that would be due, in order. It calls `if`, but no action or hook. */
   preview(between: Between): Promise<DueRun[]>;
   /** Calls the actions and hooks, one due time after another, and gives the runs with their outcomes. */
   run(between: Between): Promise<FinishedRun[]>;
 }
 
-/** Files are loaded one at a time, since the module's functions speak to one clock at a time. */
+/** Files are loaded one at a time, since `every` and the other exports declare into one shared clock. */
 let loading: Promise<unknown> = Promise.resolve();
 
 /**
- * Loads a clock file for a test. Its store, logger and `run()` are left unused. `tz` is the zone of events that
- * have none, as `--tz` would set it.
+ * Loads a clock file for a test. The file's store, logger and `run()` are not used. `tz` is the zone of
+ * events that have none, as `--tz` would set it.
  *
  * @example
  * const clock = await loadClock('clock.ts');
@@ -58,7 +58,8 @@ export async function loadClock(file: string | URL, options: { tz?: string } = {
 }
 
 /**
- * Starts the jobs of a clock file, or of a `Clock`, on simulated time and a store in memory. There is nothing to close.
+ * Starts the jobs of a clock file, or of a `Clock`, on simulated time and a store in memory. There is nothing
+ * to close.
  *
  * @example
  * const clock = await simulateClock('clock.ts', { from: '2030-01-01' });

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { ownFile } from '../util/own-files.js';
 
 const PASSWD = '/etc/passwd';
-/** All that cron gives a job, apart from what its crontab sets and what names its user. */
+/** The environment that cron gives a job, apart from the crontab's variables and the user's name and home. */
 export const BARE_ENVIRONMENT = { PATH: '/usr/bin:/bin' };
 
 export interface User {
@@ -29,8 +29,8 @@ export function findUser(name: string): User | undefined {
 }
 
 /**
- * The launch that runs `launch` as `user`. Node's own `uid` option would drop the user's other groups, so a
- * go-between takes them on. It starts as root, so nothing of the job's environment applies to it.
+ * Wraps `launch` so that it runs as `user`. Node's `uid` option would drop the user's other groups, so a
+ * go-between process sets them. The go-between starts as root, so it gets none of the job's environment.
  */
 export function asUser(user: User, launch: Launch): Launch {
   const goBetween = fileURLToPath(ownFile('actions/become-user.js', 'A command of another user'));
@@ -40,7 +40,7 @@ export function asUser(user: User, launch: Launch): Launch {
 
 function passwd(name: string): string {
   try {
-    // Knows users from LDAP and the like, too.
+    // Unlike /etc/passwd, getent also knows users from LDAP and similar services.
     return execFileSync('getent', ['passwd', '--', name], { encoding: 'utf8', stdio: 'pipe', timeout: 5000 });
   } catch {
     return readFileSync(PASSWD, 'utf8');

@@ -14,7 +14,7 @@ try {
   // System users often have no home, and their jobs run from the root folder.
 }
 
-// The command gets its own TERM, as one of the group. This process has to outlive it to tell how it ended.
+// TERM is sent to the whole group. This process ignores it, so that it can report how the command ended.
 process.on('SIGTERM', () => {});
 spawn(argv[0] as string, argv.slice(1), { env, stdio: 'inherit' })
   .on('error', (error) => {

@@ -21,10 +21,10 @@ import { realPipes } from './pipes.js';
 
 /** How long the last of the output is waited for, when a grandchild keeps the pipes open. */
 const LAST_OUTPUT = 100;
-/** How much of the start of its output `withOutput` gets. */
+/** How many bytes from the start of a command's output `withOutput` gets. */
 const MOST_PASSED_ON = 2 ** 20;
 const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT'] as const;
-/** How much later than a command the clock may get the same signal. */
+/** How many ms after a command gets a stop signal the clock may get the same signal. */
 const OWN_SIGNAL = 500;
 
 export interface Command {
@@ -32,9 +32,9 @@ export interface Command {
   cwd?: string;
   env?: Record<string, string | undefined>;
   input?: string;
-  /** Another user than the clock's, which takes root. It gets none of the clock's variables. */
+  /** The user to run as, which needs root. The command then gets none of the clock's variables. */
   user?: User;
-  /** Is given what it printed, if anything, once it has ended. The run does not wait for it, and it must not reject. */
+  /** Called with the command's output, if any, after it ends. It is not awaited, and must not reject. */
   withOutput?: (run: Run, output: string, log: Log | undefined) => Promise<void>;
 }
 
@@ -92,7 +92,7 @@ export async function runCommand(command: Command, run: Run): Promise<void> {
   if (status !== 0) throw new CommandFailed(signal ? `killed by ${signal}` : `exited with status ${status}`);
 }
 
-/** Some platforms stop a clock by signalling every process. A shell reports that as 128 plus the signal's number. */
+/** Whether the signal that stops the clock also ended the command. Some platforms signal every process. */
 async function wasStopped(status: number | null, signal: string | null): Promise<boolean> {
   if (!STOP_SIGNALS.some((name) => signal === name || status === 128 + constants.signals[name])) return false;
   if (stops.underWay === 0) await sleep(OWN_SIGNAL);
@@ -130,7 +130,7 @@ async function start(
   }
 }
 
-/** TERM, and KILL for whatever is left: the child itself may go at once while what it started holds on. */
+/** Sends TERM to the group, and later KILL, since the child's own children may outlive it. */
 async function endGroup(pid: number): Promise<void> {
   signalGroup(pid, 'SIGTERM');
   const deadline = performance.now() + KILL_DELAY;
@@ -140,7 +140,7 @@ async function endGroup(pid: number): Promise<void> {
   }
 }
 
-/** In short waits, so that a busy event loop still gets the turns it needs to empty the pipes. */
+/** Waits for the last output in short steps, so that a busy event loop gets turns to empty the pipes. */
 async function lastOutput(closed: Promise<unknown>): Promise<void> {
   for (let turn = 0; turn < 5; turn++) await within(systemTime, LAST_OUTPUT / 5, closed);
 }

@@ -1,6 +1,6 @@
 /** Puts `***` in the place of secrets in a stream of bytes, wherever its chunks happen to end. */
 export class Mask {
-  // In latin1 each byte is one character, so text that is cut inside a character, or is no text, comes through whole.
+  // Latin1 has one character for each byte, so binary data and split characters pass through unchanged.
   readonly #secrets: string[];
   #held = '';
 
@@ -10,7 +10,7 @@ export class Mask {
       .sort((a, b) => b.length - a.length);
   }
 
-  /** Holds back an end that may be the start of a secret. */
+  /** Masks a chunk. If the chunk's end may be the start of a secret, that end waits for the next chunk. */
   next(chunk: Buffer): Buffer {
     let text = this.#held + chunk.toString('latin1');
     for (const secret of this.#secrets) text = text.replaceAll(secret, '***');

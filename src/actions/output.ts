@@ -4,7 +4,7 @@ import { Mask } from './mask.js';
 const TAIL = 8192;
 const LONGEST_LINE = 4096;
 const NEWLINE = 10;
-/** A run's output is logged whole up to here, and then sampled, so that a flood costs the clock little. */
+/** A run's output is logged in full up to this limit, and is then sampled, to keep a flood cheap. */
 const FREE = { lines: 100_000, bytes: 16 * 2 ** 20 };
 const EACH_SECOND = { lines: 100, bytes: 64 * 1024 };
 
@@ -21,7 +21,7 @@ export class Output {
   constructor(
     readonly write: (line: string, stream: string) => void,
     readonly secrets: string[] = [],
-    /** How many bytes of its start to keep as well. */
+    /** How many bytes from the start of the output to keep as well. */
     readonly headLength = 0,
   ) {}
 
@@ -30,7 +30,7 @@ export class Output {
     return this.#tail.toString();
   }
 
-  /** All of it, or its start and its end with a note between them. */
+  /** The whole output or, if it is too long, its start and its end with a note between them. */
   get whole(): string {
     const head = Buffer.concat(this.#head);
     const rest = this.#length - head.length;
@@ -64,13 +64,13 @@ export class Output {
     });
   }
 
-  /** Logs what has no newline yet, and owns up to what was left out. */
+  /** Logs any unfinished line, and how many bytes were left out of the log. */
   flush(): void {
     for (const flush of this.#flushes) flush();
     this.#confess();
   }
 
-  /** Gives what is left of an unfinished line. */
+  /** Logs the complete lines of `data`, and returns the unfinished rest. */
   #logLines(data: Buffer, name: string): Buffer<ArrayBuffer> {
     let start = 0;
     while (this.#allowance.lines > 0 && this.#allowance.bytes > 0) {

@@ -1,12 +1,12 @@
-// sh gives a pipeline the status of its last command, so "pg_dump app | gzip" succeeds when the dump has failed.
+// sh takes a pipeline's status from its last command, so "pg_dump app | gzip" hides a failed dump.
 import { existsSync, realpathSync } from 'node:fs';
 
 const [SH, BASH] = ['/bin/sh', '/bin/bash'];
 
 /**
- * Before each command, and as each function, shell or subshell ends, this looks at how the last pipeline went. `pipefail` would
- * not do: it takes SIGPIPE (141) for a failure, which sends "ps ax | grep -q x || start" down the wrong branch.
- * It is one line, so that the shell's messages keep their line numbers.
+ * A bash prelude that checks the last pipeline before each command, and as each function or shell ends.
+ * `pipefail` would not do: it counts SIGPIPE (141) as a failure, which sends "ps ax | grep -q x || start"
+ * down the wrong branch. The prelude is one line, so that the shell's messages keep their line numbers.
  */
 const WATCH = `
   clockwork_look='
@@ -21,7 +21,7 @@ const WATCH = `
   set -T; trap "{ $clockwork_look; } 3>&2 2>/dev/null" DEBUG;
 `.replace(/\s+/g, ' ');
 
-/** How to run a text for sh, so that it fails when any command of a pipeline does, unless by SIGPIPE. */
+/** The argv for a shell command. It fails if any command of a pipeline fails, except by SIGPIPE. */
 export function argvOf(text: string): string[] {
   if (!/(?<!\|)\|(?!\|)/.test(text) || /\|\|\s*(true|:)\s*$/.test(text)) return [SH, '-c', text];
   if (existsSync(BASH)) {

@@ -5,15 +5,15 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 
-/** The clock's end of a pipe, and the descriptor of the child's. */
+/** A pipe: the clock's end as a socket, and the child's end as a file descriptor. */
 export interface Pipe {
   reader: Socket;
   writer: number;
 }
 
 /**
- * Two real pipes, or nothing where they cannot be made. Node's own are sockets, on which the
- * `> /dev/stdout` and `> /dev/stderr` of so many scripts fail.
+ * Makes two real pipes, or returns undefined where it cannot. Node's own pipes are sockets, on which a
+ * script's `> /dev/stdout` or `> /dev/stderr` fails.
  */
 export async function realPipes(): Promise<Pipe[] | undefined> {
   // Bun reads nothing from a socket that is made of a descriptor.

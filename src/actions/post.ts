@@ -10,18 +10,18 @@ import { quote } from '../util/text.js';
 import { systemTime } from '../util/time-source.js';
 import { messageFor } from './queues/message.js';
 
-/** For a run that has no `timeout`, so that a server that never answers cannot hold its job for ever. */
+/** The time limit of a run with no `timeout`, so that a silent server cannot block the job for ever. */
 const PATIENCE = 5 * MINUTE;
 
-/** The options of `post()`. */
 export interface PostOptions {
   /** Headers to send as well, such as `authorization`. */
   headers?: Record<string, string>;
 }
 
 /**
- * An action that sends `{ job, runId, due, args }` to a URL as JSON, with the run's id as `Idempotency-Key`. Any answer
- * but a 2xx fails the attempt. A retry follows `Retry-After`, and there is none after a 3xx, or a 4xx other than 408 and 429.
+ * An action that sends `{ job, runId, due, args }` to a URL as JSON, with the run's id as `Idempotency-Key`.
+ * Any status but 2xx fails the attempt. A retry waits as long as `Retry-After` says. A 3xx is not retried,
+ * nor is a 4xx other than 408 and 429.
  *
  * @example cron('0 3 * * *', 'crm.sync', { retries: 3 }, post('https://app.example.com/tasks/sync'))
  */
@@ -54,7 +54,7 @@ export function post(url: string | URL | undefined, options: PostOptions = {}): 
   };
 }
 
-/** No message shows a value, since it may be a secret. */
+/** Checks the headers. No error shows a header's value, since it may be a secret. */
 function readHeaders(given: unknown): Record<string, string> {
   if (Object.prototype.toString.call(given) !== '[object Object]')
     throw new UsageError(`headers must map names to text, like { authorization: 'Bearer …' }.`);

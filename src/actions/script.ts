@@ -10,8 +10,8 @@ import { quote } from '../util/text.js';
 import { type CommandOptions, commandAction, readCommandOptions, readPath } from './shell.js';
 
 /**
- * An action that runs a TypeScript or JavaScript file in its own Node process, where work that is heavy on the
- * CPU delays nothing else. `path` starts from the clock file's folder. Otherwise it is like `shell()`.
+ * An action that runs a TypeScript or JavaScript file in its own Node process, so that CPU-heavy work delays
+ * no other job. `path` is relative to the clock file's folder. Otherwise it is like `shell()`.
  *
  * @example every('1 hour', 'stats.rebuild', script('./stats.ts'))
  */

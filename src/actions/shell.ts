@@ -1,4 +1,3 @@
-// Actions that do their work outside the clock: a command here, and beside it scripts and queues.
 import type { Action } from '../define/public-types.js';
 import { readOptions } from '../define/readers.js';
 import { IN_OWN_PROCESS } from '../run/execution/executor.js';
@@ -9,16 +8,16 @@ import { argvOf } from './pipelines.js';
 
 /** The options of `shell()` and `script()`. */
 export interface CommandOptions {
-  /** Where it runs. Default: the clock file's folder, from which a relative path starts too. */
+  /** The working directory, relative to the clock file's folder. Default: that folder. */
   cwd?: string;
-  /** Variables on top of the clock's own. `undefined` takes one away. */
+  /** Variables to add to the clock's environment. A value of `undefined` removes a variable. */
   env?: Record<string, string | undefined>;
 }
 
 /**
- * An action that runs a command: a string through `/bin/sh`, or a list with no shell. Its output is logged by
- * line, and any exit status but 0 is a failure, in a pipeline too. It gets `CLOCKWORK_JOB`, `CLOCKWORK_RUN_ID`, `CLOCKWORK_DUE`
- * and `CLOCKWORK_ARGS`.
+ * An action that runs a command: a string through `/bin/sh`, or a list with no shell. The output is logged by
+ * line. Any exit status but 0 is a failure, in a pipeline too. The command gets the variables
+ * `CLOCKWORK_JOB`, `CLOCKWORK_RUN_ID`, `CLOCKWORK_DUE` and `CLOCKWORK_ARGS`.
  *
  * @example cron('0 1 * * *', 'db.backup', shell('pg_dump app | gzip > app.sql.gz'))
  */

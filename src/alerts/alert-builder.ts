@@ -1,4 +1,4 @@
-// From what is on record to alerts, under one lease. Each step is one transaction, so a crash repeats or skips none.
+// Makes alerts from recorded runs. Each step is one transaction, so a crash repeats or skips no step.
 
 import type { ClockProcess } from '../clock/roles.js';
 import type { Alert } from '../define/alert.js';
@@ -19,7 +19,7 @@ const MOST_LOTS = 100;
 /** How far into the history alerts look when they are first turned on. */
 const LOOK_BACK = HOUR;
 
-/** The ids of notes, or how they begin. */
+/** The ids, or id prefixes, of the notes in the store. */
 const SINCE = 'since';
 const SENT = 'sent';
 const INCIDENT = 'incident ';
@@ -40,7 +40,7 @@ export class AlertBuilder {
     readonly origin: Origin,
   ) {}
 
-  /** Takes up where the last leader left off. */
+  /** Restores the state that the last leader saved. */
   async open(): Promise<void> {
     const notes = await this.store.notes();
     this.#since = Number(notes.get(SINCE) ?? this.clock.time.now() - LOOK_BACK);
@@ -53,7 +53,7 @@ export class AlertBuilder {
     this.outbox.add(startingWith(LETTER).map(([, note]) => JSON.parse(note)));
   }
 
-  /** Takes in the runs that did not succeed. Tells whether that was all of them. */
+  /** Adds unsuccessful runs to the incidents. Returns false if more runs remain to be read. */
   async read(): Promise<boolean> {
     for (let lot = 0; lot < MOST_LOTS; lot++) {
       await this.clock.throttle.turn();
@@ -68,13 +68,13 @@ export class AlertBuilder {
     return false;
   }
 
-  /** Takes in open runs that are in trouble. */
+  /** Adds overdue open runs to the incidents. */
   async see(overdue: RunRecord[]): Promise<void> {
     for (const run of overdue) this.incidents.saw(run, this.clock.time.now());
     await this.#save();
   }
 
-  /** Looks for successes after trouble: less often the more there is to look for, unless `now` or some are found. */
+  /** Looks for recoveries. With many incidents it looks less often, unless `now` or it has just found one. */
   async mend(now: boolean): Promise<void> {
     const { incidents, clock } = this;
     const { time } = clock;
@@ -113,7 +113,7 @@ export class AlertBuilder {
     await this.#save();
   }
 
-  /** Turns the news into alerts, and hands them to the outbox once they are on record. Gives their number. */
+  /** Turns the news into alerts, records them, and hands them to the outbox. Returns their number. */
   async publish(): Promise<number> {
     await this.clock.throttle.turn();
     const byKind = new Map<News['kind'], News[]>();
@@ -149,7 +149,7 @@ export class AlertBuilder {
     });
   }
 
-  /** The whole record, unless it has been pruned or run again since. */
+  /** The run's full record or, if it has been pruned or run again, the summary that the news has. */
   async #runOf({ run }: News): Promise<RunRecord> {
     const [whole] = await this.clock.store.runs.find([run]);
     const isSame = whole?.outcome === run.outcome && whole.finished === run.finished;
@@ -162,8 +162,8 @@ export class AlertBuilder {
   }
 
   /**
-   * The events whose success mends the trouble of each: itself, and the other times of its `at` list. Two events that
-   * only share a name may do different work, so neither speaks for the other.
+   * Adds the events whose success counts as a recovery: the event itself, and the others of its `at` list.
+   * Events that only share a job's name do not count, since they may do different work.
    */
   async #withSiblings<T extends { event: string; stored: string | undefined }>(troubles: T[]) {
     const { store, registry } = this.clock;

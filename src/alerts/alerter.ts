@@ -1,4 +1,4 @@
-// Tells people when a job needs them. It works beside the loop, on a timer of its own, so no tick waits for it.
+// Tells people when a job needs attention. It runs on its own timer, so no tick waits for it.
 
 import { hash } from 'node:crypto';
 import type { ClockProcess } from '../clock/roles.js';
@@ -24,7 +24,7 @@ import { crashAlert, heldAlert, type Origin } from './wording.js';
 const IDLE = 500;
 const BUSY = 250;
 
-/** How long alerts are waited for: by a clock that stops, and by a command or a tick, which no clock may follow. */
+/** How long to wait for deliveries at a stop. A command or a tick waits longer, as no clock may follow. */
 const PATIENCE = { clock: 3 * SECOND, command: 15 * SECOND };
 
 export class Alerter implements Service {
@@ -34,14 +34,14 @@ export class Alerter implements Service {
   #overdue: Overdue;
   readonly #debounce = new Debounce();
   #builder: { lease: Lease; builder: AlertBuilder } | undefined;
-  /** Looks take turns. */
+  /** Chains the looks at the store, so that only one runs at a time. */
   #looking: Promise<void> = Promise.resolve();
   #cancelTimer: (() => void) | undefined;
   #moved: () => void = () => {};
-  /** Something may be owed that no look under the lease has dealt with. */
+  /** Whether there may be news that no look under the lease has handled yet. */
   #hasNews = false;
   #isClosed = false;
-  /** Why every job is paused, once that has been told. */
+  /** Why every job is paused, once an alert has reported it. */
   #hold: string | undefined;
   #warnedAt = Number.NEGATIVE_INFINITY;
 
@@ -79,7 +79,7 @@ export class Alerter implements Service {
     clock.alerts.erase = (erase) => {
       this.#looking = this.#looking.then(async () => {
         await this.#builder?.builder.saveDeliveries().catch(() => {});
-        // The next look reads what is left.
+        // The next look rereads the alerts that the erasure has left.
         this.#builder = undefined;
         this.#outbox.handOver();
       });
@@ -102,7 +102,7 @@ export class Alerter implements Service {
     this.#hasNews = true;
   }
 
-  /** Tells all that there is to tell at once, and waits up to `patience` for it to be delivered. */
+  /** Sends all pending news at once, and waits up to `patience` for it to be delivered. */
   async finish(patience = PATIENCE.command, wait = (answers: Promise<unknown>) => answers): Promise<void> {
     const { time } = this.clock;
     const deliver = async () => {
@@ -113,7 +113,7 @@ export class Alerter implements Service {
       });
     };
     await within(time, patience, deliver());
-    // A mail server may have the mail already, so to leave before it answers would send a second copy.
+    // A mail server may already have the mail, so exiting before it answers would cause a second copy.
     await wait(this.#outbox.answersSlowerThan(PATIENCE.command));
     // What has been delivered goes on record, or the next leader would send it again.
     if (this.#hasNews) await within(time, SECOND, this.#lookNow(false));
@@ -138,15 +138,15 @@ export class Alerter implements Service {
   }
 
   /**
-   * A clock that has stepped down leaves its alerts to the next. If there is none, it borrows the lease, but only
-   * for the look: a receiver that is down must not hold up a clock that is starting.
+   * Looks at once. A clock that has stepped down leaves its alerts to the next clock. If there is none, it
+   * borrows the lease only for the look, so that a receiver that is down cannot delay a clock that starts.
    */
   async #lookNow(isLast: boolean): Promise<void> {
     const { election, health, role, store } = this.clock;
     if (election.leader || health.outage) return this.#look(isLast);
     this.#cancelTimer?.();
     this.#cancelTimer = undefined;
-    // A command may be over before its first look, and no clock may follow it.
+    // A command always looks, since it may end before its first look, and no clock may follow it.
     if (role === 'clock' && !this.#mayOwe) return;
     const living = await store.register.living();
     await (living.some(isStayingClock)
@@ -176,7 +176,7 @@ export class Alerter implements Service {
       try {
         await this.#lookAtRuns(isLast, borrowed);
       } catch (error) {
-        // Nobody knows what was written, so the next look reads it all again.
+        // After an error it is unknown what was written, so the next look reads everything again.
         this.#builder = undefined;
         this.#overdue = new Overdue(this.clock);
         this.#hasNews = true;
@@ -198,7 +198,7 @@ export class Alerter implements Service {
   async #lookAtRuns(isLast: boolean, borrowed: Lease | undefined): Promise<void> {
     const { election, health, time } = this.clock;
     const lease = borrowed ?? election.leader?.term.lease;
-    // With the store away no other clock can lead either, so what is in hand is still delivered from here.
+    // While the store is down no other clock can lead, so this process keeps delivering its alerts.
     if (health.outage) return;
     if (!lease) {
       this.#hasNews = this.#mayOwe;

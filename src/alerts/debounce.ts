@@ -5,18 +5,18 @@ export const FEW = 5;
 
 const BURST = 20;
 const REFILL = MINUTE;
-/** How long news waits for more, since the last piece came and at most: for a few, and for a many. */
+/** News waits until none has arrived for `quiet` ms, and at most for `most` ms. A digest waits longer. */
 const GATHERING = { few: { quiet: 250, most: 750 }, many: { quiet: SECOND, most: 30 * SECOND } };
 
-/** Says when to turn news into alerts: soon, but after what belongs with it has come, and not too often. */
+/** Decides when to turn news into alerts: soon, but after related news has come, and not too often. */
 export class Debounce {
   #first: number | undefined;
   #latest = 0;
   #arrivals = 0;
-  /** When the allowance of messages is whole again. */
+  /** When the allowance of messages will be full again. */
   #rested = Number.NEGATIVE_INFINITY;
 
-  /** `owing` jobs have news, and `arrivals` has gone up if any is fresh. */
+  /** `owing` is the number of jobs with news. `arrivals` goes up whenever there is fresh news. */
   isTime(owing: number, arrivals: number, elapsed: number): boolean {
     if (owing === 0) return false;
     if (this.#first === undefined || arrivals !== this.#arrivals) this.#latest = elapsed;

@@ -1,4 +1,4 @@
-// An alert in each service's own form. A job's name and output are put only where the service reads no markup.
+// Formats an alert for each service. A job's name and output go only where no markup is interpreted.
 import type { Alert } from '../define/alert.js';
 import type { Service } from '../define/destinations.js';
 import type { Post } from '../util/net/post.js';
@@ -19,7 +19,7 @@ const HEADINGS: Record<Alert['kind'], string> = {
 export const FORMS: Record<Service, (alert: Alert, url: URL) => Post> = {
   webhook: (alert, url) => json(url, alert, { 'idempotency-key': alert.id }),
 
-  // Slack splits a text of over 4,000 characters, which would break the fence. It reads <…> even inside one.
+  // Slack splits text over 4,000 characters, which would break the fence. It reads <…> even in a fence.
   slack({ kind, message }, url) {
     const escaped = (text: string) =>
       text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
@@ -68,7 +68,7 @@ export const FORMS: Record<Service, (alert: Alert, url: URL) => Post> = {
     return { ...json(url, null), body: fit(message, 24_000, card, Buffer.byteLength), statusIn };
   },
 
-  // At 4,096 bytes ntfy makes the message an attachment. The query takes any text, which a header does not.
+  // At 4,096 bytes ntfy makes the message an attachment. Options go in the query, which takes any text.
   ntfy({ kind, message }, url) {
     const isGood = kind === 'recovered' || kind === 'test';
     const defaults = {

@@ -1,17 +1,17 @@
-// What is news. A job that keeps failing is told of once, then rarely, and once more when it recovers.
+// Decides what is news. A failing job is reported once, then rarely, and once more when it recovers.
 
 import { FAILURES, isBehindStuck, isCancelled, type RunKey, type RunRecord } from '../store/runs/run.js';
 import { DAY, HOUR } from '../time/units.js';
 
-/** A trouble that goes on is told again after this long, so a daily job's every failure is. */
+/** Lasting trouble is reported again after this long, so every failure of a daily job is reported. */
 export const REMINDER = 12 * HOUR;
-/** Trouble that comes back sooner than this has not really gone. */
+/** Trouble that returns within this time counts as the same trouble. */
 export const CALM = HOUR;
 const LONGEST_ERROR = 300;
 
 export type Trouble = 'failed' | 'interrupted' | 'missed' | 'stuck';
 
-/** Something that is yet to be told. It keeps little of its run, since thousands may wait together. */
+/** Something that is yet to be reported. It keeps little of its run, since thousands may wait at once. */
 export interface News {
   kind: Trouble | 'recovered';
   run: Pick<
@@ -29,28 +29,28 @@ export interface News {
     | 'cause'
     | 'host'
   >;
-  /** How many runs have failed in this spell, and when it began. */
+  /** How many runs have failed in this incident, and when the incident began. */
   failures: number;
   since: number;
   isReminder: boolean;
-  /** Its place among all news. Noting how far that has been sent spares rewriting thousands of incidents. */
+  /** A serial number. Storing the last number sent avoids rewriting thousands of incidents. */
   serial: number;
 }
 
-/** How one job, or one stored schedule, stands. It is kept in the store as JSON. */
+/** The alert state of one job or one stored schedule. It is kept in the store as JSON. */
 export interface Incident {
   stored?: string;
-  /** The latest run in trouble of each event that has not succeeded since. */
+  /** The latest troubled run of each event that has not succeeded since. */
   unwell: RunKey[];
   failures: number;
   since: number;
-  /** When each trouble was last told. */
+  /** When each kind of trouble was last reported. */
   told: Partial<Record<Trouble, number>>;
   owed: News[];
   lastTrouble?: number;
   lastMissed?: number;
   lastRecovery?: number;
-  /** It failed again soon after it recovered, so the next recovery has to last before it is believed. */
+  /** The job failed again soon after a recovery, so its next recovery must last before it is reported. */
   isFlapping?: boolean;
 }
 
@@ -61,13 +61,13 @@ export function hasPassed(length: number, time: number | undefined, now: number)
 
 export class Incidents {
   readonly all = new Map<string, Incident>();
-  /** The keys of those that have changed or gone since they were saved. */
+  /** The keys of the incidents that have changed or been removed since the last save. */
   readonly #changed = new Set<string>();
   readonly #owing = new Set<string>();
   /** The serial of the latest news. */
   arrivals = 0;
 
-  /** Takes back what was saved. News up to the serial `sent` has been told since. */
+  /** Restores saved incidents. News up to the serial number `sent` has already been reported. */
   restore(saved: [string, Incident][], sent: number): void {
     this.arrivals = sent;
     for (const [key, incident] of saved) {
@@ -80,19 +80,19 @@ export class Incidents {
     }
   }
 
-  /** What is to be saved. One that has gone is given as undefined. */
+  /** The incidents to save. A removed incident is given as undefined. */
   takeChanges(): [string, Incident | undefined][] {
     const keys = [...this.#changed];
     this.#changed.clear();
     return keys.map((key) => [key, this.all.get(key)]);
   }
 
-  /** How many have something to tell. */
+  /** How many incidents have news to report. */
   get owing(): number {
     return this.#owing.size;
   }
 
-  /** Takes in a run that did not succeed. */
+  /** Records a run that did not succeed. */
   saw(run: RunRecord, now: number): void {
     const kind = troubleOf(run);
     if (!kind) return;
@@ -125,7 +125,7 @@ export class Incidents {
     this.#owe(key, incident, kind, run, told !== undefined);
   }
 
-  /** Those that a success would mend now. */
+  /** The incidents that a success would end now. */
   *awaitingSuccess(now: number): Generator<[string, Incident]> {
     for (const entry of this.all) {
       const { unwell, isFlapping, lastTrouble } = entry[1];
@@ -133,7 +133,7 @@ export class Incidents {
     }
   }
 
-  /** `success` has come after the trouble of `event`. */
+  /** Records that `event` has succeeded after its trouble. */
   mend(key: string, event: string, success: RunRecord, now: number): void {
     const incident = this.all.get(key) as Incident;
     incident.unwell = incident.unwell.filter((run) => run.event !== event);
@@ -144,14 +144,14 @@ export class Incidents {
     this.#owe(key, incident, 'recovered', success, false);
   }
 
-  /** Gives all that is owed, which then is so no more. */
+  /** Removes and returns all the news that is waiting. */
   takeNews(): News[] {
     const news = [...this.#owing].flatMap((key) => (this.all.get(key) as Incident).owed.splice(0));
     this.#owing.clear();
     return news;
   }
 
-  /** Forgets those that are over, and those whose events are gone and so can never succeed. False after `most`. */
+  /** Forgets incidents that are over, or whose events are gone. Returns false if it stopped at `most`. */
   forget(now: number, isGone: (incident: Incident) => boolean, most: number): boolean {
     for (const [key, incident] of this.all) {
       const { unwell, owed, lastTrouble, lastMissed, lastRecovery } = incident;

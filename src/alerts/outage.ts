@@ -6,7 +6,7 @@ import { type Origin, storeAway, storeBack } from './wording.js';
 /** A connection that drops and is made again at once is no news. */
 const BLIP = SECOND;
 
-/** Says when the store's absence is news, by the rules for jobs. It remembers in memory, having no other place. */
+/** Decides when an outage of the store is news, by the same rules as for jobs. Its state is in memory. */
 export class Outage {
   #awaySince: number | undefined;
   #lastAway = 0;
@@ -16,7 +16,7 @@ export class Outage {
 
   constructor(readonly origin: Origin) {}
 
-  /** `problem` is what is wrong with the store now, if anything. `isLast` says that there will be no later look. */
+  /** `problem` is the store's current error, if any. `isLast` means that there will be no later look. */
   look(problem: string | undefined, now: number, isLast: boolean): Alert | undefined {
     if (problem === undefined) return this.#well(now);
     this.#awaySince ??= now;

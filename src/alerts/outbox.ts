@@ -1,4 +1,4 @@
-// Alerts on their way. Each receiver gets them in order and at its own pace, so one that is down holds up no other.
+// Delivers alerts. Each receiver gets them in order and at its own pace, so none can hold up another.
 import type { Alert } from '../define/alert.js';
 import { DAY, MINUTE, roughly, SECOND } from '../time/units.js';
 import { messageOf } from '../util/errors.js';
@@ -7,14 +7,14 @@ import { inTime, Undelivered } from '../util/net/post.js';
 import type { TimeSource } from '../util/time-source.js';
 
 const LONGEST_BACKOFF = 30 * SECOND;
-/** For a receiver that refuses, which only a person can mend. Services ban those who keep asking. */
+/** The longest wait after a refusal, which only a person can fix. Services ban clients that keep asking. */
 const LONGEST_AFTER_REFUSAL = 15 * MINUTE;
 const KEPT_FOR = 7 * DAY;
 const MOST_KEPT = 1000;
 
 /** A destination, or the hook. */
 export interface Receiver {
-  /** Stands for it in the store, which must not hold its URL. */
+  /** Identifies the receiver in the store, which must not hold its URL. */
   key: string;
   name: string;
   spacing: number;
@@ -27,28 +27,28 @@ export interface Receiver {
 export interface Letter {
   alert: Alert;
   written: number;
-  /** Its place among those written together. */
+  /** The letter's position among the letters that were written together. */
   order: number;
-  /** The keys of those that have it. Any other receiver is owed it, even one whose URL is new. */
+  /** The keys of the receivers that have the alert. Any other receiver, even a new one, still gets it. */
   taken: string[];
-  /** The stored schedules that its runs come from, for an erasure to find it by. */
+  /** The stored schedules that the alert's runs come from, so that an erasure can find the letter. */
   origins?: string[];
 }
 
 interface Line {
   isBusy: boolean;
-  /** The try in hand. */
+  /** The delivery in progress. */
   trying?: Promise<unknown>;
   failures: number;
-  /** Letters that were refused go last, in case the fault is theirs. */
+  /** Refused letters go last, in case the letter itself is the problem. */
   refused: Map<Letter, number>;
   cancelWait?: () => void;
 }
 
 export class Outbox {
-  /** Those that the store has too, by the id of their alert. */
+  /** The letters that are also in the store, by the id of their alert. */
   readonly #stored = new Map<string, Letter>();
-  /** Those about the store, which live only here. */
+  /** The letters about the store or the clock itself, which are kept only in memory. */
   #loose: Letter[] = [];
   #changed = new Set<string>();
   readonly #lines = new Map<string, Line>();
@@ -58,7 +58,7 @@ export class Outbox {
     readonly receivers: () => Receiver[],
     readonly time: TimeSource,
     readonly log: Log,
-    /** A letter has been taken, or a try has failed. */
+    /** Called when a letter has been delivered, or a delivery has failed. */
     readonly moved: () => void,
   ) {}
 
@@ -66,7 +66,7 @@ export class Outbox {
     return this.#loose.length + [...this.#stored.values()].filter((letter) => !this.#isDone(letter)).length;
   }
 
-  /** Adds letters that are in the store. Of one that it has already, it may know more than the store does. */
+  /** Adds letters from the store. A letter that is already here is kept, since it may be more up to date. */
   add(letters: Letter[]): void {
     for (const letter of letters.sort((a, b) => a.written - b.written || a.order - b.order)) {
       if (!this.#stored.has(letter.alert.id)) this.#stored.set(letter.alert.id, letter);
@@ -82,13 +82,13 @@ export class Outbox {
     this.#wake();
   }
 
-  /** Another clock leads, and delivers what is in the store. */
+  /** Drops the stored letters, since another clock leads and will deliver them. */
   handOver(): void {
     this.#stored.clear();
     this.#changed.clear();
   }
 
-  /** Has `write` put on record how far each letter has got. One that is finished is given as undefined. */
+  /** Calls `write` to record the progress of each letter. A finished letter is given as undefined. */
   async save(write: (letters: Map<string, Letter | undefined>) => Promise<void>): Promise<void> {
     this.#dropOldest();
     const ids = this.#changed;
@@ -107,7 +107,7 @@ export class Outbox {
     for (const [id, letter] of letters) if (!letter) this.#stored.delete(id);
   }
 
-  /** Waits for the tries in hand at receivers that may take longer than `ms` to answer. */
+  /** Waits for the deliveries in progress to receivers whose time limit is over `ms`. */
   async answersSlowerThan(ms: number): Promise<void> {
     const slow = this.receivers().filter(({ patience }) => patience > ms);
     await Promise.all(slow.map(({ key }) => this.#lines.get(key)?.trying));
@@ -157,7 +157,7 @@ export class Outbox {
     this.moved();
   }
 
-  /** Gives how long to leave the receiver alone. */
+  /** Tries one delivery. Returns how long to wait before the next delivery to this receiver. */
   async #try({ key, name, spacing, patience, take }: Receiver, line: Line, letter: Letter): Promise<number> {
     const { alert } = letter;
     try {
@@ -175,7 +175,7 @@ export class Outbox {
       );
       const wait = Math.max(backoff, Math.min(retryAfter, DAY));
       if (refused) line.refused.set(letter, this.time.elapsed());
-      // The 1st, 2nd, 4th, 8th… failure in a row.
+      // Only the 1st, 2nd, 4th, 8th… failure in a row is logged.
       if (Number.isInteger(Math.log2(line.failures))) {
         const message = `An alert did not reach ${name}: ${messageOf(error)}. Trying again in ${roughly(wait)}`;
         this.log.write('warn', message, { alert: alert.id });

@@ -1,4 +1,4 @@
-// Finds the open runs that a person should hear of: those that take too long, and those that nothing will start.
+// Finds the open runs that need an alert: runs that take too long, and runs that nothing will start.
 
 import type { Leader } from '../clock/leader/leader.js';
 import { waitsIn } from '../clock/leader/waits.js';
@@ -29,7 +29,7 @@ export class Overdue {
 
   constructor(readonly clock: ClockProcess) {}
 
-  /** Each is given once, as a record whose `error` says what is wrong. */
+  /** The overdue runs. Each run is returned once, with an `error` that says what is wrong. */
   async find(): Promise<RunRecord[]> {
     const { election, time, runner } = this.clock;
     const { leader } = election;
@@ -42,7 +42,7 @@ export class Overdue {
       ...admission.limiter.firstsBehind('worker'),
       ...admission.limiter.firstsBehind('job'),
     ];
-    // The first of a job's runs speaks for all that wait with it.
+    // A job's first waiting run represents all of that job's waiting runs.
     const firsts = new Map(behind.reverse().map((run) => [run.job, run]));
     this.#unserved = new Map(Array.from(firsts.keys(), (job) => [job, this.#unserved.get(job) ?? now]));
     const late = await this.#stillWaiting([...admission.overdue.values()]);
@@ -78,7 +78,7 @@ export class Overdue {
     return runs.filter((run) => pending.has(keyOf(run)));
   }
 
-  /** Nothing, if the workers are only busy. */
+  /** Why nothing can take the run, or undefined if the workers are only busy. */
   #whyUnserved(run: LiveRun, { parts: { remote } }: Leader): string | undefined {
     const { peers, dispatcher } = remote.parts;
     if (!dispatcher)
@@ -101,7 +101,7 @@ export class Overdue {
     return `The run due ${iso(due)} is not over after its warnAfter of ${roughly(warnAfter)}. It is ${wait ? `waiting for ${WAITS[wait.for]}` : 'still going'}.`;
   }
 
-  /** A job that says how long it may take is held to that alone. */
+  /** Compares a run with its job's usual duration, unless the job has `warnAfter` or `timeout`. */
   async #whySlow(run: LiveRun, now: number): Promise<string | undefined> {
     const { warnAfter, timeout } = run.source.rules;
     if (run.outcome !== 'running' || (warnAfter ?? timeout) !== undefined) return undefined;

@@ -5,10 +5,10 @@ import { scheduleOf } from '../define/stored-schedule.js';
 import type { RunRecord } from '../store/runs/run.js';
 import { isOpen, keyOf } from '../store/runs/run.js';
 
-/** So many runs that were skipped or missed may lie between those that count. */
+/** How many skipped or missed runs may lie between the failures of a streak. */
 const MOST_BETWEEN = 100;
 
-/** Those of `runs` that are to be alerted: all but failures that are not yet enough in a row. */
+/** The runs to alert on: all of `runs`, except failures whose streak is shorter than `alertAfter`. */
 export async function pastAlertAfter(
   runs: RunRecord[],
   { store, registry, declarations }: ClockProcess,
@@ -36,7 +36,7 @@ export async function pastAlertAfter(
       const ended = past.filter(
         (other) => other.due <= due && !isOpen(other) && (isFailure(other) || other.outcome === 'succeeded'),
       );
-      // A run that is older than these is not known to be within its allowance.
+      // A run that is older than the history that was read is alerted, since its streak is unknown.
       const isKnown = ended.some((other) => keyOf(other) === keyOf(run));
       if (isKnown && (ended.length < enough || !ended.slice(0, enough).every(isFailure))) continue;
     }

@@ -1,4 +1,4 @@
-// What an alert says: what happened, why, the end of the output, and the command that does something about it.
+// The text of an alert: what happened, why, the end of the output, and the command to run next.
 
 import { hash } from 'node:crypto';
 import { stripVTControlCharacters } from 'node:util';
@@ -21,7 +21,7 @@ const MOST_SCHEDULES = 1000;
 /** The clock that an alert comes from. */
 export interface Origin {
   name: string;
-  /** Its file, and the flags that choose its store. An embedded clock has none, and no command is suggested. */
+  /** The clock file and the flags that select its store, for suggested commands. Absent when embedded. */
   invocation: readonly string[] | undefined;
 }
 
@@ -33,7 +33,7 @@ const VERBS = {
   recovered: 'have recovered',
 };
 
-/** `run` is the whole record, which the news has only the outline of. */
+/** `run` is the run's full record, of which `news` has only a summary. */
 export function alertOf(origin: Origin, news: News, run: RunRecord): Alert {
   const { kind } = news;
   const entry = entryOf(run);
@@ -179,7 +179,7 @@ function forShell(word: string): string {
   return /^[\w@%+:,./-][\w@%+=:,./~-]*$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
 }
 
-/** Without a terminal's colours. */
+/** Splits text into lines, without a terminal's colour codes. */
 function linesOf(text: string): string[] {
   return stripVTControlCharacters(text)
     .trimEnd()
@@ -188,7 +188,7 @@ function linesOf(text: string): string[] {
 
 function endOf(text: string): string[] {
   const lines = linesOf(text.slice(-OUTPUT.characters));
-  // The first may be only the end of a line.
+  // The first line of cut output is dropped, since it may be incomplete.
   return lines.slice(text.length > OUTPUT.characters && lines.length > 1 ? 1 : 0).slice(-OUTPUT.lines);
 }
 

@@ -38,7 +38,7 @@ export async function loadClock(
   if (!surroundings.isCrontab) {
     const declarations = await evaluate(path, api, { ...surroundings, locating: purpose === 'check' }).catch(
       (error: unknown) => {
-        // A file that does not parse, or is not there, lacks no variable.
+        // Advice on `.env` files does not help if the file is missing or does not parse.
         if (!(error instanceof UsageError) || /SyntaxError|no such file\./.test(error.message)) throw error;
         const advice = adviceOnEnv(dirname(path), invocation.env);
         throw advice ? new UsageError(`${error.message}\n${advice}`, { cause: error.cause }) : error;
@@ -54,7 +54,7 @@ export async function loadClock(
   const { Crontabs } = await import('../load/crontab/files.js');
   const { watchCrontabs } = await import('../load/crontab/watch.js');
   const declarations = new Declarations(surroundings);
-  // Cron catches nothing up, but catching up is all that `once` does.
+  // Cron never catches up, but `once` does nothing except catch up.
   if (purpose !== 'once') declarations.configure({ catchUp: 'skip' });
   const crontabs = new Crontabs(path, declarations, system, purpose === 'run' || purpose === 'once');
   const { signature } = crontabs;
@@ -72,10 +72,9 @@ export async function loadClock(
   };
 }
 
-/** A command that `reads` makes no store where there is none. One that only `looks` does not upgrade one either. One that `runs` jobs can do without a store. */
+/** 'reads' never makes a store, and 'looks' never upgrades one either. 'runs' can work without a store. */
 type Use = 'looks' | 'reads' | 'writes' | 'runs';
 
-/** Does `work` with the file's store. */
 export async function withStore<T>(
   declarations: Declarations,
   use: Use,

@@ -1,7 +1,7 @@
-// What each command takes. What it does is in commands/, and but for `run` is loaded only when asked for.
+// The operands and flags of each command. The code is in commands/, and all but `run` loads on demand.
 import { run } from './commands/start/run.js';
 
-/** Its spelling, its line in the help, and whether it may be given more than once. */
+/** A flag's spelling, its line in the help, and whether it may be given more than once. */
 export type Flag = [spelling: string, about: string, kind?: 'repeatable'];
 
 export interface CommandEntry {
@@ -9,11 +9,11 @@ export interface CommandEntry {
   usage: string;
   about: string;
   flags?: Flag[];
-  /** When it gets no file in place of the usual one: if `--store` is given or there is none, or always. */
+  /** When the command gets no default clock file: 'always', or 'withStore' (`--store`, or no file found). */
   noFile?: 'withStore' | 'always';
-  /** For its help, each without the leading "clockwork". */
+  /** Examples for the command's help, each without the leading "clockwork". */
   examples?: string[];
-  /** Gives the function that takes the file, each operand of `usage`, and the flags, and gives the exit status. */
+  /** Loads the command's function, which takes the file, operands and flags, and returns the exit status. */
   load(): Promise<(...args: never[]) => Promise<number>>;
 }
 
@@ -68,7 +68,7 @@ const CLOCK_FLAGS: Flag[] = [
   ...HTTP_FLAGS,
 ];
 
-/** `stop` takes them too, so that an rc script can pass one set of flags to all three. */
+/** `stop` takes these too, so that an rc script can pass the same flags to start, stop and restart. */
 const DAEMON_FLAGS: Flag[] = [
   ...CLOCK_FLAGS,
   ['--log <file>', "the daemon's log (default: .clockwork/<name>.log)"],

@@ -35,7 +35,6 @@ const OTHER_NAMES: [RegExp, string][] = [
   [/^(logs?|runs)$/, ' "clockwork history" shows past runs, and their output.'],
 ];
 
-/** Runs the command that the process was started with, and exits. */
 export async function main(): Promise<never> {
   hideSecretArguments();
   guard(process.stdout);
@@ -138,7 +137,7 @@ function argumentsOf(
   return [file, ...operands.map((_, index) => given[index])];
 }
 
-/** A mistyped command reaches `run`, which is the default, as its file. So does the name of a job. */
+/** Refuses a mistyped command or a job's name, which the default command `run` would take for its file. */
 function refuseUnknownCommand(root: Command, [word = '', second]: string[]): void {
   const isWord = /^[a-z]+$/i.test(word) && !isFileName(word, false);
   const names = root.commands.map((command) => command.name());

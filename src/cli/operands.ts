@@ -14,7 +14,7 @@ const USUAL = [
   ),
 ];
 
-/** The file that package.json names, or the first usual one in the working directory or the project's root. */
+/** The file that package.json names, or else the first usual file here or in the project's root. */
 export function defaultFile(): string | undefined {
   const here = process.cwd();
   const path =
@@ -26,8 +26,8 @@ export function defaultFile(): string | undefined {
 }
 
 /**
- * Whether a lone argument is the file, and not the job. Where a job is `required`, only code is taken for a file,
- * since a crontab's job may be named after a script. A job may also share its name with a folder.
+ * Whether a lone argument is the file, and not the job. If a job is `required`, only a code file counts,
+ * since a crontab's job may be named after a script. A job may also have the same name as a folder.
  */
 export function isFileName(word: string, required: boolean): boolean {
   if (required) return !isCrontab(word) && existsSync(word);

@@ -11,16 +11,16 @@ export interface DaemonFlags extends Flags {
   log?: string;
 }
 
-/** What `start` notes of a daemon, since neither a standby nor a clock in memory holds a lock to find it by. */
+/** What `start` records about a daemon, since a standby or a clock in memory holds no lock to find it by. */
 export interface PidFile {
   /** The pid with the process's start time, which a reused pid cannot match. */
   identity: string;
   store: string;
-  /** For `restart`. Any that holds a password is left out. */
+  /** The flags, for `restart`. A flag that holds a password is left out. */
   flags: DaemonFlags;
-  /** It was given `--notify`, which is always left out. */
+  /** Whether the daemon was given `--notify`, which is always left out of `flags`. */
   notifies?: boolean;
-  /** It was given `--workers`, which is left out if it holds a password. */
+  /** Whether the daemon was given `--workers`, which is left out of `flags` if it holds a password. */
   hasWorkers?: boolean;
 }
 

@@ -58,7 +58,7 @@ export function printTable(head: string[], rows: TableRow[]): void {
   writeStdout(`${lines.join('\n')}\n`);
 }
 
-/** Under a table that shows runs as running, when no process holds the clock. */
+/** Prints the note under a table that shows runs as running when no process holds the clock. */
 export function printCutOff(): void {
   print('', 'No clock is running, so the runs shown as running were cut off. The next start records that.');
 }
@@ -69,7 +69,7 @@ export function outcomeInWords(run: HistoryEntry | null): string {
   return run?.willRetry ? `${run.outcome}, will retry` : (run?.outcome ?? '-');
 }
 
-/** "2030-06-01 09:00:00", on the clocks of `tz`. */
+/** Formats a time in the zone `tz`, like "2030-06-01 09:00:00". */
 export function localTime(time: number, tz: string | undefined): string {
   return new Date(zoneNamed(tz).wall(time)).toISOString().slice(0, 19).replace('T', ' ');
 }

@@ -2,7 +2,7 @@ const WIDEST_BAR = 30;
 const REDRAW = 100;
 const ERASE_LINE = '\r\x1b[K';
 
-/** A line at the foot of a terminal, which makes way for whatever else is printed. Elsewhere it shows nothing. */
+/** A progress line at the foot of a terminal, which makes way for other output. Only terminals get it. */
 export class ProgressBar {
   readonly #write = process.stderr.write.bind(process.stderr);
   readonly #undo: (() => void)[] = [];

@@ -1,4 +1,4 @@
-// A command that needs a clock leads itself while none is running, and serves only what has been asked for.
+// When no clock is running, a command that needs one becomes the leader, and runs only requested runs.
 import { hasClock, isClockWaiting } from '../api/asking/backfills.js';
 import { Signals } from '../api/host/signals.js';
 import { Session } from '../api/session.js';
@@ -14,7 +14,7 @@ const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 export class StandIn {
   /** This process as a clock, while it leads. */
   session: Session | undefined;
-  /** Gives the runs that the command has asked for, and that may have been left waiting by a clock that has stopped. */
+  /** Returns the command's runs that are still pending, as after a clock has stopped. */
   pending: () => Promise<RunRecord[]> = async () => [];
   readonly #stop = new AbortController();
   readonly #abort = () => this.#stop.abort();
@@ -52,7 +52,7 @@ export class StandIn {
     void this.#signals.asked.then(this.#abort);
     await session.process.election.lead();
     await store.runs.tell(await this.pending());
-    // A clock that is standing by has a schedule to keep, so it is given the lease, and what is left to do.
+    // If a real clock is standing by, the command hands it the lease and the remaining work.
     this.#timer = setInterval(
       () =>
         void isClockWaiting(store).then(
@@ -64,7 +64,7 @@ export class StandIn {
     return true;
   };
 
-  /** Lets the runs here, and their followers, end. Tells whether they all did by themselves. */
+  /** Waits for this process's runs and their followers. Returns false if any run was cut short. */
   async close(): Promise<boolean> {
     if (this.session) await Promise.race([this.session.process.election.settled(), this.#signals?.asked]);
     await this.#stepDown();

@@ -16,7 +16,7 @@ import { defaultFile, noFile } from './operands.js';
 /** `isLoaded` is false when `declarations` hold only settings, and the store alone knows the jobs. */
 export type Reached = Pick<ClockFile, 'declarations' | 'log'> & { isLoaded: boolean };
 
-/** Loads the file if there is one. Otherwise it executes nothing, and finds the clock in the store that was named. */
+/** Loads the clock file, if any. Without one, it runs no user code, and finds the clock in the store. */
 export async function reachClock(file: string | undefined, flags: Flags): Promise<Reached> {
   if (file !== undefined) return { ...(await loadClock(file, flags)), isLoaded: true };
   const usual = defaultFile();
@@ -31,11 +31,11 @@ export async function reachClock(file: string | undefined, flags: Flags): Promis
   return { declarations, log: createLog(logging), isLoaded: false };
 }
 
-/** Like `reachClock`, but a file that fails to load is only a warning where its store can be found without it. */
+/** Like `reachClock`, but a file that fails to load is only a warning if the store can still be found. */
 export async function reachClockToRead(file: string | undefined, flags: Flags): Promise<Reached> {
   if (file === undefined || !existsSync(file)) return reachClock(file, flags);
   const { surroundings, logging } = await readFlags(resolve(file), flags);
-  // Such as the port that the running clock has taken already.
+  // The file may raise a stray error, such as for a port that the running clock already has.
   const stray = (error: unknown) => warn(`${file}: ${messageOf(error)}`);
   const { exit } = process;
   // Libraries that check the environment end the process when a secret is missing.
@@ -65,7 +65,7 @@ export async function reachClockToRead(file: string | undefined, flags: Flags): 
   }
 }
 
-/** The name that the file would have, or else that of the store's only clock, since `configure` may have set it. */
+/** The clock's name: the default if the store has it, or else the name of the store's only clock. */
 async function nameIn(
   place: string,
   { config: { name }, surroundings: { stem = '' } }: Declarations,

@@ -1,7 +1,7 @@
 import { maskSecrets } from '../util/command-secrets.js';
 import { hidePasswords } from '../util/text.js';
 
-/** Any user of the machine can list a process's arguments, which its title takes the place of. */
+/** Masks secrets in the process's title, since any user of the machine can list a process's arguments. */
 export function hideSecretArguments(): void {
   const given = process.argv.slice(1);
   if (!given.some((word) => /:\/\/|^--args/.test(word))) return;

@@ -1,8 +1,8 @@
 import type { HistoryEntry } from './history-entry.js';
 
-/** News that a person should hear. The `alert` hook gets it, and so does a webhook, as JSON. */
+/** An alert, as the `alert` hook receives it, and as a webhook receives it in JSON. */
 export interface Alert {
-  /** The same each time that this alert is delivered, so a receiver can tell a repeat. */
+  /** The id is the same in every delivery of this alert, so a receiver can detect a repeat. */
   id: string;
   /** `test` is sent only by `clockwork notify`. */
   kind: 'failed' | 'interrupted' | 'missed' | 'stuck' | 'store' | 'recovered' | 'test';
@@ -10,11 +10,11 @@ export interface Alert {
   clock: string;
   /** Null in a digest, and in an alert about the store or the clock itself. */
   job: string | null;
-  /** The run that it is about, as `history` gives it. Null where `job` is. */
+  /** The run that the alert is about, as `history` returns it. Null whenever `job` is null. */
   run: HistoryEntry | null;
-  /** Plain text. Its first line says what happened, and the rest has the error, the output and what to do. */
+  /** Plain text. The first line says what happened. The rest has the error, the output and what to do. */
   message: string;
-  /** In a digest: how many jobs and stored schedules it stands for. */
+  /** In a digest: how many jobs and stored schedules the digest covers. */
   count?: number;
   /** In a digest: the names of the first 100 jobs. */
   jobs?: string[];

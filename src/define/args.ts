@@ -1,4 +1,4 @@
-// A run's args are kept as JSON. What would not come back from it as it went in is refused.
+// A run's args are stored as JSON. A value that JSON would change or lose is refused.
 import { messageOf, UsageError } from '../util/errors.js';
 import { kindOf } from '../util/text.js';
 
@@ -34,7 +34,7 @@ export function readArgs(value: unknown, name = 'args'): string {
   throw tooLarge();
 }
 
-/** `part` is what the `toJSON` of `given` has made of it. */
+/** Whether JSON would lose the value `given`. `part` is the result of its `toJSON`, or else the value. */
 function isLost(part: unknown, given: unknown, isListed: boolean): boolean {
   if (part === null) return given instanceof Object && Number.isNaN(given.valueOf());
   if (part === undefined) return isListed;

@@ -1,5 +1,3 @@
-// What a user declares: events, jobs, hooks and settings, each checked where it is written.
-
 import { AfterSchedule } from '../time/after.js';
 import { calendarOptionsOf } from '../time/calendar/calendar.js';
 import { doubtsAboutDays, filesThatHaveEnded, refuseDoubtfulDays } from '../time/calendar/warnings.js';
@@ -48,7 +46,7 @@ export interface Surroundings {
   /** The clock file, for an isolated child to load. */
   file?: string;
   isCrontab?: boolean;
-  /** It was started with `--watch`. */
+  /** Whether the clock was started with `--watch`. */
   isWatched?: boolean;
   /** The default name, without what `-e` adds to it. */
   stem?: string;
@@ -57,13 +55,13 @@ export interface Surroundings {
   overrides?: Settings;
   /** Whether to note each event's file and line. It is slow, so only `check` asks. */
   locating?: boolean;
-  /** The file and the flags by which a command finds this clock, for an alert to suggest one. */
+  /** The file and flags that select this clock, for the commands that an alert suggests. */
   invocation?: string[];
-  /** What was amiss in getting this far. */
+  /** Warnings from before the clock file was loaded. */
   warnings?: string[];
 }
 
-/** For actions that can be checked at load, given the clock file's folder. */
+/** The check to run at load for each action that has one. A check is given the clock file's folder. */
 export const LOAD_CHECKS = new WeakMap<Action, (folder: string) => void>();
 
 /** All that a clock file says: its events, jobs, hooks and settings. */
@@ -76,12 +74,12 @@ export class Declarations {
   readonly formerNames = new FormerNames(() => this.jobNames);
   readonly groups = new Groups();
   readonly followers = new FollowerList();
-  /** By job, the `keep` of each that has its own. */
+  /** The `keep` option of each job that has one, by job name. */
   readonly keeps = new Map<string, NonNullable<Options['keep']>>();
   handler: Action | undefined;
   /** Only for a crontab: the names that `# name:` has given. Every other job is named by its command. */
   givenNames: Set<string> | undefined;
-  /** The file's events with days in them, whose meaning and whose warnings a later `configure` may change. */
+  /** Events whose options name days. A later `configure` may change their weekend and their warnings. */
   readonly #dated: { events: DeclaredEvent[]; when: When | OneOff; place: string | undefined }[] = [];
   #settings: Settings = {};
   #surroundings: Surroundings;
@@ -114,7 +112,7 @@ export class Declarations {
     return this.#config.tz;
   }
 
-  /** What is legal, but probably not what was meant. */
+  /** Warnings about what is valid but probably not meant. */
   get warnings(): string[] {
     const host = this.tz === undefined && warningAboutHostZone();
     const onDays = this.#dated.flatMap(({ events, place }) =>
@@ -125,13 +123,13 @@ export class Declarations {
     );
   }
 
-  /** `store: process.env.URL` gives no store where that is not set. */
+  /** Whether `store` was given as undefined, as by `store: process.env.URL` with the variable unset. */
   get hasUndefinedStore(): boolean {
     const { defaults = {} } = this.#surroundings;
     return this.#config.store === undefined && ('store' in this.#settings || 'store' in defaults);
   }
 
-  /** Whether `configure`, a flag or a variable has given it. */
+  /** Whether `configure`, a flag or a variable has set `setting`. */
   isSet(setting: keyof Settings): boolean {
     return (this.#surroundings.overrides?.[setting] ?? this.#settings[setting]) !== undefined;
   }
@@ -239,7 +237,7 @@ export class Declarations {
     return events;
   }
 
-  /** For a stored schedule, whose application cannot know the setting `weekend`. */
+  /** Warnings for a stored schedule, since the application that set it cannot know the clock's `weekend`. */
   warningsOnDays({ schedule, options }: DeclaredEvent): string[] {
     return options.except === undefined ? [] : doubtsAboutDays(this.#withWeekend(options), schedule);
   }
@@ -302,13 +300,12 @@ export class Declarations {
     return events;
   }
 
-  /** The names that the file gives its jobs. */
   get jobNames(): string[] {
     return [...new Set([...this.events.map(({ job }) => job), ...this.jobs.keys()])];
   }
 }
 
-/** The name that a job goes by, and options that keep the written one if that has a secret. */
+/** Masks any secret in the job's name. If there was one, the options keep the original as `written`. */
 function masking(written: string, options: Options): [job: string, options: Options] {
   const job = maskedName(written);
   return [job, job === written ? options : { ...options, written }];
@@ -329,7 +326,7 @@ function splitArguments(
   );
 }
 
-/** Someone who knows crontabs writes the command where the action goes. */
+/** Suggests `shell()`, because people who know crontabs write the command where the action goes. */
 function adviceOnCommand(text: unknown): string {
   return typeof text === 'string' && /[/\s]|\.(sh|py)$/.test(text)
     ? ` To run it as a command, pass shell(${quote(maskedName(text))}).`

@@ -48,12 +48,12 @@ export class DeclaredEvent implements Event {
     return this.#options;
   }
 
-  /** The zone's name, unless it is the host's. A later `configure` may change it. */
+  /** The zone's name, or undefined for the host's zone. A later `configure` may change it. */
   get tz(): string | undefined {
     return this.#options.tz ?? this.#defaults.tz;
   }
 
-  /** Where its relative paths start from. */
+  /** The folder that the event's relative paths start from. */
   get folder(): string {
     return this.#defaults.folder;
   }
@@ -64,12 +64,12 @@ export class DeclaredEvent implements Event {
     return this.#schedule;
   }
 
-  /** The schedule's text, which is the same in any zone. Asking for the host's zone reads the environment, which is slow. */
+  /** The schedule's text. This avoids `this.schedule`, whose look-up of the host's zone is slow. */
   get text(): string {
     return this.#schedule.text;
   }
 
-  /** A setting has changed what its words mean. */
+  /** Replaces the schedule, after a setting has changed the meaning of its options. */
   reschedule(schedule: Schedule): void {
     this.#schedule = schedule;
   }
@@ -83,7 +83,7 @@ export class DeclaredEvent implements Event {
     return this;
   }
 
-  /** Has `last` and `next` follow a running event. */
+  /** Makes `last` and `next` read from the state of a running event. */
   follow(state: EventState): void {
     this.#state = state;
   }
@@ -93,17 +93,17 @@ export class DeclaredEvent implements Event {
   }
 }
 
-/** Where events came from. Those that one call or one stored schedule made share it, and an overlap lock. */
+/** Where events came from. The events of one call or stored schedule share an origin and an overlap lock. */
 export interface Origin {
   /** `clock.ts:7`, when it is known. */
   place?: string;
   /** The id of the stored schedule. */
   stored?: string;
-  /** When that schedule was set. */
+  /** When the stored schedule was set. */
   changed?: number;
-  /** The version of that schedule that was read. */
+  /** The version of the stored schedule that was read. */
   version?: number;
   born?: number;
-  /** The file has no action for its job. */
+  /** Whether the clock file has no action for the stored schedule's job. */
   lacksAction?: boolean;
 }

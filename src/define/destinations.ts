@@ -1,4 +1,4 @@
-// The URLs that are told things: `notify`, `ping`, `post()` and CLOCKWORK_MAIL. No message here shows one, since each is a secret.
+// Reads the URLs of `notify`, `ping`, `post()` and CLOCKWORK_MAIL. Each is a secret, so no error shows it.
 import { MINUTE, SECOND } from '../time/units.js';
 import { UsageError } from '../util/errors.js';
 import { keepSecret } from '../util/secret-urls.js';
@@ -6,7 +6,7 @@ import { keepSecret } from '../util/secret-urls.js';
 const LONGEST_URL = 4096;
 const MOST_DESTINATIONS = 20;
 
-/** The hosts and paths by which a service is known. Elsewhere it is named before the scheme: `ntfy+https://`. */
+/** The hosts and paths that identify each service. Other URLs name it in the scheme: `ntfy+https://`. */
 const SERVICES = {
   slack: /^hooks\.slack(-gov)?\.com\//,
   discord: /^(\w+\.)?discord(app)?\.com\/api\//,
@@ -16,7 +16,7 @@ const SERVICES = {
 };
 export type Service = keyof typeof SERVICES | 'webhook';
 
-/** The same for monitors. Any other is spoken to as Healthchecks is. */
+/** The hosts and paths that identify each monitor. Any other URL is treated as Healthchecks. */
 const MONITORS = {
   healthchecks: /^hc-ping\.com\//,
   kuma: /\/api\/push\/[^/]+\/?$/,
@@ -55,7 +55,7 @@ export function readPing(value: unknown, name: string): string | undefined {
   return `${prefix ? `${prefix}+` : ''}${webUrl(rest, name, advice).href}`;
 }
 
-/** Of what `readPing` has given. */
+/** Splits a URL from `readPing` into its kind of monitor and its address. */
 export function monitorAt(ping: string): { monitor: Monitor; url: URL } {
   const [prefix, rest] = prefixOf(ping, Object.keys(MONITORS));
   const url = new URL(rest);
@@ -68,7 +68,7 @@ export function readMailer(value: string, name: string): string {
   return parse(value, /^smtps?:$/, name, 'Write "sendmail", or "smtp://mail.example.com".').href;
 }
 
-/** The addresses in a list such as `MAILTO`'s. A name alone is a user of the mail server's machine. */
+/** The addresses in a list such as `MAILTO`. A name without `@` is a user on the mail server. */
 export function readAddresses(text: string, name: string): string[] {
   const addresses = text
     .replace(/[^,<>\p{Cc}]{0,200}<([^<>]*)>/gu, '$1')
@@ -100,7 +100,7 @@ function knownAs({ hostname, pathname }: URL, known: Record<string, RegExp>): st
   return Object.keys(known).find((name) => known[name]?.test(hostname + pathname));
 }
 
-/** A server of one's own may be behind a proxy that adds to its path. */
+/** Checks the ntfy topic. Outside ntfy.sh only the last segment counts, as a proxy may add to the path. */
 function checkTopic({ hostname, pathname }: URL, name: string): void {
   const topic = pathname.slice(hostname === 'ntfy.sh' ? 1 : pathname.lastIndexOf('/') + 1);
   if (/^[\w-]{1,64}$/.test(topic)) return;
@@ -150,7 +150,7 @@ function isDecodable(text: string): boolean {
   }
 }
 
-/** How long one try may take, at a destination or else a hook. To give up on a slow mail server would deliver a second copy. */
+/** The time limit of one delivery. Mail gets longer, since giving up early would send a second copy. */
 export function patienceFor(service?: Destination['service']): number {
   return service === 'mail' ? 11 * MINUTE : 10 * SECOND;
 }

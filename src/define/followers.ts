@@ -5,7 +5,7 @@ import { quote, suggest } from '../util/text.js';
 import type { DeclaredEvent } from './declared-event.js';
 
 export class FollowerList {
-  /** By the job that they follow. */
+  /** The following events, by the name of the job that they follow. */
   readonly #events = new Map<string, { event: DeclaredEvent; place: string | undefined }[]>();
 
   get size(): number {
@@ -29,7 +29,7 @@ export class FollowerList {
     this.#events.set(first, [...(this.#events.get(first) ?? []), { event, place }]);
   }
 
-  /** Call it once the file has loaded, since a job may be declared below its follower. */
+  /** Refuses `after()` on an unknown job. Call it after loading, since a job may be declared later. */
   check(jobs: () => string[]): void {
     const known = new Set(this.size > 0 ? jobs() : []);
     for (const [first, [follower]] of this.#events) {

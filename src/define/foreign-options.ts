@@ -1,4 +1,4 @@
-// What other schedulers and queues call our options. A name here is in small letters, with no underscores.
+// Other schedulers' names for our options. The patterns match names in lower case, without underscores.
 import { quote } from '../util/text.js';
 
 const OURS: [theirs: RegExp, ours: string, advice?: string][] = [
@@ -24,7 +24,7 @@ const OURS: [theirs: RegExp, ours: string, advice?: string][] = [
   [/^(?:randomdelay|maxrandomdelay|splay)$/, 'jitter'],
 ];
 
-/** Advice on an option that goes by another name among `names`, or nothing. */
+/** Advice on which of `names` to write for another scheduler's option, or empty text. */
 export function adviceOnForeignOption(given: string, names: string[]): string {
   const name = given.toLowerCase().replaceAll('_', '');
   const [, ours, advice] = OURS.find(([theirs, ours]) => theirs.test(name) && names.includes(ours)) ?? [];

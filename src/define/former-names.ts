@@ -2,15 +2,14 @@ import { UsageError } from '../util/errors.js';
 import { userPlace } from '../util/stack.js';
 import { quote } from '../util/text.js';
 
-/** The names that a file gives up with `formerly`. Each is checked as it is written, whichever line comes first. */
+/** The old job names that a file lists in `formerly`. A conflict is found whichever line comes first. */
 export class FormerNames {
   readonly #claims = new Map<string, { job: string; where: Error }>();
-  /** Gathered only for a file that uses `formerly`. */
+  /** The job names in use. They are gathered only for a file that uses `formerly`. */
   #inUse: Set<string> | undefined;
 
   constructor(readonly jobsSoFar: () => string[]) {}
 
-  /** The present name of a job. */
   present(name: string): string {
     return this.#claims.get(name)?.job ?? name;
   }

@@ -5,7 +5,6 @@ import type { Around, Hooks } from './public-types.js';
 
 export type Listener = (...args: unknown[]) => unknown;
 
-/** The hooks that a clock file has added, by name. */
 export class HookList {
   readonly listeners: Record<keyof Hooks, Listener[]> = {
     beforeTick: [],
@@ -16,9 +15,9 @@ export class HookList {
     alert: [],
     shutdown: [],
   };
-  /** The outermost is first. */
+  /** The `around()` wrappers, outermost first. */
   readonly arounds: Around[] = [];
-  /** Lets a running clock start on alerts when its first listener comes late. */
+  /** Called when an `alert` hook is added, so that a clock that is already running can start its alerts. */
   onAlertListener: (() => void) | undefined;
 
   add(name: keyof Hooks, listener: unknown): void {

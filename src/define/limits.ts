@@ -1,17 +1,15 @@
-// The options `concurrency` and `rate` of a job or an event.
-
 import { parseDuration } from '../time/period.js';
 import { UsageError } from '../util/errors.js';
 import { quote } from '../util/text.js';
 import { readName, readOptions, wholeNumber } from './readers.js';
 
-/** How many attempts may go at once or, with `every`, may begin in any such period. */
+/** How many attempts may run at once or, with `every`, may begin in any window of that length. */
 export interface LimitRule {
   max: number;
   every?: number;
-  /** The field of the args, for each value of which there is one limit. */
+  /** A field of the args. Each value of the field is limited separately. */
   per?: string;
-  /** Without one, the limit is the job's own. */
+  /** The group of jobs that share the limit. Without a group, the limit applies to one job. */
   group?: string;
 }
 
@@ -62,7 +60,7 @@ function readList(
   });
 }
 
-/** The size of each group, which all that name it must agree on. */
+/** The `max` of each group. All jobs in a group must give the same `max`. */
 export class Groups {
   readonly #first = new Map<string, { job: string; max: number }>();
 
@@ -82,7 +80,7 @@ export class Groups {
     return this.#first.has(keyOf(rule));
   }
 
-  /** A stored schedule cannot give one of the file's groups another size. */
+  /** The `max` to enforce. For a group in the clock file, the file's value overrides a stored schedule's. */
   maxOf(rule: LimitRule): number {
     return (rule.group !== undefined && this.#first.get(keyOf(rule))?.max) || rule.max;
   }

@@ -1,4 +1,4 @@
-// A stored schedule's timing as text, which the page shows and takes back changed.
+// A stored schedule's timing as text, which the status page shows and lets the user edit.
 import { monthsIn, parsePeriod } from '../time/period.js';
 import { parses } from '../time/typed/parses.js';
 import { iso } from '../time/units.js';
@@ -10,7 +10,7 @@ import type { GivenSchedule, StoredSchedule } from './stored-schedule.js';
 
 const LIST = '; ';
 
-/** The one field that is changed to move a schedule, as it is written. A list of times has semicolons between them, and an instant is given in `tz`. */
+/** The field that sets a schedule's timing, and its text. An instant is shown in the zone `tz`. */
 export function timingField(
   schedule: StoredSchedule,
   tz?: string,
@@ -24,7 +24,7 @@ export function timingField(
   return { field, text: instant ? iso(zoneNamed(tz).wall(instant)).slice(0, 19).replace('T', ' ') : text };
 }
 
-/** The schedule with `text` for that field. A one-off also takes a period from now. */
+/** The schedule with `text` in its timing field. For a one-off, `text` may be a period from now. */
 export function movedTo(schedule: StoredSchedule, text: string): GivenSchedule {
   const { field } = timingField(schedule);
   if (field === 'at' && schedule.every === undefined && !isMoment(text)) {

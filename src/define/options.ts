@@ -19,7 +19,7 @@ import { readSchema } from './schema.js';
 /** How many due times `catchUp: 'all'` runs. */
 export const MOST_CAUGHT_UP = 1000;
 
-/** A policy with its periods read, in ms. */
+/** A checked `Policy`, with its periods in ms. */
 export interface Rules {
   overlap: NonNullable<Policy['overlap']>;
   catchUp: NonNullable<Policy['catchUp']>;
@@ -34,10 +34,10 @@ export interface Rules {
   warnAfter?: number;
   alertAfter?: number;
   limits?: LimitRule[];
-  /** No setting gives this a default, since each job has a URL of its own. */
+  /** The URL to ping. No setting gives it a default, since each job has its own URL. */
   ping?: string;
   schema?: Schema;
-  /** The job's name as it was written, if that has a secret. Only the user's own code is given it. */
+  /** The job's name before masking, if it has a secret. Only the user's own code receives it. */
   written?: string;
 }
 
@@ -93,7 +93,7 @@ export const JOB_READERS = {
   keep: readKeep,
 };
 export const AFTER_READERS = { ...JOB_READERS, always: oneOf(true, false) };
-/** These are checked with the schedule that they belong to. */
+/** Most of these options pass through here, and are checked when their schedule is parsed. */
 export const CALENDAR_READERS = {
   on: asGiven,
   except: asGiven,
@@ -112,7 +112,7 @@ export const EVERY_READERS: Readers<Omit<Options, 'written' | 'always'>> = {
   skipFirstRun: oneOf(true, false),
 };
 
-/** `defaults` itself when `options` changes no rule, so that most events share one object. */
+/** Merges `options` over `defaults`. If no rule changes, it returns `defaults` itself, to save memory. */
 export function rulesOf(defaults: Rules, options: Options): Rules {
   if (options.concurrency || options.rate)
     return { ...defaults, ...options, limits: [...(options.concurrency ?? []), ...(options.rate ?? [])] };
@@ -139,7 +139,7 @@ export function asGiven(value: unknown): unknown {
   return value;
 }
 
-/** A name of Rails or Windows gives way to IANA's, which the page knows. Any other is part of stored ids. */
+/** Converts a Rails or Windows zone name to IANA's. Other names stay as given, as stored ids hold them. */
 export function readZone(value: unknown): string {
   const { name } = zoneNamed(value);
   const given = value as string;
@@ -159,7 +159,7 @@ export function oneOf<const T>(...choices: T[]): (value: unknown, name: string) 
   };
 }
 
-/** The digits of a flag or a query as a number. Anything else stays as it is, for the check that follows to refuse. */
+/** Converts digits from a flag or a query to a number. Other text is left for a later check to refuse. */
 export function numberOf(text: string): number | string {
   return /^(\d+|Infinity)$/.test(text) ? Number(text) : text;
 }

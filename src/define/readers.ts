@@ -1,5 +1,3 @@
-// How an object of options is checked.
-
 import { maskedName } from '../util/command-secrets.js';
 import { inField, UsageError } from '../util/errors.js';
 import { quote, suggest } from '../util/text.js';
@@ -11,7 +9,7 @@ const CALENDAR_OPTIONS = ['on', 'except', 'shift', 'startAt', 'endAt', 'limit'];
 /** How each option is checked, and what it becomes. */
 export type Readers<T> = { [name in keyof T]-?: (value: unknown, name: string) => T[name] };
 
-/** Checks each option that is given. An unknown one is an error that suggests the nearest. */
+/** Checks each option that is given. An unknown option is an error that suggests the nearest name. */
 export function readOptions<T>(given: unknown, readers: Readers<T>, what: string): Partial<T> {
   if (typeof given !== 'object' || given === null || Array.isArray(given)) {
     throw new UsageError(`${what} takes an object of options, not ${quote(given)}.`);
@@ -31,7 +29,7 @@ export function readOptions<T>(given: unknown, readers: Readers<T>, what: string
   return options;
 }
 
-/** A filter whose field is undefined by mistake would match every customer's. */
+/** Refuses a filter field that is present but undefined, which would otherwise match everything. */
 export function refuseUndefined(filter: unknown, fields: string[], what: string): void {
   const field = fields.find((name) => name in Object(filter) && Object(filter)[name] === undefined);
   if (field)
@@ -61,7 +59,7 @@ export function readName(value: unknown, what: string): string {
   return value;
 }
 
-/** The name that a job goes by, which has no secret. */
+/** Checks a job's name, and masks any secret in it. */
 export function readJob(value: unknown, what: string): string {
   return maskedName(readName(value, what));
 }

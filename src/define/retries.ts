@@ -1,4 +1,4 @@
-// How long a run waits between its attempts, and the errors by which an action has a say in that.
+// The wait between a run's attempts, and the errors that an action throws to control its retries.
 
 import { hash } from 'node:crypto';
 import type { Period } from '../time/period.js';
@@ -10,7 +10,7 @@ import { isMoment, parseMoment } from '../time/when.js';
 import { FinalError, UsageError } from '../util/errors.js';
 import { readOptions } from './readers.js';
 
-/** Waits in ms: a list whose last repeats, or a range to double through. */
+/** Waits in ms: a list whose last item repeats, or a range in which the wait doubles. */
 export type Backoff = number[] | { from: number; to: number };
 
 export function readBackoff(value: unknown, name: string): Backoff {
@@ -33,7 +33,7 @@ export function readBackoff(value: unknown, name: string): Backoff {
   );
 }
 
-/** The wait after the attempt with this number has failed. `id` settles the jitter, so every process agrees on it. */
+/** The wait after attempt number `attempt` fails. The jitter comes from `id`, so all processes agree. */
 export function waitAfter(attempt: number, backoff: Backoff | undefined, id: string): number {
   if (!backoff) return Math.min(2 ** (attempt - 1) * SECOND, 5 * MINUTE);
   if (Array.isArray(backoff)) return backoff[Math.min(attempt, backoff.length) - 1] ?? 0;
@@ -48,14 +48,14 @@ export class NoRetry extends FinalError {
 }
 
 /**
- * Throw it from an action to say when the next attempt is to be, which uses a retry. It takes a period, a time, or the text
- * of a Retry-After header.
+ * Throw this from an action to set the time of the next attempt, which uses up a retry. The constructor takes
+ * a period, a time, or the text of a Retry-After header.
  *
  * @example throw new RetryAfter(response.headers.get('retry-after') ?? '1m')
  */
 export class RetryAfter extends Error {
   override name = 'RetryAfter';
-  /** In ms: from the end of the attempt, or since 1970. */
+  /** In ms: `after` counts from the end of the attempt, and `at` counts from 1970. */
   readonly retry: { after: number } | { at: number };
 
   constructor(when: Period | Moment, options?: { cause?: unknown }) {

@@ -1,4 +1,4 @@
-// The option `schema`, by the interface at https://standardschema.dev that zod, valibot and others share.
+// The option `schema`, which takes any validator that implements https://standardschema.dev.
 
 import { FinalError, UsageError } from '../util/errors.js';
 
@@ -29,7 +29,7 @@ export function readSchema(value: unknown): Schema {
   );
 }
 
-/** Gives the args as the schema makes them. */
+/** Validates the args, and returns the schema's output. */
 export async function parseArgs(schema: Schema, args: unknown): Promise<unknown> {
   const result = await schema['~standard'].validate(args);
   if (!result.issues) return result.value;

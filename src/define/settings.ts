@@ -78,7 +78,7 @@ export const SETTING_READERS: Readers<Config> = {
   notify: readNotify,
 };
 
-/** Checks `layers` of settings, and gives the config in which each wins over those before it. */
+/** Checks `layers` of settings and merges them over the defaults. A later layer wins. */
 export function configOf(...layers: Settings[]): Config {
   const read = layers.map((layer) => readOptions(layer, SETTING_READERS, 'configure'));
   for (const layer of layers) refuseAmbiguous(layer);

@@ -23,7 +23,7 @@ import { readJob, readName, readOptions } from './readers.js';
 interface Stored extends Omit<JobOptions, 'formerly' | 'schema' | 'keep'> {
   /** Setting the same id again replaces the schedule. */
   id: string;
-  /** A name that the clock file gives to `job()`, or that its `handler()` takes. */
+  /** The name of a `job()` in the clock file, or any name if the file has a `handler()`. */
   job: string;
   /** Makes a new `every` without `at` wait one period, instead of running at once. */
   skipFirstRun?: boolean;
@@ -32,7 +32,7 @@ interface Stored extends Omit<JobOptions, 'formerly' | 'schema' | 'keep'> {
 /** A schedule that lives in the store. It names a job of the clock file, and can never carry code. */
 export type StoredSchedule = (When | OneOff<string>) & Stored;
 
-/** What `schedules.set` takes. A one-off's time may also be a Date or a DateTime, or with `in` a period from now. */
+/** What `schedules.set` takes. A one-off's time may be a Date, a DateTime, or a period from now (`in`). */
 export type GivenSchedule =
   | ((When<string | readonly string[]> | OneOff) & { in?: never } & Stored)
   | (Omit<OneOff, 'at'> & { in: Period; at?: never; maxWait?: Period } & Stored);
@@ -58,7 +58,7 @@ export function recordOf(given: GivenSchedule, folder?: string, now = Date.now()
     const { when, options } = read(schedule);
     const times = parseByField({ ...when, ...calendarOptionsOf(options) }, folder);
     refuseAmbiguous(given);
-    // Which days are the weekend is the clock's setting, so only the clock can doubt that.
+    // The weekend is a setting of the clock, so the checks that depend on it are left to the clock.
     refuseDoubtfulDays({}, times[0]);
     const { id, job, ...definition } = schedule;
     definition.rrule &&= joinLines(definition.rrule);
@@ -69,7 +69,7 @@ export function recordOf(given: GivenSchedule, folder?: string, now = Date.now()
     for (const option of ['catchUpWithin', 'timeout', 'jitter', 'startWithin', 'warnAfter'] as const) {
       definition[option] = asText(definition[option], option);
     }
-    // A Duration would not come back from JSON as one.
+    // A Duration does not survive JSON, so it is stored as text.
     const { backoff, rate } = options;
     const text = (ms: number) => `${ms}ms`;
     if (backoff && hasDuration(definition.backoff))
@@ -85,7 +85,7 @@ export function recordOf(given: GivenSchedule, folder?: string, now = Date.now()
     return {
       id: inField('id', () => readName(id, 'id')),
       job: masked,
-      // A name with a secret is kept as args are, for the action to be called with.
+      // If the name was masked, the definition keeps the original, which the action is called with.
       definition: JSON.stringify(masked === job ? definition : { job, ...definition }),
       guess,
     };
@@ -96,7 +96,7 @@ export function recordOf(given: GivenSchedule, folder?: string, now = Date.now()
   }
 }
 
-/** The clock file may give it another zone, which only makes this a worse guess. */
+/** Estimates the first due time. It is only a guess, since the clock file may set another zone. */
 function guessOf(schedule: Schedule, skipFirstRun: boolean | undefined, now: number): number {
   if (schedule.kind === 'reboot') return 0;
   return Math.min(
@@ -110,7 +110,7 @@ export function scheduleOf({ id, job, definition = '{}' }: ScheduleRecord): Stor
   return Object.assign(schedule, { id, job: schedule.job ?? job });
 }
 
-/** The events of a stored schedule. If the clock file lacks its job, their action fails and says so. */
+/** The events of a stored schedule. If the clock file lacks the job, they are marked `lacksAction`. */
 export function eventsOf(record: ScheduleRecord, declarations: Declarations): DeclaredEvent[] {
   const schedule = scheduleOf(record);
   const { when, options } = read(schedule);
@@ -132,7 +132,7 @@ export function timingOf(schedule: StoredSchedule): { when: When | OneOff; skipF
   return { when: { ...when, ...calendarOptionsOf(options) }, skipFirstRun: options.skipFirstRun };
 }
 
-/** What `get` gives can be set again as it is. */
+/** Removes the status fields that `get` adds, so that its result can be passed back to `set`. */
 function withoutStatus<T extends object>(given: T): T {
   if (
     typeof given !== 'object' ||
@@ -144,7 +144,7 @@ function withoutStatus<T extends object>(given: T): T {
   return schedule as T;
 }
 
-/** A refusal names the first field that the schedule cannot be read with. */
+/** Parses the schedule. If that fails, the error names the first field that makes it fail. */
 function parseByField(when: When | OneOff, folder: string | undefined): Schedule[] {
   const parse = (some: object) => parseWhen(some as When, when.tz, '', folder);
   try {
@@ -153,7 +153,7 @@ function parseByField(when: When | OneOff, folder: string | undefined): Schedule
     const given = Object.entries(when).filter(([name, value]) => value !== undefined && name !== 'tz');
     const fails = (count: number) => {
       try {
-        // A rule with no DTSTART is whole only with its start.
+        // A rule with no DTSTART cannot be parsed without `startAt`.
         const start = when.rrule === undefined ? {} : { startAt: when.startAt };
         return !parse({ ...start, ...Object.fromEntries(given.slice(0, count)) });
       } catch {
@@ -193,7 +193,7 @@ function read(schedule: StoredSchedule): { when: When | OneOff; options: Options
   );
 }
 
-/** Turns `in` into the time that it stands for now, which is what the store keeps. */
+/** Replaces `in` with the time that it means now, since the store keeps only `at`. */
 function withTime(given: GivenSchedule, now: number): StoredSchedule {
   if (typeof given !== 'object' || given === null || !('in' in given) || given.in === undefined)
     return given as StoredSchedule;

@@ -18,11 +18,11 @@ const UNITS = {
   YEARLY: 'year',
 };
 
-/** A recurrence rule in plain words. `startAt` stands in for a DTSTART that it lacks. */
+/** A recurrence rule in plain words. If the rule has no DTSTART, `startAt` is used. */
 export function ruleInWords(text: string, startAt: unknown): string {
   const { start, rules, added, leftOut } = parseRuleSet(text, undefined);
   const first = start ?? parseStated(startAt, 'startAt');
-  // The zone is not at hand, so the days and times that a start in UTC settles are left to the words for `startAt`.
+  // The zone is unknown here, so a start in UTC gives no day or time. The words for `startAt` show them.
   const face = first.form === 'instant' ? undefined : new Date(first.time);
   const dates = (list: Stated[]) => listOf(list.map(statedText));
   const clauses = [
@@ -99,7 +99,7 @@ function timesOf({ FREQ, BYHOUR, BYMINUTE, BYSECOND }: Rule, start: Date | undef
   ].flat();
 }
 
-/** Those that count from the end come last. */
+/** Puts negative values, which count from the end, last. */
 function inOrder(values: number[]): number[] {
   return [...values.filter((value) => value > 0), ...values.filter((value) => value < 0)];
 }

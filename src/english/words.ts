@@ -12,8 +12,8 @@ import { ruleInWords } from './rule-words.js';
 const MOST_LISTED = 6;
 
 /**
- * A schedule's text in plain words. cronstrue is given the values that were parsed, a part at a time, since it
- * reads some expressions differently: it calls a step of 45 "every 45 minutes".
+ * A schedule's text in plain words. cronstrue gets the parsed values, a part at a time, since it reads some
+ * expressions differently: it calls a step of 45 "every 45 minutes".
  */
 export function inWords(text: string): string {
   const followed = followedIn(text);
@@ -75,7 +75,7 @@ function ruleText(rule: DayRule): string {
   }
 }
 
-/** Keeps a step that goes round evenly, of which "every" is true. */
+/** A time field for cronstrue. It keeps a step only if the step is even, so that "every" is true. */
 function timeField(field: Field): string {
   const { kind, values } = field;
   const step = stepOf(values);

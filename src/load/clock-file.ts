@@ -1,4 +1,3 @@
-// Reads what users write: clock files here, and beside it crontabs and .env files.
 import { access, readFileSync, realpathSync } from 'node:fs';
 import { relative } from 'node:path';
 import { codeOf, messageOf, UsageError } from '../util/errors.js';
@@ -34,7 +33,7 @@ export async function importClockFile(
   try {
     await Promise.race([run(file, shareApi(options.api), options.fresh ?? false), failed]);
   } catch (error) {
-    // Node reports a throw in imported CommonJS twice. This turn of the event loop lets the echo pass.
+    // Node reports a throw in imported CommonJS twice. Waiting a turn of the event loop absorbs the repeat.
     await new Promise((resolve) => access(file, resolve));
     const { loadFailure, neverSettled } = await import('./failure.js');
     throw error === NEVER_SETTLED ? neverSettled(file) : loadFailure(file, error);
@@ -76,7 +75,7 @@ async function run(path: string, apiUrl: string, fresh: boolean): Promise<void> 
   return importWithHooks(path, format, apiUrl, fresh);
 }
 
-/** Left alone, Node exits without a word when an await has nothing left to wait for, and raw on a stray error. */
+/** Catches a stalled await, on which Node would exit silently, and any uncaught error during the load. */
 function watchForFailure(): { failed: Promise<never>; unwatch(): void } {
   let fail: (error: unknown) => void;
   const failed = new Promise<never>((_, reject) => {

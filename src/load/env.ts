@@ -8,15 +8,14 @@ import { quote } from '../util/text.js';
 import { packageSettings } from './package-settings.js';
 import { manifestAbove, projectRoot } from './project.js';
 
-/** The flags that say which variables to load. */
 export interface EnvFlags {
   env?: string;
   envFile?: string[];
 }
 
 /**
- * Loads the files that the flags, their variables or package.json name, for a clock file in `folder`. What is set
- * already stays. Gives the name of the environment, every path that it read or would have read, and any warnings.
+ * Loads the env files that flags, variables or package.json name, for a clock file in `folder`. Variables
+ * that are already set stay. Returns the environment's name, every path that it tried, and any warnings.
  */
 export function loadEnvironment(
   flags: EnvFlags,
@@ -31,13 +30,13 @@ export function loadEnvironment(
   if (name !== undefined) {
     if (!/^[\w.-]+$/.test(name))
       throw new UsageError(`--env ${quote(name)} is not a name. Write it like "production".`);
-    // Not by assignment, where a bundler would put its own value in the variable's place.
+    // A plain assignment would break, since bundlers replace this variable with a constant.
     Object.assign(process.env, { NODE_ENV: name });
   }
   const usual = name === undefined ? [] : [`.env.${name}.local`, '.env.local', `.env.${name}`, '.env'];
   const optional = [
     ...foldersOf(folder).flatMap((at) => usual.map((file) => join(at, file))),
-    // package.json goes to production too, where the file that it names often does not.
+    // The files that package.json names are optional, since they are often absent in production.
     ...(named.length === 0 ? (packageSettings(folder).envFile?.toReversed() ?? []) : []),
   ];
   const expands = name !== undefined && isNextProject(folder);
@@ -45,7 +44,7 @@ export function loadEnvironment(
   return { name, files: [...named, ...optional], warnings };
 }
 
-/** For a clock file that failed to load: names a `.env` file whose variables it did not get, if there is one. */
+/** After a failed load: names a `.env` file whose variables the clock file did not get, if any. */
 export function adviceOnEnv(folder: string, env: string | undefined): string | undefined {
   const isCandidate = (file: string) =>
     /^\.env(\.local)?$/.test(file) ||
@@ -82,7 +81,7 @@ function isNextProject(folder: string): boolean {
   return 'next' in { ...(dependencies as object), ...(devDependencies as object) };
 }
 
-/** Gives a warning for each variable that seems to expect another's value in its own, and does not get it. */
+/** Loads a file. Returns a warning for each value that refers to a variable and is not expanded. */
 function load(path: string, expands: boolean): string[] {
   const variables = read(path);
   return Object.entries(variables).flatMap(([variable, value]) => {
@@ -95,7 +94,7 @@ function load(path: string, expands: boolean): string[] {
   });
 }
 
-/** As Next.js reads `$NAME`, `${NAME}`, `${NAME:-default}` and `\$`. `within` are the variables that are being expanded. */
+/** Expands `$NAME`, `${NAME}`, `${NAME:-default}` and `\$` as Next.js does. `within` prevents cycles. */
 function expanded(value: string, variables: Record<string, string>, within: string[]): string {
   return value.replace(/\\\$|\$(?:\{(\w+)(?::-([^}]*))?\}|(\w+))/g, (_, braced, fallback = '', bare) => {
     const name: string | undefined = braced ?? bare;

@@ -28,13 +28,13 @@ export function loadFailure(path: string, cause: unknown): UsageError {
   return new UsageError(`${place}: ${text}${advice}`, { cause });
 }
 
-/** The event loop ran dry while the file was loading. */
+/** The error for a file whose load was still waiting when the event loop became empty. */
 export function neverSettled(path: string): UsageError {
   let place = placeOf(path);
   try {
     compile(path, 'cjs');
   } catch (error) {
-    // CommonJS has no top-level await, so the compiler lists each one. Of several, any may be at fault.
+    // Compiling as CommonJS lists each top-level await. The line is named only if there is exactly one.
     const { errors } = error as { errors?: unknown[] };
     if (errors?.length === 1) place = placeOf(path, compilerMessage(error)?.location?.line);
   }
@@ -83,7 +83,7 @@ function syntaxFault(file: string, line: number, text: string): Fault {
   return { place, text: file.endsWith('.json') ? text : `SyntaxError: ${text}` };
 }
 
-/** Bun's own compiler and resolver say where in fields, and not in a stack. */
+/** Bun's compiler and resolver give an error's place in fields, and not in a stack. */
 function bunFault(error: Error): Fault | undefined {
   const first = error instanceof AggregateError ? error.errors[0] : error;
   const { name, message, position, specifier, referrer } = first ?? {};
@@ -111,7 +111,7 @@ function headerPlace(error: Error): string | undefined {
   return isAbsolute(file) && isUserFile(file) ? placeOf(file, Number(line)) : undefined;
 }
 
-/** A clock file that stands alone is linked by `require`, which gives no place. */
+/** Finds the line of a missing export, since `require`, which links a standalone file, gives no place. */
 function missingExportPlace(path: string, error: Error): string | undefined {
   const [, name] = /does not provide an export named '(.+)'/.exec(error.message) ?? [];
   return name && findLine(path, (line) => line.split(/[^\w$]/).includes(name));

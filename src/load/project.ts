@@ -34,12 +34,12 @@ export function manifestAbove(folder: string): { path: string; fields: Record<st
   }
 }
 
-/** The tsconfig that holds for a clock file. It is found from the file, not from the working directory. */
+/** The tsconfig for a clock file. The search starts at the file, and not at the working directory. */
 export function tsconfigOf(path: string): string | undefined {
   const chosen = process.env.TSX_TSCONFIG_PATH;
   if (chosen) return resolve(chosen);
   const found = nearest('tsconfig.json', dirname(path));
-  // To tsc an empty one sets nothing, and esbuild refuses it.
+  // An empty tsconfig is ignored, since tsc accepts it and esbuild refuses it.
   return found && statSync(found).size > 0 ? found : undefined;
 }
 

@@ -11,7 +11,7 @@ export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', '
 export const LOG_FORMATS = ['text', 'json'] as const;
 
 export interface LogOptions {
-  /** The user's own, which takes the place of both formats. */
+  /** The user's own logger, which replaces both formats. */
   logger?: Logger;
   format?: (typeof LOG_FORMATS)[number];
   level?: (typeof LOG_LEVELS)[number];
@@ -89,7 +89,7 @@ function isPino(logger: object): logger is pino.Logger {
   return 'bindings' in logger && 'levels' in logger;
 }
 
-/** pino writes out all of an error's fields and causes, among which a client may have left its request. */
+/** Masks secrets in an error. pino logs all its fields and causes, which may hold a client's request. */
 function withoutSecrets(error: Error): Error {
   const hide = (text = '') => redact(maskSecrets(text));
   const whole = inspect(error, { depth: 4 });

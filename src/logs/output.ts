@@ -1,12 +1,12 @@
 import { redact } from '../util/text.js';
 
-/** A reader that has stalled must cost lines, not the clock's memory. */
+/** Beyond this many buffered bytes, lines are dropped, so that a stalled reader cannot exhaust memory. */
 const MOST_BUFFERED = 32 * 2 ** 20;
 const STALLED = 5000;
 
 const dropped = new Map<NodeJS.WriteStream, number>();
 
-/** Has a closed pipe lose the stream's output, where it would otherwise end the process. */
+/** Ignores the stream's errors, so that a closed pipe loses output and does not end the process. */
 export function guard(stream: NodeJS.WriteStream): void {
   if (dropped.has(stream)) return;
   dropped.set(stream, 0);

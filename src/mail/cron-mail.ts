@@ -12,10 +12,9 @@ import { redact } from '../util/text.js';
 import { systemTime } from '../util/time-source.js';
 import { ownUser, sendMail } from './mail.js';
 
-/** The waits between tries. A mail is not kept in the store, as an alert is: its output is, in the history. */
+/** The waits between tries. Unlike an alert, a mail is not stored, but the output is in the history. */
 const WAITS = [1, 4, 15, 45].map((seconds) => seconds * SECOND);
 
-/** Who gets a job's output. */
 export interface MailTo {
   mailer: string;
   /** Default: the user that the job runs as. */
@@ -24,7 +23,7 @@ export interface MailTo {
   user: string | undefined;
 }
 
-/** It never rejects. */
+/** Mails the output, with retries. It logs a failure, and never rejects. */
 export async function mailOutput(
   mailTo: MailTo,
   run: Run,

@@ -9,11 +9,11 @@ import { requireOwn } from '../util/own-files.js';
 import { HOST } from '../util/process.js';
 import { printable, redact } from '../util/text.js';
 
-/** nodemailer reads its options from the query. A server may scan a mail for ten minutes before it answers (RFC 5321, 4.5.3.2.6). */
+/** nodemailer's time limits. A server may scan a mail for ten minutes (RFC 5321, 4.5.3.2.6). */
 const TIMEOUTS = { connectionTimeout: 10 * SECOND, greetingTimeout: 10 * SECOND, socketTimeout: 10 * MINUTE };
 const MOST_REMEMBERED = 1000;
 
-/** For each mail that a server has put off for some of its recipients: those who are still owed it. */
+/** The recipients who still lack a mail, for each mail that a server has deferred for some of them. */
 const owed = new Map<string, string[]>();
 
 interface Rejection {
@@ -25,11 +25,11 @@ interface Rejection {
 
 export interface Mail {
   to: string[];
-  /** Default: the user that logs in to the server if that is an address, and else this user at this host. */
+  /** Default: the SMTP login if that is an address, or else this user at this host. */
   from: string | undefined;
   subject: string;
   text: string;
-  /** The same each time that this mail is tried. */
+  /** The id is the same each time that this mail is tried. */
   id: string;
 }
 
@@ -94,7 +94,7 @@ function senderFor(mailer: string): string {
   return login.includes('@') ? login : `${ownUser()}@${HOST}`;
 }
 
-/** It is in /usr/sbin, which is not on most users' PATH. */
+/** Finds sendmail. It is usually in /usr/sbin, which is not on most users' PATH. */
 function sendmailPath(): string {
   const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/usr/lib'];
   const path = folders.map((folder) => join(folder, 'sendmail')).find((file) => existsSync(file));
@@ -111,7 +111,7 @@ function withOptions(mailer: string): string {
   return url.href;
 }
 
-/** A password goes in clear only to this machine. */
+/** A password is sent without TLS only to this machine. */
 function needsTls({ password, hostname }: URL): boolean {
   return password !== '' && !isLoopback(hostname);
 }

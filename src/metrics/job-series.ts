@@ -4,7 +4,7 @@ import type { Outcome } from '../store/runs/run.js';
 import { NEVER, SECOND } from '../time/units.js';
 import type { Survey } from './survey.js';
 
-/** Stands for every job that only stored schedules name, since application code may make any number. */
+/** The label of all jobs that only stored schedules name, since an application may make any number. */
 const STORED = '(stored)';
 
 /** The first word of a command, after any plain assignments. */
@@ -32,7 +32,7 @@ const GAUGES: [name: string, help: string, key: keyof Standing, unit: number][] 
   ['unfinished_due_timestamp_seconds', 'When the oldest run that is not over was due.', 'unfinished', SECOND],
 ];
 
-/** The series that each job has. prom-client writes a metric in one go, which with many jobs would hold up a tick. */
+/** Writes each job's series in batches. prom-client writes a metric in one go, which could delay a tick. */
 export class JobSeries {
   readonly #counts = new Map<string, Counts>();
   #fileJobs = new Set<string>();
@@ -57,7 +57,7 @@ export class JobSeries {
     this.#counts.set(label, counts);
   }
 
-  /** Only the leader gives gauges, so that no alert is raised from a standby's stale idea of a job. */
+  /** Only the leader reports gauges, so that a standby's stale data raises no alert. */
   async text(): Promise<Buffer[]> {
     const { isLeading, clock } = this.survey;
     const standings = await this.#standings();
@@ -137,7 +137,7 @@ export class JobSeries {
   }
 }
 
-/** Anyone may read the metrics, so a command is shown as its program, with a digest in place of the rest. */
+/** Anyone may read the metrics, so a command is shown as its program and a digest. */
 function withoutArguments(command: string): string {
   const program = PROGRAM.exec(command)?.[1] ?? 'command';
   return program === command ? command : `${program} [${hash('sha256', command).slice(0, 8)}]`;

@@ -17,7 +17,7 @@ const MOST_TIMED_JOBS = 100;
 /** Half of the time that Prometheus gives a scrape by default. */
 const PATIENCE = 5 * SECOND;
 
-/** The clock in Prometheus's terms. Its registry is its own, apart from any that the clock file has. */
+/** The clock's Prometheus metrics. They have their own registry, apart from any in the clock file. */
 export class Metrics {
   readonly #registry = new Registry();
   readonly #jobs: JobSeries;
@@ -72,7 +72,7 @@ export class Metrics {
     clock.observers.push((run) => this.#observe(run));
   }
 
-  /** It answers with the store away too, from what was last known: that is when it is needed most. */
+  /** If the store is down, this still answers, with the last known values. */
   async scrape(): Promise<{ type: string; body: Buffer[] }> {
     const { clock, isLeading, renew } = this.survey;
     if (isLeading && !clock.health.problem) await within(systemTime, PATIENCE, renew());

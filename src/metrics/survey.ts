@@ -6,13 +6,13 @@ import { type EventRecord, pauseTargets, scheduleIn } from '../store/records.js'
 import type { OpenCount } from '../store/runs/runs.js';
 import { Verdicts } from './verdicts.js';
 
-/** Of the stored schedules, this many of each kind are looked into: the latest to fail, the latest to run, the next due, and the paused. */
+/** How many stored schedules of each kind are surveyed: last failed, last run, next due, and paused. */
 const MOST_OF_A_KIND = 1000;
 
-/** What a leader's gauges are made from. It outlasts an outage of the store. */
+/** The data behind a leader's gauges. It is kept during an outage of the store. */
 export class Survey {
   readonly verdicts: Verdicts;
-  /** The events of the stored schedules that were looked into. */
+  /** The events of the stored schedules that were surveyed. */
   stored: EventRecord[] = [];
   open: OpenCount[] = [];
   #paused = new Set<string>();
@@ -33,7 +33,7 @@ export class Survey {
     clock.observers.push((run) => this.verdicts.observe(run));
   }
 
-  /** It stays so while the store is away, until the lease runs out. */
+  /** Stays true while the store is down, until the lease runs out. */
   get isLeading(): boolean {
     return this.clock.election.leader !== undefined && this.clock.health.phase === 'running';
   }

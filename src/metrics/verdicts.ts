@@ -8,23 +8,23 @@ import type { Store } from '../store/store.js';
 /** How many runs back to look for an event's last success. Most are found by the first look. */
 const LOOKS = [4, 100];
 
-/** What an event's finished runs say of it. Runs that were skipped, missed or are still going say nothing. */
+/** An event's state, judged by its finished runs. Skipped, missed and open runs do not count. */
 export interface Verdict {
   failing: boolean;
   /** The due time of the run that decided `failing`. */
   due: number;
-  /** When its last successful run finished. */
+  /** When the event's last successful run finished. */
   succeeded: number | undefined;
-  /** Runs due up to here are taken in, or will be as they end. Absent until a leader has read the store. */
+  /** Runs due up to this time are counted, or will be when they end. Undefined until the store is read. */
   known: number | undefined;
 }
 
-/** Whether a run has had its last attempt. One that a crash interrupted is told of before it is closed. */
+/** Whether a run has had its last attempt. A crashed run is reported before its record is closed. */
 export function isOver(run: LiveRun): boolean {
   return !isOpen(run) || !run.hasRetry;
 }
 
-/** Each event's verdict: read from the store once, so that it outlives a restart, then kept up as runs end. */
+/** Each event's verdict. It is read from the store once, and then updated as runs end. */
 export class Verdicts {
   readonly #byEvent = new Map<string, Verdict>();
 
@@ -43,7 +43,7 @@ export class Verdicts {
     if (verdict.known !== undefined) verdict.known = Math.max(verdict.known, run.until ?? run.due);
   }
 
-  /** Reads what this leader has not seen for itself. */
+  /** Reads from the store the runs that this leader has not observed. */
   async catchUp(events: EventRecord[]): Promise<void> {
     for await (const lot of this.throttle.lots(events, 200)) {
       const behind = lot.filter(({ id, last = 0 }) => (this.of(id)?.known ?? -1) < last);
@@ -62,7 +62,7 @@ export class Verdicts {
 
   async #lookBack(event: EventRecord): Promise<void> {
     const verdict = this.#entry(event.id);
-    // What the observer took in before the first reading says nothing of the runs before it.
+    // A failure observed before the first read says nothing of earlier runs, so the search covers them too.
     const since = verdict.known === undefined && verdict.succeeded === undefined ? 0 : verdict.due;
     for (const limit of LOOKS) {
       await this.throttle.turn();

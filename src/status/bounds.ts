@@ -1,4 +1,4 @@
-// Bounds what requests can take of the clock's thread, and of their caller's time.
+// Limits how much of the clock's thread requests can use, and how long their callers wait.
 
 /**
  * Has callers share one call of `work` while it is going. Its result is reused for four times as long
@@ -19,21 +19,21 @@ export function shared<T>(work: () => Promise<T>): () => Promise<T> {
   };
 }
 
-/** Each step gives how the work stands, and the last gives its result. */
+/** Work done in steps. Each step yields the result so far, and the last step returns the full result. */
 export type Steps<T> = AsyncGenerator<T, T>;
 
-/** While `isPartial`, the work is still going on, and has never been finished. */
+/** A result of gradual work. `isPartial` is true until the work has finished for the first time. */
 export interface Gradual<T> {
   value: T;
   isPartial: boolean;
 }
 
-/** Work of many steps may take a tenth of the time. */
+/** A result is reused for nine times as long as it took, so the work takes at most a tenth of the time. */
 const REUSED_FOR = 9;
 
 /**
- * For work that grows with the store. A caller waits for one step at most. If that finishes it, the result is fresh. Otherwise
- * the rest is done in the background, with a `rest` before each step, and callers get the last whole result.
+ * For work that grows with the store. A caller waits for one step at most. If more steps are needed, they run
+ * in the background, with a `rest` before each, and callers get the last complete result.
  */
 export function gradual<T>(work: () => Steps<T>, rest: () => Promise<void>): () => Promise<Gradual<T>> {
   let latest: Gradual<T> | undefined;
@@ -54,7 +54,7 @@ export function gradual<T>(work: () => Steps<T>, rest: () => Promise<void>): () 
       }
       goodUntil = performance.now() + REUSED_FOR * (performance.now() - began);
     } catch {
-      // The next caller meets the trouble, if it lasts.
+      // If the error persists, the next caller gets it.
       goodUntil = 0;
     }
   };
@@ -62,7 +62,7 @@ export function gradual<T>(work: () => Steps<T>, rest: () => Promise<void>): () 
   const begin = async () => {
     const steps = work();
     const step = await steps.next();
-    // A whole result of one step is fresh only once, and says nothing of work that has grown since.
+    // A result that took one step is not reused, since the work may have grown since then.
     if (goodUntil === 0) latest = undefined;
     if (step.done) goodUntil = 0;
     else void finish(steps);

@@ -1,4 +1,4 @@
-// When events are next due, as the page draws it. Nothing here moves an event, and no `if` is asked.
+// When events are next due, for the page's chart. This changes no event, and calls no `if`.
 
 import { FIRST_DUE } from '../store/events.js';
 import type { EventRecord, ScheduleRecord } from '../store/records.js';
@@ -7,7 +7,7 @@ import { DAY, floorTo, MINUTE, NEVER } from '../time/units.js';
 import type { StatusQuery } from './status-query.js';
 
 const MOST_EVENTS = 10_000;
-/** How many due times are worked out in all. An event that is due every minute or more often takes about 1,440. */
+/** The most due times to compute in all. An event that is due every minute takes about 1,440. */
 const MOST_STEPS = 300_000;
 /** Stored schedules are read this many at a time. */
 export const LOT = 200;
@@ -16,7 +16,7 @@ const MOST_PILE_UPS = 3;
 const MOST_NAMED = 4;
 /** The axis is drawn in slots of this many minutes. */
 const SLOT = 5;
-/** It starts with the present slot, which is partly over, so a whole day takes one more. */
+/** The axis's length. It starts with the current slot, which is partly over, so it has one extra slot. */
 const MINUTES = DAY / MINUTE + SLOT;
 
 interface Coming {
@@ -24,16 +24,16 @@ interface Coming {
   delay: number;
 }
 
-/** Events that start in the same minutes, which are worked out once for them all. */
+/** Events that start in the same minutes. The minutes are computed once for the whole group. */
 interface Group {
-  /** Counted from the start of the axis. */
+  /** The minutes in which the events start, counted from the start of the axis. */
   minutes: number[];
   /** How many of the events each job has. */
   jobs: Map<string, number>;
   size: number;
 }
 
-/** An event's due times from its next one on. Those up to `skipTo(due)` are left out, unless a limit counts them. */
+/** An event's coming due times. Without a `limit`, it skips ahead to `skipTo(due)` after each time. */
 export function* duesOf(
   event: EventRecord,
   schedule: Schedule,
@@ -73,7 +73,7 @@ export async function comingDay(statusQuery: StatusQuery, mostStored = MOST_EVEN
   };
 }
 
-/** The first events that are not paused and are next due before `until`, soonest first, each with its share of its jitter. */
+/** The unpaused events that are next due before `until`, soonest first, each with its jitter delay. */
 async function dueBefore(query: StatusQuery, until: number, mostStored: number) {
   const { store, throttle } = query;
   const { events, outline } = await query.file();
@@ -136,7 +136,7 @@ async function groupsOf(statusQuery: StatusQuery, events: Coming[], from: number
   return { groups: [...groups.values()].filter(({ minutes }) => minutes.length > 0), taken };
 }
 
-/** A lane for each job, soonest first. If they are too many, those with the fewest events share the last. */
+/** A lane for each job, soonest first. If there are too many jobs, the smallest share the last lane. */
 async function lanesOf({ throttle }: StatusQuery, groups: Group[], perJob: Map<string, number>) {
   const room = perJob.size > MOST_LANES ? MOST_LANES - 1 : MOST_LANES;
   const largest = new Set(
@@ -170,7 +170,7 @@ async function lanesOf({ throttle }: StatusQuery, groups: Group[], perJob: Map<s
   }));
 }
 
-/** The minutes in which the most events start, if that is more than in every minute. Of those alike, the first. */
+/** The minutes in which unusually many events start. Of minutes with equal counts, only the first. */
 function pileUpsOf(starts: Uint32Array, groups: Group[], from: number) {
   const usual = Math.max(1, Math.min(...starts.subarray(SLOT)));
   const busiest = [...starts.entries()].filter(([, count]) => count > usual).sort((a, b) => b[1] - a[1]);

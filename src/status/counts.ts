@@ -15,10 +15,10 @@ const EVENTS_AT_ONCE = 50;
 /** How many runs back to look for an event's last outcome. Most are found by the first look. */
 const LOOKS = [4, 100];
 
-/** For each hour of the last day, oldest first: how many runs were due, and how many of those failed and succeeded. */
+/** For each hour of the last day, oldest first: how many runs were due, failed and succeeded. */
 export type Hours = [runs: number, failed: number, succeeded: number][];
 
-/** `names` are a job's present and former names. */
+/** Counts a job's stored schedules. `names` are the job's present and former names. */
 export async function* countSchedules(store: Store, names: string[]): Steps<number> {
   let total = 0;
   for (const name of names) {
@@ -36,7 +36,7 @@ export async function* countSchedules(store: Store, names: string[]): Steps<numb
   return total;
 }
 
-/** Those that had failed by `time`. */
+/** Counts the matching runs that had failed by `time`. */
 export async function* countFailures(
   store: Store,
   filter: FailureFilter,
@@ -50,7 +50,7 @@ export async function* countFailures(
   return total;
 }
 
-/** By job. `from` is the start of the first hour. */
+/** Counts the last day's runs by job and hour. `from` is the start of the first hour. */
 export async function* countLastDay(
   store: Store,
   now: number,
@@ -59,7 +59,7 @@ export async function* countLastDay(
   for (let before: RunKey = { due: day.from + DAY, event: '' }; ; ) {
     const marks = await store.history.marks({ since: day.from, before, limit: RUNS_AT_ONCE });
     for (const { job, due, state } of marks) {
-      // Its retry stands for it.
+      // A retried run is counted by its retry instead.
       if (state === 'retried') continue;
       if (!day.jobs.has(job))
         day.jobs.set(
@@ -78,7 +78,7 @@ export async function* countLastDay(
   }
 }
 
-/** The ids of those that are failing. */
+/** The ids of the events that are failing. */
 export async function* findFailing(store: Store, events: EventRecord[]): Steps<Set<string>> {
   const failing = new Set<string>();
   for (const [index, event] of events.entries()) {
@@ -88,7 +88,7 @@ export async function* findFailing(store: Store, events: EventRecord[]): Steps<S
   return failing;
 }
 
-/** The failure that an event's last finished run was, unless it is dismissed. `known` are its latest runs, if they are at hand. */
+/** The event's last finished run, if it failed and is not dismissed. `known` holds its latest runs. */
 export async function failureOf(
   store: Store,
   event: Named,

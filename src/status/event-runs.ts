@@ -1,4 +1,4 @@
-// The runs of events. Most have their event's id, but a follower's have an id for each event that it follows.
+// Finds the runs of events. Most runs have their event's id. A follower has an id per followed event.
 import type { EventRecord } from '../store/records.js';
 import type { HistoryQuery } from '../store/runs/history.js';
 import { isOpen, type RunRecord } from '../store/runs/run.js';
@@ -6,7 +6,7 @@ import type { Store } from '../store/store.js';
 
 export type Named = Pick<EventRecord, 'id' | 'job' | 'kind' | 'stored'>;
 
-/** Newest first. */
+/** The event's runs, newest first. */
 export function runsOfEvent(
   store: Store,
   event: Named,
@@ -17,7 +17,7 @@ export function runsOfEvent(
   return store.history.list({ ...query, ...own });
 }
 
-/** The run that is going, or else one that waits. `latest` are its latest runs, which may all have been skipped for that one. */
+/** The event's running run, or else a waiting run. That run may be older than all the runs in `latest`. */
 export async function openRunOf(store: Store, event: Named, latest: RunRecord[]) {
   const open = latest.filter(isOpen);
   if (latest[0]?.state === 'skipped')
@@ -26,13 +26,12 @@ export async function openRunOf(store: Store, event: Named, latest: RunRecord[])
   return open.findLast(({ outcome }) => outcome === 'running') ?? open.at(-1);
 }
 
-/** By the event's id. */
+/** The latest run of each event, by the event's id. */
 export async function latestRunsOf(store: Store, events: Named[]): Promise<Map<string, RunRecord>> {
   const recent = await recentRunsOf(store, events, 1);
   return new Map(events.flatMap(({ id }, index) => recent[index]?.map((run) => [id, run] as const) ?? []));
 }
 
-/** For each event, its latest `limit` runs. */
 export async function recentRunsOf(store: Store, events: Named[], limit: number): Promise<RunRecord[][]> {
   const [oneOffs, others] = [events.filter(isOneOff), events.filter((event) => !isOneOff(event))];
   const recent = [
@@ -51,7 +50,7 @@ export async function recentRunsOf(store: Store, events: Named[], limit: number)
   return events.map((event) => byEvent.get(event) ?? []);
 }
 
-/** Its runs are found by its schedule, whatever job it had at the time. */
+/** A stored one-off's runs are found by its schedule's id, since its job may have changed. */
 function isOneOff({ kind, stored }: Named): boolean {
   return kind === 'once' && stored !== undefined;
 }

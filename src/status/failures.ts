@@ -2,7 +2,7 @@ import type { RunMark } from '../store/runs/history.js';
 import type { RunKey } from '../store/runs/run.js';
 import type { Store } from '../store/store.js';
 
-/** Which stored schedules are meant: the one with an id, or those whose ids start alike. */
+/** Selects stored schedules by their exact id, or by the start of their ids. */
 export interface IdFilter {
   stored?: string;
   prefix?: string;
@@ -12,7 +12,7 @@ export function hasId({ stored, prefix }: IdFilter, id: string | undefined): boo
   return (stored ?? id) === id && (!prefix || (id?.startsWith(prefix) ?? false));
 }
 
-/** Which failures are meant. The times are due times, and count. */
+/** Selects failures. `since` and `until` are due times, and are inclusive. */
 export interface FailureFilter extends IdFilter {
   job?: string;
   since?: number;
@@ -22,7 +22,7 @@ export interface FailureFilter extends IdFilter {
 const SLICE = 500;
 const MOST_JOBS = 100_000;
 
-/** The failed runs that match `filter`, a slice at a time, each with whether more may come. A job's take in its former names. */
+/** The failed runs that match `filter`, in slices. A job includes the runs under its former names. */
 export async function* failures(
   store: Store,
   { job, since = 0, until = Number.MAX_SAFE_INTEGER - 1, ...ids }: FailureFilter,

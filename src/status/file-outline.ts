@@ -27,7 +27,7 @@ export class FileOutline {
       this.#places.set(order.slice(at, at + ORDER_DIGITS), at);
   }
 
-  /** Into the order of the file. */
+  /** Sorts events into the order of the clock file. */
   sort(events: EventRecord[]): EventRecord[] {
     const placed = events.map((event) => ({
       event,
@@ -36,7 +36,7 @@ export class FileOutline {
     return placed.sort((a, b) => a.at - b.at).map(({ event }) => event);
   }
 
-  /** `schedule` is the stored one that the event comes from. `delay` is its share of its jitter. */
+  /** An event's traits, and its jitter delay. `schedule` is the stored schedule that it comes from. */
   traitsOf(
     { id, job, stored }: Pick<EventRecord, 'id' | 'job' | 'stored'>,
     schedule?: ScheduleRecord,
@@ -62,14 +62,14 @@ export class FileOutline {
     return event.next <= now && this.traitsOf(event).hasIf ? 'its "if" to be true' : undefined;
   }
 
-  /** For an event of the file. They are kept, since a search reads those of all. */
+  /** The schedule of a file's event in words. The words are cached, since a search reads all of them. */
   wordsOf({ text }: EventRecord): string {
     if (!this.#words.has(text)) this.#words.set(text, inWords(text));
     return this.#words.get(text) as string;
   }
 
   scheduleOf(event: EventRecord): Schedule {
-    // One that cannot be read here has only its next due time.
+    // The key includes `next`, since a schedule that cannot be parsed here has only its next due time.
     const key = [event.text, event.tz, event.hostZone, event.next].join('\n');
     const schedule = this.#schedules.get(key) ?? formerSchedule(event, this.outline.folder);
     if (this.#schedules.size >= MOST_KEPT) this.#schedules.clear();

@@ -5,8 +5,8 @@ import { maskedName } from '../util/command-secrets.js';
 const MOST_NAMES = 100_000;
 
 /**
- * The name that the store knows a job by, given any that it has had, with or without its secrets. A store has the old name until
- * a clock starts with the new one. The id of a stored schedule stays as it is.
+ * The name under which the store knows a job, given any present or former name, masked or not. A store keeps
+ * the old name until a clock starts with the new name. A stored schedule's id is returned unchanged.
  */
 export async function nameInStore(store: Store, typed: string, declarations?: Declarations): Promise<string> {
   const given = maskedName(typed);

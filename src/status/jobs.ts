@@ -8,22 +8,22 @@ import type { Gradual } from './bounds.js';
 import { countFailures, countSchedules, findFailing } from './counts.js';
 import type { StatusQuery } from './status-query.js';
 
-/** Of the jobs that only stored schedules or failures name, no more are listed. */
+/** The most jobs to list, among those that only stored schedules or failures name. */
 export const MOST_JOBS = 1000;
 
 export interface Job {
   name: string;
-  /** Its name, and those that it had before. */
+  /** The job's present and former names. */
   names: string[];
-  /** Those of the clock file. */
+  /** The job's events in the clock file. */
   events: EventRecord[];
   hasSchedules: boolean;
-  /** It has stored schedules, or follows a job that does. No run of it then makes up for another's failure. */
+  /** The job has stored schedules, or follows a job that does, so a success settles no other failure. */
   isPerCustomer?: boolean;
   hasFailures: boolean;
 }
 
-/** Those of the file in its order, and then the others by name. A job with nothing due, going or failed is left out. */
+/** The file's jobs in order, then others by name. A job with nothing due, going or failed is left out. */
 export async function jobsOf(query: StatusQuery, open: OpenCount[]): Promise<Job[]> {
   const { store, throttle } = query;
   const { events, outline } = await query.file();
@@ -48,7 +48,7 @@ export async function jobsOf(query: StatusQuery, open: OpenCount[]): Promise<Job
     add(presentName(name, renames)).hasSchedules = true;
   for (const former of (await store.runs.failingJobs(events.length + MOST_JOBS)).sort()) {
     const name = presentName(former, renames);
-    // Failures of a job that has left the file are history.
+    // The failures of a job that is no longer in the file are shown only in the history.
     if (jobs.has(name) || outline.jobs.has(name) || (await isOfSchedules(store, former)))
       add(name).hasFailures = true;
   }
@@ -67,12 +67,12 @@ export async function jobsOf(query: StatusQuery, open: OpenCount[]): Promise<Job
   return [...jobs.values()];
 }
 
-/** The next success of a clock file's event makes up for its failure. No run makes up for another customer's. */
+/** Whether failures need a retry or a dismissal. For a file's event, its next success settles them. */
 export function hasFailuresToSettle({ events, isPerCustomer, hasFailures }: Job): boolean {
   return hasFailures && (isPerCustomer || events.length === 0);
 }
 
-/** `name` may be one that it had before. */
+/** Finds a job by its present name or a former name. */
 export function jobNamed(jobs: Job[], name: string): Job {
   return (
     jobs.find((job) => job.name === name) ??

@@ -1,4 +1,4 @@
-// Pages of a job's runs, schedules and events. A page that has looked at too many to fill itself is short, and says where to go on.
+// Pages of a job's runs, schedules and events. A page that scans too many rows ends early, with a cursor.
 
 import { standingOf } from '../schedule/next-due.js';
 import type { DueEvent, DueMark } from '../store/events.js';
@@ -8,7 +8,7 @@ import { END_OF_TIME } from '../time/units.js';
 import { type FailureFilter, hasId, type IdFilter } from './failures.js';
 import type { StatusQuery } from './status-query.js';
 
-/** Up to this many schedules, the runs of each are looked up. Those of more are sifted out of their job's. */
+/** Up to this many schedules, runs are looked up by schedule. Beyond that, the job's runs are filtered. */
 const MOST_LOOKED_UP = 20;
 const SIFTED_AT_ONCE = 200;
 const DUE_SIFTED_AT_ONCE = 500;
@@ -17,7 +17,7 @@ const MOST_SIFTS = 10;
 export interface RunFilter extends FailureFilter {
   state?: RunState;
   before?: RunKey;
-  /** The run whose parts are meant. */
+  /** Selects the parts of this run. */
   parent?: RunKey;
 }
 
@@ -27,7 +27,7 @@ interface DueFilter extends Omit<FailureFilter, 'job'> {
   paused: boolean;
 }
 
-/** Newest first. */
+/** A page of the runs that match `filter`, newest first. */
 export async function runsOf(
   { store, throttle }: StatusQuery,
   filter: RunFilter,
@@ -66,7 +66,7 @@ export async function runsOf(
   return { runs, next: before };
 }
 
-/** By id. `names` are a job's, and with none every job counts. With `paused`, only those that are paused by their own id. */
+/** A page of schedules by id, of the jobs in `names` if given. `paused` selects those paused by id. */
 export async function storedSchedules(
   { store, throttle, time }: StatusQuery,
   {
@@ -99,7 +99,7 @@ export async function storedSchedules(
   return { schedules: found.slice(0, size), next: found.length > size ? found[size - 1]?.id : sifted };
 }
 
-/** The first ids of schedules that match, with those of removed ones that have runs on record. */
+/** The first matching schedule ids, including removed schedules that still have runs on record. */
 export async function idsMatching(
   { store }: StatusQuery,
   filter: IdFilter,
@@ -111,7 +111,7 @@ export async function idsMatching(
   return [...ids].filter((id) => hasId(filter, id)).sort();
 }
 
-/** Those that are next due in a span of time, the soonest first. `after` is an earlier page's `next`. */
+/** The schedules next due from `since` to `until`, soonest first. `after` is the last page's `next`. */
 export async function schedulesDue(
   { store, throttle, time }: StatusQuery,
   { names, since = 0, until = END_OF_TIME, after, paused, ...wanted }: DueFilter,
@@ -142,7 +142,7 @@ export async function schedulesDue(
   };
 }
 
-/** Events in lots: the file's in its order, and then those of stored schedules by id. `after` is what `cursorOf` gives. */
+/** Events in batches: the file's in order, then stored schedules' by id. `after` is from `cursorOf`. */
 export async function* eventLots(
   query: StatusQuery,
   { job, after }: { job?: string; after?: string },

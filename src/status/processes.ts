@@ -3,13 +3,13 @@ import { LANES, LINE_LENGTH } from '../store/runs/run.js';
 import type { OpenCount } from '../store/runs/runs.js';
 import type { Store } from '../store/store.js';
 
-/** A process that has a part in a clock. */
+/** One of a clock's processes. */
 export interface ProcessStatus {
-  /** `draining` has been told to stop, and is finishing its runs. `command` is a `once`, `trigger`, `backfill` or `retry`. */
+  /** `draining` is a process finishing its runs. `command` is `once`, `trigger`, `backfill` or `retry`. */
   role: 'leader' | 'standby' | 'worker' | 'draining' | 'command';
   host: string;
   pid: number;
-  /** How many attempts it has going. */
+  /** How many attempts the process is running. */
   running: number;
   /** For a worker: the queue that it takes from. */
   queue?: string;
@@ -19,7 +19,7 @@ export interface Processes {
   processes: ProcessStatus[];
   /** How many runs are waiting for a worker to take them. */
   waiting: number;
-  /** What runs are waiting for, by job. It is there while any are, and a clock leads. */
+  /** What runs are waiting for, by job. Present only while runs are waiting and a clock leads. */
   waits?: Wait[];
 }
 
@@ -58,7 +58,7 @@ export async function isAnyoneThere(store: Store): Promise<boolean> {
 
 type Lines = NonNullable<ProcessRecord['waits']>;
 
-/** Nothing, if none of these processes leads. */
+/** The waiting lines that the leader has published, or undefined if none of these processes leads. */
 export function linesOf(
   holder: Pick<ProcessRecord, 'host' | 'pid'> | undefined,
   living: ProcessRecord[],
@@ -67,7 +67,7 @@ export function linesOf(
   return leader && (leader.waits ?? []);
 }
 
-/** The runs that wait for a worker: those that have been offered, and those that are in line to be. */
+/** The runs that wait for a worker: those offered to workers, and those in line to be offered. */
 export function forWorkers(open: OpenCount[], lines: Lines = []): OpenCount[] {
   return open.filter(
     ({ job, state, where }) =>
@@ -75,7 +75,7 @@ export function forWorkers(open: OpenCount[], lines: Lines = []): OpenCount[] {
   );
 }
 
-/** What a pending run waits for. `lines` are as the leader tells of them. Nothing, if no leader has looked at it yet. */
+/** What a pending run waits for, by the leader's `lines`. Undefined if no leader has seen the run yet. */
 export function waitOf(job: string, lane = LANES.new, lines: Lines): Pick<Wait, 'for' | 'group'> | undefined {
   if (lane.length === 1)
     return lane === LANES.new ? undefined : { for: lane === LANES.timed ? 'retry' : 'overlap' };

@@ -3,7 +3,7 @@ import type { Store } from '../store/store.js';
 
 const RUN_ID = /^([^\0]+~[0-9a-f]{16})@(\d{4})(\d\d)(\d\dT\d\d)(\d\d)(\d\d(?:\.\d{3})?Z)$/s;
 
-/** The key that a run's id stands for, and the run if it is on record. Nothing, if `id` does not have the form of one. */
+/** The key in a run's id, and the run if it is on record. Undefined if `id` is not a run id. */
 export async function runById(
   store: Store,
   id: unknown,

@@ -16,13 +16,13 @@ export interface Reading {
   time: TimeSource;
   throttle: Throttle;
   config: { name: string };
-  /** This process's own file. It stands in for the outline until a leader has written one. */
+  /** The events of this process's clock file, which are used until a leader has written an outline. */
   registry?: EventRegistry;
-  /** Whoever asks waits for whole counts, as a command does. */
+  /** Whether callers wait for complete counts, as a command does. */
   isPatient?: boolean;
 }
 
-/** Reads a clock from its store alone, so that every process shows the same. What is slow is read once for all requests. */
+/** Reads a clock from its store alone, so all processes agree. Requests share the slow reads. */
 export class StatusQuery {
   readonly store: Store;
   readonly time: TimeSource;
@@ -71,12 +71,11 @@ export class StatusQuery {
     return this.#gradual.get(key)?.() as Promise<Gradual<T>>;
   }
 
-  /** Whoever has just changed something must not be shown a count from before. */
+  /** Drops the cached counts whose key starts with `kind`, so that a change shows at once. */
   forget(kind: string): void {
     for (const key of this.#gradual.keys()) if (key.startsWith(kind)) this.#gradual.delete(key);
   }
 
-  /** See `pauseFinder`. */
   async pausesOf(events: Pick<EventRecord, 'job' | 'stored'>[]) {
     const pauses: PauseRecord[] = [];
     for await (const lot of this.throttle.lots(events, 2000))
@@ -86,7 +85,7 @@ export class StatusQuery {
     return pauseFinder(pauses);
   }
 
-  /** A wait in the background lets the process exit. */
+  /** Pauses between steps, on a background timer that lets the process exit. */
   async #rest(): Promise<void> {
     await new Promise<void>((resolve) => this.time.after(1, resolve, true));
     await this.throttle.turn();

@@ -11,37 +11,37 @@ import type { Processes } from './processes.js';
 
 export type { HistoryEntry };
 
-/** How an event stands. */
+/** The state of an event. */
 export interface EventStatus {
   job: string;
-  /** As it would be written: `'0 1 * * *'`, or `'every 1 day at 01:30'`. */
+  /** The schedule as it would be written: `'0 1 * * *'`, or `'every 1 day at 01:30'`. */
   schedule: string;
   paused: boolean;
-  /** Its latest run. */
+  /** The event's latest run. */
   last: HistoryEntry | null;
   next: string | null;
-  /** When its pause ends by itself. */
+  /** When the event's pause ends by itself. */
   pausedUntil?: string;
-  /** What it waits for, if that is not a time: the job that it follows, or its `if`. */
+  /** What the event waits for, if that is not a time: the job that it follows, or its `if`. */
   waitsFor?: string;
-  /** When the run began that is still going, if later due times have been skipped for it. */
+  /** When the current run started, if later due times have been skipped because it is still going. */
   runningSince?: string;
-  /** Its due times are being skipped behind a run that does not end. */
+  /** The event's due times are being skipped, because an earlier run does not end. */
   stuck?: true;
   /** The zone's name, unless it is the host's. */
   tz?: string;
-  /** The id of the stored schedule that it comes from. */
+  /** The id of the stored schedule that the event comes from. */
   id?: string;
 }
 
-/** Who holds a clock, and how its events stand. */
+/** Which process holds a clock, and the state of the clock's events. */
 export interface Status extends Processes {
   clock: {
     name: string;
     running: boolean;
     host: string | null;
     pid: number | null;
-    /** Why every job is paused, if no person has asked for that. */
+    /** Why every job is paused, if the clock paused them by itself. */
     held?: string;
   };
   events: EventStatus[];
@@ -74,7 +74,7 @@ export function entryOf(run: RunRecord): HistoryEntry {
   };
 }
 
-/** The same, with how the parts of each stand. */
+/** Like `entryOf` for each run, with the counts of the run's parts. */
 export async function entriesOf(store: Store, runs: RunRecord[]): Promise<HistoryEntry[]> {
   const fanned = runs.filter(({ parts }) => parts !== undefined);
   const counts = await store.runs.partsOf(fanned);
@@ -134,7 +134,7 @@ export async function eventStatuses(store: Store, events: EventRecord[]): Promis
   });
 }
 
-/** Gives the function that tells the widest of `pauses` that holds an event. Its `until` is when none will hold it any more. */
+/** Returns a function that finds an event's widest pause. Its `until` is when the last pause ends. */
 export function pauseFinder(pauses: PauseRecord[]) {
   const byTarget = new Map(pauses.map((pause) => [pause.target, pause]));
   return (event: Pick<EventRecord, 'job' | 'stored'>): PauseRecord | undefined => {
@@ -144,7 +144,7 @@ export function pauseFinder(pauses: PauseRecord[]) {
   };
 }
 
-/** The events whose latest run was skipped behind a stuck one, if that is still there. */
+/** The events whose latest run was skipped behind a stuck run that still has not ended. */
 export async function stuckAmong(latest: RunRecord[], store: Store): Promise<Set<string>> {
   const skipped = latest.filter(isBehindStuck);
   if (skipped.length === 0 || !(await store.holder())) return new Set();

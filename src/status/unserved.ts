@@ -7,7 +7,7 @@ import type { StatusQuery } from './status-query.js';
 
 const MOST_NAMED = 5;
 
-/** The runs that are waiting for a worker, and that no living worker could take. Nothing, if there are none. */
+/** The waiting runs that no living worker can take, or undefined if there are none. */
 export async function unservedRuns(query: StatusQuery, open: OpenCount[]) {
   const { store } = query;
   if (open.every(({ state }) => state === 'running')) return undefined;
@@ -27,7 +27,7 @@ export async function unservedRuns(query: StatusQuery, open: OpenCount[]) {
     const first = count.state === 'offered' ? count : await firstInLine(store, count);
     if (!first) continue;
     const { event: id, stored } = first;
-    // One stored schedule stands for the others of its job.
+    // One stored schedule is taken as typical of all its job's schedules.
     const [schedule] = stored === undefined ? [] : await store.schedules.list({ id: stored });
     const { queue = DEFAULT_QUEUE } = outline.traitsOf({ id, job, stored }, schedule);
     const canTake = (worker: (typeof workers)[number]) =>
@@ -45,7 +45,7 @@ export async function unservedRuns(query: StatusQuery, open: OpenCount[]) {
   };
 }
 
-/** The runs of one line all go to the same queue. */
+/** The first run of a line. All runs of a line go to the same queue, so one run is enough to check. */
 async function firstInLine({ waiting }: Store, { job, where = '' }: OpenCount) {
   const [lane] = await waiting.lanes(job, where, `${where}~`, 1);
   const [runs] = lane ? await waiting.read([{ job, lane, from: placeBefore(0), limit: 1 }]) : [];

@@ -1,4 +1,4 @@
-// How the whole clock stands. The page's headline and `clockwork status` both come from here.
+// The overall state of the clock, for the page's headline and for `clockwork status`.
 import { EVERY_JOB } from '../store/records.js';
 import type { OpenCount } from '../store/runs/runs.js';
 import { waitInWords } from './control-words.js';
@@ -8,7 +8,7 @@ import { stuckAmong } from './status.js';
 import type { StatusQuery } from './status-query.js';
 import { unservedRuns } from './unserved.js';
 
-/** The failures of no more jobs are counted, and no more are looked at for a run that is stuck. */
+/** The most jobs whose failures are counted, and the most that are checked for a stuck run. */
 const MOST_JOBS = 50;
 const LATEST_FAILURES = 20;
 
@@ -39,7 +39,7 @@ export async function verdictOf(query: StatusQuery, jobs: Job[], open: OpenCount
     some(failed.value, 'run has failed', 'runs have failed', failed.isPartial ? '+' : ''),
     stuck.length === 1 ? `${stuck[0]} is stuck` : some(stuck.length, '', 'jobs are stuck'),
   ];
-  /** Nothing, if all is well. */
+  /** Empty if all is well. */
   const headline = troubles
     .filter(Boolean)
     .join(', and ')

@@ -11,7 +11,7 @@ import { DAY, MINUTE, NEVER } from './units.js';
 
 const YEAR = 366 * DAY;
 
-/** What is legal about a schedule but seldom meant, and what will happen. */
+/** Warnings about a schedule that is valid but probably not what was meant. */
 export function adviceOn(schedule: Schedule, now: number): string[] {
   const isOver = schedule.kind !== 'reboot' && schedule.kind !== 'after' && schedule.next(now) === NEVER;
   const over = `Its ${schedule.kind === 'once' ? 'time' : 'last due time'} has passed, so it will not run.`;
@@ -54,7 +54,7 @@ function shortPeriod({ period, at: { hour, minute } }: AtSchedule): string[] {
 function unevenStep({ text, kind, values }: Field, evenly: () => string | undefined): string[] {
   const [, range, by = 1] = /^(?:\*|\d+|(\d+-\d+))\/(\d+)$/.exec(text) ?? [];
   const step = Number(by);
-  // A part of the field, such as 9-17/5, is not expected to go round evenly.
+  // A step over part of the field, such as 9-17/5, is not expected to be even.
   if (step === 1 || (range && range !== `${kind.min}-${kind.max}`)) return [];
   if (kind !== KINDS.day && kind.size % step === 0) return [];
   const inMinutes = kind === KINDS.minute || kind === KINDS.second;
@@ -77,7 +77,7 @@ function everySecond({ second, minute, hour }: Pattern): string[] {
   ];
 }
 
-/** "* 2 * * *" and "* *\/6 * * *" are mostly meant to run once in the hour. A range of hours is not. */
+/** Warns of "* 2 * * *" and "* *\/6 * * *", which are usually mistakes. A range of hours is usually meant. */
 function everyMinute({ second, minute, hour }: Pattern): string[] {
   if (second.values.length > 1 || minute.text !== '*' || hour.key === '*' || hour.text.includes('-'))
     return [];

@@ -4,7 +4,7 @@ import type { Zone } from './zone.js';
 
 const PREFIX = 'after ';
 
-/** Follows the runs of a job, and so has no due time of its own. */
+/** The schedule of `after()`. It follows the runs of a job, and has no due times of its own. */
 export class AfterSchedule implements Schedule {
   readonly kind = 'after';
   readonly grain = SECOND;
@@ -31,7 +31,7 @@ export class AfterSchedule implements Schedule {
   }
 }
 
-/** The job that a schedule with this text follows, if it does. */
+/** The followed job's name, if `text` is the text of an `AfterSchedule`. */
 export function followedIn(text: string): string | undefined {
   return text.startsWith(PREFIX) ? text.slice(PREFIX.length) : undefined;
 }

@@ -13,7 +13,7 @@ export interface At {
 
 type Time = Omit<At, 'weekdays'>;
 
-/** Days, a time, and days again: they may be on either side. */
+/** Splits text into days, a time, and days again, since the days may come before or after the time. */
 const PARTS =
   /^(.*?)((?:12 ?)?(?:noon|midday|midnight)|[\d*:][\d*:.h]*(?: ?(?:[ap]\.? ?m\.?|[ap]\b|o'?clock))?)(.*)$/;
 const TIME = /^(\d{1,2}|\*{1,2})(?::(\d\d|\*{1,2})(?::(\d\d))?)?([ap]?)$/;
@@ -33,7 +33,7 @@ export function readAt(text: string, weekend?: readonly number[]): At | undefine
   return read && { weekdays, ...read };
 }
 
-/** The one spelling of a time: "Monday 16:20", "**:30". */
+/** The canonical spelling of a time: "Monday 16:20", "**:30". */
 export function atInWords({ weekdays, hour, minute, second }: At): string {
   const parts = second === undefined ? [hour, minute] : [hour, minute, second];
   const time = parts.map((value) => String(value ?? '**').padStart(2, '0')).join(':');
@@ -76,7 +76,7 @@ function readTime(text: string): Time | undefined {
   return { hour: half && hour ? (hour % 12) + (half === 'p' ? 12 : 0) : hour, minute, second };
 }
 
-/** What to write for a text that has two meanings, or that says more than one `at` can. */
+/** Advice for text that has two meanings, lists several times, or names a zone. */
 function adviceOn(text: string): string | undefined {
   const meanings = meaningsOf(text).map((at) => quote(atInWords(at)));
   if (meanings.length > 1) return `has more than one meaning. Write ${meanings.join(' or ')}.`;

@@ -7,7 +7,7 @@ export interface FieldKind {
   unit: string;
   min: number;
   max: number;
-  /** How many values make one round: the largest step. */
+  /** How many distinct values the field has, which is also the largest step. */
   size: number;
   names?: string[];
 }
@@ -31,7 +31,7 @@ export function kindsOf(count: number): FieldKind[] | undefined {
   return count === 5 ? all.slice(1, 6) : count === 6 || count === 7 ? all.slice(0, count) : undefined;
 }
 
-/** A step that is longer than its field. What to write depends on the other fields. */
+/** A step that is longer than its field. The caller adds advice, which depends on the other fields. */
 export class StepTooLong extends FailedToParse {}
 
 /** A day that depends on its month: `L`, `LW`, `15W`, `5L` or `2#3`. */
@@ -48,7 +48,7 @@ export class Field {
   readonly rules: DayRule[] = [];
   /** Whether the field starts with `*` or `?`, which cron treats apart from the values it stands for. */
   readonly star: boolean;
-  /** The same for every spelling of the same values. */
+  /** A key that is the same for every spelling of the same values. */
   readonly key: string;
   readonly #following: Int16Array;
 

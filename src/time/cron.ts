@@ -26,7 +26,7 @@ const NICKNAMES = new Map([
 export class CronSchedule implements Schedule {
   readonly kind = 'cron';
   readonly grain = 1;
-  // Events that share a schedule mostly ask it the same question, one after another.
+  // Caches the last answer, since events that share a schedule usually ask about the same time in turn.
   #asked = Number.NaN;
   #answer = Number.NaN;
   #key: string | undefined;
@@ -44,7 +44,7 @@ export class CronSchedule implements Schedule {
   get key(): string {
     if (this.#key) return this.#key;
     const { second, minute, hour, month, year } = this.pattern;
-    // "0 0-23" and "0 *" match the same faces, and part ways when the clocks change.
+    // "0 0-23" and "0 *" match the same wall times, but behave differently when the clocks change.
     const hours = this.fixed ? `${hour.key} fixed` : hour.key;
     this.#key = [
       'cron',
@@ -74,7 +74,7 @@ function daysKey({ day, weekday }: Pattern): string {
   return day.key === '*' || weekday.key === '*' ? '*&*' : `${day.key}|${weekday.key}`;
 }
 
-/** It has no due time of its own: the clock gives it one each time it starts. */
+/** `@reboot` has no due time of its own. The clock gives it a due time at each start. */
 function reboot(zone: Zone): Schedule {
   return { kind: 'reboot', key: '@reboot', text: '@reboot', zone, grain: 1, in: reboot, next: () => NEVER };
 }
@@ -93,7 +93,7 @@ export function parseCron(given: unknown, zone: Zone): Schedule {
   const expression = NICKNAMES.get(nickname);
   if (expression) return new CronSchedule(nickname, parsePattern(expression), zone);
   const names = [...NICKNAMES.keys(), '@reboot'];
-  // A longer word, such as "@biweekly", is no slip of the finger.
+  // Only names of about the same length are suggested. A word such as "@biweekly" is not a typo.
   const near = suggest(
     text,
     names.filter((name) => Math.abs(name.length - text.length) < 2),

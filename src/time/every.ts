@@ -7,7 +7,7 @@ import { daysToNext } from './typed/weekdays.js';
 import { DAY, END_OF_TIME, floorTo, MINUTE, NEVER, SECOND, WEEK } from './units.js';
 import type { Zone } from './zone.js';
 
-/** `every` without `at`: a grid laid from the first due time. */
+/** `every` without `at`: due times at whole periods from the first due time. */
 export class IntervalSchedule implements Schedule {
   readonly kind = 'interval';
   readonly grain = SECOND;
@@ -22,7 +22,7 @@ export class IntervalSchedule implements Schedule {
   }
 
   get key(): string {
-    // "1 day" and "24h" part ways when the clocks change, but editing one to the other must not add a run.
+    // "1 day" and "24h" differ at a clock change, but share a key, so that such an edit adds no run.
     return `every ${totalOf(this.period)}`;
   }
 
@@ -50,7 +50,7 @@ export class IntervalSchedule implements Schedule {
     }
     const origin = zone.wall(anchor);
     for (let wall = origin + floorTo(zone.wall(after) - origin, days * DAY); ; wall += days * DAY) {
-      // The anchor may be the second time that the clocks showed its face.
+      // The anchor may be the second occurrence of a repeated wall time.
       const due = wall === origin ? anchor : zone.instant(wall);
       if (due > after) return due;
     }
@@ -69,7 +69,7 @@ export class LaterInterval extends IntervalSchedule {
   }
 }
 
-// A matching hour that the clocks repeat lasts two; twice that many minutes back, there is a break.
+// A repeated hour matches for 120 minutes, so looking back twice as far finds a time with no match.
 const LOOKS_FOR_A_BREAK = 240;
 
 /** `every` with `at`: the first matching time that is at least a period after the last. */
@@ -117,7 +117,7 @@ export class AtSchedule implements Schedule {
     return due;
   }
 
-  /** How long after a run at `wall` the next may be. A period of whole weeks has a run on each day that `at` names. */
+  /** The least time from a run at `wall` to the next. Whole weeks have a run on each day in `at`. */
   stride(wall: number): number {
     const { weekdays = [] } = this.at;
     const weeks = this.#total / WEEK;
@@ -129,11 +129,11 @@ export class AtSchedule implements Schedule {
     return nextMatch(this.pattern, this.zone, this.fixed, after);
   }
 
-  /** Counts on the clock's face, so that a run which a gap moves to another date does not shift the rest. */
+  /** Counts in wall time, so that a run that a gap moves to another date does not shift later runs. */
   #byDates(after: number, anchor: number): number {
     let wall = this.#intendedWall(anchor);
     let due = anchor;
-    // Once on the pattern, whole periods keep to it, and there is no need to walk through them.
+    // From a matching time, whole periods land on matching times, so the search can skip ahead.
     const mayLeap = !this.at.weekdays || this.#total % WEEK === 0;
     while (due <= after) {
       if (mayLeap && due !== anchor) wall += Math.max(0, floorTo(after - due - DAY, this.#total));
@@ -153,13 +153,13 @@ export class AtSchedule implements Schedule {
     return this.#match(Math.max(last, this.zone.instant(wall) + ms - 1));
   }
 
-  /** A run at the end of a gap stands for the time that was skipped. */
+  /** The wall time that `due` stands for. For a run at the end of a gap, that is the skipped time. */
   #intendedWall(due: number): number {
     const gap = this.fixed ? this.zone.gapEndingAt(due) : undefined;
     return Math.min(this.zone.wall(due), gap === undefined ? NEVER : nextWall(this.pattern, gap));
   }
 
-  /** A match that follows a whole period without one is due whatever came before: no need to walk there. */
+  /** Finds a recent match that follows a whole period without a match. It is due whatever the anchor is. */
   #shortcut(after: number, anchor: number): number | undefined {
     if (this.#total >= DAY) return undefined;
     const step = Math.max(this.#total, MINUTE);

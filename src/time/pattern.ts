@@ -13,7 +13,7 @@ export interface Pattern {
   year: Field | undefined;
 }
 
-// A date that comes at all comes within 40 years: a given weekday on 29 February, across a century.
+// Any possible date occurs within 40 years. The rarest is a given weekday on 29 February.
 const YEARS_SEARCHED = 41;
 
 /**
@@ -120,7 +120,7 @@ function followsRule(rule: DayRule, day: number, weekday: number, length: number
   }
 }
 
-/** A Saturday gives way to Friday and a Sunday to Monday, unless that would leave the month. */
+/** Whether `day` is the weekday nearest to `target`, without leaving the month. */
 function isWorkdayNear(target: number, day: number, weekday: number, length: number): boolean {
   if (day === target) return weekday >= 1 && weekday <= 5;
   if (weekday === 5) return target === day + 1 || (target === day + 2 && target === length);

@@ -123,7 +123,7 @@ function termsOf(given: unknown, what: string): [string, unknown][] {
   return terms;
 }
 
-/** Offers only the readings of `count` that are allowed: whole steps of `grain`, within the limit. */
+/** Suggests units for a bare number, but only those that give a valid multiple of `grain`. */
 function unitAdvice(count: number, grain: number): string {
   const forms = Object.entries({ s: count * SECOND, ms: count })
     .filter(([, ms]) => ms > 0 && ms % grain === 0 && ms <= LONGEST)

@@ -3,27 +3,27 @@ import type { Length } from './period.js';
 import { floorTo, MINUTE, NEVER, SECOND } from './units.js';
 import type { Zone } from './zone.js';
 
-/** Gives due times. It is pure: what has run so far comes in as arguments. */
+/** Computes due times. A schedule is pure: what has run so far is passed in as arguments. */
 export interface Schedule {
   readonly kind: 'interval' | 'at' | 'cron' | 'once' | 'reboot' | 'after';
-  /** The same for every spelling of the schedule. Stores know events by it, so it must never change. */
+  /** The same for every spelling of the schedule. Stores identify events by it, so never change it. */
   readonly key: string;
   /** The schedule as a user would write it. */
   readonly text: string;
   readonly zone: Zone;
-  /** A clock that starts within this long of a matching time, in ms, is still in time for it. */
+  /** A clock that starts within this many ms after a matching time still runs that time. */
   readonly grain: number;
-  /** Whether it is due at fixed local times, which run once however the clocks change. */
+  /** Whether the schedule is due at fixed local times, which run once even when the clocks change. */
   readonly fixed?: boolean;
-  /** How many runs it has in all, if that is limited. */
+  /** The total number of runs, if that is limited. */
   readonly limit?: number;
-  /** For a one-off that was stated between two seconds: that instant, which `next` rounds up. */
+  /** For a one-off that falls between two seconds: the exact instant, which `next` rounds up. */
   readonly moment?: number | undefined;
   /** For `every`: how far apart its due times are meant to be. */
   readonly period?: Length;
-  /** The same in ms, after a due time at this local time, where that depends on the day. */
+  /** The period in ms after a run at `wall`, for a schedule whose period depends on the day. */
   stride?(wall: number): number;
-  /** For one that drops or moves some of another's due times. */
+  /** Present if this schedule drops or moves the due times of another schedule. */
   readonly sieve?: Sieve;
   /** The same schedule in another zone. */
   in(zone: Zone): Schedule;
@@ -32,14 +32,14 @@ export interface Schedule {
    * one, the first matching time is due.
    */
   next(after: number, anchor?: number): number;
-  /** What the period counts from once `due` has run, if that may be another time than `due`. */
+  /** The time from which the period counts after `due` has run, if that can differ from `due`. */
   countsFrom?(due: number, anchor: number): number;
 }
 
-/** How a schedule's due times come from those of a plainer one. An edit keeps count by the plainer one. */
+/** How a schedule's due times derive from a simpler schedule. After an edit, counting follows `source`. */
 export interface Sieve {
   source: Schedule;
-  /** The first due time that stands for the source's `due` or a later one, when the last run was due at `last`. */
+  /** The first due time that derives from the source's `due` or later. `last` is the last run's due time. */
   from(due: number, last: number): number;
 }
 
@@ -48,7 +48,7 @@ export function justBefore(schedule: Schedule, start: number): number {
   return floorTo(start, schedule.grain) - 1;
 }
 
-/** What a new event's period counts from: its start, if it is to wait one period. */
+/** What a new event's period counts from: the clock's start, if the event is to wait one period. */
 export function firstAnchor(schedule: Schedule, start: number, skipFirstRun = false): number | undefined {
   return skipFirstRun && schedule.kind === 'interval' ? floorTo(start, SECOND) : undefined;
 }
@@ -59,7 +59,7 @@ export function firstDue(schedule: Schedule, start: number, skipFirstRun = false
   return schedule.next(anchor ?? justBefore(schedule, start), anchor);
 }
 
-/** The anchor once `due` has run. A time that a gap displaced would drag a daily grid along with it. */
+/** The anchor after `due` has run. A time moved by a gap is no anchor, as it would shift a daily grid. */
 export function anchorAfter(schedule: Schedule, due: number, anchor: number | undefined): number {
   if (anchor === undefined) return due;
   if (schedule.zone.gapEndingAt(due) === undefined) return schedule.countsFrom?.(due, anchor) ?? due;
@@ -79,7 +79,7 @@ const MOST_IN_A_WINDOW = 1024;
 
 /**
  * The due times from `until` back to `first`, newest first. It reads forwards through windows that widen
- * while they are sparse, so its cost follows what is taken from it, not how long ago `first` was.
+ * while they are sparse, so the cost depends on how many times are read, and not on the age of `first`.
  */
 export function* backwards(
   schedule: Schedule,

@@ -17,7 +17,7 @@ export function floorTo(time: number, unit: number): number {
   return Math.floor(time / unit) * unit;
 }
 
-// Runs that are due together ask for the same one, one after another.
+// Caches the last result, since runs that are due together format the same time in turn.
 let lastIso = { time: Number.NaN, text: '' };
 
 /** ISO 8601 in UTC, without the milliseconds when there are none. */

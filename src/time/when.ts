@@ -45,8 +45,8 @@ const parsed = {
 };
 
 /**
- * The schedules that `when` stands for: one, or one for each time in a list. `job` settles what "H" picks, and
- * the files and packages of `except` are looked for from `folder`.
+ * Parses `when` into one schedule, or one for each time in a list. `job` seeds the values of "H". The files
+ * and packages of `except` are looked for from `folder`.
  */
 export function parseWhen(when: When | OneOff, tz = when.tz, job = '', folder?: string): Schedule[] {
   try {
@@ -106,7 +106,7 @@ export function zoneIn(
   try {
     return parseRuleSet(rrule, tz).tz;
   } catch {
-    // It is refused when its schedule is read, with more to go on.
+    // A bad rule is refused later, when the schedule is parsed and the error can say more.
     return tz;
   }
 }
@@ -127,7 +127,7 @@ function cronSchedule(when: When, usual: Zone, job: string): Schedule {
   });
 }
 
-/** Schedules never change, so events that write the same one share it. That keeps a large clock small. */
+/** Events with the same schedule text share one immutable schedule, which keeps a large clock small. */
 function shared(zone: Zone, kind: 'cron' | 'every', text: unknown, parse: () => Schedule): Schedule {
   if (typeof text !== 'string') return parse();
   let known = parsed[kind].get(zone);
@@ -143,7 +143,7 @@ function shared(zone: Zone, kind: 'cron' | 'every', text: unknown, parse: () => 
   return schedule;
 }
 
-/** A moment in time: a Date, a luxon DateTime, a Temporal value, or ISO 8601 text, read in the host's zone if it has none. */
+/** A Date, a luxon DateTime, a Temporal value, or ISO 8601 text (by default in the host's zone). */
 export type Moment = Date | DateTime | TemporalTime | string;
 
 /** The milliseconds of a `Moment`. Text with no offset is read in `tz`. */
@@ -160,14 +160,14 @@ export function parseMoment(given: unknown, what: string, tz?: string): number {
   );
 }
 
-/** A `Moment`, or how long before `now`: "2h". */
+/** Parses a `Moment`, or a period before `now` such as "2h". */
 export function parseSince(given: unknown, what: string, now: number, tz?: string): number {
   if (typeof given !== 'string' || /^\s*\d{4}-/.test(given)) return parseMoment(given, what, tz);
   refuseCapitalM(given, what);
   return Math.max(0, now - parseDuration(given.replace(/ ago$/i, ''), what));
 }
 
-/** Of what may be a time or a period, whether it is a time. */
+/** Tells a time from a period, for a value that may be either. */
 export function isMoment(given: unknown): boolean {
   return (
     given instanceof Date ||

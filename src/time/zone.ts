@@ -9,7 +9,7 @@ export interface Span {
   start: number;
   end: number;
   offset: number;
-  /** When the clocks last changed, if that was recently enough to matter, and the offset until then. */
+  /** When the clocks last changed, if recently enough to matter. `before` is the offset until then. */
   change: number;
   before: number;
 }
@@ -33,7 +33,7 @@ export class Zone {
   }
 
   get name(): string {
-    // The host's name takes a new Intl formatter each time it is asked for.
+    // Cached, since luxon makes a new Intl formatter each time it is asked for the host zone's name.
     this.#name ??= this.#luxon.name ?? 'local';
     return this.#name;
   }
@@ -69,7 +69,7 @@ export class Zone {
       spans = this.#survey(start - PROBE, start + CHUNK);
       this.#chunks.set(start, spans);
     }
-    // The stretch surveyed ahead of the chunk only tells of the last change: it may have missed an earlier one.
+    // The probe before the chunk only finds the last change, so a span is trusted only inside the chunk.
     const span = spans.find(({ end }) => time < end) as Span;
     span.start = Math.max(span.start, start);
     this.#recent = span;

@@ -3,13 +3,13 @@ import { hash } from 'node:crypto';
 import { SECRET_NAME as NAME } from './secret-urls.js';
 import { redact } from './text.js';
 
-/** Anything shorter is in all output, by chance, and is left there. */
+/** Shorter secrets are not masked, since they occur in any output by chance. */
 const SHORTEST_SECRET = 3;
 /** Linux starts no command that is longer. */
 const LONGEST_COMMAND = 128 * 1024;
 
 const BARE = String.raw`\\.|[^\s;&|<>()'"\\]`;
-/** A word of the shell. A quote at its end may close an outer string, and one is left open where a long name was cut. */
+/** A shell word. It may end at an outer string's quote, or have an open quote where a name was cut. */
 const WORD = String.raw`(?:'[^']{0,2000}'?|"(?:\\.|[^"\\]){0,2000}"?|${BARE})(?:${BARE}|'[^'\s]{1,200}'|"[^"\s]{1,200}"){0,2000}`;
 const NEXT_WORD = `(?!-)${WORD}`;
 const SAME_COMMAND = String.raw`\b[^;&|]{0,500}?\s`;
@@ -68,13 +68,13 @@ const PLACES: [before: string, secret: string, flags?: string][] = [
   ],
 ];
 
-/** Each of those has one of these, and the names of a clock file's jobs seldom do. */
+/** A quick test that matches whenever any of PLACES could. The names of a clock file's jobs seldom do. */
 export const ANY_PLACE =
   /[='"/]|(?<!\S)-|(?:authorization|cookie):|(?:gh.|pat|k_live|k_test)_|(?:glpat|xox.)-/i;
 
 let patterns: RegExp[] | undefined;
 
-/** `command` with `***` in the place of each secret. `found` is told of each, without its quotes. */
+/** `command` with `***` in the place of each secret. `found` is called with each secret, unquoted. */
 export function maskSecrets(command: string, found?: (secret: string) => void): string {
   if (!ANY_PLACE.test(command)) return command;
   patterns ??= PLACES.map(([before, secret, flags = 'gi']) => new RegExp(`(${before})(${secret})`, flags));
@@ -103,8 +103,8 @@ export function secretsOf(command: string, variables: Record<string, string | un
 }
 
 /**
- * The name that a job goes by, given the one that was written. If that has a secret, it is masked, and ends in a digest that
- * keeps it apart from other names. Stores hold these, so the recipe must never change.
+ * A job's name with any secret masked. A masked name ends in a digest, which keeps it distinct from other
+ * names. Stores hold these names, so the format must never change.
  */
 export function maskedName(written: string): string {
   const masked = maskSecrets(written);
@@ -112,14 +112,14 @@ export function maskedName(written: string): string {
   return `${masked.slice(0, 189).toWellFormed()} [${hash('sha256', written).slice(0, 8)}]`;
 }
 
-/** Whether it ends as a masked name does, or as the id of an event or a run, which are made of such names. */
+/** Whether `name` ends like a masked name, an event's id or a run's id, which need no more masking. */
 export function isMasked(name: string): boolean {
   return /(?: \[[\da-f]{8}\]|~[\da-f]{16}(?:@[\dT.]+Z)?)$/.test(name);
 }
 
 const SECRET_FIELD = new RegExp(`(?:${NAME}|authorization|cookie)$`, 'i');
 
-/** A run's args, as they may be shown to whoever can reach the page: each secret is `***`, by its field's name or by its look. */
+/** A run's args for the page and the API. Secrets, found by field name or by content, become `***`. */
 export function shownArgs(args: unknown): unknown {
   if (typeof args === 'string') return redact(maskSecrets(args));
   if (typeof args !== 'object' || args === null) return args;

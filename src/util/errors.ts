@@ -9,7 +9,7 @@ export class UsageError extends Error {
     | 'UNSUPPORTED'
     | 'STORE_REFUSED'
     | (string & {});
-  /** The option that is at fault, if one is. */
+  /** The option that is at fault, if any. */
   field: string | undefined;
 
   constructor(message?: string, options?: { cause?: unknown; code?: UsageError['code']; field?: string }) {
@@ -19,7 +19,7 @@ export class UsageError extends Error {
   }
 }
 
-/** Has a refusal from `read` name `field`, unless it names one already. */
+/** Calls `read`, and sets `field` on any UsageError that does not name a field yet. */
 export function inField<T>(field: string, read: () => T): T {
   try {
     return read();
@@ -29,7 +29,7 @@ export function inField<T>(field: string, read: () => T): T {
   }
 }
 
-/** It fails its run, however many retries are left. */
+/** An error that fails its run, however many retries are left. */
 export class FinalError extends Error {
   readonly isFinal = true;
 }
@@ -39,14 +39,13 @@ export class FailedToParse extends UsageError {
   override name = 'FailedToParse';
 }
 
-/** An event brought no action, and no `job()` or `handler()` above it supplies one. */
+/** An event has no action of its own, and no `job()` or `handler()` above it supplies one. */
 export class NoHandlerDefined extends UsageError {
   override name = 'NoHandlerDefined';
 }
 
-/** The message of anything that can be thrown. */
 export function messageOf(error: unknown): string {
-  // A refused connection to a name with several addresses has only its parts to show.
+  // A refused connection to a host with several addresses has messages only in its inner errors.
   if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join('; ');
   // Some libraries pass on a copy of an error's fields.
   const { message } = Object(error) as { message?: unknown };

@@ -1,4 +1,4 @@
-/** Calls `load` at the first use, and again after it has failed: a package may be missing only while it is being installed. */
+/** Calls `load` at the first use, and again after a failure, since the cause may be temporary. */
 export function lazy<T>(load: () => Promise<T>): () => Promise<T> {
   let loading: Promise<T> | undefined;
   return () => {

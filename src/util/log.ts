@@ -17,12 +17,11 @@ export interface Fields {
 export interface Log {
   /** Lets a hot path leave out the work of making a line that nobody will see. */
   shows(level: Level): boolean;
-  /** Set where a line of the clock's own shows its message alone, so that a hot path can leave out its fields. */
+  /** True if the clock's own lines show only their message, so that a hot path can omit the fields. */
   readonly isPlain?: boolean;
   write(level: Level, message: string, fields?: Fields): void;
-  /** For writing many lines at once. */
   readonly batch?: {
-    /** Puts off calling `lines`, whose lines go in one write, until `flush`, another line, the end of the work in hand or the process's exit. */
+    /** Defers `lines`, to batch its output, until `flush`, another line, the next loop turn or exit. */
     gather(lines: () => void): void;
     flush(): void;
   };

@@ -9,7 +9,7 @@ export class Loop {
 
   constructor(
     readonly time: TimeSource,
-    /** Gives how many ms to sleep, where Infinity is until the loop is woken. It must not reject. */
+    /** Returns how many ms to sleep, or Infinity to sleep until woken. It must not reject. */
     readonly step: () => Promise<number>,
   ) {}
 
@@ -17,7 +17,7 @@ export class Loop {
     return this.#isStopped;
   }
 
-  /** Takes a turn as soon as the one in hand is over, and goes on from there. */
+  /** Runs a step as soon as the current step is over, and keeps looping from there. */
   start(): Promise<void> {
     return this.between(async () => {
       this.#isWaking = false;
@@ -30,21 +30,21 @@ export class Loop {
     });
   }
 
-  /** Has a turn follow once the work in hand is done, however often it is called until then. */
+  /** Schedules a step for the next turn of the event loop. Repeated calls until then give one step. */
   wake(): void {
     if (this.#isWaking || this.#isStopped) return;
     this.#isWaking = true;
     this.time.soon(() => void this.start());
   }
 
-  /** Does `work` while no turn is being taken. */
+  /** Runs `work` between two steps. */
   between<T>(work: () => Promise<T>): Promise<T> {
     const result = this.#turns.then(work);
     this.#turns = result.catch(() => {});
     return result;
   }
 
-  /** Resolves when the turn in hand is over. */
+  /** Resolves when the current step is over. */
   async stop(): Promise<void> {
     this.#isStopped = true;
     this.#cancelSleep?.();

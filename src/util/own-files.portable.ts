@@ -1,4 +1,4 @@
-// `own-files.ts` for the CommonJS build, which Jest loads and bundlers copy, and which so cannot know where it is.
+// Replaces `own-files.ts` in the CommonJS build for Jest and bundlers, which cannot know its own path.
 
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
@@ -9,7 +9,7 @@ export const IS_PORTABLE: boolean = true;
 
 export const OWN_FOLDERS: URL[] = [];
 
-/** Each is named in full, so that a bundler takes it in. */
+/** Each `require` has a literal name, so that a bundler includes the package. */
 const BUNDLED: Record<string, () => unknown> = {
   '@exodus/bytes/encoding-lite.js': () => require('@exodus/bytes/encoding-lite.js'),
   cronstrue: () => require('cronstrue'),
@@ -48,7 +48,7 @@ function installed(): string | undefined {
     try {
       return createRequire(resolve(from)).resolve('clockwork/package.json');
     } catch {
-      // It may be found from the next.
+      // Try the next place.
     }
   }
   return undefined;

@@ -5,10 +5,10 @@ import { codeOf } from './errors.js';
 
 export const HOST = hostname();
 
-/** Kept, since a standby gives it each time that it asks for the lease. */
+/** This process's identity is cached, since a standby sends it each time that it asks for the lease. */
 let self: string | undefined;
 
-/** Names a living process in a way that a later one with the same pid will not match. */
+/** An identity for a living process, which a later process with the same pid will not match. */
 export function identify(pid: number): string | undefined {
   if (pid !== process.pid) return lookUp(pid);
   self ??= lookUp(pid);
@@ -40,7 +40,7 @@ export function signalGroup(pid: number, signal: NodeJS.Signals | 0): boolean {
   }
 }
 
-/** A process's state, parent and start time, which follow its name in /proc. The name may hold anything. */
+/** The fields after a process's name in /proc/pid/stat. The name may hold any character. */
 export function procStat(pid: number): string[] {
   const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
   return stat.slice(stat.lastIndexOf(')') + 2).split(' ');
@@ -57,7 +57,7 @@ function identifyByPs(pid: number): string {
   return `${pid} ${execFileSync('ps', ['-o', 'lstart=', '-p', String(pid)], { encoding: 'utf8', env }).trim()}`;
 }
 
-/** The same for processes that can see each other's pids: those of one boot and one namespace. */
+/** Identifies this boot and pid namespace. Processes with the same value can see each other's pids. */
 export const SPACE = ((): string | undefined => {
   try {
     return `${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim()} ${readlinkSync('/proc/self/ns/pid')}`;
@@ -66,7 +66,7 @@ export const SPACE = ((): string | undefined => {
   }
 })();
 
-/** Whether a process is known for certain to have ended. Of one on another machine, nothing is known. */
+/** Whether a process has certainly ended. It is false for any process on another machine. */
 export function hasEnded({ pid, space }: { pid: number; space?: string }): boolean {
   if (space === undefined || space !== SPACE) return false;
   try {

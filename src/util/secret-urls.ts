@@ -1,8 +1,8 @@
-// The secrets of HTTP. Whoever has a webhook's URL can post to it, so all of it but the host is one.
+// Hides secrets in URLs. Anyone with a webhook's URL can post to it, so only its host is shown.
 
-/** The end of a name such as PGPASSWORD, client_secret or --api-key, but not of PGPASSFILE or --token-url. */
+/** Matches the end of PGPASSWORD, client_secret or --api-key, but not of PGPASSFILE or --token-url. */
 export const SECRET_NAME = String.raw`(?:pass(?:word|wd|phrase)|(?<![a-z])(?:pg|db|ssh)?pass|(?<=[_;-])pwd?|secret(?:_?key_base)?|token|credentials?|(?<![a-z])(?:auth|bearer|pat|sig|signature)|(?:api|access|secret|private|license|master|auth|account|encryption|app)[_-]?key|(?<=[a-z]_)key)\d{0,2}`;
-/** In a query, and after "Bearer". A token has a digit or is long, unlike the next word of a sentence. */
+/** Tokens in a query or after "Bearer". A bearer token has a digit or is long, unlike an ordinary word. */
 const TOKENS = new RegExp(
   String.raw`([?&](?:[\w-]{0,50}${SECRET_NAME}|key|pwd?)=)[^\s&#"'\\$*][^\s&#"'\\]*|(\bBearer +)(?=[\w.~+/-]{0,19}\d|[\w.~+/-]{20})[\w.~+/-]{6,}=*`,
   'gi',

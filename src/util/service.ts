@@ -1,6 +1,6 @@
 import { type TimeSource, within } from './time-source.js';
 
-/** What the last hooks and the last writes get, in ms, however little of the grace period is left. */
+/** How many ms the last hooks and the last writes get, even if the grace period is over. */
 export const LAST_CHANCE = 3000;
 
 /** How many of this process's clocks are stopping. */
@@ -9,15 +9,15 @@ export const stops = { underWay: 0 };
 /** A part of a process. A list of them is started in order, and stopped in reverse. */
 export interface Service {
   start?(): unknown;
-  /** It is safe to call on one that has not started. It gives false if work was cut short, or is not on record. */
+  /** Safe to call on a service that has not started. Returns false if work was cut short or not recorded. */
   stop(grace: Grace): unknown;
 }
 
-/** The time that the services of a stopping process have between them. */
+/** The grace period, which the services of a stopping process share. */
 export interface Grace {
   /** Whether a service before this one has cut work short. */
   isCutShort: boolean;
-  /** Waits for `work` for what is left of that time, or for `least` ms if that is longer, unless told to hurry. */
+  /** Waits for `work` for the rest of the grace period, and at least `least` ms, unless told to hurry. */
   wait(work: Promise<unknown>, least?: number): Promise<unknown>;
   left(): number;
   /** Waits for the runs that are going, for `forRuns` ms at most. */
@@ -25,7 +25,7 @@ export interface Grace {
   readonly forRuns: number;
 }
 
-/** Tells whether they all stopped cleanly. `hurry` ends the grace period early. If `isPatient`, it starts once the runs are over. */
+/** Returns whether all stopped cleanly. If `isPatient`, the grace period starts once the runs are over. */
 export async function stopAll(
   services: Service[],
   time: TimeSource,

@@ -35,7 +35,7 @@ export function suggest(given: string, names: Iterable<string>): string {
   return best === undefined ? '' : ` Did you mean ${quote(best)}?`;
 }
 
-/** Hides the passwords of URLs, the tokens of queries and of "Bearer", and all but the host of a `notify` or `ping` URL. */
+/** Hides URL passwords, query and bearer tokens, and all but the host of a `notify` or `ping` URL. */
 export function redact(text: string): string {
   return hideTokens(text.includes('://') ? hidePasswords(hideSecretUrls(text)) : text);
 }
@@ -67,12 +67,11 @@ export function jobLabel(job: string, stored: string | undefined): string {
   return stored === undefined ? job : `${job} (${stored})`;
 }
 
-/** The first five names. */
 export function someOf(names: string[]): string {
   return names.slice(0, 5).join(', ') + (names.length > 5 ? ' and others' : '');
 }
 
-/** What sort of thing a value is, for one that may hold a password. */
+/** Describes a value's type without showing the value, which may hold a password. */
 export function kindOf(value: unknown): string {
   if (typeof value === 'function') return 'a function';
   if (typeof value !== 'object' || value === null)

@@ -6,9 +6,9 @@ export interface TimeSource {
   now(): number;
   /** Milliseconds that only ever go forward. */
   elapsed(): number;
-  /** Calls `callback` after `ms`, and gives a function that cancels it. A `background` wait lets the process exit. */
+  /** Calls `callback` after `ms`, and returns a cancel function. A `background` wait lets Node exit. */
   after(ms: number, callback: () => void, background?: boolean): () => void;
-  /** Calls `callback` once the work in hand is done. */
+  /** Calls `callback` in the next turn of the event loop. */
   soon(callback: () => void): void;
 }
 
@@ -33,7 +33,7 @@ export const systemTime: TimeSource = {
   soon: (callback) => void setImmediate(callback),
 };
 
-/** The system's time, except that `set` moves what `now` says: for ticks at a time that the caller gives. */
+/** The system's time, except that `set` shifts `now`, for ticks at a time that the caller gives. */
 export function settableTime(): TimeSource & { set(time?: number): void } {
   let offset = 0;
   return {
@@ -46,8 +46,8 @@ export function settableTime(): TimeSource & { set(time?: number): void } {
 }
 
 /**
- * Settles as `promise` does or, after `ms`, as `late` does. With no `late` it only waits: it gives nothing for a promise
- * that is late or that rejects.
+ * Settles as `promise` does or, after `ms`, as `late` does. Without `late`, it resolves to undefined if
+ * `promise` is late or rejects.
  */
 export function within<T>(time: TimeSource, ms: number, promise: PromiseLike<T>): Promise<T | undefined>;
 export function within<T>(
@@ -65,7 +65,7 @@ export function within<T>(time: TimeSource, ms: number, promise: PromiseLike<T>,
   });
 }
 
-/** Resolves when the machine's clock shows `moment` or, if it is set back meanwhile, when it would have. */
+/** Resolves when the machine's clock reaches `moment`. Setting the clock back does not extend the wait. */
 export async function reached(time: TimeSource, moment: number): Promise<void> {
   const latest = time.elapsed() + (moment - time.now()) + 2;
   while (time.now() < moment && time.elapsed() < latest) {

@@ -1,4 +1,4 @@
-// OpenTelemetry, as the application has set it up. A copy of its API that we loaded would ignore an SDK older than itself.
+// Uses the application's OpenTelemetry. Our own copy of the API would ignore an older SDK.
 import type { ContextManager, TracerProvider } from '@opentelemetry/api';
 
 /** Where every copy of @opentelemetry/api keeps what an SDK has registered. */
@@ -10,12 +10,12 @@ function registered(): { trace?: TracerProvider; context?: ContextManager } | un
   return Reflect.get(globalThis, REGISTRY);
 }
 
-/** Nothing, unless the application has set up OpenTelemetry. */
+/** Undefined unless the application has set up OpenTelemetry. */
 export function tracerProvider(): TracerProvider | undefined {
   return registered()?.trace;
 }
 
-/** Keeps the clock's own queries and requests, which hold secrets and never stop, out of the application's traces. */
+/** Keeps the clock's own queries and requests, which are constant and hold secrets, out of traces. */
 export function untraced<T>(work: () => T): T {
   const contexts = registered()?.context;
   return contexts ? contexts.with(contexts.active().setValue(SUPPRESSED, true), work) : work();

@@ -25,13 +25,13 @@ export interface UserPackage<T> {
   major: number;
   /** The file that `require` would load. */
   path: string;
-  /** Requires it. Every Node that we support can require an ES module too. */
+  /** Requires the package. Every Node that we support can require an ES module too. */
   load(): T;
 }
 
 /**
- * Finds a package now, so that a missing or unfit one is refused at load, and leaves the cost of loading it for later.
- * A global clockwork cannot see the user's packages from its own folder, so the search starts at the calling file.
+ * Finds a package without loading it, so that a missing or unsupported package is refused early. A global
+ * clockwork cannot see the user's packages from its own folder, so the search starts at the calling file.
  */
 export function findUserPackage<T>(name: string, need: Need): UserPackage<T> {
   const found = findIfThere<T>(name, need);
@@ -40,7 +40,7 @@ export function findUserPackage<T>(name: string, need: Need): UserPackage<T> {
   throw new UsageError(`${by} needs the ${name} package. In your project, run: npm install ${install}`);
 }
 
-/** As `findUserPackage`, for a package that the user imports, and so may have under another name or in a bundle. */
+/** Like `findUserPackage`, but a missing package is no error, since it may be renamed or bundled. */
 export function findIfThere<T>(name: string, need: Need): UserPackage<T> | undefined {
   const callers = userFrames(new Error().stack).map(({ file }) => resolve(file));
   const first = need.folder ? [resolve(need.folder, 'package.json')] : [];
@@ -71,7 +71,7 @@ function checkVersion(name: string, version: string, { by, majors, oldestMinor =
   return major;
 }
 
-/** Few packages export their manifest, so it is looked for above their main file. */
+/** Finds the version in a package.json above the main file, since few packages export their manifest. */
 function versionAbove(path: string, name: string): string {
   const folder = dirname(path);
   if (folder === path) return '';

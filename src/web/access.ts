@@ -8,13 +8,13 @@ import type { Incoming } from './incoming.js';
 import { isFromOwnUser } from './peers.js';
 import { plain, type Reply } from './reply.js';
 
-/** Who may see what. */
+/** Decides which requests the clock's HTTP server may answer. */
 export class Access {
   readonly #loopback: boolean;
   readonly #name: string;
   readonly #password: Buffer | undefined;
 
-  /** `name` is the host as the user gave it, and `address` is what it turned out to be. */
+  /** `name` is the host as the user gave it, and `address` is the address that it resolved to. */
   constructor(
     name: string,
     address: string,
@@ -28,7 +28,7 @@ export class Access {
     this.#password = password ? digest(password) : undefined;
   }
 
-  /** Why actions cannot be allowed at `place`, unless only the clock's user or those who have the password get in. */
+  /** Why control cannot be allowed at `place`. Control needs a password, or loopback with known users. */
   obstacleToControl(place: string): string | undefined {
     if (this.#password || (this.#loopback && this.tellsUsers)) return undefined;
     return this.#loopback
@@ -36,11 +36,11 @@ export class Access {
       : `--http-control would let anyone who can reach ${place} run jobs. Set CLOCKWORK_HTTP_PASSWORD, or give --http a port alone for loopback.`;
   }
 
-  /** The refusal of a request, if it is to have one. */
+  /** The reply that refuses a request, or undefined if the request is allowed. */
   async refuse(request: Incoming, socket: Socket): Promise<Reply | undefined> {
     const { path } = request;
     const { host = 'localhost' } = request.headers;
-    // A web page can point a name of its own at 127.0.0.1, but cannot keep that name out of Host.
+    // Stops DNS rebinding: a web page can point its own name at 127.0.0.1, but that name shows in Host.
     if (this.#loopback && !this.#isOwn(host)) {
       return plain(
         403,
@@ -59,7 +59,7 @@ export class Access {
   async #checkPassword(request: Incoming, wanted: Buffer): Promise<Reply | undefined> {
     const { password } = credentialsOf(request.headers);
     const given = digest(password);
-    // A browser first asks with no password, which is no guess.
+    // A browser first asks with no password, which does not count as a guess.
     const verdict =
       password &&
       (await this.guesses.judge(request.address, given.toString('hex'), timingSafeEqual(given, wanted)));
@@ -83,7 +83,7 @@ export class Access {
   }
 }
 
-/** A browser says where a request comes from, in headers that no page can set. Other clients send neither. */
+/** Detects a cross-site request by headers that no page can set. Clients other than browsers pass. */
 export function isFromAnotherSite(headers: IncomingHttpHeaders): boolean {
   const { origin, host, 'sec-fetch-site': site, 'x-forwarded-host': proxied } = headers;
   if (site !== undefined) return site !== 'same-origin' && site !== 'none';
@@ -92,7 +92,7 @@ export function isFromAnotherSite(headers: IncomingHttpHeaders): boolean {
   return from === undefined || ![host, proxied].some((own) => own?.toString().toLowerCase() === from);
 }
 
-/** Where a request came from, for the log. Only `address` is vouched for: the rest is the sender's own word. */
+/** Where a request came from, for the log. Only `address` is trustworthy; the sender supplies the rest. */
 export function senderOf(request: Incoming) {
   const { address } = request;
   const user = credentialsOf(request.headers).user.slice(0, 80) || undefined;

@@ -15,7 +15,7 @@ import { json, jsonList, type Reply } from './reply.js';
 const MOST_RUNS = 1000;
 const LOT = 100;
 
-/** What `clockwork status --json` prints. With `limit`, `after` in the answer is where the next page begins. */
+/** Answers as `clockwork status --json`. With `limit`, the answer's `after` starts the next page. */
 export async function status(query: StatusQuery, params: URLSearchParams): Promise<Reply> {
   const { store } = query;
   const readers = {
@@ -23,7 +23,7 @@ export async function status(query: StatusQuery, params: URLSearchParams): Promi
     after: String,
     limit: (value: unknown, name: string) => wholeNumber(1)(numberOf(String(value)), name),
   };
-  // Other parameters have always been ignored here, and monitors add some to get past caches.
+  // Other parameters are ignored, since monitors add some to get past caches.
   const given = [...params].filter(([name]) => Object.hasOwn(readers, name));
   const {
     job,
@@ -94,7 +94,7 @@ export async function history(
   return json(parts);
 }
 
-/** A run as it may go over HTTP. */
+/** A run with the secrets in its args and saved data masked, for sending over HTTP. */
 export function masked(run: HistoryEntry): HistoryEntry {
   const { args, saved } = run;
   return {

@@ -1,4 +1,4 @@
-// All that the status page shows at one time. Its shape is the page's own affair, and no contract.
+// All the data that the status page shows at one time. Its shape is internal, and not a public API.
 
 import { oneOf } from '../define/options.js';
 import { waitInWords } from '../status/control-words.js';
@@ -23,7 +23,7 @@ const PAGE_SIZE = 50;
 const MOST_REMOVED = 10;
 const MOST_PROCESSES = 50;
 const MOST_PAUSES = 1000;
-/** With the store slow or away, the page still has to hear how the clock is. */
+/** How long to wait for the store. If it is slow or down, the page still gets the clock's health. */
 const PATIENCE = 2000;
 
 /** The process of a clock that serves the page. */
@@ -32,7 +32,7 @@ export interface Server {
   pid: number;
   isWorker: boolean;
   isLeading: boolean;
-  /** It has yet to upgrade the store. */
+  /** Whether the process is still waiting to upgrade the store. */
   isWaiting: boolean;
   problem: string | undefined;
 }
@@ -55,7 +55,7 @@ export async function board(
     return undefined;
   });
   const list = await within(systemTime, PATIENCE, reading);
-  // A clock has its own word on the store.
+  // A clock's own server reports trouble with the store in `problem`, so it throws only usage errors.
   if (trouble && (!server || trouble instanceof UsageError)) throw trouble;
   const clock = { name: query.name, hasControl: controls !== undefined, ...server };
   return jsonOf({ now: query.time.now(), clock, list } satisfies Board);
@@ -121,7 +121,7 @@ function isOneEvent({ events, isPerCustomer }: Job): boolean {
   return events.length === 1 && !isPerCustomer;
 }
 
-/** The event that is open stays in sight when the list no longer has it. */
+/** The event that the reader has open, if the list no longer has it, so that it stays on the page. */
 async function openBeside({ query, params }: Viewing, listed: Listed[]): Promise<Listed[]> {
   const { store } = query;
   const id = textIn(params, 'event');
@@ -136,7 +136,7 @@ async function openBeside({ query, params }: Viewing, listed: Listed[]): Promise
   return own.filter(({ event }) => event.id === id);
 }
 
-/** The jobs that have all the words of the search, those in trouble first, and the schedules whose ids match it. */
+/** The jobs that match every word of the search, failing jobs first, and the schedules whose ids match. */
 async function overview({ query, params }: Viewing, jobs: Job[], failing: Set<string>) {
   const { outline } = await query.file();
   const [search, ids] = [textIn(params, 'q'), idsIn(params)];
@@ -169,7 +169,7 @@ async function overview({ query, params }: Viewing, jobs: Job[], failing: Set<st
   return { shown, listed, removed, page, pages, found: found.length, isCut: next !== undefined };
 }
 
-/** The file's events come first. `after` is the id of one of those, or of a stored schedule. */
+/** A page of a job's events: the file's, then stored schedules. `after` is the id of either kind. */
 async function schedulesView({ query, params }: Viewing, { names, events }: Job) {
   const after = textIn(params, 'after');
   const isJobPaused = async () =>
@@ -191,7 +191,7 @@ async function schedulesView({ query, params }: Viewing, { names, events }: Job)
   return { listed: [...listed, ...(await listedOf(query, schedules))], next };
 }
 
-/** With `parts`, they are the parts of that run. */
+/** A page of a job's runs or, with the parameter `parts`, of the parts of that run. */
 async function runsView(viewing: Viewing, { name }: Job) {
   const { query, params } = viewing;
   const { store } = query;
@@ -209,7 +209,7 @@ async function runsView(viewing: Viewing, { name }: Job) {
     PAGE_SIZE,
   );
   const open = (await runById(store, params.get('run')))?.run;
-  // One that is open stays in sight when it no longer matches, as after a retry.
+  // The run that the reader has open stays on the page when it stops matching, as after a retry.
   const isListed = !open || runs.some(({ event, due }) => event === open.event && due === open.due);
   const [schedule] = open?.stored === undefined ? [] : await store.schedules.list({ id: open.stored });
   const { outline } = await query.file();

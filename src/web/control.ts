@@ -24,7 +24,7 @@ import { changesSchedule, refusal, type ScheduleCalls, scheduleOrderIn } from '.
 import { dismissFailures, Tasks } from './tasks.js';
 
 const PATH = /^\/api\/(?:jobs\/(.+)\/(trigger|pause|resume)|runs\/(.+)\/(retry|cancel))$/;
-/** The page's own. They name their target in the query. */
+/** The page's internal actions, which name their target in the query. */
 const OWN_PATH =
   /^\/internal\/(schedule\/(?:move|remove|pause|resume|erase)|failures\/(?:retry|dismiss)|run\/dismiss|clock\/resume)$/;
 const LONGEST_LOGGED = 1000;
@@ -36,42 +36,42 @@ export interface Started {
   isOver: boolean;
 }
 
-/** Each acts through the store, so any process can. A name or an id that is not known is a UsageError. */
+/** The actions. They work through the store, so any process can serve them. Unknown ids are UsageErrors. */
 export interface Controls {
-  /** Nothing, if no clock is running. */
+  /** Returns undefined if no clock is running. */
   trigger(job: string, args: string | undefined): Promise<Started | undefined>;
   retry(run: string): Promise<Started | undefined>;
   /** Gives 1 if the run was open, and else 0. */
   cancel(run: string): Promise<number>;
-  /** Gives the name that the store knows it by. */
+  /** Returns the name under which the store knows the job. */
   setPaused(job: string, paused: boolean): Promise<string>;
-  /** The same for one stored schedule, even if a job has its id for a name. */
+  /** Pauses or resumes one stored schedule, even if a job's name is the same as its id. */
   setPausedAlone(id: string, paused: boolean): Promise<void>;
-  /** Lifts the pause of every job, which also accepts a store that is a copy. */
+  /** Lifts the pause on all jobs, which also accepts a store that is a copy. */
   resumeAll(): Promise<void>;
   /** Why `retry` would refuse this run, if it would. */
   refusalOf(run: RunRecord): Promise<string | undefined>;
-  /** How many runs `retryFailures` would make, and what it would leave out. It awaits `rest` between its reads. */
+  /** How many runs `retryFailures` would retry, and what it would leave out. Awaits `rest` between reads. */
   planRetries(
     filter: FailureFilter,
     asked: number,
     rest: () => Promise<void>,
   ): Promise<{ count: number; hasMore: boolean; left: string[] }>;
-  /** Nothing, once no clock is running. */
+  /** Returns undefined if no clock is running, or if the clock stops. */
   retryFailures(
     filter: FailureFilter,
     asked: number,
     onProgress: (result: BackfillResult) => void,
   ): Promise<BackfillResult | undefined>;
-  /** What `move` would make of a stored schedule. Nothing, if it would change nothing. */
+  /** The result that `move` would have, or undefined if it would change nothing. */
   planMove(id: string, text: string): Promise<{ event?: EventRecord; hasBeenDue: boolean } | undefined>;
-  /** Tells whether it has changed anything. */
+  /** Returns whether the schedule changed. */
   move(id: string, text: string): Promise<boolean>;
   erase(ids: IdFilter): Promise<Erased>;
   remove(id: string): Promise<void>;
 }
 
-/** A request that has been read. `isKnown` if it only asks how an earlier one stands. */
+/** A parsed request. `isKnown` is true if it only asks for the progress of an earlier request. */
 export interface Order {
   action: string;
   target: string;
@@ -117,7 +117,7 @@ export class Control {
     }
   }
 
-  /** The line comes first, so that no crash can leave an action that nobody is known to have asked for. */
+  /** Logs the request before carrying it out, so that a crash cannot leave an action unlogged. */
   async #logged(request: Incoming, { action, target, isKnown, carryOut }: Order): Promise<Reply> {
     const { words, ...sender } = senderOf(request);
     const shown = printable(maskedName(target)).slice(0, LONGEST_LOGGED);

@@ -1,11 +1,11 @@
-// What the page's own requests ask for.
+// Reads the query parameters of the page's internal requests.
 import { numberOf } from '../define/options.js';
 import { readName, wholeNumber } from '../define/readers.js';
 import type { FailureFilter, IdFilter } from '../status/failures.js';
 import { nameInStore } from '../status/former-names.js';
 import type { Store } from '../store/store.js';
 
-/** Text that was typed, which may be anything. */
+/** A parameter that the reader typed, trimmed and without NUL characters. */
 export function textIn(params: URLSearchParams, name: string): string | undefined {
   return params.get(name)?.replaceAll('\0', '').trim() || undefined;
 }
@@ -15,7 +15,7 @@ export function numberIn(params: URLSearchParams, name: string, least = 0): numb
   return given ? wholeNumber(least, Number.MAX_SAFE_INTEGER - 1)(numberOf(given), name) : undefined;
 }
 
-/** A search is for the start of an id or, in quotes, for the whole of one. */
+/** A search matches the start of an id or, in quotes, the whole id. */
 export function idsIn(params: URLSearchParams): IdFilter {
   const search = textIn(params, 'q');
   const stored = /^"(.+)"$/s.exec(search ?? '')?.[1];

@@ -7,21 +7,21 @@ const SHORTEST_WAIT = 250;
 const LONGEST_WAIT = 4 * SECOND;
 const FORGOTTEN_AFTER = 10 * MINUTE;
 const MOST_WAITING = 16;
-/** Further addresses count as one, so that having many gains a guesser nothing more. */
+/** Addresses beyond this many share one record, so a guesser gains nothing from having more. */
 const MOST_ADDRESSES = 100;
 
 interface Guesser {
   wrong: number;
-  /** A scraper with an old password keeps giving the same one, which is no new guess. */
+  /** The last wrong guess. Repeating it, as a scraper with an old password does, is not a new guess. */
   last: string;
-  /** No password from this address is looked at before then. */
+  /** No password from this address is answered before this time. */
   until: number;
   waiting: number;
 }
 
 /**
- * Slows down the guessing of the password. After a wrong one, every password from that address waits its turn, the
- * right one too: were it let through, a guesser would not need to wait for the answers to the wrong ones.
+ * Slows down password guessing. After wrong passwords, every password from that address waits, even the right
+ * password. Otherwise a guesser could treat any slow answer as "wrong", and not wait for it.
  */
 export class Guesses {
   readonly #guessers = new Map<string, Guesser>();
@@ -31,7 +31,7 @@ export class Guesses {
     readonly onSlowed: (address: string) => void,
   ) {}
 
-  /** `guess` is a digest. It is `crowded` out, unseen, if too many from its address are waiting. */
+  /** `guess` is a digest. Returns 'crowded' if too many requests from the address are waiting. */
   async judge(address: string, guess: string, isRight: boolean): Promise<'right' | 'wrong' | 'crowded'> {
     const key = this.#keyOf(address);
     const guesser = this.#guessers.get(key) ?? { wrong: 0, last: '', until: 0, waiting: 0 };

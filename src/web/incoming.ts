@@ -10,11 +10,11 @@ const LONGEST_BODY = 2 ** 20;
 export interface Incoming {
   method: string;
   path: string;
-  /** With its "?". */
+  /** The query string, with its "?". */
   query: string;
   headers: IncomingHttpHeaders;
   address: string;
-  /** Its body, which may be empty. */
+  /** Parses the body. An empty body gives `{}`. */
   json(): Promise<unknown>;
 }
 
@@ -26,12 +26,12 @@ export function fromNode(request: Routed): Incoming {
   const [, path = '', query = ''] = /^([^?]*)(.*)$/s.exec(request.originalUrl ?? request.url ?? '') ?? [];
   const address = socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '') ?? 'an unknown address';
   const json = async () => {
-    // What is left of a body that is refused is thrown away as it comes, so that the sender gets to read the refusal.
+    // The rest of a refused body is read and discarded, so that the sender can read the refusal.
     if (!request.readableDidRead)
       return jsonIn(request.iterator({ destroyOnReturn: false }), headers['content-length']).finally(() =>
         request.resume(),
       );
-    // The application's own parser has had it.
+    // The application's own parser has already read the body.
     const { body } = request;
     if (typeof body === 'string' || Buffer.isBuffer(body)) return jsonIn([Buffer.from(body)]);
     if (body !== undefined && headers['content-type']?.includes('json'))
@@ -55,7 +55,7 @@ export function fromFetch(request: Request): Incoming {
   };
 }
 
-/** Of a number that another parser has read, only the size can tell that digits may have been lost. */
+/** Refuses an integer so large that the application's parser may have rounded it. */
 function unrounded(key: string, value: unknown): unknown {
   if (!Number.isInteger(value) || Number.isSafeInteger(value)) return value;
   throw new UsageError(`The number of ${quote(key)} may have been rounded. Write it as text, in quotes.`, {

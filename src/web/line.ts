@@ -2,7 +2,7 @@ import { plain, type Reply } from './reply.js';
 
 const MOST_WAITING = 32;
 
-/** Serves one piece of work at a time, so that readers never take all of the store's connections from the clock. */
+/** Runs one piece of work at a time, so that readers never take all of the store's connections. */
 export class Line {
   #last: Promise<unknown> = Promise.resolve();
   #waiting = 0;
@@ -14,7 +14,7 @@ export class Line {
     return result;
   }
 
-  /** A new request is turned away from a long line. A body that is made as it is sent joins the line for each part. */
+  /** Refuses a request if the line is full. A streamed body joins the line again for each part. */
   async serve(work: () => Reply | Promise<Reply>): Promise<Reply> {
     if (this.#waiting >= MOST_WAITING)
       return plain(429, 'Too many requests are waiting. Try again.', { 'retry-after': '1' });

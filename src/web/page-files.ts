@@ -1,4 +1,4 @@
-// The build for bundlers has the files' texts in this module's place.
+// The build for bundlers replaces this module with one that contains the files' texts.
 
 import { readdirSync, readFileSync } from 'node:fs';
 

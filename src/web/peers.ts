@@ -1,4 +1,4 @@
-// Which of the machine's users is at the other end of a connection. Only Linux says, in its tables of sockets.
+// Finds which local user is at the other end of a connection. Only Linux tells, in its socket tables.
 import { readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { type AddressInfo, type Socket, SocketAddress } from 'node:net';
@@ -6,16 +6,16 @@ import { endianness } from 'node:os';
 
 const IPV4 = '/proc/net/tcp';
 const IPV6 = '/proc/net/tcp6';
-/** A row's two ends, its user and its inode. A socket that has been closed has the inode 0, and may be shown as root's. */
+/** Matches a row's two ends and its user. It skips closed sockets (inode 0), which may show as root's. */
 const OPEN_SOCKET = /^ *\d+: (\w+):(\w+) (\w+):(\w+)(?: +\S+){4} +(\d+) +\S+ +[1-9]/gm;
-/** A table that changes while it is read can leave a row out. */
+/** How many times to read the tables, since a table that changes during a read can omit a row. */
 const READINGS = 3;
 
 type End = Partial<Pick<AddressInfo, 'address' | 'port'>>;
 
 const known = new WeakMap<Socket, Promise<number | undefined>>();
 
-/** Whether the system can say, which it shows by knowing whose a listening socket is. */
+/** Whether the system can identify users. The test is to look up the owner of the listening socket. */
 export function canTellUsers(listening: AddressInfo): boolean {
   const [table, address] = listening.family === 'IPv4' ? [IPV4, '0.0.0.0'] : [IPV6, '::'];
   try {

@@ -1,4 +1,4 @@
-// What an action would do, for the question that comes before it. Each answer is from the code that the action then uses.
+// Previews of actions, for their confirmation questions. Each preview uses the action's own code.
 import { hash } from 'node:crypto';
 import { MOST_RUNS } from '../clock/backfill/planned-runs.js';
 import { readName } from '../define/readers.js';
@@ -14,7 +14,7 @@ import { zoned } from './rows.js';
 
 const MOST_ERASED = 100;
 
-/** An action on many takes only the failures that there were when this was `asked`. */
+/** Counts the failures for a bulk action. The action covers only runs that had failed by `asked`. */
 export async function failuresPlan(query: StatusQuery, params: URLSearchParams, controls?: Controls) {
   const { store, time, throttle } = query;
   const [asked, filter] = [time.now(), await filterIn(params, store)];
@@ -34,7 +34,7 @@ export async function movePlan(params: URLSearchParams, controls: Controls) {
   return { isSame: !plan, hasBeenDue, next: event && event.next !== NEVER && zoned(event.next, event) };
 }
 
-/** The erasure must send `digest` back, so that it takes no schedule that the question did not name. */
+/** The ids to erase. The erase request returns `digest`, so that it erases only the ids that were shown. */
 export async function erasurePlan(query: StatusQuery, filter: IdFilter) {
   const ids = await idsMatching(query, filter, MOST_ERASED + 1);
   if (ids.length > MOST_ERASED)

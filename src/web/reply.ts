@@ -21,7 +21,7 @@ const HEADERS = {
   'x-content-type-options': 'nosniff',
 };
 
-/** An answer to a request. A large body comes in parts, and one with no bound is made as it is sent. */
+/** An answer to a request. A large body is a list of parts, and an unbounded body is streamed. */
 export interface Reply {
   status: number;
   type: string;
@@ -55,7 +55,7 @@ export async function* jsonList<T>(
   yield Buffer.from(before === '[' ? '[]' : ']');
 }
 
-/** Trouble halfway through a body cuts the connection, so that no part is taken for the whole. */
+/** Sends a reply. An error in the body cuts the connection, so a partial body cannot look complete. */
 export async function send(response: ServerResponse, reply: Reply): Promise<void> {
   response.writeHead(reply.status, headersOf(reply));
   if (response.req.method === 'HEAD') response.end();
@@ -77,7 +77,7 @@ function headersOf({ type, body, headers }: Reply): Record<string, string> {
   return { ...HEADERS, ...headers, 'content-type': type, ...length };
 }
 
-/** A socket on loopback takes megabytes without a pause, so the pauses are made here. */
+/** Yields to the event loop between parts, since a loopback socket takes megabytes without blocking. */
 async function* slowly(parts: Reply['body']): AsyncGenerator<Buffer> {
   let count = 0;
   for await (const part of parts) {

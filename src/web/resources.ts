@@ -19,7 +19,7 @@ const PATH = /^\/api\/(schedules|runs)\/([^/]+)$/;
 
 type Found = StoredSchedule & { last: HistoryEntry | null };
 
-/** As the client has them. */
+/** The methods of `client.schedules` that HTTP uses. */
 export interface ScheduleCalls {
   get(id: string): Promise<Found | undefined>;
   set(schedule: StoredSchedule, options: { replace: boolean }): Promise<void>;
@@ -52,7 +52,7 @@ export async function lookUp(request: Incoming, store: Store, schedules: Schedul
   }
 }
 
-/** Reads a request that `changesSchedule`. */
+/** Parses a request for which `changesSchedule` is true. */
 export async function scheduleOrderIn(request: Incoming, schedules: ScheduleCalls): Promise<Order> {
   const id = inField('id', () => readName(decoded(PATH.exec(request.path)?.[2] ?? ''), 'id'));
   const query = Object.fromEntries(new URLSearchParams(request.query));
@@ -94,7 +94,7 @@ function shown(schedule: Found): Found {
   };
 }
 
-/** To send back what a GET gave would put the masks in the place of the secrets. */
+/** Refuses a masked value that was copied from a GET, since it would overwrite the secret with "***". */
 async function refuseMasks(given: StoredSchedule, schedules: ScheduleCalls): Promise<void> {
   for (const field of ['job', 'args', 'ping'] as const) {
     const was = JSON.stringify(given[field])?.includes('***') && (await schedules.get(given.id));

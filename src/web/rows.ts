@@ -30,7 +30,7 @@ const LONGEST_ERROR = 300;
 /** What the rows of one view are made from. */
 export interface Viewing {
   query: StatusQuery;
-  /** They say which event and which run are open. */
+  /** The query parameters, which say which event and which run are open. */
   params: URLSearchParams;
   controls: Controls | undefined;
 }
@@ -40,7 +40,7 @@ export interface Listed {
   schedule?: ScheduleRecord;
 }
 
-/** The events of these schedules. One that no leader has seen as it is gets the event that a leader will make of it. */
+/** The events of these schedules. If no leader has read a schedule's latest version, they are predicted. */
 export async function listedOf(
   { store, time, throttle }: StatusQuery,
   schedules: ScheduleRecord[],
@@ -68,7 +68,7 @@ export async function eventRows(viewing: Viewing, listed: Listed[]) {
   const file = await query.file();
   const pauseOf = await query.pausesOf(listed.map(({ event }) => event));
   const rows = [];
-  // Few turns, since each may wait while the clock reads a slice of new schedules.
+  // Large batches need few turns, and each turn may wait while the clock reads new schedules.
   for await (const lot of query.throttle.lots(listed, 25)) {
     const recent = await recentRunsOf(
       query.store,
@@ -100,7 +100,7 @@ async function eventRow(
     const named = params.has('run') ? (await runById(store, params.get('run')))?.run : telling;
     const isOwn =
       named && (stored === undefined ? named.job === job || eventOf(named) === id : named.stored === stored);
-    // A name means a job's first event, and means a job before a schedule.
+    // Triggering by name picks a job's first event, and a job before a schedule, so an id may be needed.
     const isShared = events.some((other) => other.job === (stored ?? job) && other.id !== id);
     return {
       text,
@@ -122,7 +122,7 @@ async function eventRow(
     pause,
     current: current && (await runRow(query, current)),
     failure: failure && (await runRow(query, failure)),
-    /** The run that explains its state. */
+    /** The id of the run that explains the event's state. */
     telling: telling && runId(telling.event, telling.due),
     stuck: (await stuckAmong(recent.slice(0, 1), store)).has(id),
     past: recent.map(markOf),
@@ -133,7 +133,7 @@ async function eventRow(
   };
 }
 
-/** A time, with what the clocks of an event's zone then show. A browser does not know every zone that a clock does. */
+/** A time, with its wall time in the event's zone. A browser does not know every zone that a clock does. */
 export function zoned(time: number, { tz, hostZone }: EventRecord) {
   const zone = tz ?? hostZone;
   return { time, zone, wall: zone === undefined ? time : zoneNamed(zone).wall(time) };
@@ -199,7 +199,7 @@ function markOf(run: RunRecord) {
   return {
     id: runId(event, due),
     due,
-    /** What it is shown as. */
+    /** The state that the page shows for the run. */
     look: isSettled || state === 'stopping' ? state : outcome,
     open: isOpen(run),
     isFailure: stateOf(run) === 'failed',

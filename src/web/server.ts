@@ -108,7 +108,7 @@ function siteOf(clock: ClockProcess, schedules: ScheduleCalls, controls: Control
   return site;
 }
 
-/** Anyone may ask, so the store's own words, which can name hosts and users, are left out. */
+/** Needs no password, so it omits the store's error text, which can name hosts and users. */
 function healthOf({ health: { problem }, work, election, store }: ClockProcess): Reply {
   if (problem) return plain(503, problem.summary);
   if (!store.isCurrent) return plain(200, 'ok: waiting to upgrade the store');

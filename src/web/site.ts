@@ -1,4 +1,4 @@
-// The page, its data and its actions, whether a clock serves them or an application does. Nothing in a request ever names a file.
+// Routes the page, its data and its actions, for a clock or an application. No request picks a file on disk.
 import { extname } from 'node:path';
 import { comingDay, LOT } from '../status/coming.js';
 import type { StatusQuery } from '../status/status-query.js';
@@ -16,14 +16,14 @@ import { erasurePlan, failuresPlan, movePlan } from './plans.js';
 import { jsonOf, plain, type Reply } from './reply.js';
 import { changesSchedule, isResource, lookUp, type ScheduleCalls } from './resources.js';
 
-/** `controls` are there if whoever asks may act. */
+/** `controls` is given only if the requester may act. */
 export type Route = (query: URLSearchParams, controls: Controls | undefined) => Reply | Promise<Reply>;
 
 export interface SiteParts {
   query: StatusQuery;
   controls: Controls | undefined;
   schedules: ScheduleCalls;
-  /** The process of the clock that serves it, if one does. */
+  /** Describes the clock process that serves the page. Absent when an application serves it. */
   server?: () => Server;
   /** The zone in which a time in a query is read. */
   tz?: string | undefined;
@@ -55,7 +55,7 @@ export class Site {
       ['/internal/move', inLine(async (params, may) => jsonOf(may ? await movePlan(params, may) : {}))],
       ['/internal/erasure', inLine(async (params) => jsonOf(await erasurePlan(query, idsIn(params))))],
       ['/internal/day', () => day(query)],
-      // The page does not know whether its address ends in a slash, so it asks that very address for its first files.
+      // The page's URL may or may not end in a slash, so the page loads its first files with `?file=`.
       [
         '/',
         (params) => files.get(params.get('file') ?? 'index.html') ?? plain(404, 'There is no such file.'),
@@ -64,7 +64,7 @@ export class Site {
     ]);
   }
 
-  /** `readOnly` is why whoever asks may not act, unless they may. */
+  /** `readOnly` is the reply that refuses actions, or undefined if the requester may act. */
   async answer(request: Incoming, readOnly: Reply | undefined): Promise<Reply> {
     const { path, method, query } = request;
     if (isControl(path) || changesSchedule(request)) return readOnly ?? this.#control.answer(request);

@@ -1,4 +1,4 @@
-// Actions on many failures. One goes on after its reply, and the same request again tells how it stands.
+// Bulk actions on failures. A task goes on after its reply, and repeating the request polls its progress.
 
 import { MOST_RUNS } from '../clock/backfill/planned-runs.js';
 import type { BackfillResult } from '../clock/backfill/request.js';
@@ -7,7 +7,7 @@ import { failures } from '../status/failures.js';
 import type { StatusQuery } from '../status/status-query.js';
 import { systemTime, within } from '../util/time-source.js';
 
-/** A reply waits this long for the end. */
+/** How long a reply waits for its task to end. */
 const PATIENCE = 300;
 const MOST_GOING = 8;
 const MOST_KEPT = 100;
@@ -28,7 +28,7 @@ export class Tasks {
     return this.#tasks.has(key);
   }
 
-  /** Begins `work` unless it has been begun under this key. One that has failed is told of once, and can then be begun again. */
+  /** Starts `work`, unless `key` has a task. A failed task throws once, and can then be started again. */
   async follow(
     key: string,
     work: (tell: (progress: Progress) => void) => Promise<Progress>,
@@ -55,7 +55,7 @@ export class Tasks {
   }
 }
 
-/** Dismisses the runs that had failed when it was `asked` for. */
+/** Dismisses the matching runs that had failed by the time `asked`. */
 export async function dismissFailures(
   { store, throttle }: StatusQuery,
   filter: FailureFilter,

@@ -22,9 +22,8 @@ class ProcessEnded extends Error {}
 
 /** A process that has loaded the clock file, and calls its functions one at a time. */
 export class IsolatedChild {
-  /** Whether it may be given another attempt. */
+  /** Whether the child may be given another attempt. */
   isSound = true;
-  /** Whether it has loaded the clock file. */
   isReady = false;
   readonly #process: ChildProcess;
   readonly #streams: Socket[];
@@ -39,7 +38,7 @@ export class IsolatedChild {
 
   constructor(surroundings: Surroundings) {
     const child = fork(ownFile('api/host/isolated-main.js', '"isolate"'), [], {
-      // A group of its own keeps Ctrl-C from it, and lets all that it starts be killed with it.
+      // In its own process group the child gets no Ctrl-C, and can be killed with all that it starts.
       detached: true,
       execArgv: process.execArgv.filter((flag) => !/^--(inspect|watch)/.test(flag)),
       env: { ...process.env, CLOCKWORK_ISOLATED: '1' },
@@ -66,7 +65,7 @@ export class IsolatedChild {
       ended(error);
     });
     child.on('exit', async (status, signal) => {
-      // What it started goes with it.
+      // Kills any processes that the child left behind.
       this.kill();
       await emptied();
       ended(new ProcessEnded(this.#whyEnded(status, signal)));
@@ -169,7 +168,7 @@ export class IsolatedChild {
   }
 }
 
-/** What a child printed before it spoke, or ended, is read by the next turn of the event loop. */
+/** Waits a full turn of the event loop, to read what the child printed before its message or its exit. */
 async function emptied(): Promise<void> {
   await setImmediate();
   await setImmediate();

@@ -7,13 +7,13 @@ import { messageOf } from '../../util/errors.js';
 import { IsolatedChild } from './isolated-child.js';
 import { NotInFile } from './messages.js';
 
-/** A child that a busy spell called for is let go after this long without work. One is always kept. */
+/** How long an idle child is kept. One child is always kept. */
 const IDLE_LIFE = 5 * MINUTE;
 
-/** Executes attempts in children, which it keeps warm. There are as many as there have been attempts at once. */
+/** Executes attempts in child processes, and reuses them. Each child runs one attempt at a time. */
 export class ChildPool implements Executor {
   readonly #all = new Set<IsolatedChild>();
-  /** The one that worked last is last, so that the rest grow old. */
+  /** The most recently used child is last and is reused first, so that the other children expire. */
   #idle: { child: IsolatedChild; since: number }[] = [];
   readonly #timer = setInterval(() => this.#retire(), MINUTE).unref();
   #isClosed = false;
@@ -24,7 +24,7 @@ export class ChildPool implements Executor {
     this.#loaded = contentOf(surroundings.file);
   }
 
-  /** Has a child ready for the next attempt. */
+  /** Starts a child for the next attempt, if the pool is empty. */
   warm(): void {
     if (this.#all.size === 0 && !this.#isClosed)
       this.#idle.push({ child: this.#start(), since: performance.now() });

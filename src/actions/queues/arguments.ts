@@ -15,7 +15,7 @@ export function readQueueOptions<T>(given: unknown, own: Readers<T>, what: strin
   return { timeout: 10_000, ...readOptions(given, readers, what) };
 }
 
-/** The URL is never repeated in a refusal: in one that is malformed, there is no telling where the password is. */
+/** Checks a broker's URL. No error shows it, since the password in a malformed URL cannot be masked. */
 export function brokerUrl(action: string, given: unknown, protocols: string[], example: string): URL {
   const refusal = (what: string) =>
     new UsageError(`${action}() was given ${what}. Write it like "${example}".`);

@@ -7,20 +7,19 @@ import { quote } from '../../util/text.js';
 import { brokerUrl, type QueueOptions, readQueueOptions } from './arguments.js';
 import { queueAction } from './broker.js';
 
-/** The options of `beanstalkd()`. */
 export interface BeanstalkdOptions extends QueueOptions {
   /** The tube. Default: `'default'`, which a worker watches unless it says otherwise. */
   tube?: string;
-  /** From 0, the most urgent, to 4294967295. Default: 1024, the first that is not counted as urgent. */
+  /** From 0, the most urgent, to 4294967295. Default: 1024, the lowest value that is not urgent. */
   priority?: number;
-  /** How long a worker may hold the job before it goes to another. Default: `'1 minute'`. */
+  /** How long a worker may hold the job before another worker gets it. Default: `'1 minute'`. */
   ttr?: Period;
 }
 
 const EXAMPLE = 'beanstalk://host:11300';
 const TUBE = /^(?!-)[\w+/;.$()-]{1,200}$/;
 const MAX_PRIORITY = 2 ** 32 - 1;
-/** No reply to `use` or `put` is longer. */
+/** The longest possible reply to `use` or `put`. */
 const MAX_REPLY = 224;
 const REFUSALS = new Map([
   [
@@ -77,7 +76,7 @@ function readSeconds(value: unknown, option: string): number {
   return Math.ceil(parseDuration(value, option) / 1000);
 }
 
-/** Gives a function from a command to its reply. Replies come in order, so commands need not take turns. */
+/** Returns a function that sends a command and awaits its reply. Commands may overlap: replies keep order. */
 function open({ hostname, port }: URL, released: AbortSignal): (command: string) => Promise<string> {
   const host = hostname.replace(/^\[|\]$/g, '');
   const socket = connect({ host, port: Number(port || 11300), noDelay: true, signal: released });

@@ -1,4 +1,4 @@
-// A pg-boss that reaches PostgreSQL as the store does: by its reading of the URL, with its time limits and its reconnecting.
+// Starts pg-boss on the store's kind of connection, with the same URL rules, time limits and reconnecting.
 import type { Connections } from '../../store/postgres/connections.js';
 import { findUserPackage } from '../../util/user-package.js';
 
@@ -18,11 +18,11 @@ type BossClass = new (options: object) => OwnBoss;
 
 export interface BossSchema {
   name: string;
-  /** Only then does it get pg-boss's upkeep and migrations, which would follow our settings and not the application's. */
+  /** Only our own schema gets upkeep and migrations, which would ignore an application's settings. */
   isOurs: boolean;
 }
 
-/** Only for making or changing tables, and for upkeep, which pg-boss sends as a transaction. */
+/** The time limit of pg-boss's migrations and upkeep, which it sends as transactions. */
 const UPKEEP_LIMIT = 60_000;
 
 export function findBoss(by: string, folder?: string) {
@@ -35,7 +35,7 @@ export function findBoss(by: string, folder?: string) {
   });
   return {
     major: found.major,
-    /** An instance whose start has failed cannot be started again, so each call makes its own. */
+    /** Makes a new instance at each call, since an instance whose start failed cannot be started again. */
     async start(
       connections: Connections,
       schema: BossSchema,

@@ -9,13 +9,13 @@ export type Send = (message: QueueMessage, signal: AbortSignal, log: RunLog) => 
 
 /** What a kind of queue supplies. Time limits, sharing and reconnecting are the same for all of them. */
 export interface Broker {
-  /** Starts every error message, so it holds no password. */
+  /** The name starts every error message, so it must hold no password. */
   name: string;
   /** Milliseconds from the start of an attempt to the broker's confirmation. */
   timeout: number;
   /**
-   * `released` aborts when no run needs the connection any more, which may be before it is open.
-   * `report` takes trouble that fails nothing by itself, and would explain a silence.
+   * `released` aborts when no run needs the connection any more, which may be before it is open. `report`
+   * takes errors that fail no run by themselves, but that would explain a timeout.
    */
   connect(released: AbortSignal, report: (trouble: unknown) => void): Promise<Send>;
 }

@@ -23,16 +23,16 @@ export interface BullmqQueue {
   off(event: 'error', listener: (error: Error) => void): unknown;
 }
 
-/** The options of `bullmq()`. */
 export interface BullmqOptions extends QueueOptions {
-  /** How long Redis remembers a run whose job has been removed, at one small key each. Default: `'1 day'`. */
+  /** How long Redis remembers a run after its job is removed, to refuse a duplicate. Default: `'1 day'`. */
   deduplicateFor?: Period;
 }
 
 /**
- * An action that adds each run to a BullMQ queue, as a job with the run's name, and only once however often
- * it is attempted. Given a function that makes a new `Queue`, it connects when a run is due and disconnects
- * afterwards. A `Queue` or a Redis client that was made outside that function stays yours to close.
+ * An action that adds each run to a BullMQ queue, as a job of the same name. A run is added only once,
+ * however often it is attempted. Given a function that makes a new `Queue`, the action connects when a run is
+ * due and disconnects afterwards. You must close any `Queue` or Redis client that was made outside that
+ * function.
  */
 export function bullmq(queue: BullmqQueue | (() => BullmqQueue), options: BullmqOptions = {}): Action {
   if (typeof queue !== 'function') adopt(queue);
@@ -57,7 +57,7 @@ export function bullmq(queue: BullmqQueue | (() => BullmqQueue), options: Bullmq
         target.off('error', report);
         letGo(target, owned);
       });
-      // Otherwise the jobs of runs that have given up would wait inside BullMQ, and all arrive with Redis.
+      // Without this wait, BullMQ would buffer the jobs of failed runs, and add them when Redis is back.
       await target.waitUntilReady();
 
       return async (message) => {
@@ -76,7 +76,7 @@ function adopt(queue: BullmqQueue): BullmqQueue {
         `Write bullmq(() => new Queue('name', { connection })).`,
     );
   }
-  // With no listener BullMQ prints a stack trace at each try to reconnect. A run that suffers says why.
+  // With no listener, BullMQ prints a stack trace at each reconnection. A failed run reports the error.
   queue.off('error', ignore);
   queue.on('error', ignore);
   return queue;
@@ -84,10 +84,10 @@ function adopt(queue: BullmqQueue): BullmqQueue {
 
 function ignore(): void {}
 
-/** What the user's function makes afresh at each call, and so is ours to close. */
+/** What the user's function makes afresh at each call, which the action must therefore close. */
 type Ownership = 'nothing' | 'the queue' | 'the queue and its connection';
 
-/** What two calls both give was made elsewhere, and the application is using it. The `spare` has no other use. */
+/** Compares the queues of two calls. Whatever they share belongs to the application. Releases `spare`. */
 function ownership(queue: BullmqQueue, spare: BullmqQueue): Ownership {
   if (queue === spare) return 'nothing';
   const client = clientOf(queue);
@@ -96,7 +96,7 @@ function ownership(queue: BullmqQueue, spare: BullmqQueue): Ownership {
   return owned;
 }
 
-/** The client that a queue was given, if it was not given options from which to make its own. */
+/** The Redis client that was passed to the queue, or undefined if the queue makes its own. */
 function clientOf(queue: BullmqQueue): { disconnect?(): unknown } | undefined {
   const { connection } = (queue as { opts?: { connection?: object } }).opts ?? {};
   return hasMethods(connection, ['connect']) ? connection : undefined;
@@ -110,7 +110,7 @@ function letGo(queue: BullmqQueue, owned: Ownership): void {
   void Promise.allSettled([owned !== 'the queue' && disconnect(), queue.close()]);
 }
 
-/** BullMQ refuses colons. Percent signs are escaped too, so that two run ids never meet. */
+/** Escapes colons, which BullMQ refuses, and percent signs, so that two run ids cannot collide. */
 function jobId(runId: string): string {
   return runId.replace(/[%:]/g, encodeURIComponent);
 }

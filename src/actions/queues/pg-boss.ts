@@ -11,7 +11,7 @@ import { queueAction, type Send } from './broker.js';
 export interface Boss {
   start(): Promise<unknown>;
   send(name: string, data: object, options: { id: string }): Promise<string | null>;
-  /** `includeArchive` is version 10's. Without `db`, TypeScript finds nothing in common with later ones' options. */
+  /** `includeArchive` is for version 10. `db` lets TypeScript match the options of later versions. */
   getJobById(name: string, id: string, options: { includeArchive: boolean; db?: never }): Promise<unknown>;
   getQueue(name: string): Promise<unknown>;
   createQueue(name: string): Promise<unknown>;
@@ -19,7 +19,6 @@ export interface Boss {
   on(event: 'error', listener: (error: Error) => void): unknown;
 }
 
-/** The options of `pgBoss()`. */
 export interface PgBossOptions extends QueueOptions {
   /** The queue for every run. Default: a queue for each job, with the job's name. */
   queue?: string;
@@ -27,12 +26,12 @@ export interface PgBossOptions extends QueueOptions {
   schema?: string;
 }
 
-/** What can name a queue. Version 10 reads the name as `bytea`, in which a backslash starts an escape. */
+/** Queue names for version 10, which reads a name as `bytea`, where a backslash starts an escape. */
 const LOOSE_NAMES = {
   pattern: /^(?=.*[\w-])[^\\]*$/s,
   rule: 'needs an ASCII letter or digit, and no backslash',
 };
-/** Version 12's rule. It holds for 11 too, which would write any other name into its SQL as it is. */
+/** Queue names for version 12. Version 11 needs the same rule, as it puts names in SQL unescaped. */
 const STRICT_NAMES = { pattern: /^[\w./-]+$/, rule: 'takes only ASCII letters, digits and any of _-./' };
 
 const DEADLOCK = '40P01';
@@ -41,9 +40,9 @@ const starts = new WeakMap<Boss, Promise<unknown>>();
 const creations = new WeakMap<Boss, Promise<unknown>>();
 
 /**
- * An action that sends each run to pg-boss, and only once however often it is attempted. It creates a queue
- * that is missing. Given a `postgres://` URL, it connects as the store does, and leaves all upkeep to your own pg-boss.
- * An instance is started at the first run if you have not, and stays yours to stop.
+ * An action that sends each run to pg-boss, only once however often the run is attempted. It creates a
+ * missing queue. Given a `postgres://` URL, it connects as the store does, and leaves upkeep to your own
+ * pg-boss. Given an instance, it starts the instance at the first run if need be, and you must stop it.
  */
 export function pgBoss(boss: Boss | string, options: PgBossOptions = {}): Action {
   if (typeof boss === 'string') return pgBossAt(boss, options);
@@ -58,7 +57,7 @@ export function pgBoss(boss: Boss | string, options: PgBossOptions = {}): Action
     { queue: (name) => readQueue(namesOf(boss), name) },
     'pgBoss()',
   );
-  // Unheard, the loss of an idle connection would be an uncaught exception, and stop the clock.
+  // With no listener, a lost idle connection would be an uncaught exception, and would stop the clock.
   boss.on('error', () => {});
 
   return queueAction({
@@ -118,7 +117,7 @@ function readQueue({ pattern, rule }: typeof LOOSE_NAMES, value: unknown): strin
   );
 }
 
-/** After one `start()` that fails, pg-boss 10 and 11 ignore the rest and never make their tables. So ask first. */
+/** Tests the connection first: after one failed `start()`, pg-boss 10 and 11 never make their tables. */
 async function reach(boss: Boss): Promise<void> {
   const db: ReturnType<Boss['getDb']> & { isOurs?: true; _pgbdb?: true; opened?: boolean; open?(): unknown } =
     boss.getDb();
@@ -158,7 +157,7 @@ function sender(boss: Boss, queue: string | undefined): Send {
     // In version 10 the primary key stops a second copy only until the first is archived.
     if (await (async () => (await exists()) || send())().catch(unlessQueueIsMissing)) return;
 
-    // `send` answers null alike for a duplicate, a job that the queue's policy drops and, in 10, a missing queue.
+    // `send` returns null for a duplicate, a job dropped by the queue's policy and, in 10, a missing queue.
     // Queues are made one at a time, because two at once deadlock.
     const creating = Promise.resolve(creations.get(boss)).then(create, create);
     creations.set(boss, creating);
@@ -166,7 +165,7 @@ function sender(boss: Boss, queue: string | undefined): Send {
     if ((await send()) || (await exists())) return;
     throw new Error(`the policy of the queue ${quote(name)} dropped the job, since another is waiting`);
   };
-  // Another process may be making a queue too. PostgreSQL then ends one of the two, and the other has got through.
+  // If another process makes a queue at the same time, PostgreSQL ends one with a deadlock, so try again.
   return (...parts) =>
     deliver(...parts).catch((error: unknown) => {
       if (codeOf(error) !== DEADLOCK) throw error;
@@ -174,12 +173,12 @@ function sender(boss: Boss, queue: string | undefined): Send {
     });
 }
 
-/** From version 11 that is an error, and in 11 it is a foreign key's if the queue has only just been deleted. */
+/** Ignores the error of a missing queue. In version 11, a queue just deleted gives a foreign key error. */
 function unlessQueueIsMissing(error: unknown): undefined {
   if (!/^Queue .* does not exist$|"q_fkey"/s.test(messageOf(error))) throw error;
 }
 
-/** A job's id must be a UUID: this is a version 8 one, from the SHA-256 of the run id. */
+/** Makes a version 8 UUID from the SHA-256 of the run id, since a job's id must be a UUID. */
 function uuidOf(runId: string): string {
   const hex = createHash('sha256').update(runId).digest('hex');
   return hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-8$3-8$4-$5');

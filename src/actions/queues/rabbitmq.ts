@@ -8,9 +8,8 @@ import type { AmqpConnection, Amqplib } from './amqplib.js';
 import { brokerUrl, kindOf, type QueueOptions, readQueueOptions } from './arguments.js';
 import { queueAction, type Send } from './broker.js';
 
-/** The options of `rabbitmq()`. */
 export interface RabbitmqOptions extends QueueOptions {
-  /** The queue, which is made durable if it is missing. Default: `'clockwork'`. */
+  /** The queue's name. A missing queue is created as durable. Default: `'clockwork'`. */
   queue?: string;
   /** An existing exchange to publish to, in place of a queue. */
   exchange?: string;
@@ -69,7 +68,7 @@ async function open(amqplib: Amqplib, url: string, tls: object | undefined, rele
   const socket = new AbortController();
   let connection: AmqpConnection | undefined;
   released.addEventListener('abort', () => {
-    // RabbitMQ logs a warning unless it is told goodbye, but a silent one would never answer.
+    // RabbitMQ logs a warning unless the connection is closed cleanly, but a silent server never answers.
     connection?.close().catch(() => {});
     setTimeout(() => socket.abort(), connection ? GOODBYE_MS : 0).unref();
   });
@@ -81,7 +80,7 @@ async function open(amqplib: Amqplib, url: string, tls: object | undefined, rele
       `it refused the virtual host ${vhost}. Check that it exists, that the user has permissions in it, and that neither is at its limit of connections.`,
     );
   });
-  // Whatever is waiting on the connection fails by itself.
+  // Pending calls on the connection reject by themselves, so this event can be ignored.
   connection.on('error', () => {});
   return connection;
 }
@@ -132,9 +131,9 @@ function explained(error: Error, exchange: string, key: string): Error {
   );
 }
 
-/** Looks before it declares, since declaring fails on a queue with other arguments, such as a quorum queue. */
+/** Creates the queue only if it is missing, since declaring fails on a queue with other arguments. */
 async function ensureQueue(connection: AmqpConnection, queue: string, log: RunLog): Promise<void> {
-  // A refusal closes its channel, so each question has its own.
+  // A refusal closes the channel, so each request gets a new channel.
   const channel = async () => (await connection.createChannel()).on('error', () => {});
   try {
     await (await channel()).checkQueue(queue);

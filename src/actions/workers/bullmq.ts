@@ -11,9 +11,9 @@ type Ioredis = typeof import('ioredis');
 
 /** History is in the store, so Redis keeps nothing of a message once it has been taken. */
 const FORGET = { removeOnComplete: true, removeOnFail: true };
-/** Its check also prints a warning about eviction, which does no harm here: a message that is lost is sent again. */
+/** The version check would warn about eviction, which is harmless here: a lost message is sent again. */
 const QUIET = { skipVersionCheck: true };
-/** A short wait for a message shows a silent connection soon. After an error BullMQ would rest for 15 s. */
+/** A short wait for messages detects a dead connection soon. By default BullMQ rests 15 s after an error. */
 const PACE = { drainDelay: 1, runRetryDelay: 500 };
 const MESSAGES_AT_ONCE = 100;
 
@@ -50,7 +50,7 @@ export function bullmqBroker({ url, folder, nameOf, trouble }: BrokerParts): Bro
       const queue = queues.get(name) ?? new (bullmq.load().Queue)(name, options).on('error', trouble);
       queues.set(name, queue);
       if (sender.status === 'reconnecting') throw new Error('it is out of reach');
-      // In lots, so that workers can begin on the first while the rest are on their way.
+      // Messages are sent in batches, so that workers can begin before the last batch arrives.
       for (const lot of chunks(messages, MESSAGES_AT_ONCE))
         await queue.addBulk(lot.map((data) => ({ name: data.job, data, opts: { ...FORGET, delay } })));
     },
@@ -63,7 +63,7 @@ export function bullmqBroker({ url, folder, nameOf, trouble }: BrokerParts): Bro
         connection,
         concurrency,
       });
-      // A message that Redis has lost, or given to another, is no trouble: the store knows whose the attempt is.
+      // Ignores errors about lost or reassigned messages, since the store records who has each attempt.
       worker.on('error', (error) => /\block|Missing key/i.test(error.message) || trouble(error));
       closers.unshift(() => void worker.close(true).catch(() => {}));
       return () => void worker.close().catch(() => {});

@@ -3,7 +3,7 @@ import type { Connections } from '../../store/postgres/connections.js';
 import { lazy } from '../../util/lazy.js';
 import { type findBoss, type OwnBoss, stopBoss } from '../queues/boss-at.js';
 
-/** Retries and timeouts are the clock's. A message is active only between being fetched and being deleted. */
+/** The clock handles retries and timeouts. A message is active only from its fetch to its deletion. */
 const POLICY = { retryLimit: 0, expireInSeconds: 86_399 };
 
 /** The clock's queues in a pg-boss schema of its own. */
@@ -39,7 +39,7 @@ export class BossQueues {
     });
   }
 
-  /** Takes up to `most` messages off the queue for good: history is in the store, and a lost one is sent again. */
+  /** Takes up to `most` messages and deletes them. The store has the history; a lost message is resent. */
   take(name: string, most: number): Promise<Message[]> {
     return this.#withQueue(name, async (boss) => {
       // Versions 10 and 11 give no jobs, and no error, when the query fails.
@@ -50,7 +50,7 @@ export class BossQueues {
       };
       const jobs = await boss.fetch<Message>(name, { batchSize: most, db: { executeSql } });
       await query;
-      // One that is left is cleared away by pg-boss's upkeep.
+      // If the deletion fails, pg-boss's upkeep removes the messages later.
       if (jobs.length > 0)
         boss
           .deleteJob(
@@ -73,7 +73,7 @@ export class BossQueues {
     try {
       return await use(await ready);
     } catch (error) {
-      // Someone may have deleted it.
+      // Someone may have deleted the queue, so the next call checks it again.
       this.#queues.delete(name);
       throw error;
     }

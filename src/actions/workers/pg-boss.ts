@@ -11,7 +11,7 @@ const POLL = 250;
 
 export function pgBossBroker({ url, folder, nameOf, trouble }: BrokerParts): Broker {
   const found = findBoss('A postgres:// URL for workers', folder);
-  // pg-boss cannot take every version's tables to the next.
+  // Each major version has its own schema, since pg-boss cannot migrate between all of them.
   const schema = `clockwork_pgboss${found.major}`;
   const closers: (() => unknown)[] = [];
   let isClosed = false;

@@ -10,18 +10,18 @@ type Ioredis = typeof import('ioredis');
 
 /** How long connecting, or waiting for any reply, may take. A worker's wait for a message must be shorter. */
 const REDIS_LIMIT = 4000;
-/** The server is no longer the primary, or takes no writes for now. A new connection may lead elsewhere, and paces the tries. */
+/** Errors from a server that takes no writes. Reconnecting may find the new primary, and spaces the tries. */
 const TAKES_NO_WRITES = /\b(READONLY|UNBLOCKED|MASTERDOWN|MISCONF|OOM)\b/;
 const OLDEST = 5;
 
 /** What a server has said of itself. */
 export interface RedisServer {
-  /** The keys of one command must share a hash tag, as in a cluster or behind a proxy for one. */
+  /** Whether the keys of one command must share a hash tag, as in a cluster or behind a cluster's proxy. */
   isSharded: boolean;
   connect(options: RedisOptions): Redis | Cluster;
 }
 
-/** Refuses what can be seen to be wrong in the URL. Gives the function that asks the server what it is. */
+/** Checks the URL, and returns a function that asks the server what kind of server it is. */
 export function redisAt(
   url: string,
   load: () => Ioredis,
@@ -67,7 +67,7 @@ export function redisAt(
 }
 
 async function examine(probe: Redis): Promise<{ isCluster: boolean; isSharded: boolean }> {
-  // A command that is cut short says only that the connection has closed.
+  // Keeps the real error, since an interrupted command says only that the connection has closed.
   let cause: unknown;
   probe.on('error', (error) => {
     cause ??= error;
@@ -93,7 +93,7 @@ async function examine(probe: Redis): Promise<{ isCluster: boolean; isSharded: b
   }
 }
 
-/** It takes the same two parameters as a PostgreSQL URL does. */
+/** Reads the TLS options from `sslmode` and `sslrootcert`, as in a PostgreSQL URL. */
 function tlsOf(text: string): ConnectionOptions | undefined {
   const url = URL.parse(text);
   if (!url) {

@@ -144,7 +144,7 @@ async function retryFailed(file: string | undefined, flags: BackfillFlags): Prom
   });
 }
 
-/** As in other commands, the name of a job may also be the id of a stored schedule. */
+/** The filter for a name that, as in other commands, may be a job's name or a stored schedule's id. */
 async function failuresNamed(store: Store, name: string, jobs: string[]): Promise<FailureFilter> {
   const isJob = jobs.includes(name) || (await store.schedules.list({ job: name, limit: 1 })).length > 0;
   const [schedule] = isJob ? [] : await store.schedules.list({ id: name });
@@ -177,7 +177,7 @@ function report(
   return news.isOver && failed === 0 ? 0 : 1;
 }
 
-/** Has the running clock do what was `asked` or, while there is none, does it here. It is not over if a signal came. */
+/** Has the running clock do the work, or does it here if no clock runs. `isOver` is false after a signal. */
 async function carryOut(
   clock: Reached,
   store: Store,

@@ -31,7 +31,7 @@ export async function history(
   flags: HistoryFlags,
 ): Promise<number> {
   reserveStdout();
-  // A table is for a glance. A program gets as many as the client gives.
+  // A table shows 20 runs by default. JSON gets the client's default.
   const limit =
     flags.limit === undefined
       ? flags.json
@@ -56,7 +56,7 @@ export async function history(
   return 0;
 }
 
-/** Goes by what is on record, since a removed job or schedule keeps its history. */
+/** Tells a job's name from a schedule's id by the history, which outlives a removed job or schedule. */
 async function filterFor(target: string, client: Client): Promise<HistoryFilter | undefined> {
   for (const named of [{ job: target }, { schedule: target }]) {
     if ((await client.history({ ...named, limit: 1 })).length > 0) return named;
@@ -109,7 +109,7 @@ function linesOf({ stack = '', output = '' }: HistoryEntry, detail: Detail): str
   const split = (text: string) => (text.trim() === '' ? [] : text.trimEnd().split(/\r?\n/));
   const frames = split(stack).map((line) => line.replace(/^ {1,4}/, ''));
   if (detail !== 'output') return detail === 'stacks' ? frames : [];
-  // A child's output stands in for its stack.
+  // For a child process, `stack` is the end of its output, so it is not printed twice.
   return [...split(output), ...(output !== '' && output.endsWith(stack.slice(-100)) ? [] : frames)];
 }
 

@@ -84,7 +84,7 @@ function check(format: number): number {
   return format === FORMAT ? 0 : 1;
 }
 
-/** It waits for locks for as long as it takes. An older process would not stop by itself. */
+/** Waits for locks without limit, but refuses if an older process is alive, as it will not stop itself. */
 async function upgrade(store: Store): Promise<void> {
   for (let told = ''; ; await sleep(SECOND)) {
     const obstacle = await store.upgrade();

@@ -24,7 +24,7 @@ import { loadClock, withStore } from '../clock-file.js';
 import { localTime, outcomeInWords, print, printJson, printTable, reserveStdout } from '../print.js';
 import { reachClock } from '../store-alone.js';
 
-/** How many ids are compared with one that is not there. */
+/** How many ids are searched for a suggestion when an id is not found. */
 const MOST_COMPARED = 10_000;
 
 interface AddFlags extends Flags {
@@ -182,7 +182,7 @@ export async function remove(file: string, id: string, flags: Flags): Promise<nu
   return 0;
 }
 
-/** As it was set. Reading it could take a package that this machine lacks. */
+/** The timing as it was set. It is not parsed, since that could need a package that this machine lacks. */
 function timingOf(schedule: StoredSchedule): string {
   const { cron, rrule, every, at } = schedule;
   const listed = (value: unknown) => [value].flat().join(', ');

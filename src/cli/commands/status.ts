@@ -120,7 +120,7 @@ export async function status(file: string | undefined, flags: Flags & { job?: st
   return 0;
 }
 
-/** A leader that is alone has been named already. */
+/** Prints the processes, unless there is only the leader, which the first line has already named. */
 function printProcesses({ processes, waiting }: Processes): void {
   if (processes.some(({ role }) => role !== 'leader')) {
     print('');
@@ -139,8 +139,8 @@ function printProcesses({ processes, waiting }: Processes): void {
 }
 
 /**
- * A running clock's own events, which the file may have moved on from. Otherwise those that it would start with. With
- * `only`, it leaves out all stored schedules but those of that job.
+ * The events to show: those of the running clock, which may differ from the file, or else those that a clock
+ * would start with. With `only`, stored schedules are left out, except those of that job.
  */
 async function eventsOf(
   { declarations, log, isLoaded }: Reached,

@@ -1,4 +1,4 @@
-// `--watch`. Each version of the code gets a process of its own, which loads before the old one is told to stop.
+// `--watch`. Each version of the code gets its own process, which loads before the old process stops.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { statSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
@@ -11,14 +11,14 @@ import { createLog } from '../../logs/logs.js';
 import type { Log } from '../../util/log.js';
 import { PORT_TAKEN } from './watched.js';
 
-/** Files are polled, which sees an editor's rename and a container's mount alike. */
+/** Files are polled, since polling also sees an editor's rename and a change in a container's mount. */
 const POLL = 200;
-/** After a mistake the imports are listed again every so many polls, since a missing file may have come. */
+/** After a failed load, the imports are listed again at this interval, as a missing file may now exist. */
 const POLLS_TO_LIST = 5;
 
 interface Version {
   child: ChildProcess;
-  /** Whether its file loaded. */
+  /** Whether this version's clock file loaded. */
   loaded: Promise<boolean>;
   ended: Promise<number>;
   status?: number;
@@ -26,7 +26,7 @@ interface Version {
 
 export async function supervise(file: string, flags: Flags): Promise<number> {
   const path = resolve(file);
-  // As it was before any `.env`, which each version reads for itself.
+  // Copies the environment before any `.env` is loaded, since each version loads those files itself.
   const env = { ...process.env, npm_command: undefined };
   const { logging, envFiles } = await readFlags(path, flags);
   const settings = [...envFiles, join(projectRoot(dirname(path)) ?? dirname(path), 'package.json')];
@@ -86,7 +86,7 @@ class Supervisor {
     for (let polls = 1; !this.#stopping; polls++) {
       await sleep(POLL);
       if (watched?.status !== undefined && !this.#stopping) {
-        // It was told to stop by someone else, such as `clockwork stop`.
+        // Status 0 means that someone else stopped the clock, as with `clockwork stop`.
         if (watched.status === 0) this.#stop('SIGTERM');
         else this.log.write('warn', 'The clock has ended. Waiting for a change');
         watched = undefined;

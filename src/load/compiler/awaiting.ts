@@ -5,9 +5,9 @@ const IMPORT = /^(?:import (?:[^"(]*? from )?|(export \* from ))(".*?")(?: with 
 const EXPORTS = /^export \{\n(.*?)\n\};$/ms;
 
 /**
- * Compiles a file to CommonJS that may await at its top level, which esbuild alone refuses to do. The file's body
- * becomes an async function that is handed to `module.link`, and its imports stay outside to become `require`s.
- * Lines keep their places, for the source map.
+ * Compiles a file to CommonJS that may await at its top level, which esbuild alone refuses to do. The file's
+ * body becomes an async function that is handed to `module.link`, and its imports stay outside to become
+ * `require`s. Lines keep their places, for the source map.
  */
 export function compileAwaiting(path: string): { code: string; exports: string[]; imports: string[] } {
   return fromCache(path, 'awaiting', () => {

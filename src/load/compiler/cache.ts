@@ -8,20 +8,20 @@ let folder: string | null | undefined;
 let build: string | undefined;
 
 /**
- * What `make` gave when last called for this `name`, if its `inputs` are the same. Each name has one file in the
- * temporary folder, so edits leave nothing behind.
+ * Calls `make`, or returns its cached result if `name` was last made from the same `inputs`. Each name has
+ * one file in the temporary folder, so edits leave no old files behind.
  */
 export function cached<T>(name: string, inputs: string[], make: () => T): T {
   const path = process.env.TSX_DISABLE_CACHE ? undefined : pathOf(name);
   if (!path) return make();
-  // Two installs from git have one version, but not one time.
+  // The key has the build's time, since two installs from git may have the same version.
   build ??= ['joined', 'load/compiler'].map((part) => statSync(new URL(part, DIST)).ctimeMs).join();
   const key = hash('sha256', JSON.stringify([process.version, build, inputs]));
   try {
     const entry = JSON.parse(readFileSync(path, 'utf8'));
     if (entry.key === key) return entry.value;
   } catch {
-    // Absent or cut short, and made again below.
+    // The cache file is missing or truncated, so it is made again below.
   }
   const value = make();
   try {

@@ -21,11 +21,11 @@ export interface Compiled {
 
 export interface CompileOptions {
   mayAwait?: boolean;
-  /** For a further pass: gives an ES module even of CommonJS, in which no string spans lines. */
+  /** For a further pass: always output an ES module, in which no string spans lines. */
   draft?: boolean;
 }
 
-/** Whether tsx would get a file of the user's wrong, so that `compile` has to do it. */
+/** Whether tsx would compile this user's file wrongly, so that `compile` must do it. */
 export function tsxMisreads(path: string): boolean {
   const [extension] = /\.[cm]?[jt]sx?$/i.exec(path) ?? [];
   if (!extension) return false;
@@ -49,7 +49,7 @@ export function compile(path: string, format: Format, options: CompileOptions = 
         'template-literal': !options.draft,
       },
     });
-    // A code page cannot be told from its bytes, and a wrong guess would change a job's name or command.
+    // The bytes do not identify a code page, and a wrong guess would change a job's name or command.
     if (!isUtf8(bytes) && compiled.code.includes('\\uFFFD')) {
       const line = source.split('\n').findIndex((text) => /^(?!\s*(\/\/|\/?\*)).*\uFFFD/.test(text)) + 1;
       throw failure('this line is not UTF-8. Save the file as UTF-8.', { file: path, line });
@@ -91,7 +91,7 @@ export function build(path: string, contents: string, format: Format, more: Esbu
     metafile: true,
     write: false,
   });
-  // Only a warning to esbuild, but the paths and decorators that the base sets would silently be lost.
+  // esbuild only warns of a missing base tsconfig, but its paths and decorator settings would be lost.
   const noBase = warnings.find(({ text }) => /^(Cannot find )?base config file/i.test(text));
   if (noBase) throw failure(noBase.text, noBase.location);
   const [output] = Object.values(metafile.outputs);
@@ -120,7 +120,7 @@ function needsMetadata(path: string, source: string): boolean {
   return Boolean(experimentalDecorators && emitDecoratorMetadata);
 }
 
-/** `"jsx": "preserve"` leaves JSX to a framework such as Next.js, under which no file needs to import React. */
+/** With `"jsx": "preserve"`, a framework such as Next.js compiles JSX, and files do not import React. */
 function needsJsxRuntime(path: string, source: string): boolean {
   if (!/x$/i.test(path) || /\b(import|as|const|var) React\b/.test(source)) return false;
   const { jsx, jsxFactory } = compilerOptions(tsconfigFor(path));

@@ -1,10 +1,10 @@
-// esbuild emits no decorator metadata, by which NestJS injects and TypeORM types its columns. Oxc does.
+// Emits decorator metadata with Oxc, since esbuild cannot. NestJS and TypeORM need that metadata.
 import { createRequire } from 'node:module';
 import { TYPES_FROM } from '../modules/running-copy.js';
 import type { CompilerOptions } from './tsconfig.js';
 import { withoutAliases } from './type-aliases.js';
 
-/** What Oxc's output calls. An enum stands for the type of its values, as it does with tsc. */
+/** The helpers that Oxc's output calls. As with tsc, an enum is recorded as the type of its values. */
 const HELPERS = `function __decorate(decorators, target, key, descriptor) {
   const member = arguments.length > 2;
   let result = !member ? target : descriptor === null ? Object.getOwnPropertyDescriptor(target, key) : descriptor;
@@ -80,8 +80,8 @@ export function withMetadata(path: string, source: string, options: CompilerOpti
 }
 
 /**
- * One file alone does not show whether an imported name is a class or only a type, and of two entities that import
- * each other one is not made yet. So a name is looked up on its module when it runs, and may turn out to be absent.
+ * Makes the metadata look up imported types at run time, and tolerate their absence. An imported name may be
+ * only a type, and of two entities that import each other, one is not yet defined.
  */
 function withLenientTypes(code: string, aliases: Map<string, string>): string {
   const named = new Set(Array.from(code.matchAll(NAMED_TYPE), ([, name]) => name));
@@ -98,7 +98,7 @@ function withLenientTypes(code: string, aliases: Map<string, string>): string {
     ];
     const used = bindings.filter(([local]) => named.has(local) && !lookUps.has(local as string));
     for (const [local, lookUp] of used) lookUps.set(local as string, lookUp);
-    // esbuild drops what of the first import is now unused.
+    // esbuild drops the names of the original import that are now unused.
     return used.length === 0 ? line : `${line} import * as ${module} from "${TYPES_FROM}${specifier}";`;
   });
   return imported.replace(

@@ -18,7 +18,7 @@ export function esbuild(): typeof Esbuild {
   return loaded;
 }
 
-/** For one synchronous call. The long-lived service is four times as fast on a large project, but never ends by itself. */
+/** esbuild for one synchronous call. Large projects get its service, which is four times as fast. */
 export function compiler(): typeof Esbuild {
   if (!service && ++files <= FEW_FILES) return esbuild();
   service ??= { compiler: newCopy(), idle: setTimeout(stopService, COMPILER_IDLE_MS).unref() };
@@ -53,7 +53,7 @@ function esbuildPath(): string {
   return createRequire(require.resolve('tsx/package.json')).resolve('esbuild');
 }
 
-/** esbuild decides as it loads whether its synchronous calls share a thread and a process. */
+/** Loads esbuild, which decides at load whether its synchronous calls share a thread and a process. */
 function requireEsbuild(threads: '0' | '1'): typeof Esbuild {
   return withEnv('ESBUILD_WORKER_THREADS', threads, () => require(esbuildPath()));
 }
@@ -64,7 +64,7 @@ function stopService(): void {
   files = 0;
 }
 
-/** A copy whose synchronous service has been stopped hangs on its next call, so each is used once. */
+/** Loads a fresh copy of esbuild, since a copy whose service has been stopped hangs on its next call. */
 function newCopy(): typeof Esbuild {
   const path = esbuildPath();
   const shared = commonjs._cache[path];

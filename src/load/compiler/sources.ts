@@ -7,13 +7,13 @@ import { isCrontab, tsconfigOf } from '../project.js';
 import { loaderOf } from './compile.js';
 import { esbuild } from './esbuild.js';
 
-/** The user's files that a clock file imports, now or later, and itself. It runs none, and a mistake does not stop it. */
+/** The clock file and all the user's files that it imports. This runs no code, and ignores errors. */
 export async function sourcesOf(path: string): Promise<string[]> {
   const found = new Set([path]);
   const plugin: Plugin = {
     name: 'sources',
     setup(build) {
-      // By where it leads, since an alias or a workspace's package looks like any package.
+      // An import is judged by its resolved path, since an alias or a workspace looks like any package.
       build.onResolve(
         { filter: /^[^.]/ },
         async ({ path: specifier, pluginData, kind, importer, resolveDir }) => {

@@ -6,7 +6,7 @@ export type CompilerOptions = TsConfigJson.CompilerOptions;
 
 const known = new Map<string, CompilerOptions>();
 
-/** A tsconfig's options, with those of its bases. A broken one has none here, and esbuild says what is wrong. */
+/** A tsconfig's options, merged with its bases. A broken file gives none here, and esbuild reports it. */
 export function compilerOptions(tsconfig: string | undefined): CompilerOptions {
   if (!tsconfig) return {};
   if (!known.has(tsconfig)) known.set(tsconfig, parse(tsconfig)?.compilerOptions ?? {});

@@ -1,6 +1,6 @@
-// Oxc records every type alias as Object, where tsc records what it stands for. So the aliases of a file are looked into.
+// Resolves a file's type aliases, which Oxc records as Object, while tsc records the aliased type.
 
-/** The text of one ends at a semicolon, or before a line that does not carry it on. */
+/** Matches a type alias. Its text ends at a semicolon, or before a line that does not continue it. */
 const ALIAS =
   /^([ \t]*(?:export\s+)?(?:declare\s+)?type\s+)([\w$]+)(?=\s*=\s*((?:[^;\n]|\n\s*(?=[|&]|\/\/))+))/gm;
 const RECORDED = /^(String|Number|Boolean|BigInt|Symbol|Array|Function)$/;
@@ -9,8 +9,8 @@ const MEMBER = /^\(?typeof ([\w$]+)\)?\[(?:number|keyof typeof \1)\]$/;
 const DEEPEST = 8;
 
 /**
- * Gives the source with each such alias declared under another name, so that Oxc writes a look-up for it, and what each
- * look-up is to give. `typeOf` is what Oxc records for a type that is written out.
+ * Renames each alias that resolves to a known type, so that Oxc writes a look-up for it. Returns the new
+ * source, and the result for each look-up. `typeOf` gives what Oxc records for a type's text.
  */
 export function withoutAliases(
   source: string,
@@ -29,7 +29,7 @@ export function withoutAliases(
       .slice(0, 10_000);
   const types = new Map<string, string>();
   for (const [name, text] of aliases) {
-    // A name that is a value too is looked up already.
+    // Oxc already writes a look-up for a name that is also a value.
     if (
       new RegExp(`\\b(?:const|let|var|function|class|namespace)\\s+${escaped(name)}(?![\\w$])`).test(source)
     )

@@ -26,7 +26,7 @@ export class Crontabs {
   #good = new Map<string, Crontab>();
   readonly #system: boolean;
 
-  /** Only a clock that `runs` the jobs is stopped by an obstacle. */
+  /** An obstacle is an error only if this process `runs` the jobs. */
   constructor(
     readonly path: string,
     readonly declarations: Declarations,
@@ -37,7 +37,7 @@ export class Crontabs {
     declarations.givenNames = new Set();
   }
 
-  /** What changes when a file is added, written, renamed over, or reached through a symlink that was swapped. */
+  /** Text that changes when a file is added, written or replaced, or when its symlink is swapped. */
   get signature(): string {
     try {
       if (!statOf(this.path)?.isDirectory()) return signatureOf(this.path);
@@ -115,7 +115,7 @@ function signatureOf(path: string): string {
   return `${stats.dev} ${stats.ino} ${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}`;
 }
 
-/** Whoever can write a file that root runs can become root. */
+/** Under root, whether only root can write the file. Anyone else who could write it could become root. */
 function isRootsAlone(path: string): boolean {
   if (process.geteuid?.() !== 0) return true;
   const stats = statOf(path);
@@ -132,7 +132,7 @@ function namesIn(folder: string): string[] {
   }
 }
 
-/** Reads no more than the limit, whatever the file is. */
+/** Reads at most LARGEST bytes, even from a pipe or a device. */
 function readBytes(path: string, file: string): Buffer {
   const bytes = Buffer.allocUnsafeSlow(LARGEST + 1);
   let length = 0;

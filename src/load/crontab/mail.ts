@@ -1,4 +1,3 @@
-// A crontab's MAILTO and MAILFROM.
 import type { Command } from '../../actions/child.js';
 import { readAddresses, readMailer } from '../../define/destinations.js';
 import type { MailTo } from '../../mail/cron-mail.js';
@@ -19,7 +18,7 @@ export class Mailing {
     if (this.#mailer && name === 'MAILFROM') [this.#from] = readAddresses(value, name);
   }
 
-  /** What to do with the output of a job that runs as `user`. A user's name alone is an address only to sendmail. */
+  /** How to mail the output of a job of `user`. With no MAILTO, only sendmail can mail the user by name. */
   for(user: string | undefined): Command['withOutput'] {
     const mailer = this.#mailer;
     if (!mailer || this.#to?.length === 0 || (!this.#to && mailer !== 'sendmail')) return undefined;

@@ -3,7 +3,7 @@ import { JOB_READERS, numberOf, type Options } from '../../define/options.js';
 import { refuseCapitalM } from '../../time/typed/ambiguous.js';
 import { UsageError } from '../../util/errors.js';
 
-/** Each option, with the ways in which it is misspelt. */
+/** Each option, with a pattern that also matches its common misspellings. */
 const SPELLINGS = {
   timeout: /^tim.{0,2}[ou]{1,2}ts?$/,
   retries: /^retr[eiy]\w{0,2}$/,
@@ -16,7 +16,7 @@ type Key = keyof typeof SPELLINGS;
 export type OptionLine =
   { kind: 'option'; key: Key; options: Options } | { kind: 'nearMiss'; advice: string };
 
-/** Nothing, for an ordinary comment. */
+/** Parses a comment as an option. Returns undefined for an ordinary comment. */
 export function optionIn(comment: string): OptionLine | undefined {
   const [, written = '', mark, text = ''] = /^#\s*([\w-]{4,12})\b\s*([:=]?)\s*(.*)$/.exec(comment) ?? [];
   const word = written.toLowerCase();

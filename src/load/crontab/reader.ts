@@ -24,7 +24,7 @@ const MOST_ERRORS = 1000;
 export interface Crontab {
   events: DeclaredEvent[];
   warnings: string[];
-  /** What keeps this process from running the file, though the file may be right on another machine. */
+  /** Problems that keep this process from running the file, which may be valid on another machine. */
   obstacles: string[];
 }
 
@@ -35,7 +35,7 @@ interface Variables {
   earlier: Variables | undefined;
 }
 
-/** Reads a crontab into events. A bad one is refused with all its errors at once. */
+/** Reads a crontab into events. A bad crontab is refused with all its errors at once. */
 export function parseCrontab(
   bytes: Buffer,
   file: string,
@@ -79,7 +79,7 @@ export function parseCrontab(
   return { events: reader.events, warnings: warnings.finish(), obstacles: reader.obstacles };
 }
 
-/** Gives lines their meaning, in order: what holds for a job is what stands above it. */
+/** Turns parsed lines into events, in order. A job gets the variables and options that are above it. */
 class Reader {
   readonly events: DeclaredEvent[] = [];
   readonly obstacles: string[] = [];
@@ -89,7 +89,7 @@ class Reader {
   #variables: Variables | undefined;
   #options: Options = {};
   #name: string | undefined;
-  /** What comments have given the next job. */
+  /** The options that comments have given the next job. */
   #own: Options | undefined;
 
   constructor(
@@ -147,7 +147,7 @@ class Reader {
       return `only root can run a job as ${quote(name)}. Start the clock as root, or as that user.`;
     }
     const problem = `there is no user ${quote(name)} on this machine. In a system crontab, a user's name comes before the command.`;
-    // No machine has a user by such a name.
+    // Such a name is invalid on every machine, so it is an error and not an obstacle.
     if (!/^\w[\w.@\\-]*\$?$/.test(name)) throw new UsageError(problem);
     return problem;
   }

@@ -12,7 +12,7 @@ const READ_FOR_NAME = 2000;
 export class JobNames {
   readonly #unmasked = new Map<string, Map<string, number>>();
 
-  /** The name stays when a secret changes. `formerly` is what the whole command stands for, in a store or on a command line. */
+  /** The job's name, which survives a changed secret. `formerly` is the name made of the whole command. */
   of(command: string): { job: string; formerly?: string } {
     const plain =
       hidePasswords(command.slice(0, READ_FOR_NAME))
@@ -29,7 +29,7 @@ export class JobNames {
   }
 }
 
-/** Cuts a name to length, with a digest of `whole` to tell it apart. Stores hold these, so the recipe must never change. */
+/** Shortens a name, and adds a digest of `whole`. Stores hold these names, so never change the format. */
 function cut(name: string, whole: string): string {
   return name.length <= LONGEST_NAME
     ? name.toWellFormed()

@@ -40,7 +40,7 @@ export function parseLine(raw: string, isUser?: (word: string) => boolean): Line
     /^[\d*@]/.test(text) || (/^(?:-[\d*@]|-?~|-?H[\s(/,])/.test(text) && !/^[^\s=]+\s*=/.test(text));
   if (isJob) return parseJob(text, isUser);
   const line = parseVariable(text);
-  // Any other variable is legal with a job for its value, and gets a warning.
+  // Only CRON_TZ is refused here. Any other variable that swallows a job is valid, and gets a warning.
   const swallowed = line.name === 'CRON_TZ' && jobAfter(line);
   if (swallowed) throw new UsageError(swallowed);
   return line;
@@ -120,7 +120,7 @@ function parseJob(line: string, isUser: ((word: string) => boolean) | undefined)
     );
   }
   const user = isUser && words[count]?.[0];
-  // With a field too few, the command's first word is taken for one, and an error would quote it.
+  // If a field is missing, the command's first word is read as a field, and an error could show its secret.
   const fields = text.slice(0, Math.min(start, 2000));
   if (maskSecrets(fields) !== fields) {
     throw new UsageError(`${quoteLine(line)} lacks a time field${isUser ? ' or its user' : ''}. ${EXAMPLE}`);
@@ -138,7 +138,7 @@ function fieldCount(words: string[], isUser: ((word: string) => boolean) | undef
   throw new UsageError(`${quoteLine(six)} has six time fields${adviceOnSix(six)}`);
 }
 
-/** Only the readings that make a schedule. */
+/** Advice for six time fields. It offers only the readings that make a valid schedule. */
 function adviceOnSix(six: string): string {
   const aws = fromAws(six);
   const readings = Object.entries({

@@ -17,7 +17,7 @@ import {
 const SETTINGS = ['CRON_TZ', 'MAILFROM', 'MAILTO', 'RANDOM_DELAY', 'SHELL'];
 const SHELL_WORDS =
   /^(?:cd|exec|command|if|for|while|until|case|time|source|eval|export|umask|ulimit|set|test)$/;
-/** What a command often starts with, and an argument seldom does. */
+/** Matches the typical start of a command, which an argument seldom looks like. */
 const PROGRAM =
   /^(?:\S*\/s?bin\/\S|\S*\.sh(?:\s|$)|(?:cd|\[|test -\w|command -v|(?:ba)?sh|php|python[\d.]*|node|perl|ruby|run-parts|curl|wget|flock|nice|echo)\s)/;
 const COMPRESSED =
@@ -192,7 +192,7 @@ export class Warnings {
   }
 }
 
-/** What follows the schedule, if it is no command. */
+/** A warning if the text after the schedule is not a command. */
 function aboutStart({ expression, user, command }: JobLine): string | undefined {
   const rest = user === undefined ? command : `${user} ${command}`;
   const [, mark, day] = /^(-|–|to\s|,|and\s)\s*([\w,-]{1,50})\s/i.exec(rest) ?? [];

@@ -5,8 +5,8 @@ import type { Crontabs } from './files.js';
 const POLL = 400;
 
 /**
- * Rereads crontabs when they change and on SIGUSR2. It looks rather than waits to be told, since a watch is
- * lost when a file is replaced. `loaded` is their signature from before they were first read.
+ * Rereads crontabs when they change, and on SIGUSR2. It polls, since a file watcher is lost when the file is
+ * replaced. `loaded` is the crontabs' signature from before they were first read.
  */
 export function watchCrontabs(crontabs: Crontabs, loaded: string, log: Log): void {
   let current = loaded;
@@ -28,7 +28,7 @@ export function watchCrontabs(crontabs: Crontabs, loaded: string, log: Log): voi
   setInterval(() => {
     const before = seen;
     seen = crontabs.signature;
-    // Only once it has stopped changing, so that a half-written file is not taken for the whole.
+    // Waits until the signature stops changing, so that a half-written file is not read.
     if (seen === before && seen !== current) reread();
   }, POLL).unref();
 }

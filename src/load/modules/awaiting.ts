@@ -1,14 +1,14 @@
-// Top-level await in CommonJS. A file that has it, or imports one that has, is evaluated as an ES module would be:
-// its imports at once, and its body when theirs have ended. It stays CommonJS in every other way.
+// Top-level await in CommonJS. A file that awaits, or imports a file that does, is evaluated like an ES
+// module: first its imports, then its body once theirs have ended. In other ways it stays CommonJS.
 import { compileAwaiting } from '../compiler/awaiting.js';
 import { commonjs, type LoadingModule, markImportFailure } from './commonjs.js';
 
 type Getters = Record<string, () => unknown>;
 type Body = (exporting: (getters: Getters, stars: object[]) => Promise<unknown>) => Promise<void>;
 
-/** The bodies that have not ended well. One that failed stays, and fails whatever imports it later. */
+/** The modules whose body is still running or has failed. A failed body also fails later importers. */
 const unfinished = new WeakMap<object, Promise<void>>();
-/** The files of this kind whose imports are being evaluated. */
+/** The awaiting modules whose imports are being evaluated. */
 const importing = new Set<unknown>();
 
 export function isUnfinished(module: object): boolean {
@@ -28,7 +28,7 @@ export function evaluateAwaiting(module: LoadingModule, path: string): void {
   const { code, exports: names } = compileAwaiting(path);
   const exports = Object.defineProperty(module.exports, '__esModule', { value: true });
   let getters: Getters = {};
-  // Before any import, since a file in a cycle with this one copies the names as soon as it requires it.
+  // The exports are defined first, since a file in an import cycle copies them when it requires this file.
   for (const name of names) define(exports, name, () => getters[name]?.());
 
   const waits: unknown[] = [];

@@ -1,4 +1,4 @@
-// Bun compiles TypeScript, paths and decorators itself, and mixes both formats. It lacks only our specifiers.
+// Bun compiles TypeScript and mixes module formats itself. It only needs our specifiers to be resolved.
 import { createRequire } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { commonjs } from './commonjs.js';

@@ -16,7 +16,7 @@ export const commonjs = Module as unknown as {
   _resolveFilename(request: string, parent?: Partial<NodeJS.Module> | null, ...rest: unknown[]): string;
 };
 
-/** A failed import names no line, so it is marked with what finds one. */
+/** Fields added to the error of a failed import, which names no line, so that its line can be found. */
 export interface ImportFailure {
   specifier?: string;
   importer?: string;

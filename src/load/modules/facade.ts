@@ -1,5 +1,5 @@
-// Node shows a CommonJS file to `import` as one default export, and cannot wait for it. A file of the user's that
-// is written with `import` and `export` is shown instead as what it says it is.
+// Node presents a CommonJS file to `import` as one default export, and cannot wait for it. A user's file that
+// is written with `import` and `export` gets a facade instead: an ES module with the same exports.
 import { readFileSync } from 'node:fs';
 import { compile } from '../compiler/compile.js';
 import { whenFinished } from './awaiting.js';
@@ -13,14 +13,14 @@ export interface FacadeRequest {
 
 Reflect.set(globalThis, Symbol.for('clockwork.facade'), { requireAwaiting, whenFinished });
 
-/** The source of an ES module that requires the file and exports what it does. Nothing for plain CommonJS. */
+/** The source of an ES module that requires the file and re-exports it. Undefined for plain CommonJS. */
 export function facadeOf({ path, url, isMain }: FacadeRequest): string | undefined {
   const { code, exports: all } = shapeOf(path) ?? {};
   if (!code || !all) return undefined;
   // A `.cts` file is CommonJS on purpose, and is typed and imported as such.
   const exports = all.filter((name) => name !== 'default' || !path.endsWith('.cts'));
   const text = JSON.stringify;
-  // A module of its own, so that the file is evaluated before those that it exports everything from.
+  // The loader is a separate module, so that the file is evaluated before its `export *` targets.
   const loader = `const { requireAwaiting, whenFinished } = globalThis[Symbol.for('clockwork.facade')];
     export const module = requireAwaiting(${text(path)}, ${isMain});
     ${awaits(path) ? 'await whenFinished(module);' : ''} // ${url}`;

@@ -1,5 +1,5 @@
-// Node's ES module hooks, which sit in front of tsx's. Where hooks are asynchronous they run in a thread
-// of their own, so each is written once and takes its next step either way.
+// Node's ES module hooks, which sit in front of tsx's. On some Node versions hooks are asynchronous and run
+// in their own thread, so each hook here works with a synchronous or an asynchronous next step.
 import type { LoadFnOutput, ResolveFnOutput } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { isMainThread, type MessagePort } from 'node:worker_threads';
@@ -9,7 +9,7 @@ import { declaredFormat } from '../project.js';
 import type { FacadeRequest } from './facade.js';
 import { EMPTY, isUserFile, runningCopy, TYPES_FROM } from './running-copy.js';
 
-/** What the main thread asks for, in a specifier, since that is what reaches the hooks' thread in order. */
+/** A request from the main thread. It travels in a specifier, which reaches the hooks' thread in order. */
 export interface Entry {
   /** What `import 'clockwork'` gives from now on. */
   apiUrl: string;
@@ -104,7 +104,7 @@ export function load(url: string, context: Context, next: Next<LoadFnOutput>): E
     () => askForFacade({ path, url, isMain: url === mainUrl }),
     (source): Eventual<LoadFnOutput> => {
       if (source) return { source, format: 'module', shortCircuit: true };
-      // With no source from the thread, Node leaves the file to the real `require`, and so to the hooks on it.
+      // If the thread gives no source, Node loads the file with the real `require`, and so with our hooks.
       return isMainThread ? loadFile(url, path, context, next) : { format: 'commonjs', shortCircuit: true };
     },
     (error) => {

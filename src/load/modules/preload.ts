@@ -3,7 +3,7 @@ import { existsSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { DIST } from './running-copy.js';
 
-// The script's own `fork` and workers inherit this flag, and their first argument may be no file.
+// The script's forks and workers inherit this preload, and their first argument may not be a file.
 const [, script = ''] = process.argv;
 if (process.versions.bun) {
   (await import('./bun.js')).installInBun();

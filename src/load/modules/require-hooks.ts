@@ -1,4 +1,4 @@
-// What `require` needs on top of tsx's hooks: files that tsx misreads, ESM-only packages, and top-level await.
+// Adds to tsx's `require` hooks: files that tsx misreads, ESM-only packages, and top-level await.
 import { dirname, isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { compileFunction } from 'node:vm';
@@ -19,14 +19,14 @@ interface Plan {
   importers: Plan[];
 }
 
-/** The start of what tsx makes of a file that is not plain CommonJS, and an import in it. */
+/** These match the start of tsx's output for a file that is not plain CommonJS, and an import in it. */
 const CONVERTED = /^(#!.*\n)?__filename=/;
 const CONVERTED_IMPORT = /(?:\bimport_[\w$]+=|__toESM\(|__reExport\([\w$]+,|[;{}\n])require\("([^"]+)"\)/g;
 
 const plans = new Map<string, Plan>();
 let tsxHook: Hook;
 
-/** Goes in front of tsx's hooks, which replaced `native`. Gives the undo. */
+/** Installs hooks in front of tsx's hooks, which replaced `native`. Returns a function that undoes it. */
 export function wrapRequire(native: Hook): () => void {
   const before = { ...commonjs._extensions, '.mjs': commonjs._extensions['.mjs'] as Hook };
   const resolve = commonjs._resolveFilename;
@@ -35,7 +35,7 @@ export function wrapRequire(native: Hook): () => void {
   for (const extension of ['.js', '.mjs', '.ts', '.tsx', '.jsx']) {
     commonjs._extensions[extension] = (module, filename) => {
       const path = filename.replace(/\?.*/, '');
-      // Of our own files tsx would make a second, CommonJS copy.
+      // Our own files bypass tsx, which would make a second, CommonJS copy of them.
       if (isOwnFile(path)) return native(module, path);
       const plan = plans.get(path);
       if (plan?.awaits && canWait(module.parent)) return evaluate(module, path, plan);
@@ -69,8 +69,8 @@ export function requireAwaiting(path: string, isMain = false): NodeJS.Module {
 }
 
 /**
- * Whether a file must be waited for. That has to be known before it is evaluated, so this compiles all that it
- * imports, and keeps the code for `require`.
+ * Whether a file must be waited for. That must be known before the file is evaluated, so this compiles all
+ * its imports, and keeps the code for `require`.
  */
 export function awaits(path: string): boolean {
   return planOf(path).awaits;
@@ -111,14 +111,14 @@ function planOf(path: string): Plan {
   return plan;
 }
 
-/** In a cycle, files that were planned earlier turn out to wait too. */
+/** Marks a file and its importers as awaiting. In a cycle, that includes files planned earlier. */
 function markAwaiting(plan: Plan): void {
   if (plan.awaits) return;
   plan.awaits = true;
   plan.importers.forEach(markAwaiting);
 }
 
-/** Gives the file's imports. A mistake in it is left for `require` to meet, in its turn and with its stack. */
+/** Compiles a file into `plan`, and returns its imports. Errors are left for `require` to report. */
 function compileInto(plan: Plan, path: string): string[] {
   try {
     const code = isUserFile(path) && tsxMisreads(path) ? undefined : orNothing(() => compiledByTsx(path));
@@ -139,7 +139,7 @@ function compileInto(plan: Plan, path: string): string[] {
   }
 }
 
-/** tsx drops `import.meta.resolve`, and passes over JavaScript whose only sign of being a module is an await. */
+/** tsx drops `import.meta.resolve`, and misses a module whose only ESM syntax is a top-level await. */
 function isUsable(code: string, path: string): boolean {
   if (CONVERTED.test(code)) return !/import_meta\w*\.resolve\b/.test(code);
   if (!(isUserFile(path) || path.endsWith('.mjs')) || !/\bawait\b/.test(code)) return true;
@@ -155,13 +155,13 @@ function compiledByTsx(path: string): string {
   return compiled;
 }
 
-/** The file that a package offers to `import` alone. tsx then makes CommonJS of it, as of any ES module. */
+/** Resolves a package that exports only to `import`. tsx then converts the file to CommonJS. */
 function importOnly(specifier: string, importer: string | undefined, error: unknown): string | undefined {
   if (!importer || !/^ERR_PACKAGE_(PATH_NOT_EXPORTED|IMPORT_NOT_DEFINED)$/.test(codeOf(error) ?? '')) return;
   return orNothing(() => fileURLToPath(resolveImport(specifier, importer)));
 }
 
-/** `import.meta.resolve` as it would be in a file. Only an ES module has one, so one is made beside it. */
+/** `import.meta.resolve` for `importer`. Only ES modules have it, so this makes one in the same folder. */
 function resolveImport(specifier: string, importer: string): string {
   const filename = join(dirname(importer), 'clockwork-resolver.mjs');
   const resolver = Object.assign(new commonjs(filename), { filename });

@@ -14,7 +14,6 @@ export const EMPTY = new URL('load/modules/empty.cjs', DIST);
 /** Goes before the specifier of a module that may have only types, and so may not be there to load. */
 export const TYPES_FROM = 'clockwork-types:';
 
-/** Node's own `import()`. */
 export const nativeImport: (specifier: string) => Promise<unknown> = createRequire(DIST)(
   './load/modules/native-import.cjs',
 );
@@ -30,16 +29,16 @@ export function shareApi(api: object): string {
   return `data:text/javascript;base64,${btoa(`${source}//${Math.random()}`)}`;
 }
 
-/** The URL in the running copy for `clockwork`, one of its subpaths or `server-only`; nothing for other specifiers. */
+/** The running copy's URL for `clockwork`, its subpaths or `server-only`. Undefined for anything else. */
 export function runningCopy(specifier: string, apiUrl = SHARED_API.href): string | undefined {
   if (specifier === 'clockwork') return apiUrl;
-  // It throws wherever no bundler has vouched for being on a server, which a clock always is.
+  // `server-only` throws unless a bundler marks the code as server code, which a clock always is.
   if (specifier === 'server-only') return EMPTY.href;
   const [, name] = SUBPATH.exec(specifier) ?? [];
   return name && new URL(`${name}.js`, DIST).href;
 }
 
-/** Points `require('clockwork')` at the running copy, ahead of every hook so far. Gives the undo. */
+/** Points `require('clockwork')` at the running copy, ahead of other hooks. Returns an undo function. */
 export function redirectRequire(): () => void {
   const resolve = commonjs._resolveFilename;
   commonjs._resolveFilename = function (request, ...rest) {
@@ -61,7 +60,7 @@ export function isUserFile(path: string): boolean {
   return !isOwnFile(path) && !path.includes(`${sep}node_modules${sep}`) && !path.endsWith('.node');
 }
 
-/** Makes `require` evaluate the clock file again, and those of the user's modules that are not to be `kept`. */
+/** Makes `require` evaluate the clock file again, and every user module that is not in `kept`. */
 export function forgetUserModules(clockFile: string, kept: Set<string>): void {
   for (const path of Object.keys(commonjs._cache)) {
     if (path === clockFile || (isUserFile(path) && !kept.has(path))) delete commonjs._cache[path];

@@ -11,7 +11,7 @@ const THROWS_STRING = /\bthrow ["'`]/;
 /** An import of this package, as esbuild prints it. */
 const OWN_IMPORT = /^((?:import|export|\}) (?:.* )?)"(clockwork(?:\/\w+)?)";$/gm;
 
-/** Node drops a CommonJS module's source map when the module is collected, and stacks then show wrong lines. */
+/** Keeps modules alive, since Node drops the source map of a CommonJS module that is collected. */
 const evaluated: object[] = [];
 
 /**

@@ -14,7 +14,7 @@ import { type Entry, entrySpecifier, initialize, load, resolve } from './import-
 import { forgetPlans, requireAwaiting, wrapRequire } from './require-hooks.js';
 import { DIST, forgetUserModules, nativeImport, redirectRequire } from './running-copy.js';
 
-/** Without a tsconfig tsx would take the working directory's. Our manifest reads as one that sets nothing. */
+/** An empty tsconfig (our package.json), so that tsx does not use the working directory's tsconfig. */
 const NO_TSCONFIG = fileURLToPath(new URL('../package.json', DIST));
 
 const loadedBefore = new Set(Object.keys(commonjs._cache));
@@ -74,12 +74,12 @@ function registerImportHooks(): () => void {
   port1
     .on('message', (request: FacadeRequest) => port1.postMessage([request.url, facadeOf(request)]))
     .unref();
-  // A thread's hooks cannot be removed. Registered again, these come first again, and do no harm twice.
+  // A thread's hooks cannot be removed. Registering them again puts them first, and is harmless.
   Module.register(new URL('load/modules/import-hooks.js', DIST), { data: { port }, transferList: [port] });
   return () => {};
 }
 
-/** The versions from which tsx uses `registerHooks`. Ours must be of the same kind to come before them. */
+/** Whether tsx uses `registerHooks` on this Node. Our hooks must be of the same kind to run first. */
 function hasSoundSyncHooks(): boolean {
   const [major = 0, minor = 0, patch = 0] = process.versions.node.split('.').map(Number);
   const least = { 22: 22.003, 24: 11.001, 25: 1 }[major];

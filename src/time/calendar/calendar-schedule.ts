@@ -14,11 +14,11 @@ import { daysOfMonth, type On, onText } from './on.js';
 import { endOf, startOf, statedText, wallOf } from './stated.js';
 import { countedFrom, faceOf, type Next, onlyOn, Shift, within } from './wrappers.js';
 
-/** A schedule with calendar options: the wrappers that they call for, put around it. */
+/** A schedule with calendar options. Each option wraps the base schedule's `next`. */
 export class CalendarSchedule implements Schedule {
   readonly kind: Schedule['kind'];
   readonly next: Next;
-  /** The schedule inside the wrappers. With weeks or months, `on` and `startAt` have shaped it. */
+  /** The schedule inside the wrappers. For weeks or months, `on` and `startAt` are already built into it. */
   readonly core: Schedule;
   /** Whether its period counts from the anchor, and not from `startAt` or by the calendar. */
   readonly #anchored: boolean;
@@ -55,7 +55,7 @@ export class CalendarSchedule implements Schedule {
     }
     this.next = next;
     this.core = core;
-    // From a start, an interval has matching times as `at` has, and is no longer due at once.
+    // With `startAt`, an interval has set times, as with `at`, so a new event is not due at once.
     this.kind = origin === undefined ? core.kind : 'at';
   }
 
@@ -103,7 +103,7 @@ export class CalendarSchedule implements Schedule {
     };
     const start = calendar.startAt ? startOf(calendar.startAt, zone) : -NEVER;
     const from = (due: number, last: number) => {
-      // A start that is newer than the last run was written to begin a new count.
+      // A `startAt` that is later than the last run begins a new count.
       if (start > last) return this.next(start - 1);
       const wall = zone.wall(due);
       const day = dayOf(wall);
@@ -123,12 +123,12 @@ export class CalendarSchedule implements Schedule {
   }
 }
 
-/** `base` with the calendar's options, unless they do not fit it or leave it no due time. */
+/** Applies the calendar to `base`. It throws if the options do not fit, or leave no due time. */
 export function withCalendar(base: Schedule, calendar: Calendar): Schedule {
   const misfit = misfitOf(base, calendar);
   if (misfit) throw new FailedToParse(misfit);
   const schedule = new CalendarSchedule(base, calendar);
-  // Asked from a fixed time, so that a file which loads today also loads tomorrow.
+  // The search starts at a fixed time, so that a file that loads today also loads tomorrow.
   const from = Math.max(
     -1,
     calendar.endAt && !calendar.startAt ? calendar.endAt.time - DAYS_SEARCHED * DAY : -1,
@@ -170,7 +170,7 @@ function misfitOf(base: Schedule, { on, except, shift, startAt, endAt }: Calenda
   return `shift moves runs by whole days, so it needs a period of days, weeks or months. Take it out, or change the period.`;
 }
 
-/** With weeks and months, `on` makes due times where with a shorter period it picks among them. */
+/** Builds `on` into a schedule of weeks or months. For shorter periods, `on` only filters due times. */
 function shaped(
   base: Schedule,
   on: On | undefined,
@@ -191,7 +191,7 @@ function shaped(
 /** The due time from which a period counts: the first match from the start on. */
 function originOf(core: Schedule, { days, ms }: Length, start: number, wall: number): number {
   if (core.kind !== 'interval') return core.next(start - 1);
-  // A start that the clocks skip would give every later day the wrong time.
+  // If a clock change skips the start, count from a period earlier, so later days keep the right time.
   return ms === 0 && core.zone.wall(start) !== wall ? core.zone.instant(wall - days * DAY) : start;
 }
 

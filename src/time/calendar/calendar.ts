@@ -1,4 +1,3 @@
-// The calendar options as users write them, and as they are once read.
 import type { DateTime } from 'luxon';
 import { FailedToParse } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
@@ -14,9 +13,12 @@ export interface ExceptOptions {
    * `'holidays:DE-BY'`, or the path of an `.ics` file.
    */
   except?: string | readonly string[];
-  /** Moves a run from an excepted day to the nearest day that is not, where it would be dropped. */
+  /** Moves a run on an excepted day to the next or previous open day, instead of dropping the run. */
   shift?: 'next' | 'previous';
-  /** What `'weekdays'`, `'weekends'` and business days go by: `['Fri', 'Sat']`. Default: the setting, or else Saturday and Sunday. */
+  /**
+   * The weekend's days, such as `['Fri', 'Sat']`, for `'weekdays'`, `'weekends'` and business days. Default:
+   * the setting `weekend`, or else Saturday and Sunday.
+   */
   weekend?: string | readonly string[];
 }
 
@@ -24,20 +26,20 @@ export interface ExceptOptions {
 export interface CalendarOptions extends ExceptOptions {
   /** The first moment that may be due. `every` counts its period from it. */
   startAt?: string | Date | DateTime;
-  /** The last moment that may be due. A date alone is that whole day. */
+  /** The last moment that may be due. A date with no time includes that whole day. */
   endAt?: string | Date | DateTime;
   /** At most this many runs in all, across restarts. */
   limit?: number;
   /**
-   * Which days: `'weekdays'`, `'Mon-Fri'`, `['Mon', 'Wed']` or, with months, `15`, `[1, 15]`, `'last'`,
-   * `'2nd Tuesday'`, `'last business day'`.
+   * The days to run on: `'weekdays'`, `'Mon-Fri'` or `['Mon', 'Wed']`. With a period of months: `15`,
+   * `[1, 15]`, `'last'`, `'2nd Tuesday'` or `'last business day'`.
    */
   on?: string | number | readonly (string | number)[];
 }
 
 const CALENDAR_OPTIONS = ['on', 'except', 'shift', 'weekend', 'startAt', 'endAt', 'limit'] as const;
 
-/** The options in their one spelling. */
+/** The calendar options in their canonical spelling. */
 export type SpelledOptions = CalendarOptions & { on?: string; weekend?: string; except?: string[] };
 
 export interface Calendar {
@@ -47,7 +49,7 @@ export interface Calendar {
   startAt: Stated | undefined;
   endAt: Stated | undefined;
   limit: number | undefined;
-  /** Its one spelling, which follows the schedule's own: "; on the 15th; except weekends; shift next". */
+  /** The canonical text, appended to the schedule's text: "; on the 15th; except weekends; shift next". */
   text: string;
 }
 
@@ -59,7 +61,7 @@ export function calendarOptionsOf(options: CalendarOptions): CalendarOptions | u
   return found;
 }
 
-/** Packages and files are looked for from `folder`. Nothing, if the options ask for nothing. */
+/** Returns undefined if no option has an effect. Packages and files are looked for from `folder`. */
 export function parseCalendar(options: CalendarOptions, folder?: string): Calendar | undefined {
   if (!calendarOptionsOf(options)) return undefined;
   const read = <T>(name: keyof CalendarOptions, parse: (given: unknown, name: string) => T) =>
@@ -76,7 +78,7 @@ export function parseCalendar(options: CalendarOptions, folder?: string): Calend
   const except = read('except', (given) => parseExcept(given, folder ?? process.cwd(), weekend));
   const clauses = [
     on && `on ${onText(on)}`,
-    // Elsewhere the days are spelled out.
+    // Only days of the month need this clause, since the other options spell out their weekdays.
     weekend !== USUAL_WEEKEND &&
       on?.monthDays?.some((day) => day.weekend) &&
       `weekend ${weekdaysInWords(weekend)}`,
@@ -90,7 +92,7 @@ export function parseCalendar(options: CalendarOptions, folder?: string): Calend
   return text ? { on, except, shift, startAt, endAt, limit, text } : undefined;
 }
 
-/** Takes a schedule's `text` apart: what comes before the calendar options, and those. */
+/** Splits a schedule's `text` into the base schedule's text and the calendar options. */
 export function splitCalendar(text: string): [string, SpelledOptions] {
   const partsOf = (list: string, separator: string) =>
     list

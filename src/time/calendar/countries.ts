@@ -1,4 +1,4 @@
-/** The three-letter codes of ISO 3166-1, each with its two-letter code unless that is its first two letters. */
+/** The three-letter codes of ISO 3166-1. "=XX" gives the two-letter code, if not the first two letters. */
 const CODES = `
   ABW=AW AFG AGO=AO AIA ALA=AX ALB AND=AD ARE=AE ARG ARM=AM ASM ATA=AQ ATF=TF ATG=AG AUS AUT=AT AZE BDI=BI
   BEL BEN=BJ BES=BQ BFA BGD=BD BGR BHR BHS=BS BIH=BA BLM BLR=BY BLZ=BZ BMU BOL BRA BRB=BB BRN=BN BTN BVT

@@ -20,11 +20,11 @@ import type { CalendarFile } from './ics.js';
 import { calendarFile } from './ics.js';
 import { parseStated } from './stated.js';
 
-/** One item of `except`, in its one spelling. */
+/** One item of `except`, with its canonical text. */
 export interface Entry {
   text: string;
   source: DaySource;
-  /** What it is, for a warning about it. */
+  /** What the item names (a file, a place or weekdays), for use in warnings. */
   file?: CalendarFile;
   place?: string;
   weekdays?: number[];
@@ -36,12 +36,11 @@ const MOST_SHARED = 1000;
 const EXAMPLES =
   'Write it like "2030-12-24", "2030-12-24..2030-12-31", "12-25", "weekends", "holidays:DE-BY" or "closed.ics".';
 
-/** What `except` lists. */
 export class Exceptions {
   readonly #days = new WeakMap<Zone, ExceptedDays>();
 
   constructor(
-    /** Its one spelling, with ", " between the items and each path in quotes. */
+    /** The canonical text, with ", " between the items and each path in quotes. */
     readonly text: string,
     readonly entries: Entry[],
   ) {}
@@ -59,7 +58,7 @@ export class Exceptions {
   }
 }
 
-/** Tells of any day whether it is excepted. It works out a year at a time, when first asked. */
+/** Tells whether a day is excepted. It computes a whole year when a day of that year is first asked for. */
 export class ExceptedDays {
   readonly #years = new Map<number, Uint8Array>();
   #first = 0;
@@ -113,7 +112,7 @@ export function parseExcept(given: unknown, folder: string, weekend = USUAL_WEEK
   const text = [...entries.keys()].sort().join(', ');
   const exceptions = shared.get(text) ?? new Exceptions(text, [...entries.values()]);
   if (shared.size >= MOST_SHARED) shared.clear();
-  // The same path may be another file next time.
+  // A list with a file is not cached, since the file may change.
   if (!list.some(isCalendarFile)) shared.set(text, exceptions);
   return exceptions;
 }

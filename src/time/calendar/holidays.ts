@@ -30,7 +30,7 @@ type Library = new (...place: string[]) => Holidays;
 /** Some of the library's lunar calendars throw far in the future, where no holiday is known anyway. */
 const LAST_YEAR = 2999;
 const YEAR = 365.2425;
-/** How many days a holiday that goes by the weekday, or lasts a week, may lie from its date in another year. */
+/** How many days a holiday's date may differ between years, if it follows a weekday or lasts a week. */
 const MOVES_BY = 8;
 
 let library: Library | undefined;
@@ -52,11 +52,11 @@ export function publicHolidays(code: string, folder: string): DaySource {
     return latest.map(({ days }) => days);
   };
   const alone = new Map<string, Holidays>();
-  // A yearly schedule may meet one holiday in each of 50 years, and a year of lunar holidays takes up to 80 ms.
+  // Tests one rule at a time. A search may cover 50 years, and a full year of lunar holidays takes 80 ms.
   const surelyHas = (day: number) =>
     latest.some(({ rule, days: [first] }) => {
       const apart = Math.abs(day - first) % YEAR;
-      // Some rules go by other holidays.
+      // A rule that refers to other holidays cannot be computed alone.
       if (Math.min(apart, YEAR - apart) > MOVES_BY || /holiday/i.test(rule)) return false;
       if (!alone.has(rule)) alone.set(rule, withOnly(rule, new Library(...place)));
       return wholeDays(alone.get(rule) as Holidays, Math.floor(monthOf(day) / 12)).some(
@@ -74,7 +74,7 @@ function withOnly(rule: string, holidays: Holidays): Holidays {
   return holidays;
 }
 
-/** The package's CommonJS entry fails on the Chinese calendar, and its ES module cannot be required under tsx. Its UMD bundle is sound. */
+/** Loads the UMD bundle: the CommonJS entry fails on the Chinese calendar, and the ESM one under tsx. */
 function load(by: string, folder: string): Library {
   const { path } = findUserPackage('date-holidays', { by, majors: [3, 3], folder });
   const filename = join(path, '../../dist/umd.min.js');
@@ -84,7 +84,7 @@ function load(by: string, folder: string): Library {
   return module.exports.default;
 }
 
-/** One that starts at the dusk before is given from 00:00. One that starts in the afternoon leaves a working day. */
+/** The whole-day holidays of a year, including those that start at dusk the day before, but no half days. */
 function wholeDays(holidays: Holidays, year: number): Holiday[] {
   const all = year > LAST_YEAR ? [] : holidays.getHolidays(year);
   // The day on which a public holiday is observed is sometimes listed as a bank holiday only.
@@ -101,7 +101,7 @@ function wholeDays(holidays: Holidays, year: number): Holiday[] {
     });
 }
 
-/** The library would take an unknown state for its whole country, and an unknown country for one with no holidays. */
+/** Refuses an unknown place. The library would use the whole country, or give no holidays, with no error. */
 function checkPlace(holidays: Holidays, code: string): void {
   const parts = code.split('-');
   const [country = '', state = ''] = parts;
@@ -127,7 +127,7 @@ function checkPlace(holidays: Holidays, code: string): void {
   }
 }
 
-/** The code of the one place whose name begins like this, or is a letter away from it. A code that is merely near is another place. */
+/** The code of the only place whose name starts with `wanted`, or differs from it by one letter. */
 function byName(wanted: string, names: Record<string, string>): string | undefined {
   const { distance } = requireOwn<typeof import('fastest-levenshtein')>('fastest-levenshtein');
   const only = (fits: (name: string) => boolean) => {

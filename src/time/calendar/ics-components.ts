@@ -1,4 +1,4 @@
-// An iCalendar file as its nested components, with only the lines that say when.
+// Parses an iCalendar file into its nested components, keeping only the lines that affect dates.
 import { type ContentLine, contentLine } from '../recurrence/content-lines.js';
 
 export interface NumberedLine extends ContentLine {
@@ -7,13 +7,13 @@ export interface NumberedLine extends ContentLine {
 
 export interface Component {
   name: string;
-  /** The line that it begins on. */
+  /** The number of the line on which the component begins. */
   number: number;
   lines: NumberedLine[];
   parts: Component[];
 }
 
-/** Any other line is passed over unread, so that a stray line break in a description does no harm. */
+/** The lines that are parsed. Others are ignored, so a stray line break in a description does no harm. */
 const WANTED =
   /^\s*(BEGIN|END|UID|SEQUENCE|STATUS|DTSTART|DTEND|DURATION|RRULE|EXRULE|RDATE|EXDATE|RECURRENCE-ID|TZID|TZOFFSETFROM|TZOFFSETTO|X-WR-TIMEZONE)\s*[;:]/i;
 
@@ -34,7 +34,7 @@ export function calendarsIn(text: string): Component[] {
     const [within, name] = [open.at(-1) as Component, line.value.toUpperCase()];
     if (line.name === 'BEGIN' && /^[\w-]+$/.test(name)) {
       const part = { name, number: line.number, lines: [], parts: [] };
-      // An event that was never ended does not swallow those after it.
+      // An event with no END line must not contain the events that follow it.
       if (name === 'VEVENT' && open.length > 2) open.length = 2;
       open.at(-1)?.parts.push(part);
       open.push(part);

@@ -11,17 +11,17 @@ import type { Clocks } from './ics-zones.js';
 import type { Stated } from './stated.js';
 
 const LONGEST_INTERVAL = 1000;
-/** A file is the user's own and is read once, so its COUNT may take the steps to reach the year 9999. */
+/** The step budget for a COUNT. It is enough to reach the year 9999, since a file is read only once. */
 const TO_COUNT = 20_000_000;
 const DURATION = /^([+-]?)P(?:(\d+)W)?(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:(\d+)S)?$/;
 
-/** The zones of a calendar: those that it names, and its own. */
+/** The zones of a calendar: the zone of each TZID, and the calendar's own zone. */
 export interface Zones {
   of(id: string): Clocks | undefined;
   own: Zone | undefined;
 }
 
-/** A time as the file writes it, and the clocks that it is on if those are known. */
+/** A time as the file writes it, and its zone if that is known. */
 interface Written extends Stated {
   clocks: Clocks | undefined;
 }
@@ -31,7 +31,7 @@ interface Limited {
   until: number;
 }
 
-/** An event of an iCalendar file, with its recurrences. Every time in it is on the clocks of its start. */
+/** An event of an iCalendar file, with its recurrences. All its times are in the zone of its start. */
 export class Series {
   /** The parts of its rules that were not understood. */
   readonly passedOver: { part: string; line: number }[] = [];
@@ -41,10 +41,10 @@ export class Series {
   readonly #rules: Limited[];
   readonly #exceptRules: Limited[];
   readonly #leftOut = { days: new Set<number>(), times: new Set<number>() };
-  /** The latest first: from each of these on, the occurrences are moved and have another length, or are cancelled. */
+  /** The THISANDFUTURE changes, latest first. Each moves, resizes or cancels the later occurrences. */
   readonly #changes: { from: number; by: number; length: number | undefined }[] = [];
 
-  /** `changed` are the events that take the place of its recurrences. One of those does not recur itself. */
+  /** `changed` holds the events that replace single recurrences. Such an event does not itself recur. */
   constructor(
     event: Component,
     changed: Component[],
@@ -67,7 +67,7 @@ export class Series {
     this.#changes.sort((a, b) => b.from - a.from);
   }
 
-  /** The days that it touches from the wall time `from` to `until`, and perhaps a few more. */
+  /** The days that the event touches between the wall times `from` and `until`, and perhaps a few more. */
   *days(from: number, until: number, eventZone: Zone): Generator<Stretch> {
     const reach =
       2 * DAY + Math.max(this.#length, ...this.#changes.map(({ by, length = 0 }) => Math.abs(by) + length));
@@ -123,7 +123,7 @@ export class Series {
     });
   }
 
-  /** Outlook names a recurrence of an all-day event by a time. */
+  /** Leaves out one recurrence. An all-day event is matched by day, since Outlook gives it a time. */
   #leaveOut(time: Written): void {
     if (this.#start.form === 'day' || time.form === 'day') this.#leftOut.days.add(dayOf(time.time));
     else this.#leftOut.times.add(this.#onOwnClocks(time));
@@ -140,7 +140,7 @@ export class Series {
       throw new Error('its RRULE must come at most once a day');
     const first = new Recurrence(rule, start, newBudget()).from(start, newBudget());
     if (first === NEVER) throw new Error('its RRULE names a date that never comes');
-    // The start counts as the first, even if the rule does not give it.
+    // The start counts as the first occurrence, even if the rule does not produce it.
     const count = COUNT && COUNT - Number(dayOf(first) > dayOf(start));
     const recurrence = atLine(
       line,
@@ -151,7 +151,7 @@ export class Series {
 
   #end(until: Stated): number {
     if (until.form === 'day') return until.time + DAY - 1;
-    // Outlook ends an all-day series at its last day's midnight in UTC, which east of Greenwich is on the day before.
+    // Outlook writes the last day's local midnight in UTC, which east of Greenwich is on the day before.
     if (this.#start.form === 'day')
       return until.time + (until.time === floorTo(until.time, 15 * MINUTE) ? 12 * HOUR : 0);
     return this.#onOwnClocks({ ...until, clocks: until.form === 'instant' ? zoneNamed('UTC') : undefined });
@@ -168,7 +168,7 @@ export class Series {
     ];
   }
 
-  /** On the clocks' face, so that a day of 25 hours does not reach into the next. */
+  /** The event's length in wall time, so that a day of 25 hours does not reach into the next day. */
   #lengthOf(event: Component, start: Written): number {
     const end = this.#first(event, 'DTEND');
     const length = end
@@ -202,7 +202,7 @@ export function isCancelled(event: Component): boolean {
   return lineOf(event, 'STATUS')?.value.toUpperCase() === 'CANCELLED';
 }
 
-/** Calendar programs take a yearly date's month, and a yearly week's day, from the start. Pickers take them all. */
+/** Fills in a yearly rule's month or weekday from the start, as calendar programs do in their files. */
 function asFilesMeanIt(rule: Rule, start: number): Rule {
   const { FREQ, BYMONTH, BYWEEKNO, BYYEARDAY, BYMONTHDAY, BYDAY, BYSETPOS } = rule;
   if (FREQ !== 'YEARLY' || BYYEARDAY || BYDAY || BYSETPOS) return rule;

@@ -5,7 +5,7 @@ import { DAY, HOUR, MINUTE, NEVER, SECOND } from '../units.js';
 import type { Zone } from '../zone.js';
 import { type Component, lineOf, linesOf } from './ics-components.js';
 
-/** What is needed of a zone, to read a time of another on its clocks. */
+/** The part of a zone that converts between instants and wall times. */
 export type Clocks = Pick<Zone, 'wall' | 'instant'>;
 
 export function knownZone(id: string | undefined): Zone | undefined {
@@ -16,7 +16,7 @@ export function knownZone(id: string | undefined): Zone | undefined {
   }
 }
 
-/** Gives the zone of a TZID: by its name, or else as the calendar defines it. Nothing, if it does not. */
+/** Returns a function that finds a TZID's zone by its name, or else by the calendar's VTIMEZONE. */
 export function zonesOf(calendar: Component): (id: string) => Clocks | undefined {
   const found = new Map<string, Clocks | undefined>();
   const defined = (id: string) => {

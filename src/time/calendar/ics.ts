@@ -18,7 +18,7 @@ const known = new Map<string, { version: string; file: CalendarFile }>();
 export interface CalendarFile {
   source: DaySource;
   passedOver: Series['passedOver'];
-  /** Its last day, if that is before `today`. With no day at all, -Infinity. */
+  /** The file's last day, if it has none after `today`. -Infinity if the file has no days at all. */
   endedBy(today: number): number | undefined;
 }
 
@@ -80,7 +80,7 @@ function seriesOf(calendar: Component): Series[] {
   });
 }
 
-/** A later revision takes the place of an earlier. Those of one revision all count, since some files give every event the same UID. */
+/** The events with the highest SEQUENCE. Ties all count, since some files give every event the same UID. */
 function latestOf(revisions: Component[]): Component[] {
   const sequenceOf = (event: Component) => Number(lineOf(event, 'SEQUENCE')?.value) || 0;
   const latest = revisions.reduce((most, event) => Math.max(most, sequenceOf(event)), -NEVER);

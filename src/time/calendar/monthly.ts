@@ -19,7 +19,7 @@ interface Shape {
 
 const LAST_MONTH = monthOf(dayOf(END_OF_TIME));
 
-/** `every` with months or years. Each date is worked out afresh, so a short month cannot make the rest drift. */
+/** `every` with months or years. Each date is computed afresh, so a short month causes no drift. */
 export class MonthlySchedule implements Schedule {
   readonly kind = 'at';
   readonly grain = MINUTE;
@@ -65,7 +65,7 @@ export class MonthlySchedule implements Schedule {
     return new MonthlySchedule(this.months, this.at, zone, this.#shape);
   }
 
-  /** The same on `days`, and counted from its first match at or after the wall time `start`. */
+  /** A copy that runs on `days`, and counts from its first match at or after the wall time `start`. */
   shaped(days: MonthDay[] | undefined, start: number | undefined, isExcepted: Shape['isExcepted']): Schedule {
     const { months, at, zone } = this;
     const shape = { ...this.#shape, isExcepted, days: days ?? this.#shape.days };
@@ -74,7 +74,7 @@ export class MonthlySchedule implements Schedule {
     shape.month = monthOf(day);
     if (!days) shape.days = [{ nth: day - firstDayOf(shape.month) + 1, kind: 'day' }];
     if (!at) shape.timeOfDay = start - day * DAY;
-    // An anniversary keeps its month, even when the first one's time of day is before the start.
+    // A yearly schedule keeps the month of its start, even if its time on that day is before the start.
     if (days || months % 12 !== 0) {
       const first = nextWall(shape, 1, shape.month, (wall) => wall >= start);
       if (first !== NEVER) shape.month = monthOf(dayOf(first));

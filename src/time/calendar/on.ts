@@ -6,11 +6,11 @@ import { MONDAY_FIRST, readWeekdays, USUAL_WEEKEND, weekdaysInWords } from '../t
 import { DAY } from '../units.js';
 import { firstDayOf } from './days.js';
 
-/** The `nth` day of a month that is of some kind, counted from the end if negative. A number is a day of the week. */
+/** The `nth` day of some kind in a month, from the end if negative. A numeric `kind` is a day of the week. */
 export interface MonthDay {
   nth: number;
   kind: 'day' | 'weekday' | 'business day' | number;
-  /** For a weekday or a business day: the days that are neither. */
+  /** For a weekday or a business day: the days of the week that do not count. */
   weekend?: readonly number[];
 }
 
@@ -53,14 +53,14 @@ export function parseOn(given: unknown, weekend = USUAL_WEEKEND): On {
   );
 }
 
-/** Its one spelling, which `parseOn` reads back. */
+/** The canonical spelling of `on`, which `parseOn` reads back. */
 export function onText({ weekdays, monthDays }: On): string {
   return weekdays
     ? weekdaysInWords(weekdays)
     : monthDays.map((day) => `the ${monthDayText(day)}`).join(' and ');
 }
 
-/** The days of `month` that are among `wanted`, in order. A date that the month lacks is its last day. */
+/** The days of `month` that are in `wanted`, in order. A date past the month's end means its last day. */
 export function daysOfMonth(
   wanted: MonthDay[],
   month: number,

@@ -5,7 +5,6 @@ import { DAY, NEVER, SECOND } from '../units.js';
 import type { Zone } from '../zone.js';
 import { type Stated, startOf, statedText } from './stated.js';
 
-/** A one-off: a single due time. */
 export class OnceSchedule implements Schedule {
   readonly kind = 'once';
   readonly grain = SECOND;

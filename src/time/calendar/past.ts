@@ -17,13 +17,13 @@ export function duesFrom(
   const back = (Math.ceil((anchor - from) / cycle) + 2) * cycle;
   const isByDates = cycle % DAY === 0 && (core instanceof AtSchedule || period.ms === 0);
   let earlier = isByDates ? zone.instant(zone.wall(anchor) - back) : anchor - back;
-  // A time that the clocks skipped would give every later day the wrong one.
+  // If a clock change skips that time, go back one more cycle, so later days keep the right time.
   if (isByDates && zone.gapEndingAt(earlier) !== undefined)
     earlier = zone.instant(zone.wall(anchor) - back - cycle);
   return forwards(schedule, from - 1, earlier);
 }
 
-/** How long it takes to come round: its period, and then the wait for a match. */
+/** The time between two runs: the period, rounded up to the next match of `at`. */
 function cycleOf({ period, at: { weekdays, hour } }: AtSchedule): number {
   const total = totalOf(period);
   const apart = weekdays ? WEEK : hour === undefined ? HOUR : DAY;

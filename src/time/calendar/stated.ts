@@ -1,4 +1,4 @@
-// Dates and times as users state them, before a zone makes moments of them.
+// Dates and times as users write them, before a zone turns them into instants.
 import { DateTime } from 'luxon';
 import { FailedToParse } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
@@ -9,7 +9,7 @@ import { DAY, END_OF_TIME, HOUR, iso, MINUTE, SECOND } from '../units.js';
 import type { Zone } from '../zone.js';
 import { dateText, dayOf, dayOn } from './days.js';
 
-/** A whole day or a time on the clocks of the event's zone, or an instant that is the same everywhere. */
+/** A whole day or a wall time in the event's zone, or an instant that is the same everywhere. */
 export interface Stated {
   form: 'day' | 'wall' | 'instant';
   time: number;
@@ -23,7 +23,7 @@ const FORMS = [
   `(?<month>[a-z]+)\\.? ${DATE},? (?<year>\\d{4})`,
 ].map((date) => new RegExp(`^${date}${TIME}`));
 const ISO_TIME = /^(\d\d):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? ?(z|utc|([+-])([01]\d):?([0-5]\d)?)?$/;
-/** What Temporal adds: a zone, which says no more than the offset before it, and a calendar. */
+/** The zone and calendar that Temporal appends. The zone is dropped, since the offset fixes the instant. */
 const ANNOTATIONS = /(?<=[+-]\d\d:\d\d)\[[^\]=]+\]|\[u-ca=[\w-]+\]$/g;
 const EXAMPLES = 'Write it like "2030-06-01" or "2030-06-01 09:00".';
 
@@ -42,23 +42,23 @@ export function parseStated(given: unknown, what: string, examples = EXAMPLES): 
   return stated;
 }
 
-/** The first whole second that it names. Due times are whole seconds, and never early. */
+/** The stated time's start, rounded up. Due times are whole seconds, and are never early. */
 export function startOf({ form, time }: Stated, zone: Zone): number {
   return Math.ceil((form === 'instant' ? time : zone.instant(time)) / SECOND) * SECOND;
 }
 
-/** The last moment that it names. */
+/** The stated time's last moment. For a whole day, that is the end of the day. */
 export function endOf({ form, time }: Stated, zone: Zone): number {
   if (form === 'instant') return time;
   return form === 'day' ? zone.instant(time + DAY) - 1 : zone.instant(time);
 }
 
-/** The wall time that it names, even if the clocks skip it. */
+/** The stated time as a wall time, even if a clock change skips it. */
 export function wallOf(stated: Stated, zone: Zone): number {
   return stated.form === 'instant' ? zone.wall(startOf(stated, zone)) : stated.time;
 }
 
-/** Its one spelling, which `parseStated` reads back. */
+/** The canonical spelling of a stated time, which `parseStated` reads back. */
 export function statedText({ form, time }: Stated): string {
   if (form === 'day') return dateText(dayOf(time));
   return form === 'instant'
@@ -68,7 +68,7 @@ export function statedText({ form, time }: Stated): string {
         .replace(/(:00)?Z$/, '');
 }
 
-/** Gives what is wrong with the text instead, where that is more than its form. */
+/** Returns the time, or a string that says what is wrong, or undefined if the form is unknown. */
 function readText(text: string): Stated | string | undefined {
   const { year, month = '', date, time } = FORMS.map((form) => form.exec(text)).find(Boolean)?.groups ?? {};
   if (year === undefined) return adviceOnOrder(text);

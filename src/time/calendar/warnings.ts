@@ -1,4 +1,4 @@
-// What in a calendar would have a job run on a day off without a word.
+// Checks for calendar options that would silently let a job run on a day off.
 import { FailedToParse } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import type { Schedule } from '../schedule.js';
@@ -13,7 +13,7 @@ function calendarOf(schedule: Schedule | undefined): Partial<Calendar> {
   return schedule instanceof CalendarSchedule ? schedule.calendar : {};
 }
 
-/** Refuses days that may not be those that were meant. `when` has the options from which `schedule` was read. */
+/** Refuses days that may not be what the user meant. `when` has the options that `schedule` came from. */
 export function refuseDoubtfulDays(
   when: CalendarOptions & { at?: unknown },
   schedule: Schedule | undefined,
@@ -47,7 +47,7 @@ export function doubtsAboutDays(
   ];
 }
 
-/** One for each year may be listed, so a file that has ended is no matter while another goes on. */
+/** Warns of empty or ended calendar files. An ended file is fine while another file has days to come. */
 export function filesThatHaveEnded(schedule: Schedule | undefined, now: number): string[] {
   const entries = calendarOf(schedule).except?.entries ?? [];
   const files = entries.flatMap(({ text, file }) => (file ? { text, last: file.endedBy(dayOf(now)) } : []));

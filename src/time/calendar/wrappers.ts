@@ -1,4 +1,4 @@
-// Each calendar option is one of these, around the due times that it changes.
+// Each calendar option is a wrapper around a schedule's `next` function.
 import type { Schedule } from '../schedule.js';
 import { DAY, NEVER } from '../units.js';
 import { type Zone, zoneNamed } from '../zone.js';
@@ -7,14 +7,14 @@ import type { ExceptedDays } from './except.js';
 
 export type Next = Schedule['next'];
 
-/** The clocks that a schedule is read on. */
+/** The zone of a schedule, and how its due times map to wall times. */
 export interface Face {
   zone: Zone;
   /** The wall time that a due time stands for. */
   wallOf(due: number, anchor: number | undefined): number;
 }
 
-/** A run at the end of a gap stands for the time that was skipped, which the same schedule shows where there are no gaps. */
+/** Maps a run at the end of a daylight-saving gap to the skipped time, by asking the schedule in UTC. */
 export function faceOf(schedule: Schedule, origin: number | undefined): Face {
   const { zone } = schedule;
   return {
@@ -30,7 +30,7 @@ export function faceOf(schedule: Schedule, origin: number | undefined): Face {
   };
 }
 
-/** `startAt` and `endAt`. */
+/** Limits due times to the range from `startAt` to `endAt`. */
 export function within(next: Next, start: number, end: number): Next {
   return (after, anchor) => {
     const due = after < end ? next(Math.max(after, start - 1), anchor) : NEVER;
@@ -40,7 +40,7 @@ export function within(next: Next, start: number, end: number): Next {
 
 /** Counts the period from `origin`, whatever has run. */
 export function countedFrom(schedule: Schedule, origin: number, period: number): Next {
-  // Some schedules walk from their anchor, so a due time a few periods back stands in for a distant origin.
+  // Some schedules step from their anchor, so a recent due time replaces a distant origin, for speed.
   const reach = 8 * period;
   let mark = origin;
   return (after) => {
@@ -60,7 +60,7 @@ export function onlyOn(next: Next, { zone, wallOf }: Face, isWanted: (day: numbe
     for (let due = first; due !== NEVER; ) {
       const day = dayOf(wallOf(due, anchor));
       if (isWanted(day)) return due;
-      // An edit can leave a weekly count on a day that is always dropped. It then starts afresh.
+      // An edit can leave a weekly count on a day that is always dropped. The count then starts afresh.
       if (due - first > DAYS_SEARCHED * DAY) return anchor === undefined ? NEVER : wanted(after, undefined);
       due = next(Math.max(due, zone.instant((day + 1) * DAY) - 1), anchor);
     }
@@ -68,7 +68,7 @@ export function onlyOn(next: Next, { zone, wallOf }: Face, isWanted: (day: numbe
   };
 }
 
-/** `except` with `shift`: moves due times by whole days, keeping their time of day. Those that meet become one. */
+/** `except` with `shift`: moves due times by whole days. Due times that land together become one. */
 export class Shift {
   constructor(
     readonly unmoved: Next,
@@ -106,14 +106,14 @@ export class Shift {
       const by = (target - day) * DAY;
       const moved = by === 0 ? due : zone.instant(wall + by);
       if (moved > after && moved < best) [best, bestDay] = [moved, target];
-      // On to the next day or, where this one's runs land on today, to the time that it is now.
+      // Go on to the next day or, if this day's runs land on today, to the current time of day.
       from = zone.instant(moved > after ? (day + 1) * DAY : now - by) - 1;
       if (by === 0 && moved <= after) from = after;
     }
     return best;
   };
 
-  /** A run that was moved must not take the count with it. */
+  /** The time from which the period counts after a run at `due`. A moved run must not move the count. */
   countsFrom(due: number, given: number): number {
     const anchor = this.#beforeTheMove(given);
     if (this.unmoved(due - 1, anchor) === due) return due;
@@ -121,7 +121,7 @@ export class Shift {
     return following < due && this.face.zone.gapEndingAt(following) === undefined ? following : anchor;
   }
 
-  /** An event's first anchor is its first run, which may have been moved. */
+  /** The anchor's time before any move. An event's first anchor is its first run, which may have moved. */
   #beforeTheMove(anchor: number): number {
     const { zone, wallOf } = this.face;
     const day = dayOf(zone.wall(anchor));

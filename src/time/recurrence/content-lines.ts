@@ -17,7 +17,7 @@ const DATED = /^(DTSTART|DTEND|RDATE|EXDATE|RECURRENCE-ID)$/;
 const DATE_OR_TIME =
   /^(?<year>[1-9]\d{3})-?(?<month>\d\d)-?(?<date>\d\d)(?:T(?<hour>[01]\d|2[0-4]):?(?<minute>[0-5]\d)(?::?(?<second>[0-5]\d|60)(?:\.0+)?)?(?<utc>Z?))?$/;
 
-/** Nothing, for a line with no name. */
+/** Parses a line. Returns undefined if the line has no name or no colon. */
 export function contentLine(text: string): ContentLine | undefined {
   const [head, given] = /^\s*([\w-]+)\s*(?=[;:])/.exec(text) ?? [];
   if (head === undefined) return undefined;
@@ -56,7 +56,7 @@ export function readDate(text: string): Stated {
   return { form: utc ? 'instant' : 'wall', time };
 }
 
-/** What `readDate` reads back. */
+/** Formats a date in the form that `readDate` reads. */
 export function dateValue({ form, time }: Stated): string {
   const text = new Date(time).toISOString();
   const date = text.slice(0, 4) + text.slice(5, 7) + text.slice(8, 10);

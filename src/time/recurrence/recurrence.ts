@@ -1,4 +1,4 @@
-// The wall times of a rule. It goes straight to the period that is asked about, however long ago the rule began.
+// Computes a rule's wall times. It jumps straight to the period asked about, however old the rule is.
 import { FailedToParse } from '../../util/errors.js';
 import { dayOf, firstDayOf, monthOf } from '../calendar/days.js';
 import { DAY, END_OF_TIME, floorTo, HOUR, MINUTE, NEVER, SECOND, WEEK } from '../units.js';
@@ -8,17 +8,17 @@ import { type Budget, RuleDays, startOfWeek } from './rule-days.js';
 const UNITS: Partial<Record<Rule['FREQ'], number>> = { SECONDLY: SECOND, MINUTELY: MINUTE, HOURLY: HOUR };
 const LAST_DAY = END_OF_TIME / DAY - 1;
 
-/** Enough to look at each day of a century, or each day of the right months for far longer. It is a few ms at most. */
+/** A step budget that covers every day of a century, and takes a few ms at most. */
 export function newBudget(): Budget {
   return { left: 40_000 };
 }
 
-/** It knows COUNT, and leaves UNTIL to whoever knows the zone. */
+/** The wall times of a rule. It applies COUNT. The caller applies UNTIL, which needs the zone. */
 export class Recurrence {
   readonly #days: RuleDays;
   /** The length of a period, if that is under a day. */
   readonly #unit: number | undefined;
-  /** The times within a day, or within such a period, are each of these hours with each minute and each second. */
+  /** The times in a day, or in a shorter period, are all combinations of these three lists. */
   readonly #hours: number[];
   readonly #minutes: number[];
   readonly #seconds: number[];
@@ -47,7 +47,7 @@ export class Recurrence {
     if (rule.COUNT) this.#last = this.#countTo(rule.COUNT, budget);
   }
 
-  /** The first of its times from `wall` on, or NEVER. */
+  /** The rule's first time at or after `wall`, or NEVER. */
   from(wall: number, budget: Budget): number {
     const earliest = Math.max(wall, this.start);
     if (earliest > this.#last || earliest >= END_OF_TIME) return NEVER;
@@ -57,7 +57,7 @@ export class Recurrence {
     return found <= this.#last && found < END_OF_TIME ? found : NEVER;
   }
 
-  /** Once its times have come round, the whole rounds that follow need no counting. */
+  /** Finds the time at which COUNT is reached. Once the times repeat, whole cycles are skipped. */
   #countTo(count: number, budget: Budget): number {
     let cycle = cycleOf(this.rule);
     let last = this.start - SECOND;
@@ -129,7 +129,7 @@ export class Recurrence {
 
   /** The times that BYSETPOS picks from all those of a period. */
   #pickedIn(period: number, first: number, last: number, budget: Budget): number[] {
-    // Looking through them is work too.
+    // Searching the cached times also uses up budget.
     budget.left -= (this.rule.BYSETPOS as number[]).length >> 3;
     if (this.#picked?.period === period) return this.#picked.times;
     const days = this.#unit ? [0] : [];
@@ -171,7 +171,7 @@ export class Recurrence {
     return low;
   }
 
-  /** The first period from this one on that INTERVAL takes. */
+  /** The first period, from `period` on, that INTERVAL selects. */
   #onGrid(period: number): number {
     const { INTERVAL } = this.rule;
     return this.#firstPeriod + Math.ceil((period - this.#firstPeriod) / INTERVAL) * INTERVAL;
@@ -194,7 +194,7 @@ export class Recurrence {
   }
 }
 
-/** After how long a rule's times repeat, if months and years have no say in them. */
+/** The time after which a rule's times repeat, or NEVER if they depend on months or years. */
 function cycleOf({
   FREQ,
   INTERVAL,
@@ -214,7 +214,7 @@ function cycleOf({
   return (step / shared(step, pattern)) * pattern;
 }
 
-/** Nothing, if the hour, minute or second of `time` is among `values`. Else when the next that is begins, or `whole` ends. */
+/** Undefined if `time` matches `values`. Else the start of the next match, or the end of `whole`. */
 function laterAmong(
   values: number[] | undefined,
   time: number,

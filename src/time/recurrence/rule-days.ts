@@ -1,4 +1,4 @@
-// Which days a rule's BY parts let through.
+// Which days a rule's BY parts allow.
 
 import { firstDayOf, monthOf } from '../calendar/days.js';
 import { weekdayOf } from '../pattern.js';
@@ -19,12 +19,12 @@ export class RuleDays {
   readonly #dates: Set<number> | undefined;
   readonly #yearDays: Set<number> | undefined;
   readonly #weeks: Set<number> | undefined;
-  /** Each as seven times its `nth`, plus its weekday. */
+  /** BYDAY, with each day encoded as 7 * nth + weekday. */
   readonly #weekdays: Set<number> | undefined;
   readonly #countsInYear: boolean;
   readonly #firstWeekday: number;
 
-  /** What the rule leaves open is as it is on its first day. */
+  /** Whatever the rule does not specify is taken from the day `start`. */
   constructor(rule: Rule, start: number) {
     const { FREQ, BYMONTH, BYWEEKNO, BYYEARDAY, BYMONTHDAY, BYDAY } = rule;
     const open = BYWEEKNO || BYYEARDAY || BYMONTHDAY || BYDAY ? undefined : FREQ;
@@ -43,7 +43,7 @@ export class RuleDays {
     this.#firstWeekday = rule.WKST;
   }
 
-  /** The first from `from` to `last`. With `all`, it adds each to that list instead. */
+  /** The first matching day from `from` to `last`. With `all`, it adds every match to that list instead. */
   find(from: number, last: number, budget: Budget, all?: number[]): number | undefined {
     for (let month = monthOf(from), day = from; day <= last && budget.left-- > 0; month++) {
       const end = firstDayOf(month + 1);

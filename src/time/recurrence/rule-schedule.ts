@@ -8,7 +8,7 @@ import { newBudget, Recurrence } from './recurrence.js';
 import type { Budget } from './rule-days.js';
 import { aboutRule, type RuleSet, ruleSetText } from './rule-set.js';
 
-/** A recurrence rule. Like a cron expression it is due at each time that matches, and all of those are fixed local times. */
+/** The schedule of a recurrence rule. Like cron, it is due at each match. Its times are fixed local times. */
 class RuleSchedule implements Schedule {
   readonly kind = 'cron';
   readonly grain = 1;
@@ -57,7 +57,7 @@ class RuleSchedule implements Schedule {
     if (after >= END_OF_TIME) return NEVER;
     const time = floorTo(Math.max(after, -DAY), SECOND) + SECOND;
     const { offset, change, before } = this.zone.spanAt(time);
-    // Times that the clocks have just skipped are due now, and those that they are repeating have been due.
+    // Wall times that a clock change has just skipped are due now. Repeated wall times were due already.
     const wall = time === change ? change + before : Math.max(time + offset, change + before);
     const budget = newBudget();
     let due = this.#nextAdded(time, wall);
@@ -101,7 +101,7 @@ class RuleSchedule implements Schedule {
   }
 }
 
-/** `startAt` stands in for a DTSTART that `set` lacks. */
+/** Makes the schedule of a rule set. If the set has no DTSTART, `startAt` is used. */
 export function ruleSchedule(given: string, set: RuleSet, startAt: unknown, zone: Zone): Schedule {
   const start =
     set.start ??

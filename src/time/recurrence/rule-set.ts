@@ -17,7 +17,7 @@ import { parseRule, type Rule, ruleText } from './rule.js';
 const LONGEST = 20_000;
 const MOST_RULES = 10;
 const MOST_DATES = 1000;
-/** To place a date of another zone, or of UTC, takes a survey of the zones around it. That is about a millisecond a year. */
+/** Limits the cost of converting dates from UTC or another zone, which is about 1 ms for each year. */
 const MOST_YEARS_IN_OTHER_ZONES = 12;
 const NAME = '(?:DTSTART|DTEND|DURATION|RRULE|RDATE|EXDATE|EXRULE)[;:]';
 const FOLD = new RegExp(String.raw`\r?\n[ \t](?![ \t]{0,99}${NAME})`, 'gi');
@@ -25,12 +25,12 @@ const BETWEEN_LINES = new RegExp(String.raw`[\r\n]|[\s;](?=${NAME})|(?<=\dZ?)\s(
 const EXAMPLE = 'Write it like "DTSTART:20300107T090000 RRULE:FREQ=WEEKLY;BYDAY=MO".';
 
 export interface RuleSet {
-  /** On the clocks of the event's zone. A bare rule has none. */
+  /** DTSTART, as a wall time in the event's zone. A bare RRULE has no start. */
   start: Stated | undefined;
   rules: Rule[];
   added: Stated[];
   leftOut: Stated[];
-  /** The zone that DTSTART has settled, if any. */
+  /** The zone that DTSTART sets, or else the event's own `tz`. */
   tz: string | undefined;
 }
 
@@ -40,10 +40,10 @@ export function looksLikeRule(text: unknown): boolean {
   );
 }
 
-// An event's zone is asked for just before its schedule is.
+// Caches the last result, since a rule is parsed once for its zone and again for its schedule.
 let last: { given: unknown; tz: string | undefined; set: RuleSet } | undefined;
 
-/** `tz` is the event's own option. A TZID wins over it, and with neither a DTSTART in UTC keeps to UTC. */
+/** `tz` is the event's own option, and a TZID overrides it. With neither, a DTSTART in UTC means UTC. */
 export function parseRuleSet(lines: unknown, tz: string | undefined): RuleSet {
   const given = joinLines(lines);
   if (last && last.given === given && last.tz === tz) return last.set;
@@ -58,7 +58,7 @@ export function joinLines<T>(rule: T): T | string {
   return Array.isArray(rule) && rule.every((line) => typeof line === 'string') ? rule.join('\n') : rule;
 }
 
-/** Has a refusal from `work` say which rule it is about. */
+/** Calls `work`, and puts the rule's text at the start of any parse error. */
 export function aboutRule<T>(text: string, work: () => T): T {
   try {
     return work();
@@ -69,7 +69,7 @@ export function aboutRule<T>(text: string, work: () => T): T {
   }
 }
 
-/** Its one spelling, on one line and without its zone. It is a schedule's key, so it must never change. */
+/** The set's canonical text, on one line and with no zone. It is a schedule's key, so never change it. */
 export function ruleSetText({ start, rules, added, leftOut }: RuleSet): string {
   const listed = (name: string, dates: Stated[]) =>
     dates.length > 0 ? ` ${name}:${[...new Set(dates.map(dateValue))].sort()}` : '';
@@ -151,7 +151,7 @@ function read(lines: ContentLine[], ownTz: string | undefined): RuleSet {
     tz: zone && (id || ownTz === undefined) ? zone.name : ownTz,
   };
   if (set.rules.length > 0) return set;
-  // With no rule, the start is itself a time.
+  // With no RRULE, DTSTART is itself a due time.
   if (start) return { ...set, added: [start, ...set.added] };
   throw new FailedToParse(`has no RRULE. ${EXAMPLE}`);
 }

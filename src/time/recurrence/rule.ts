@@ -8,7 +8,7 @@ const FREQUENCIES = ['SECONDLY', 'MINUTELY', 'HOURLY', 'DAILY', 'WEEKLY', 'MONTH
 /** Sunday is 0. */
 const DAYS = ['SU', 'MO', 'TU', 'WE', 'TH', 'FR', 'SA'];
 
-/** The parts that list numbers, with the least and the most. Those from -1 down count from the end, and have no 0. */
+/** The numeric parts, with their ranges. A part that counts from the end with negatives has no 0. */
 const LISTS = {
   BYMONTH: [1, 12],
   BYWEEKNO: [-53, 53],
@@ -22,7 +22,7 @@ const LISTS = {
 const PARTS = ['FREQ', 'INTERVAL', 'COUNT', 'UNTIL', 'BYDAY', ...Object.keys(LISTS), 'WKST'];
 const LARGEST = 1_000_000_000;
 
-/** A day of the week. With `nth`, only that one of the month or the year. */
+/** A day of the week. A non-zero `nth` selects only that occurrence in the month or the year. */
 export interface RuleDay {
   weekday: number;
   nth: number;
@@ -39,8 +39,8 @@ export type Rule = { -readonly [part in keyof typeof LISTS]?: number[] } & {
 };
 
 /**
- * With `passedOver`, as for a file that nobody can mend, it allows the slips that calendar programs are known for, and adds
- * to that list each part that may have meant something.
+ * Parses an RRULE. With `passedOver`, as for an .ics file, it tolerates the known mistakes of calendar
+ * programs, and adds to that list each ignored part that may have mattered.
  */
 export function parseRule(text: string, passedOver?: string[]): Rule {
   const isLenient = passedOver !== undefined;
@@ -79,7 +79,7 @@ export function parseRule(text: string, passedOver?: string[]): Rule {
   return rule as Rule;
 }
 
-/** Its one spelling. It is part of a schedule's key, so it must never change. */
+/** The rule's canonical text. It is part of a schedule's key, so it must never change. */
 export function ruleText(rule: Rule): string {
   const { FREQ, INTERVAL, COUNT, UNTIL, BYDAY, WKST } = rule;
   let text = `FREQ=${FREQ}`;

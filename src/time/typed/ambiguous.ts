@@ -1,15 +1,15 @@
-// Text that other tools read in another way. It is refused where it comes in, and not where it is parsed, since a
-// schedule that is already in a store must go on being read.
+// Refuses text that other tools read differently. This happens on input, and not in the parser, since a
+// schedule that is already in a store must stay readable.
 import { FailedToParse } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import { periodIn } from './dialects.js';
 import { fromQuartz } from './rewrites.js';
 
-/** The options that hold periods, and the fields in them that do. */
+/** The options that hold periods, and the names of their fields that hold periods. */
 const HOLDS_PERIODS =
   /^(every|in|timeout|jitter|catchUpWithin|backoff|startWithin|warnAfter|rate|grace|lease|sleepTimeout|keep|for|from|to|\d+)$/;
 
-/** Looks at the periods and the cron expression of a schedule, of options or of settings. */
+/** Refuses an ambiguous period or cron expression in a schedule, options or settings. */
 export function refuseAmbiguous(given: object, option?: string): void {
   for (const [name, value] of Object.entries(given)) {
     const field = option ?? name;

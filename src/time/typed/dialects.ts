@@ -1,4 +1,4 @@
-// What other schedulers add to a cron expression, brought to the plain form.
+// Converts other schedulers' extensions of a cron expression to the plain form.
 import { hash } from 'node:crypto';
 import { FailedToParse } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
@@ -6,7 +6,7 @@ import { type FieldKind, KINDS, kindsOf } from '../cron-field.js';
 
 const LONGEST = 1000;
 
-/** Takes the zone off the front of "CRON_TZ=Asia/Tokyo 0 9 * * *". It must agree with `tz`, if that is given too. */
+/** Takes the zone off the front of "CRON_TZ=Asia/Tokyo 0 9 * * *". The zone must agree with any `tz`. */
 export function splitZone(given: unknown, tz?: string): { cron: unknown; tz: string | undefined } {
   if (typeof given !== 'string' || given.length > LONGEST || !given.includes('=')) return { cron: given, tz };
   const [, , own, cron] = /^\s*(?:cron_)?tz=(["']?)([^\s"']+)\1\s(.*)$/is.exec(given) ?? [];
@@ -23,8 +23,8 @@ export function periodIn(cron: unknown): string | undefined {
 }
 
 /**
- * Picks a value for each "H", as Jenkins writes it, and each "0~30", as cronie does. The pick follows from `seed`, so that
- * every clock makes the same one at every start. It is part of the schedule's key, so the recipe must never change.
+ * Picks a value for each "H" (Jenkins) and each "0~30" (cronie). The value depends only on `seed`, so all
+ * clocks pick the same value. It is part of the schedule's key, so the algorithm must never change.
  */
 export function withPicks(cron: unknown, seed: string): unknown {
   if (typeof cron !== 'string' || cron.length > LONGEST || !/~|\bh\b/i.test(cron)) return cron;

@@ -9,7 +9,7 @@ import { adviceOnZone } from './zone-names.js';
 const offsetsOf = (zone: Zone) =>
   [0, 182 * DAY].map((ahead) => zone.spanAt(Date.now() + ahead).offset / MINUTE);
 
-/** Refuses a variable TZ that Node does not know. Node says nothing, and takes UTC. */
+/** Refuses a TZ variable that Node does not know, since Node would silently use UTC. */
 export function checkHostZone(): void {
   const given = process.env.TZ ?? '';
   const name = given.replace(/^:/, '');
@@ -21,7 +21,7 @@ export function checkHostZone(): void {
   );
 }
 
-/** The whole machine reads such a TZ in the same way, so it is no refusal. */
+/** Warns of a TZ like "UTC+2", whose sign is reversed. It is allowed, as the whole machine reads it so. */
 export function warningAboutHostZone(): string | undefined {
   const [offset] = /^:?(?:UTC|GMT)[+-]\d/.test(process.env.TZ ?? '') ? offsetsOf(zoneNamed(undefined)) : [];
   if (!offset) return undefined;

@@ -1,6 +1,6 @@
 import { FailedToParse } from '../../util/errors.js';
 
-/** Whether `parse` takes what it is given. Advice is only offered if it does. */
+/** Whether `parse` succeeds. It is used to check a suggestion before offering it. */
 export function parses(parse: () => unknown): boolean {
   try {
     parse();

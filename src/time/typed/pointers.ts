@@ -1,4 +1,4 @@
-// A schedule that is right, but was given to the wrong function or is in another scheduler's form.
+// Advice for a valid schedule that was given to the wrong function, or is in another scheduler's form.
 import { quote } from '../../util/text.js';
 import { type At, atInWords, readAt } from '../at.js';
 import { dateText, dayOf } from '../calendar/days.js';
@@ -30,7 +30,7 @@ const NICKNAMES: Record<string, string> = {
   year: 'yearly',
 };
 
-/** The error for such a schedule, with the call that gives the times that were meant. */
+/** The error message for such a schedule. It suggests the call that gives the intended times. */
 export function pointerFrom(given: Given): string | undefined {
   const { every, cron, rrule } = given;
   const [what, value] =
@@ -68,7 +68,7 @@ function onCron(text: string, given: Given): string | undefined {
   const plain = fromAws(text);
   if (isCron(plain))
     return `is in AWS's form, but here the first of six fields is seconds. Write "${plain}". AWS's zone is UTC, unless it was given another.`;
-  // To whoever writes it here, "daily" is at midnight.
+  // Someone who passes "daily" to cron() expects midnight, so suggest the nickname.
   const word = text.toLowerCase();
   const nickname = `@${/^every \w+$/.test(word) && Object.hasOwn(NICKNAMES, word.slice(6)) ? NICKNAMES[word.slice(6)] : word}`;
   const call =
@@ -105,7 +105,7 @@ function asCron(text: string): string {
   return `is a cron expression. Write ${callOf('cron', fromQuartz(plain) || plain)} instead.`;
 }
 
-/** For days and times in words, as in "weekdays at 9am and 5pm America/Chicago". Days alone take the times of the option `at`. */
+/** The `every` call for words like "weekdays at 9am and 5pm". Days alone take their times from `at`. */
 function callWithAt(whole: string, given: Given): string | undefined {
   const [text, tz] = withoutZone(whole);
   const weekend = parses(() => parseWeekend(given.weekend)) ? parseWeekend(given.weekend) : undefined;

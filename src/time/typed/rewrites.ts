@@ -1,10 +1,10 @@
-// Other ways to write a cron expression, for advice. Each gives nothing unless it keeps all that the expression says.
+// Rewrites cron expressions for advice. Each function returns undefined unless its rewrite is exact.
 import { atInWords } from '../at.js';
 import { KINDS, kindsOf, parseField, WEEKDAYS } from '../cron-field.js';
 import { parses } from './parses.js';
 import { readWeekdays, weekdaysInWords } from './weekdays.js';
 
-/** `every('9 hours', { at: '**:30' }, ...)` for "30 *\/9 * * *": the step of the field at `index`, with even gaps. */
+/** Rewrites the step at `index` with even gaps: "30 *\/9 * * *" as `every('9 hours', { at: '**:30' })`. */
 export function asEvery(words: string[], index: number): string | undefined {
   const kinds = kindsOf(words.length) ?? [];
   const kind = kinds[index];
@@ -36,7 +36,7 @@ export function asEvery(words: string[], index: number): string | undefined {
   return `every('${step} ${kind.unit}', ${at === '**:**' ? '' : `{ at: '${at}' }, `}...)`;
 }
 
-/** The expression that AWS means by "0 12 * * ? *". Its year comes last, one day field is "?", and its Sunday is 1. */
+/** Converts AWS's "0 12 * * ? *", in which the year is last, one day field is "?", and Sunday is 1. */
 export function fromAws(text: string): string | undefined {
   const words = text.replace(/^cron\((.*)\)$/i, '$1').split(' ');
   const [minute, hour, day, month, weekday = '', year] = words;
@@ -47,16 +47,16 @@ export function fromAws(text: string): string | undefined {
   return year === '*' ? five : `0 ${five} ${year}`;
 }
 
-/** Days of the week as Quartz and AWS number them, by name. */
+/** Replaces the weekday numbers of Quartz and AWS, where Sunday is 1, with names. */
 function fromSundayAsOne(weekday: string): string {
-  // A step from one day runs to the end of their week, which is Saturday.
+  // There, a step from one day runs to the end of the week, which is Saturday.
   return weekday
     .replace(/(?<=^|,)(\w+)(?=\/)/g, '$1-7')
     .replace(/(?<=\d)L/gi, '#L')
     .replace(/(?<![#/\d])\d+/g, (number) => WEEKDAYS[Number(number) - 1]?.slice(0, 3).toUpperCase() ?? '!');
 }
 
-/** The expression that Quartz means by "0 0 9 ? * 2-6", where that is not what the numbers mean here. */
+/** Converts Quartz's "0 0 9 ? * 2-6", if its weekday numbers would mean other days here. */
 export function fromQuartz(cron: unknown): string | undefined {
   if (typeof cron !== 'string' || cron.length > 1000 || !cron.includes('?')) return undefined;
   const words = cron.trim().split(/\s+/);
@@ -72,14 +72,14 @@ export function fromQuartz(cron: unknown): string | undefined {
 const SYSTEMD =
   /^(?:([a-z,.-]+) )?(?:(?:([\d*,./]+)-)?([\d*,./]+)([-~])([\d*,./]+)(?: |$))?(?:([\d*,./]+):([\d*,./]+)(?::([\d*,./]+))?)?$/i;
 
-/** What systemd means by "Mon..Fri *-*-* 09:00:00". It is empty if the text is in that form, and no expression says the same. */
+/** Converts systemd's "Mon..Fri *-*-* 09:00:00". Returns '' if no cron expression is equivalent. */
 export function fromSystemd(text: string): string | undefined {
   const [, days, year = '*', month = '*', dash, day = '*', hour = '0', minute = '0', second = '0'] =
     SYSTEMD.exec(text) ?? [];
   const weekdays = days === undefined ? undefined : readWeekdays(days);
   const isOwnForm = dash ? /[*,/~]|\.\./.test(text) : /\.\.|\/|\d,/.test(text) && text.includes(':');
   if (!SYSTEMD.test(text) || !isOwnForm || (days && !weekdays)) return undefined;
-  // A date and a day of the week must both match there, and either may here.
+  // In systemd a date and a weekday must both match, but in cron either is enough.
   if ((dash === '~' && Number(day) !== 1) || (weekdays && day !== '*')) return '';
   const plain = (field: string) => field.replaceAll('..', '-').replace(/\b0+(?=\d)/g, '');
   const names = weekdays
@@ -87,7 +87,7 @@ export function fromSystemd(text: string): string | undefined {
         .toUpperCase()
         .replace(/(\w{3})\w*/g, '$1')
     : '*';
-  // A range that goes round the week's end is no range in cron.
+  // Cron has no range that wraps around the week's end, so such days are listed.
   const list = parses(() => parseField(KINDS.weekday, names))
     ? names
     : (weekdays as number[]).map((each) => WEEKDAYS[each]?.slice(0, 3).toUpperCase()).join();

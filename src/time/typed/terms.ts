@@ -1,4 +1,4 @@
-// The ways in which people write a length of time, each brought to a list of units and counts.
+// Parses the ways in which people write a length of time into a list of units and counts.
 
 export type Term = [unit: string, count: number];
 
@@ -26,7 +26,7 @@ const COUNTS = new Map([
 ]);
 const ISO_DATE = { y: 'year', m: 'month', w: 'week', d: 'day' };
 
-/** The terms of "1h30m", "every 5 minutes", "hourly", "half an hour" or "PT5M". There are none if it is not a length. */
+/** The terms of "1h30m", "every 5 minutes", "hourly", "half an hour" or "PT5M". Empty for other text. */
 export function termsOfText(given: string): Term[] {
   const terms: Term[] = [];
   const rest = inDigits(given.trim().toLowerCase().replace(/\s+/g, ' ')).replace(

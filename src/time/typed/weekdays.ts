@@ -6,7 +6,7 @@ import { indexOfName, WEEKDAYS } from '../cron-field.js';
 export const MONDAY_FIRST = [1, 2, 3, 4, 5, 6, 0];
 export const USUAL_WEEKEND: readonly number[] = [6, 0];
 
-/** The option `weekend`, from Monday on. */
+/** Parses the option `weekend` into days, ordered from Monday. */
 export function parseWeekend(given: unknown): readonly number[] {
   if (given === undefined) return USUAL_WEEKEND;
   const list: unknown[] = Array.isArray(given) ? given : [given];
@@ -20,7 +20,7 @@ export function parseWeekend(given: unknown): readonly number[] {
   );
 }
 
-/** Whether any of these has a word whose meaning `weekend` gives. */
+/** Whether any of these options has a word, such as "weekdays", whose meaning depends on `weekend`. */
 export function dependsOnWeekend({
   at,
   on,
@@ -36,7 +36,7 @@ export function dependsOnWeekend({
     .some((item) => typeof item === 'string' && /week(day|end)|business|work/i.test(item));
 }
 
-/** The days that "Monday", "Mon-Fri", "Tuesdays and Thursdays" or "weekends" name, from Monday on. Sunday is 0. */
+/** The days of "Mon-Fri", "Tuesdays and Thursdays" or "weekends", ordered from Monday. Sunday is 0. */
 export function readWeekdays(text: string, weekend = USUAL_WEEKEND): number[] | undefined {
   const items = text
     .toLowerCase()
@@ -48,7 +48,7 @@ export function readWeekdays(text: string, weekend = USUAL_WEEKEND): number[] | 
   return MONDAY_FIRST.filter((day) => days.includes(day));
 }
 
-/** The one spelling of some days: "Monday", "Monday-Friday", "Tuesday,Thursday". */
+/** The canonical spelling of some days: "Monday", "Monday-Friday", "Tuesday,Thursday". */
 export function weekdaysInWords(days: readonly number[]): string {
   const start = weekStart(days);
   const runs: string[][] = [[]];
@@ -68,7 +68,7 @@ export function daysToNext(days: readonly number[], weekday: number, weeks: numb
   return intoWeek + ahead < 7 ? ahead : ahead + 7 * (weeks - 1);
 }
 
-/** Monday, unless that would cut a stretch such as Sunday to Thursday in two. */
+/** The day that starts the week: Monday, unless that would split a range such as Sunday to Thursday. */
 function weekStart(days: readonly number[]): number {
   let start = 1;
   if (days.length < 7 && days.includes(1)) while (days.includes((start + 6) % 7)) start = (start + 6) % 7;

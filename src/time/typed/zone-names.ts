@@ -1,7 +1,7 @@
 import { requireOwn } from '../../util/own-files.js';
 import { quote } from '../../util/text.js';
 
-/** The IANA name for one of Rails', such as "Eastern Time (US & Canada)" or "(GMT+09:00) Tokyo". */
+/** The IANA name for a Rails zone name, such as "Eastern Time (US & Canada)" or "(GMT+09:00) Tokyo". */
 export function fromRails(given: string): string | undefined {
   const rails: { list(): string[]; from(name: string): string } = requireOwn('rails-timezone');
   const wanted = lettersOf(given.replace(/^\((?:gmt|utc)[+-]\d\d:\d\d\)/i, '').replace(/ and /i, ''));
@@ -9,20 +9,20 @@ export function fromRails(given: string): string | undefined {
   return name && rails.from(name);
 }
 
-/** The IANA name for one that Outlook writes: "W. Europe Standard Time", or "(UTC+01:00) Amsterdam, Berlin, Bern". */
+/** The IANA name for a Windows zone name: "W. Europe Standard Time", "(UTC+01:00) Amsterdam, Berlin". */
 export function fromWindows(given: string): string | undefined {
   const [, city] = /^\((?:gmt|utc)(?:[+-]\d\d[:.]\d\d)?\) ([^,]+),/i.exec(given) ?? [];
   if (city) return fromRails(city);
   const { WINDOWS_TO_IANA_MAP: zones } = requireOwn<typeof import('windows-iana')>('windows-iana');
   const wanted = lettersOf(given);
-  // "001" is the whole world, whose zone is the one that the name is mostly used for.
+  // The territory "001" is the whole world, and gives the name's main zone.
   return zones.find(
     ({ windowsName, territory }) =>
       territory === '001' && !windowsName.startsWith('UTC') && lettersOf(windowsName) === wanted,
   )?.iana[0];
 }
 
-/** What to write for a name that is no zone. It goes by the city, since zones with like names may be far apart. */
+/** Advice for an unknown zone name. It matches by city, since zones with similar names may be far apart. */
 export function adviceOnZone(given: string, examples: string): string {
   const city = given.slice(given.lastIndexOf('/') + 1);
   const wanted = lettersOf(city);
@@ -38,7 +38,7 @@ export function adviceOnZone(given: string, examples: string): string {
   return near ? `Did you mean ${quote(near)}?` : `Write it like ${examples}.`;
 }
 
-/** One wrong letter, or two that are swapped. A long name may have two wrong. */
+/** Whether `given` is a typo of `name`: one wrong letter, a swap, or two wrong letters in a long name. */
 function isSlip(given: string, name: string): boolean {
   const { distance }: typeof import('fastest-levenshtein') = requireOwn('fastest-levenshtein');
   const isSwap = [...given].sort().join() === [...name].sort().join();

@@ -5,7 +5,7 @@ interface Deadline {
   happen: (() => void) | undefined;
 }
 
-/** What is to happen at times of the machine's clock. It has no timer: its owner calls `pass`, and sleeps until `next`. */
+/** Callbacks due at given times. It has no timer: the owner sleeps until `next`, then calls `pass`. */
 export class Deadlines {
   readonly #heap = new Heap<Deadline>((a, b) => a.at < b.at);
 
@@ -14,7 +14,7 @@ export class Deadlines {
     return this.#heap.first?.at ?? Number.POSITIVE_INFINITY;
   }
 
-  /** Gives the function that calls it off. */
+  /** Returns a function that cancels the deadline. */
   add(at: number, happen: () => void): () => void {
     const deadline: Deadline = { at, happen };
     this.#heap.push(deadline);

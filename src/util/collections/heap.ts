@@ -1,4 +1,3 @@
-/** Gives its items back in order. */
 export class Heap<T> {
   readonly #items: T[] = [];
 

@@ -1,4 +1,4 @@
-/** First in, first out. `Array.shift` copies a long array each time. */
+/** A FIFO queue. It avoids `Array.shift`, which copies a long array each time. */
 export class Queue<T> {
   #items: T[] = [];
   #head = 0;
@@ -25,7 +25,6 @@ export class Queue<T> {
   }
 }
 
-/** `items` in order, `size` at a time. */
 export function* chunks<T>(items: readonly T[], size: number): Generator<T[]> {
   for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
 }

@@ -1,4 +1,4 @@
-// An HTTP request, for alerts, pings and `post()`. It is not `fetch`, which is heavy to load and refuses a URL with a password.
+// HTTP for alerts, pings and `post()`. It avoids `fetch`, which is heavy and refuses a URL's password.
 import { once } from 'node:events';
 import { unescape as unescapeUrl } from 'node:querystring';
 import type { Readable } from 'node:stream';
@@ -16,11 +16,11 @@ export class Undelivered extends Error {
   constructor(
     message: string,
     readonly advice: {
-      /** How long the receiver asked to be left alone, in ms. */
+      /** How many ms the receiver asked us to wait before trying again. */
       retryAfter?: number;
-      /** It answered, and asking again will not help until someone changes something. */
+      /** The receiver refused, and trying again will not help until someone changes something. */
       refused?: boolean;
-      /** Some of those that it was for have it, and the rest never will. It must not be sent again. */
+      /** Some recipients have the message, and the rest never will. It must not be sent again. */
       partly?: boolean;
     } = {},
   ) {
@@ -31,11 +31,11 @@ export class Undelivered extends Error {
 export interface Post {
   url: URL;
   headers?: Record<string, string>;
-  /** With none, it is a GET. */
+  /** Without a body, the request is a GET. */
   body?: string;
-  /** What an error must not repeat of the answer, besides the parts of the URL. */
+  /** Text to mask when an error quotes the reply, besides the parts of the URL. */
   secrets?: string[];
-  /** For a service that answers 200 whatever has happened: the status that its words stand for, if they tell of a failure. */
+  /** For a service that always answers 200: reads the real status of a failure from the reply's text. */
   statusIn?(reply: string): number | undefined;
 }
 
@@ -45,7 +45,7 @@ interface Answer {
   body: Readable;
 }
 
-/** Resolves when the receiver has answered with a 2xx. A redirect is not followed, since the URL is a secret. */
+/** Resolves when the receiver answers with a 2xx. No redirect is followed, since the URL is a secret. */
 export async function post(message: Post, signal: AbortSignal): Promise<void> {
   const { statusIn } = message;
   let response: Answer;
@@ -84,10 +84,10 @@ async function ask({ url, headers, body }: Post, signal: AbortSignal): Promise<A
     );
     return { statusCode: response.statusCode, headers: response.headers, body: response };
   }
-  // Only for a proxy: it takes 20 MB, and makes itself the dispatcher of the application's `fetch`.
+  // undici loads only for a proxy: it takes 20 MB, and becomes the dispatcher of the application's `fetch`.
   const { ProxyAgent, request } = requireOwn<typeof import('undici')>('undici');
   const dispatcher = new ProxyAgent({ uri: proxy.href, token: loginOf(proxy), proxyTunnel: false });
-  // A request does not heed its signal while the proxy has yet to open a tunnel. Bun's agent has no `destroy`.
+  // A request ignores its signal until the proxy opens a tunnel. Bun's agent has no `destroy`.
   signal.addEventListener('abort', () => void dispatcher.destroy?.());
   try {
     return await request(url, { ...options, body, dispatcher, reset: true });
@@ -109,12 +109,12 @@ async function beginningOf(response: Readable): Promise<string> {
       if (text.length > LONGEST_REPLY) break;
     }
   } catch {
-    // The status has said enough.
+    // The status alone is enough for the error.
   }
   return text.startsWith('<') ? '' : text.slice(0, LONGEST_REPLY);
 }
 
-/** Servers like to repeat the path that they were asked for. */
+/** Masks the URL's parts in a reply, since servers often repeat the path that was requested. */
 function withoutPartsOf({ url, secrets = [] }: Post, text: string): string {
   const { pathname, searchParams, username, password } = url;
   const parts = [...secrets, ...pathname.split('/'), ...searchParams.values(), username, password];
@@ -128,7 +128,7 @@ function waitOf(header = ''): number | undefined {
   return ms > 0 ? Math.ceil(ms) : undefined;
 }
 
-/** Gives `work` a signal that aborts after `ms`, and rejects then whether or not it heeds it. */
+/** Gives `work` a signal that aborts after `ms`, and rejects then, even if `work` ignores the signal. */
 export function inTime<T>(
   time: TimeSource,
   ms: number,

@@ -1,7 +1,7 @@
 // The proxy that the environment names, by the variables that curl and most HTTP clients read.
 import { BlockList, isIP } from 'node:net';
 
-/** Nothing, if a request is to go directly. undici's own reading knows no ALL_PROXY, and no ranges in NO_PROXY. */
+/** The proxy for `url`, if any. undici's own look-up lacks ALL_PROXY, and ranges in NO_PROXY. */
 export function proxyFor(url: URL): URL | undefined {
   const name = [`${url.protocol.slice(0, -1)}_proxy`, 'all_proxy'].find(variable);
   if (
@@ -15,7 +15,7 @@ export function proxyFor(url: URL): URL | undefined {
   const text = variable(name);
   const proxy = URL.parse(text.includes('://') ? text : `http://${text}`);
   if (proxy && /^https?:$/.test(proxy.protocol)) return proxy;
-  // It is often a SOCKS proxy that is meant for other programs.
+  // ALL_PROXY is often a SOCKS proxy that is meant for other programs.
   if (name === 'all_proxy') return undefined;
   throw new Error(
     `${name.toUpperCase()} is not the URL of an HTTP proxy. Write it like "http://proxy:3128", or add ${url.hostname} to NO_PROXY`,
@@ -26,7 +26,7 @@ function variable(name: string): string {
   return (process.env[name] || process.env[name.toUpperCase()] || '').trim();
 }
 
-/** An entry of NO_PROXY is "*", a range of addresses, or a host with all below it and perhaps a port. */
+/** Whether a NO_PROXY entry covers `url`. It is "*", an address range, or a domain and optional port. */
 function covers(entry: string, url: URL): boolean {
   const host = url.hostname.replace(/^\[|\]$|\.$/g, '');
   const [, range = '', bits] = /^\[?([\da-f.:]+)\]?\/(\d+)$/.exec(entry) ?? [];

@@ -1,26 +1,26 @@
-// The buttons that change something. Each is confirmed, and its result shown, where it was.
+// The buttons that change something. Each asks for confirmation, and shows its result, in place.
 import type { Progress } from '../tasks.js';
 import { type Asked, ask, type Mark, type Run } from './data.js';
 import { type Attributes, all, type Child, h, one } from './dom.js';
 import { type Query, urlOf, type View } from './view.js';
 
 const POLL = 250;
-/** How many times in a row an action on many may go unanswered, as in a deploy, before it is given up. */
+/** How many polls of a bulk action may go unanswered in a row, as in a deploy, before giving up. */
 const MOST_SILENCES = 40;
 const GOING = `clockwork ${urlOf('')}`;
 
-/** What the answers to the actions may have. */
+/** The fields that the server's answer to an action may have. */
 export type Answer = Progress &
   Partial<Pick<Run, 'id' | 'outcome'> & { isOver: boolean; cancelled: number; result: unknown }>;
 
-/** What a button stands for: see proposals.ts. */
+/** An action that a button offers. The offers are made in proposals.ts. */
 export interface Offer {
   name: string;
-  /** Two offers with one key are one button. */
+  /** Offers with the same key share one button element, which keeps its focus. */
   key?: string;
   label: string;
   question?: string;
-  /** What a field beside the question starts with. */
+  /** The initial text of an input field beside the question. */
   text?: string;
   hasLines?: boolean;
   path: string;
@@ -34,26 +34,26 @@ export interface Offer {
 interface Act extends Offer, Asked<Answer> {
   owner: string;
   stage: 'preparing' | 'asking' | 'sending' | 'done' | 'refused';
-  /** Of an action on many. */
+  /** For a bulk action: how many runs it covers. */
   count?: number;
   effect?: string;
 }
 
 export interface Page {
   render(): void;
-  /** Reads the board again, with this run open. */
+  /** Reads the board again, and opens `run` if it is given. */
   reread(run?: string): Promise<void>;
 }
 
 /** The offers on show, by their owner. */
 const offers = new Map<string, Offer[]>();
-/** The action in hand. */
+/** The current action. */
 let act: Act | undefined;
 
 const typed = () => one<HTMLInputElement>('#answer')?.value;
 const boxOf = (owner?: string) => all('[data-owner]').find(({ dataset }) => dataset.owner === owner);
 
-/** `history` has the runs on show, among which may be one that an action began. */
+/** Renders an owner's buttons. `history` holds the runs shown, which may include a run an action began. */
 export function actions(owner: string, offered: Offer[], history?: Mark[]): Child {
   offers.set(owner, offered);
   const own = act?.owner === owner ? act : undefined;
@@ -87,7 +87,7 @@ export function actions(owner: string, offered: Offer[], history?: Mark[]): Chil
   );
 }
 
-/** The result of an action whose buttons are gone, as after a removal. Call it once the rest is on the page. */
+/** The result of an action whose buttons are gone, as after a removal. Call it after rendering the rest. */
 export function strayResult(): Child {
   return act && !boxOf(act.owner) && act.stage !== 'asking' && resultOf(act);
 }
@@ -96,7 +96,7 @@ export function isAsking(): boolean {
   return act?.stage === 'asking';
 }
 
-/** An action that is under way goes on, and is still told of. */
+/** Forgets the current action, unless it is being sent, in which case its result is still shown. */
 export function dropAction(): void {
   if (act?.stage !== 'sending') act = undefined;
 }
@@ -137,11 +137,11 @@ export async function answer(isConfirmed: boolean, page: Page): Promise<void> {
     ?.focus();
   if (!isConfirmed) return;
   await carryOut(mine, to, page);
-  // What it was done to may have left the page.
+  // The action's target may have left the page, and taken the focus with it.
   if (act === mine && document.activeElement === document.body) one('#answer, .notice')?.focus();
 }
 
-/** Goes on following an action on many that was under way when the page was reloaded. `offersFor` gives those of a filter. */
+/** After a reload, resumes following a bulk action. `offersFor` returns the offers for a filter. */
 export function resumeAction(offersFor: (filter: View) => Offer[], page: Page): void {
   const { name, query, count } = JSON.parse(sessionStorage.getItem(GOING) ?? '{}');
   const offer = name && offersFor(query).find((each) => each.name === name);
@@ -156,7 +156,7 @@ async function carryOut(mine: Act, to: string | undefined, page: Page): Promise<
   if (count) sessionStorage.setItem(GOING, JSON.stringify({ name, query, count }));
   const result = await send(mine, to, page);
   if (count) sessionStorage.removeItem(GOING);
-  // The list comes first, so that the result is never shown beside the state from before it.
+  // The list is reread first, so that the result is never shown beside the old state.
   await page.reread(act === mine ? result.answer?.id : undefined);
   // Text that is refused stays in its field, to be corrected.
   const ifRefused = to === undefined ? { stage: 'refused' } : { stage: 'asking', text: to };
@@ -164,7 +164,7 @@ async function carryOut(mine: Act, to: string | undefined, page: Page): Promise<
   page.render();
 }
 
-/** An action on many is asked again until it is over, which repeats none of it. */
+/** Sends the action. A bulk action is sent again until it is over, which only polls its progress. */
 async function send(mine: Act, to: string | undefined, page: Page): Promise<Asked<Answer>> {
   for (let silences = 0; ; ) {
     const result = await ask<Answer>(mine.path, { to, ...mine.query }, { method: 'POST' });

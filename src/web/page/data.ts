@@ -14,7 +14,7 @@ export interface Asked<T> {
   answer?: T;
   /** Why there is no answer. */
   why?: string;
-  /** That of the response, if one came. */
+  /** The HTTP status, if a response came. */
   status?: number;
   isSignedOut?: boolean;
 }

@@ -46,7 +46,7 @@ function lane(day: Day, hours: Hour[], given: Day['lanes'][number]): Child {
   );
 }
 
-/** A bar for each stretch of slots that have the same count, as high as that is beside the strip's highest. */
+/** Draws a bar for each run of slots with the same count. Heights are relative to the highest count. */
 function strip({ from, slot }: Day, hours: Hour[], starts: number[], name: string): Child {
   const most = Math.max(...starts);
   const percent = (slots: number) => `${(slots / starts.length) * 100}%`;

@@ -4,9 +4,9 @@ import { counted, length, moment } from './format.js';
 import { badge, toneOf, wordFor } from './marks.js';
 import { linkTo } from './view.js';
 
-/** A plot of few runs keeps its bars slim. */
+/** The plot has at least this many slots, so that its bars stay slim when there are few runs. */
 const FEWEST_SLOTS = 24;
-/** A run keeps 8,192 bytes of its output. Masking a secret, or cutting between characters, can leave a little less. */
+/** Output this long counts as cut. A run keeps 8,192 bytes, or a little less after masking. */
 const FULL = 8000;
 
 export const RUN_IS_GONE = 'That run is no longer on record.';
@@ -32,7 +32,7 @@ export function detail(given: NonNullable<EventRow['detail']>, actions: Child, a
   );
 }
 
-/** One run, in a list of runs. `args` are its event's. */
+/** The detail of one run in a list of runs. `args` are the args of the run's event. */
 export function runDetail(run: Run, args: string | undefined, actions: Child): Child {
   return h(
     'div',
@@ -75,7 +75,7 @@ function facts(values: Record<string, Child>): Child {
 }
 
 function result({ look, error, stack, output, host }: Run): Child {
-  // A child's failure has the end of its output for a stack.
+  // For a failed child process, `stack` is the end of its output, so it is not shown twice.
   const frames = stack && !output?.includes(stack.trim()) && stack.replace(/^ {4}(?=at )/gm, '');
   const isCut = new Blob([output ?? '']).size >= FULL;
   return h(
@@ -92,7 +92,7 @@ function result({ look, error, stack, output, host }: Run): Child {
   );
 }
 
-/** The codes that colour a terminal would show here as stray letters. */
+/** Shows output without the terminal's colour codes, which would appear as stray letters. */
 function printed(label: string, text: string): Child {
   const plain = text.replace(/\p{Cc}\[[\d;?]*[A-Za-z]/gu, (code) => (code[0] === '\x1b' ? '' : code));
   return h('pre', { tabindex: 0, role: 'group', 'aria-label': label }, h('span', {}, plain.trimEnd()));

@@ -1,6 +1,6 @@
 const SVG_TAGS = new Set(['svg', 'g', 'line', 'rect', 'path', 'text', 'title']);
 
-/** What is falsy is left out. */
+/** Falsy children are left out. */
 export type Child = Node | string | false | 0 | null | undefined | Child[];
 export type Attributes = Record<string, string | number | boolean | undefined>;
 
@@ -40,7 +40,7 @@ export function sheet(
   );
 }
 
-/** Gives `parent` these children, touching only what differs, so that focus, selection and scrolling stay. */
+/** Gives `parent` these children, changing only what differs, to keep focus, selection and scrolling. */
 export function show(parent: Element, ...children: Child[]): void {
   const focused = document.activeElement as HTMLElement | null;
   patchChildren(parent, h('div', {}, ...children));

@@ -7,7 +7,7 @@ import { badge, mark, pauseTag, toneOf, wordFor } from './marks.js';
 import { forEvent } from './proposals.js';
 import { linkTo, runsOf, type View } from './view.js';
 
-/** Less than this past its time, a run is only on its way. */
+/** A run is shown as overdue only when it is more than this many ms late. */
 const OVERDUE = 5000;
 const SEARCHED = 'An id is found by its start, or in "quotes" by the whole of it.';
 

@@ -26,7 +26,7 @@ export function moment(time: number): string {
   return (Math.abs(time - Date.now()) > DISTANT ? DISTANT_MOMENT : MOMENT).format(time);
 }
 
-/** A time in its own zone and, if that shows another, in the reader's. */
+/** A time in its own zone and, if the reader's zone shows a different time, in that zone too. */
 export function inBothZones({ time, wall, zone = ZONE }: NonNullable<EventRow['once']>): string {
   const isSame = zone === ZONE || WALL.format(wall) === DISTANT_MOMENT.format(time);
   return isSame
@@ -44,7 +44,7 @@ export function length(ms: number): string {
   return ms < 10_000 ? `${Math.round(ms / 100) / 10} s` : span(ms);
 }
 
-/** A wait, no finer than a second. */
+/** Formats a length of time, to the second at best. */
 export function span(ms: number): string {
   const seconds = Math.max(1, Math.round(ms / 1000));
   if (seconds < 90) return `${seconds} s`;
@@ -60,7 +60,7 @@ export function listed(names: string[], others: number, noun = 'other job'): str
   return names.join(', ') + (others > 0 ? ` and ${counted(others, noun)}` : '');
 }
 
-/** A count that may still be growing. */
+/** Formats a count, with "+" if the counting is not finished. */
 export function number({ value, isPartial }: { value: number; isPartial?: boolean }): string {
   return `${value.toLocaleString()}${isPartial ? '+' : ''}`;
 }

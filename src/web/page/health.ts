@@ -9,7 +9,7 @@ interface Health {
   note: Child;
 }
 
-/** The headline, the icon beside it, and the line beneath. `latest` is how the last request for the board went. */
+/** The page's headline, with its icon and note. `latest` is the result of the last board request. */
 export function healthOf(board: Board | undefined, latest: Asked<Board>): Health {
   if (latest.isSignedOut) {
     const link = h('a', { id: 'sign-in', href: location.href }, 'Sign in again');

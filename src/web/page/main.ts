@@ -46,11 +46,11 @@ const search = part('search');
 let view = viewInAddress();
 let board: Board | undefined;
 let latest: Asked<Board> = {};
-/** The last list that the clock could give, and what was asked for. */
+/** The last list that the server returned, and the view that it was requested for. */
 let shown: (Board & { list: List; view: View }) | undefined;
 let timer: ReturnType<typeof setTimeout> | undefined;
 let asking: AbortController | undefined;
-/** Whether the reader has gone to another list, whose head is to have the focus. */
+/** Whether the reader has moved to another list, whose heading should then get the focus. */
 let hasMoved = false;
 let dayDue = 0;
 
@@ -63,7 +63,7 @@ async function refresh(): Promise<void> {
   const result = await ask<Board>('internal/board', asked, { signal: mine.signal });
   clearTimeout(deadline);
   if (asking !== mine) return;
-  // To go on with a password that is wrong would count as guessing.
+  // Stop polling after a 401, since repeating a wrong password would count as guessing.
   if (result.status !== 401) timer = setTimeout(refresh, document.hidden ? REFRESH_UNSEEN : REFRESH);
   latest = result;
   board = result.answer ?? board;
@@ -79,7 +79,7 @@ async function refresh(): Promise<void> {
   if (list && !view.job && !document.hidden && performance.now() >= dayDue) void refreshDay();
 }
 
-/** The day is more work than the list, so it is asked for after it, and less often. */
+/** The next 24 hours cost more than the list, so they are fetched after it, and less often. */
 async function refreshDay(): Promise<void> {
   dayDue = performance.now() + REFRESH_DAY;
   const { answer: day } = await ask<Day>('internal/day');
@@ -97,7 +97,7 @@ function render(): void {
   if (!shown) return;
   const { list, clock, now } = shown;
   const { hasControl } = clock;
-  // What is open follows a click at once. The rest is as it was asked for, so that no button acts on another list than it is over.
+  // The open row follows a click at once. Filters stay as fetched, so buttons act on the list shown.
   const current = { ...shown.view, event: view.event, run: view.run };
   const { job, jobs, rows, runs, removed = [] } = list;
   const hasEvents = !runs && (jobs.length === 0 || rows.length + removed.length > 0);
@@ -135,7 +135,7 @@ function actionsOnMany({ job, runs, rows, removed = [] }: List, asked: View): Ch
   return !job && asked.q && hasIds && actions('search', forSearch(asked));
 }
 
-/** An address may name what has been pruned or removed since. */
+/** The notice for a URL that names a run or a schedule that has been pruned or removed. */
 function whatIsGone({ runs, run, parent, rows }: List, asked: View): Child {
   if (runs) return ((asked.run && !run) || (asked.parts && !parent)) && RUN_IS_GONE;
   return asked.event && !rows.some(({ id }) => id === asked.event) && 'That schedule is no longer there.';
@@ -150,7 +150,7 @@ const page: Page = {
   },
 };
 
-/** Back undoes the opening of a row, and a change of filter or page. It does not undo each letter that is typed. */
+/** Changes the view. Back undoes opening a row or changing a filter or page, but not each keystroke. */
 function choose(changes: Query, how: 'pushState' | 'replaceState', delay = 0): void {
   view = withoutEmpty({ ...view, ...changes });
   history[how](null, '', linkTo(view));
@@ -234,7 +234,7 @@ document.addEventListener('input', ({ target }) => {
   else if (target === part('answer')) void preview(page);
 });
 part('state').addEventListener('change', () => filter({ state: part('state').value }));
-// The whole of the last minute counts.
+// `until` includes the whole of its minute.
 for (const [name, extra] of Object.entries({ since: 0, until: 59_999 }))
   part(name).addEventListener('change', () =>
     filter({ [name]: Math.max(0, new Date(part(name).value).getTime() + extra) }),

@@ -7,7 +7,7 @@ const CROSS = 'M5.5 5.5l5 5m0-5l-5 5';
 const TRIANGLE = 'M8 1l7.5 13.5H.5Z';
 const BLOCK = 'M3 1h10l2 2v10l-2 2H3l-2-2V3Z';
 
-/** Each has a word, and a shape of its own under its line, so that colour is never the only sign. */
+/** Each state has its own word and icon, so that colour is never the only sign. */
 const LOOKS = {
   succeeded: ['Succeeded', 'good', DISC, 'M5 8.2l2 2 4-4.4'],
   failed: ['Failed', 'bad', BLOCK, CROSS],
@@ -53,7 +53,7 @@ export function pauseTag(pause: JobRow['pause']): Child {
   );
 }
 
-/** One run on a timeline. `tone` is that of its outcome, or "coming". */
+/** One run on a timeline. `tone` is the tone of the run's outcome, or "coming". */
 export function mark(tone: string, title?: string): Child {
   return h('i', { class: `mark ${tone}`, title });
 }

@@ -10,7 +10,7 @@ const ROLES = {
   command: 'Command',
 };
 
-/** Each process that has a part in the clock. `clock` is the one that serves this page. */
+/** Lists the clock's processes. `clock` is the process that serves this page. */
 export function processList({ processes, others }: List['cluster'], clock: Board['clock']): Child {
   const items = processes.map(({ role, host, pid, running, queue }) =>
     h(

@@ -1,5 +1,5 @@
-// What can be done to an event, a run, a job, many failures and the whole clock. All that an action needs is taken as it is
-// offered, so that what is confirmed is what was asked about.
+// The actions offered for an event, a run, a job, many failures and the whole clock. An offer captures its
+// target when it is made, so the reader confirms exactly what the question named.
 import type { erasurePlan, failuresPlan, movePlan } from '../plans.js';
 import type { Answer, Offer } from './actions.js';
 import { ask, type EventRow, type JobRow, type List, type Mark, type Run, type RunRow } from './data.js';
@@ -17,7 +17,7 @@ const named = ({ job, stored }: Owner) => (stored ? `${job} for ${stored}` : job
 const pathOf = (kind: string, target: string, action: string) =>
   `api/${kind}/${encodeURIComponent(target)}/${action}`;
 
-/** The run that is going and the failure have their buttons, whichever run is on show. */
+/** An event's offers. Its current run and its failure keep their buttons, whichever run is shown. */
 export function forEvent(event: EventRow, list: List): Offer[] {
   const { stored, current, failure, detail } = event;
   const run = detail?.run;
@@ -137,7 +137,7 @@ function progress(done: number, count: number): Child {
   ];
 }
 
-/** A one-off is sent once. A stored one that is still to come is moved to now, and one that has not succeeded is retried. */
+/** "Run now". A one-off must run only once, so a coming stored one-off is moved to now, not triggered. */
 function runningNow(event: EventRow): Offer | false {
   const { once, stored, coming, current, detail } = event;
   const offer = { name: 'trigger', label: 'Run now' };
@@ -181,7 +181,7 @@ function dismissing(run: RunRow, label: string): Offer {
   };
 }
 
-/** Resume lifts the widest pause that holds it. Pause becomes Resume in place, and keeps the focus. */
+/** Pause or Resume. Resume lifts the widest pause that applies. Both share a key, to keep the focus. */
 function pausing({ job, stored, pause }: Owner & Pick<JobRow, 'pause'>, list: List): Offer {
   const [resumingAll] = forClock(list);
   if (resumingAll) return resumingAll;
@@ -201,7 +201,7 @@ function pausing({ job, stored, pause }: Owner & Pick<JobRow, 'pause'>, list: Li
   };
 }
 
-/** Some of them may also be held by a narrower pause. */
+/** Says how many waiting runs a resume may start. A narrower pause may still hold some of them. */
 function heldIn({ cluster }: List, job?: string): string {
   const held = cluster.waits.filter((wait) => wait.for === 'pause' && (job ?? wait.job) === wait.job);
   const runs = held.reduce((sum, wait) => sum + wait.runs, 0);
@@ -245,7 +245,7 @@ function forSchedule(id: string, { tz, detail }: EventRow): Offer[] {
   ];
 }
 
-/** A run that outlasts the request is followed in the history. */
+/** The outcome of a started run. If the run outlasts the request, `history` gives its latest state. */
 function outcomeOf({ id, outcome = 'pending' }: Answer, _count: number, history: Mark[]): Child {
   const { look = outcome, open, started, finished } = history.find((run) => run.id === id) ?? {};
   return [badge(look), !open && started && finished && ` in ${length(finished - started)}`];

@@ -1,4 +1,4 @@
-// What the reader has chosen. It lives in the address, so each view can be passed on.
+// The reader's filters and selection. They are kept in the URL, so any view can be shared as a link.
 
 export type View = Partial<
   Record<
@@ -6,10 +6,10 @@ export type View = Partial<
     string
   >
 >;
-/** What is falsy is left out. */
+/** Falsy values are left out. */
 export type Query = Record<string, string | number | false | undefined>;
 
-/** The page's own address may lack its last slash, or have a password in it, which fetch refuses. */
+/** Builds on this module's URL. The page's URL may lack a slash, or hold a password that fetch refuses. */
 export function urlOf(path: string, query: Query = {}): string {
   const { origin, pathname } = new URL('..', import.meta.url);
   const search = String(new URLSearchParams(withoutEmpty(query)));
@@ -50,7 +50,7 @@ export function tabOf(view: View): keyof typeof STATES {
   return view.show === 'runs' ? 'runs' : 'schedules';
 }
 
-/** An address can be typed, so what makes no sense is left out. */
+/** Reads the view from the URL's fragment, and drops invalid values. */
 export function viewInAddress(): View {
   const view: View = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
   if (!/^[1-9]\d{0,8}$/.test(view.page ?? '')) delete view.page;
@@ -59,7 +59,7 @@ export function viewInAddress(): View {
   return withoutEmpty(view);
 }
 
-/** A time as a field of type datetime-local has it. */
+/** Formats a time as the value of a datetime-local input. */
 export function inField(time: string | undefined): string {
   if (!time) return '';
   const date = new Date(Number(time));

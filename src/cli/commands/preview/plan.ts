@@ -106,7 +106,7 @@ function rowOf(one: Forecast, now: number): TableRow {
   };
 }
 
-/** Each added job that has the schedule of a removed one, or nearly its name. */
+/** Guesses renames: pairs an added job with a removed job that has the same schedule or a similar name. */
 function likelyRenames(forecasts: Forecast[]): Map<string, string> {
   const only = (change: string) => {
     const others = new Set(forecasts.filter((one) => one.change !== change).map((one) => subjectOf(one).job));

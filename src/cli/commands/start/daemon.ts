@@ -41,13 +41,13 @@ export async function daemon(
 ): Promise<number> {
   reserveStdout();
   const path = resolve(file);
-  // As it was before the clock file, and any `.env`, had their say.
+  // Copies the environment before the clock file or a `.env` file can change it.
   const env = { ...process.env };
   let declarations: Declarations;
   try {
     ({ declarations } = await loadClock(path, given, command === 'stop' ? undefined : 'run'));
   } catch (error) {
-    // When the file has gone bad, `restart` leaves the good clock running, and `stop` looks in the usual place.
+    // If the file fails to load, `restart` leaves the old clock running, and `stop` uses the defaults.
     const usual = new Declarations((await readFlags(path, given)).surroundings);
     if (command === 'stop' && (await stop(usual, given))) return 0;
     throw error;
@@ -100,7 +100,7 @@ export async function daemon(
   return start(declarations, path, flags, log, env);
 }
 
-/** A later `restart` may be typed in another folder. */
+/** Makes the flags' paths absolute, since a later `restart` may be run in another folder. */
 function withFullPaths(flags: DaemonFlags): DaemonFlags {
   const { log, store, envFile } = flags;
   return {
@@ -137,7 +137,7 @@ async function start(
   env: NodeJS.ProcessEnv,
 ): Promise<number> {
   const before = fstatSync(log.descriptor);
-  // Any user can read a process's arguments, so these URLs go in its environment. `--store` stays, for alerts to name.
+  // Any user can read arguments, so secret URLs go in the environment. `--store` stays, for alerts to name.
   const { log: _, notify, workers, ...passed } = flags;
   const args = Object.entries(passed).flatMap(([flag, value]) => {
     const dashed = `--${flag.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
@@ -172,7 +172,7 @@ async function start(
   return 0;
 }
 
-/** Tells whether there was a clock to stop. With `--store`, a daemon on another store is left alone. */
+/** Returns whether there was a clock to stop. With `--store`, a daemon on another store is left alone. */
 async function stop(declarations: Declarations, flags: DaemonFlags): Promise<boolean> {
   const running = runningDaemon(declarations);
   if (running && (flags.store === undefined || running.store === storeMark(declarations))) {
@@ -193,7 +193,7 @@ async function stop(declarations: Declarations, flags: DaemonFlags): Promise<boo
   return identity !== undefined;
 }
 
-/** A clock of an older release keeps its store from being upgraded, and can be stopped all the same. */
+/** The holder of a store in an older format, so that its clock can be stopped without an upgrade. */
 async function olderHolder(declarations: Declarations): Promise<Holder | undefined> {
   const found = await openIfMade(storePlace(declarations), declarations.config.name);
   try {
@@ -231,7 +231,7 @@ function runningDaemon(declarations: Declarations): PidFile | undefined {
   return noted && isAlive(noted.identity) ? noted : undefined;
 }
 
-/** The holder's process, if it is one that can be signalled from here. */
+/** The holder's process. Throws if that process cannot be signalled from here. */
 function localProcess(holder: Holder | undefined): string | undefined {
   if (!holder || (holder.host === HOST && isAlive(holder.process))) return holder?.process;
   throw new Error(

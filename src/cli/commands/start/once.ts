@@ -15,7 +15,7 @@ export async function once(file: string, flags: Flags): Promise<number> {
   const signals = new Signals(session);
   let failed = false;
   observers.push(({ state, outcome, crashes }) => {
-    // A run that another process died in is no failure of this one.
+    // A run that crashed in another process does not count as a failure of this command.
     failed ||= !isOpen({ state }) && !crashes && FAILURES.includes(outcome);
   });
 

@@ -1,4 +1,4 @@
-// A daemon has no supervisor, so one that ends unasked starts its own successor.
+// A daemon has no supervisor, so a daemon that exits unexpectedly starts its own successor.
 import { spawn } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -7,7 +7,7 @@ import { PREDECESSOR } from '../../../api/serving.js';
 import { MINUTE, SECOND } from '../../../time/units.js';
 import { identify } from '../../../util/process.js';
 
-/** What `start`, or the daemon before, puts in the variable `CLOCKWORK_DAEMON`. */
+/** What `start`, or the previous daemon, puts in the variable `CLOCKWORK_DAEMON`. */
 export interface Inheritance {
   pidFile: string;
   /** How many ms to wait before starting. */
@@ -15,7 +15,7 @@ export interface Inheritance {
   alerted?: number;
 }
 
-/** Call it before the clock file can change the environment. It resolves when it is time to load that file. */
+/** Call this before the clock file can change the environment. It resolves when the file may be loaded. */
 export async function becomeDaemon({ pidFile, wait = 0, alerted = 0 }: Inheritance): Promise<void> {
   delete process.env.CLOCKWORK_DAEMON;
   const [env, cwd] = [{ ...process.env, [PREDECESSOR]: undefined }, process.cwd()];
@@ -30,7 +30,7 @@ export async function becomeDaemon({ pidFile, wait = 0, alerted = 0 }: Inheritan
   }
   process.on('exit', () => {
     const [identity, ...rest] = linesOf(pidFile);
-    // It is not named there if it never got to start, or has been replaced.
+    // The pid file does not name this process if it never started, or has been replaced.
     if (!daemon.isWanted || identity !== identify(process.pid)) return;
     const next = performance.now() > wait + MINUTE ? SECOND : Math.min(MINUTE, 2 * wait || SECOND);
     const inheritance: Inheritance = { pidFile, wait: next, alerted: daemon.alerted };

@@ -10,11 +10,12 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { folder, launch, NODE, ROOT } from '../support/process.js';
+import { read } from '../support/project/manual.js';
 import { env } from '../support/project/npm.js';
 import { INITDB, startPostgres } from '../support/servers/postgres.js';
 
@@ -25,14 +26,14 @@ every('1 hour', 'job', () => console.log(word));`;
 const FILES = { 'clock.ts': CLOCK, 'word.ts': "export const word: string = 'it ran';" };
 const SOURCES = [
   '.gitignore',
-  'bin',
-  'docs',
-  'examples/trials',
+  'LICENSE',
+  'README.md',
   'package-lock.json',
   'package.json',
   'scripts',
   'src',
   'tsconfig.json',
+  ...JSON.parse(read('package.json')).files.filter((name) => name !== 'dist'),
 ];
 const INSTALL_MS = 300_000;
 
@@ -118,6 +119,23 @@ test('the tarball holds the build and the manual, and nothing stale or unbuilt',
     expect.arrayContaining(['bin/clockwork.js', 'dist/index.js', 'dist/index.d.ts', 'docs/README.md']),
   );
   expect(packed.filter((path) => /^(src|scripts)\/|stale/.test(path))).toEqual([]);
+});
+
+test('each relative link in the Markdown of the tarball leads to something in the tarball', () => {
+  const isPacked = (target) => packed.some((path) => path === target || path.startsWith(join(target, '/')));
+  // A bundled dependency's pages are not ours to mend.
+  const pages = packed.filter((path) => path.endsWith('.md') && !path.startsWith('node_modules/'));
+  const dead = pages.flatMap((page) =>
+    [...readFileSync(join(clone, page), 'utf8').matchAll(/\]\((?![a-z]+:)([^)#]+)/g)]
+      .filter(([, target]) => !isPacked(join(dirname(page), target)))
+      .map(([, target]) => `${page}: ${target}`),
+  );
+  expect(pages).toEqual(expect.arrayContaining(['README.md', 'CHANGELOG.md', 'CONTRIBUTING.md']));
+  expect(dead).toEqual([]);
+});
+
+test.each(['README.md', 'docs/guides/installing.md'])('%s installs the file that npm pack makes', (page) => {
+  expect(new Set(read(page).match(/clockwork-\S+\.tgz/g))).toEqual(new Set([basename(tarball)]));
 });
 
 describe('installed', { timeout: INSTALL_MS }, () => {

@@ -10,13 +10,13 @@ import { brokerFaults } from './clocks/broker-faults.js';
 import { crash, deploys, shellRuns } from './clocks/defaults.js';
 import { failover } from './clocks/failover.js';
 import { rollingDeploy } from './clocks/handovers.js';
-import { anHour, idleQueries } from './clocks/lasting.js';
 import { cancel, millionWaiting, rate, turns } from './clocks/limits.js';
 import { manyJobs, tenThousand, thousand } from './clocks/schedulers.js';
 import { startUp } from './clocks/start-up.js';
 import { triggers } from './clocks/triggers.js';
 import { backlog } from './queues/backlog.js';
 import { later } from './queues/later.js';
+import { openTransaction } from './queues/open-transaction.js';
 import { browsing } from './stores/browsing.js';
 import { erasing, restoring } from './stores/erasing.js';
 import { killedParts, manyParts } from './stores/parts.js';
@@ -33,8 +33,7 @@ const PARTS = {
   against,
   later,
   backlog,
-  anHour,
-  idleQueries,
+  openTransaction,
   millionSchedules,
   tenMillion,
   sameSecond,

@@ -12,6 +12,7 @@ import type { Store } from '../store/store.js';
 import { parseDuration } from '../time/period.js';
 import { NEVER } from '../time/units.js';
 import { inField, UsageError } from '../util/errors.js';
+import { merged } from '../util/merged.js';
 import { quote } from '../util/text.js';
 import { putDebounced } from './debounce.js';
 import { checkOneOffs } from './one-off-times.js';
@@ -86,7 +87,7 @@ export function schedulesOf(store: Store, now: () => number): Schedules {
       const changed = now();
       const maxWaits = new Map<string, number>();
       const all = ([given].flat() as GivenSchedule[]).map((schedule) => {
-        const record = { ...recordOf(schedule, undefined, changed), changed, ifNew: !replace };
+        const record = merged(recordOf(schedule, undefined, changed), { changed, ifNew: !replace });
         const { maxWait } = schedule as { maxWait?: unknown };
         if (maxWait !== undefined && replace)
           maxWaits.set(

@@ -8,6 +8,7 @@ import { type OneOff, parseWhen, type When, zoneIn } from '../time/when.js';
 import { zoneNamed } from '../time/zone.js';
 import { maskedName } from '../util/command-secrets.js';
 import { NoHandlerDefined, UsageError } from '../util/errors.js';
+import { merged } from '../util/merged.js';
 import { userPlace } from '../util/stack.js';
 import { quote } from '../util/text.js';
 import { DeclaredEvent, type Origin } from './declared-event.js';
@@ -211,9 +212,9 @@ export class Declarations {
   ): DeclaredEvent[] {
     const [job, own] = masking(written, given);
     const named = this.jobs.get(job);
-    let options = named ? { ...named.options, ...own } : own;
+    let options: Options = named ? merged(named.options, own) : own;
     const tz = zoneIn(when, own.tz);
-    if (tz !== own.tz) options = { ...options, tz: readZone(tz) };
+    if (tz !== own.tz) options = merged(options, { tz: readZone(tz) });
     const calendar = calendarOptionsOf(own);
     const whole = calendar || when.rrule !== undefined ? { ...when, ...calendar, tz: own.tz } : when;
     const zone = options.tz ?? this.tz;

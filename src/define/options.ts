@@ -3,6 +3,7 @@ import { parseDuration } from '../time/period.js';
 import { parseWeekend, weekdaysInWords } from '../time/typed/weekdays.js';
 import { zoneNamed } from '../time/zone.js';
 import { UsageError } from '../util/errors.js';
+import { merged } from '../util/merged.js';
 import { quote } from '../util/text.js';
 import { readArgs } from './args.js';
 import { readPing } from './destinations.js';
@@ -115,10 +116,12 @@ export const EVERY_READERS: Readers<Omit<Options, 'written' | 'always'>> = {
 /** Merges `options` over `defaults`. If no rule changes, it returns `defaults` itself, to save memory. */
 export function rulesOf(defaults: Rules, options: Options): Rules {
   if (options.concurrency || options.rate)
-    return { ...defaults, ...options, limits: [...(options.concurrency ?? []), ...(options.rate ?? [])] };
+    return merged(merged(defaults, options), {
+      limits: [...(options.concurrency ?? []), ...(options.rate ?? [])],
+    });
   for (const name in options)
     if (name in RULE_READERS || name === 'ping' || name === 'schema' || name === 'written')
-      return { ...defaults, ...options };
+      return merged(defaults, options);
   return defaults;
 }
 

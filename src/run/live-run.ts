@@ -102,7 +102,12 @@ export class LiveRun extends WithRecord implements RunChange {
     const run = new LiveRun(source, record.due) as Writable;
     run.isOnRecord = true;
     run.isStopping = record.state === 'stopping';
-    return (run as LiveRun).#take(record);
+    run.stored = run.born = undefined;
+    for (const field in record) {
+      const value = record[field as keyof RunRecord];
+      if (value !== undefined) (run as Record<string, unknown>)[field] = value;
+    }
+    return run as LiveRun;
   }
 
   /** A worker's own attempt. Whether its schedule still stands is the leader's affair. */
@@ -343,11 +348,7 @@ export class LiveRun extends WithRecord implements RunChange {
 
   /** Its record as it stands, for a write that may come after its next step. */
   snapshot(): RunChange {
-    return Object.assign(RUNS.copy(this), {
-      isFollowed: this.isFollowed,
-      isOnRecord: this.isOnRecord,
-      replaces: this.replaces,
-    });
+    return { ...this };
   }
 
   #end(mayRetry: boolean, isSpared: boolean, ready = 0): void {

@@ -1,6 +1,8 @@
 // Stored schedules. Applications write these rows, and the leader only reads them, until a one-off is long over.
+
 import { MINUTE, NEVER } from '../time/units.js';
 import { UsageError } from '../util/errors.js';
+import { merged } from '../util/merged.js';
 import { WHERE } from './migrations/004-waiting.js';
 import { LOT, type Notice, newToken, posting } from './notices.js';
 import { EVENTS, type EventRecord, SCHEDULES, type ScheduleRecord, scheduleTarget } from './records.js';
@@ -183,7 +185,7 @@ function setting(db: Writer, schedules: ScheduleRecord[]): Statement[] {
   // In the order of their keys, so that two lists cannot deadlock.
   const rows = schedules
     .toSorted((a, b) => (a.id < b.id ? -1 : 1))
-    .map((row) => ({ ...row, version, born: version }));
+    .map((row) => merged(row, { version, born: version }));
   const waitOf = ({ guess = NEVER, changed = 0 }: ScheduleRecord) => guess - changed;
   const notices = schedules.map(
     (row): Notice => ({ topic: waitOf(row) < MINUTE ? 'schedules' : 'later', job: row.job, items: [row.id] }),

@@ -1,5 +1,7 @@
 // Every change of a run's state, each as one named query. The architecture page draws them.
+
 import { chunks } from '../../util/collections/queue.js';
+import { merged } from '../../util/merged.js';
 import { asideId, partIds } from '../ids.js';
 import { WHERE } from '../migrations/004-waiting.js';
 import { type Notice, posting } from '../notices.js';
@@ -144,7 +146,7 @@ export function claim(
   return updates(
     db,
     RUN_CHANGES,
-    offers.map((offer) => ({ ...offer, ...claimant }) as RunChange),
+    offers.map((offer) => merged(offer, claimant) as RunChange),
     {
       takes: ['attempt', 'owner', 'host', 'started'],
       sets: "state = 'running', outcome = 'running', finished = NULL",

@@ -43,6 +43,8 @@ export class Table<T> {
   /** All the columns, for a SELECT whose rows go to `read`. */
   readonly columns: string;
   readonly #byField: Record<string, Column<unknown> & { name: string }> = {};
+  readonly #readers: Column<unknown>['read'][];
+  /** The record of a row of NULLs. */
   readonly #blank: Record<string, unknown>;
 
   constructor(
@@ -55,8 +57,10 @@ export class Table<T> {
       this.#byField[field] = { name: field.replace(/[A-Z]/g, '_$&').toLowerCase(), ...column };
     this.fields = Object.keys(columns) as (keyof T & string)[];
     this.columns = this.fields.map((field) => `${name}.${this.column(field).name}`).join(', ');
+    this.#readers = this.fields.map((field) => this.column(field).read);
     // An object that gains its fields one by one is slow to make and to use, and a copy of a parsed one is not.
     this.#blank = JSON.parse(JSON.stringify(Object.fromEntries(this.fields.map((field) => [field, null]))));
+    for (const field of this.fields) this.#blank[field] = this.column(field).read?.(null);
   }
 
   column(field: keyof T & string): Column<unknown> & { name: string } {
@@ -66,19 +70,18 @@ export class Table<T> {
   /** The record that a row starts with. A `packed` row is one JSON list. */
   readonly read = (given: Row): T => {
     const row: Row = given.length === 1 ? JSON.parse(given[0] as string) : given;
-    return this.#record((field, index) => {
-      const { read } = this.column(field);
-      return read ? read(row[index] ?? null) : (row[index] ?? undefined);
-    });
+    const record = { ...this.#blank };
+    for (let index = 0; index < this.fields.length; index++) {
+      const [value = null, read] = [row[index], this.#readers[index]];
+      if (value !== null) record[this.fields[index] as string] = read ? read(value) : value;
+    }
+    return record as T;
   };
 
-  /** A record alone, without whatever else the object carries. */
-  readonly copy = (record: T): T => this.#record((field) => record[field]);
-
-  #record(storedValue: (field: keyof T & string, index: number) => unknown): T {
-    const record = { ...this.#blank };
-    let index = 0;
-    for (const field of this.fields) record[field] = storedValue(field, index++);
-    return record as T;
+  /** Gives the record's own fields, without whatever else the object carries. */
+  copy(record: T): T {
+    const copy = { ...this.#blank };
+    for (const field of this.fields) copy[field] = record[field];
+    return copy as T;
   }
 }

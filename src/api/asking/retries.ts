@@ -27,9 +27,9 @@ export interface RetryPlan {
 
 const LEFT: Record<Obstacle, string> = {
   moved:
-    'their schedules have been set to another time. Dismiss them on the status page, or trigger those schedules',
-  removed: 'their schedules have been removed. Dismiss them on the status page',
-  'job gone': 'the clock has no such job any more. Dismiss them on the status page',
+    'their schedules have been set to another time. Dismiss them, or trigger those schedules',
+  removed: 'their schedules have been removed. Dismiss them',
+  'job gone': 'the clock has no such job any more. Dismiss them',
   stretch: 'each stands for several due times. Use backfill',
   paused: 'they are paused. Resume them first',
 };

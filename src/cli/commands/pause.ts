@@ -57,7 +57,7 @@ async function setPaused(
       `Paused ${name}${until === undefined ? '' : ` until ${localTime(until, declarations.tz)}`}. It stays paused across restarts.`,
     );
   else if (wasPaused)
-    print(`Resumed ${name}. Recurring runs that came due meanwhile are skipped, and the others will run.`);
+    print(`Resumed ${name}. Of what came due meanwhile, only one-offs and followers will run.`);
   else print(`There is no pause on ${name} to lift.`);
   if (!paused && !flags.json && wider !== undefined)
     print(

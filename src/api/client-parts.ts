@@ -1,6 +1,6 @@
 import type { Store } from '../store/store.js';
 
-/** Each entry of a bundle has its own copy of this module, so the key is one that they can share. */
+/** A shared symbol, since each entry of a bundle has its own copy of this module. */
 const PARTS = Symbol.for('clockwork.client');
 
 interface ClientParts {
@@ -8,7 +8,7 @@ interface ClientParts {
   name: string;
 }
 
-/** Lets `clockwork/web` find what a client stands on. */
+/** Attaches the store and the clock's name to a client, for `clockwork/web`. */
 export function withParts<T extends object>(client: T, parts: ClientParts): T {
   return Object.defineProperty(client, PARTS, { value: parts });
 }

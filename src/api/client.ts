@@ -44,7 +44,7 @@ import { learnKeep } from './one-off-times.js';
 import type { Schedules, WriteOptions } from './schedules.js';
 import { optionsAmong, refuseOptions, schedulesOf } from './schedules.js';
 
-/** Which runs `history` gives. */
+/** Selects the runs that `history` returns. */
 export interface HistoryFilter {
   job?: string;
   /** The id of a stored schedule. */
@@ -61,37 +61,40 @@ type Enqueued<Args> = undefined extends Args
   ? [args?: Args, options?: WriteOptions]
   : [args: Args, options?: WriteOptions];
 
-/** Lets application code see and steer a clock through its store, whether or not the clock is running. */
+/** Lets application code inspect and control a clock through its store, whether or not it is running. */
 export interface Client {
   /** Schedules that live in the store. A running clock sees a change within 2 s. */
   readonly schedules: Schedules;
-  /** Sets a one-off of a job for now, and gives the new schedule's id. */
+  /** Stores a one-off that runs the job now, and returns the new schedule's id. */
   enqueue<Name extends string>(job: Name, ...rest: Enqueued<NoInfer<ArgsOf<Name, unknown>>>): Promise<string>;
   /** Past runs, newest first. */
   history(filter?: HistoryFilter): Promise<HistoryEntry[]>;
   /** Who holds the clock, and each event's last run and next due time. */
   status(): Promise<Status>;
-  /** Has the running clock run a job, or a stored schedule by its id, and waits. Rejects if no clock is running. */
+  /** Has the running clock run a job or a stored schedule, and waits. Rejects if no clock is running. */
   trigger<Name extends string>(
     job: Name,
     options?: { args?: NoInfer<ArgsOf<Name, unknown>> },
   ): Promise<HistoryEntry>;
   /**
-   * Has the running clock run a job, or a stored schedule, for each of its due times in a range of the past, and
-   * waits. Rejects if no clock is running.
+   * Has the running clock run a job, or a stored schedule, for each of its due times in a past range, and
+   * waits for those runs. Rejects if no clock is running.
    */
   backfill(job: string, options: BackfillOptions): Promise<BackfillResult>;
-  /** Has the running clock run a past run again, unless it has succeeded, and gives it once it has ended. */
+  /**
+   * Has the running clock repeat a past run, and returns the run once it has ended. A run that has succeeded
+   * is repeated only with `again`.
+   */
   retry(id: string, options?: { again?: boolean }): Promise<HistoryEntry>;
-  /** Ends a run by its id, or every open run of a job or a stored schedule, with no retry. Gives how many there were. */
+  /** Cancels a run by its id, or every open run of a job or a stored schedule, with no retry. Returns the count. */
   cancel(idOrJob: string): Promise<number>;
-  /** Pauses a job, or a stored schedule by its id, until it is resumed or `until` a time or a period from now. */
+  /** Pauses a job, or a stored schedule by its id. `until`, a time or a period from now, ends the pause. */
   pause(job: string, options?: { until?: Moment | Period } | number): Promise<void>;
-  /** Lifts a pause. Of what came due meanwhile, only one-offs run. */
+  /** Lifts a pause. One-offs that came due during the pause then run, and recurring due times are skipped. */
   resume(job: string): Promise<void>;
   /** Removes stored schedules and every trace of them: their runs, followers, parts, pauses and unsent alerts. Gives the counts. */
   erase(filter: { id: string } | { prefix: string }, options?: WriteOptions): Promise<Erased>;
-  /** Lets go of the store. */
+  /** Closes the client's connection to the store. */
   close(): Promise<void>;
 }
 
@@ -105,8 +108,8 @@ const HISTORY_READERS = {
 
 /**
  * Opens a clock's store: the path of an SQLite file, a `postgres://` URL, or a `pg.Pool`, which is left open.
- * `name` is the clock's, by default `'clock'`, which is also the name of a clock run from `clock.ts`. A file that
- * does not exist is refused, and so is a new name in a store where another clock has run, unless `create` is true.
+ * `name` is the clock's name. The default is `'clock'`, as for a clock run from `clock.ts`. Unless `create`
+ * is true, a missing file is refused, and so is a new name in a store where another clock has run.
  */
 export async function connect(
   store: string | PgPool | undefined,
@@ -134,11 +137,11 @@ export async function connect(
   return clientOf(opened, name);
 }
 
-/** `jobs` are the names in the clock file, if it is at hand. */
+/** `jobs` are the job names in the clock file, if it is loaded. */
 export function clientOf(store: Store, name: string, jobs?: string[], now = () => Date.now()): Client {
   const known = async (given: string): Promise<string> => {
     const job = await nameInStore(store, given);
-    // With no file at hand, a store that no clock has run on cannot tell a name from a slip.
+    // With no clock file and no history, a valid name cannot be told from a typo.
     if (jobs || (await store.history.list({ limit: 1 })).length > 0)
       await checkTarget(store, job, jobs ?? []);
     return job;

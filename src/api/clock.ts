@@ -30,7 +30,7 @@ export class Clock {
 
   constructor(settings: Settings = {}) {
     this.#driver = new Driver({ defaults: settings });
-    // By a shared symbol, since under Jest `clockwork/testing` has its own copy of this module.
+    // A shared symbol is used, since under Jest `clockwork/testing` has its own copy of this module.
     Object.defineProperty(this, DECLARATIONS, { get: () => this.#driver.declarations });
   }
 
@@ -70,14 +70,14 @@ export class Clock {
     return this.#driver.declarations.after(first, job, ...rest);
   }
 
-  /** Sets the action of later events that bring none. */
+  /** Sets the action for events that are declared later without one. */
   handler(action: Action): void {
     this.#driver.declarations.handle(action);
   }
 
   /** Names an action whose args are checked, and typed, by a schema. */
   job<Args>(name: string, options: JobOptions & { schema: Schema<Args> }, action: Action<Args>): void;
-  /** Names an action, for later events, stored schedules and `trigger`. It wins over `handler`. */
+  /** Names an action for later events, stored schedules and `trigger`. It takes priority over `handler`. */
   job<Name extends string>(name: Name, ...rest: JobArguments<ArgsOf<Name>>): void;
   job(name: string, ...rest: unknown[]): void {
     this.#driver.declarations.job(name, ...rest);
@@ -93,7 +93,7 @@ export class Clock {
     this.#driver.declarations.hooks.add(hook, listener);
   }
 
-  /** Wraps every attempt. The first that is declared is the outermost. */
+  /** Wraps every attempt. The wrapper that is declared first is the outermost. */
   around(wrapper: Around): void {
     this.#driver.declarations.hooks.wrap(wrapper);
   }
@@ -103,17 +103,17 @@ export class Clock {
     return this.#driver.run();
   }
 
-  /** Waits up to `grace` for the runs, calls the shutdown hooks, and lets go of the store. */
+  /** Waits up to `grace` for the runs that are going, calls the shutdown hooks, and closes the store. */
   stop(): Promise<void> {
     return this.#driver.stop();
   }
 
-  /** Does one tick as if it were `time`, waits for the runs that it started, and gives their events. */
+  /** Does one tick as if it were `time`, waits for the runs that it started, and returns their events. */
   tick(time?: Moment): Promise<Event[]> {
     return this.#driver.tick(time);
   }
 
-  /** Stops the clock, and forgets all but the settings that it was made with. */
+  /** Stops the clock, and forgets everything except the settings that were given to the constructor. */
   clear(): void {
     this.#driver.clear();
   }

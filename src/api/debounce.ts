@@ -1,10 +1,10 @@
-// `maxWait`: setting a one-off again puts its run off, but never past a limit that counts from the first `set`.
+// `maxWait`: setting a one-off again delays its run, but never past a limit counted from the first `set`.
 
 import type { ScheduleRecord } from '../store/records.js';
 import type { Store } from '../store/store.js';
 import { floorTo, iso, SECOND } from '../time/units.js';
 
-/** Sets `records`. `maxWaits` has the limit of each that has one, in ms, by its id. */
+/** Sets `records`. `maxWaits` maps a schedule's id to its `maxWait` in ms, if it has one. */
 export async function putDebounced(
   store: Store,
   records: ScheduleRecord[],
@@ -20,20 +20,20 @@ export async function putDebounced(
     const firstSet = was?.firstSet ?? changed;
     const definition = JSON.parse(record.definition);
     const latest = Math.max(floorTo(firstSet + maxWait, SECOND), changed);
-    // One that is due already keeps its place among the runs that wait.
+    // A one-off that is already due keeps its place among the waiting runs.
     const at = was && was.at <= changed ? was.at : Math.min(Date.parse(definition.at), latest);
     if (at === was?.at) unmoved.add(id);
     return { ...record, firstSet, guess: at, definition: JSON.stringify({ ...definition, at: iso(at) }) };
   });
   await store.schedules.put(limited, transaction);
   if (unmoved.size === 0) return;
-  // A run that has begun meanwhile may not have seen what this call was for, which then needs a run of its own.
+  // A run that began meanwhile may have missed the change behind this `set`, so the `set` needs a new run.
   for (const id of (await waitingAmong(store, [...unmoved], transaction)).keys()) unmoved.delete(id);
   const overtaken = records.filter(({ id }) => unmoved.has(id));
   if (overtaken.length > 0) await putDebounced(store, overtaken, maxWaits, transaction);
 }
 
-/** Those of these one-offs whose run has not begun. */
+/** Returns the debounced one-offs among `ids` whose run has not begun. */
 async function waitingAmong(store: Store, ids: string[], transaction: unknown) {
   const waiting = new Map<string, { at: number; firstSet: number }>();
   for (const [id, definition, firstSet, begun] of await store.schedules.debounced(ids, transaction)) {

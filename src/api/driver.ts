@@ -10,16 +10,16 @@ import { UsageError } from '../util/errors.js';
 import { settableTime } from '../util/time-source.js';
 import { Session } from './session.js';
 
-/** For how many ms a tick prunes. The next goes on from there. */
+/** The most ms that a tick spends on pruning. The next tick continues the work. */
 const MOST_PRUNING = 500;
-/** A store in memory is pruned once for so many runs. After every tick, that would double the time of a simulation. */
+/** A store in memory is pruned after this many runs. Pruning at every tick would double a simulation's time. */
 const PRUNED_IN_MEMORY = 100;
 
 /** `run`, `stop`, `tick` and `clear` for one set of declarations. It touches no signal and no global. */
 export class Driver {
   declarations: Declarations;
   readonly #time = settableTime();
-  /** It outlasts `stop`, so that a clock that is started again repeats nothing. */
+  /** The store in memory outlasts `stop`, so that a restarted clock repeats no run. */
   #memory: { store?: Store } = {};
   #session: Promise<Session> | undefined;
   #running: Promise<void> | undefined;
@@ -75,7 +75,7 @@ export class Driver {
     try {
       return await this.#tickAt(time, opening);
     } finally {
-      // A lease that cannot be given up runs out.
+      // If releasing the lease fails, the lease expires by itself.
       if (--this.#ticks === 0)
         await this.#inTurn(async () => this.#ticks === 0 && !this.#running && (await opening).rest()).catch(
           () => {},
@@ -95,7 +95,7 @@ export class Driver {
     if (!tick) return [];
     await finish(session.process, tick);
     await session.deliverAlerts();
-    // A run that had to wait has been read from the store since, as another object.
+    // A run that had to wait was reread from the store as another object, so this copy is stale.
     const waited = tick.runs.filter(({ state, phase }) => state === 'pending' && phase === 'done');
     const records = new Map((await session.process.store.runs.find(waited)).map((run) => [keyOf(run), run]));
     const started = tick.runs.filter((run) => {
@@ -105,7 +105,7 @@ export class Driver {
     return [...new Set(started.flatMap(({ source }) => source.declared ?? []))];
   }
 
-  /** In real time, a clock that forgets would repeat or miss runs at each start. */
+  /** Requires a store, since a real-time clock without one would repeat or miss runs at each start. */
   #needStore(call: string): void {
     const { config, surroundings, hasUndefinedStore } = this.declarations;
     if (config.store !== undefined || surroundings.folder !== undefined || hasUndefinedStore) return;
@@ -117,7 +117,7 @@ export class Driver {
       );
     }
     this.declarations.configure({ store });
-    // An earlier `tick(time)` was in memory.
+    // Discards the store in memory that an earlier `tick(time)` may have used.
     void this.stop();
     this.#memory = {};
   }
@@ -143,7 +143,7 @@ export class Driver {
   }
 }
 
-/** Waits for all that a tick has set going. */
+/** Waits for all the work that a tick has started. */
 export async function finish(clock: ClockProcess, tick: Tick): Promise<void> {
   const { election, hooks, store } = clock;
   await Promise.all(tick.asking);

@@ -1,4 +1,4 @@
-// Chooses where attempts execute. What a clock does not ask for is not loaded.
+// Chooses where attempts execute. The pool of child processes is loaded only if the clock needs it.
 
 import type { ChildPool } from '../actions/isolate/pool.js';
 import type { Declarations } from '../define/declarations.js';
@@ -43,7 +43,7 @@ export class Executors implements Service {
     );
   }
 
-  /** Starts a child ahead of its first attempt, if the file asks for any. */
+  /** Starts a child process ahead of the first attempt, if the file uses `isolate`. */
   async warm(): Promise<void> {
     if (this.#isAskedFor) (await this.#children()).warm();
   }

@@ -1,4 +1,4 @@
-// The times at which a stored one-off may not be set.
+// Refuses the times at which a stored one-off may not be set.
 import { configOf } from '../define/settings.js';
 import { type StoredSchedule, scheduleOf } from '../define/stored-schedule.js';
 import type { Outline } from '../schedule/outline.js';
@@ -10,7 +10,7 @@ import { zoneNamed } from '../time/zone.js';
 import { UsageError } from '../util/errors.js';
 import { quote } from '../util/text.js';
 
-/** What each store's clock keeps, as it was last read. */
+/** The `keep` settings of each store's clock, as they were last read. */
 const keeps = new WeakMap<Store, Pick<Outline, 'keep' | 'keeps'>>();
 const USUAL_KEEP = configOf().keep.for;
 
@@ -19,14 +19,14 @@ export async function learnKeep(store: Store): Promise<void> {
   keeps.set(store, { keep, keeps: ofJobs });
 }
 
-/** Whether it is a one-off whose time depends on the zone of whoever reads it. */
+/** Whether the schedule is a one-off whose time depends on the reader's zone. */
 export function lacksZone(schedule: StoredSchedule): boolean {
   return isOneOff(schedule) && schedule.tz === undefined && parseStated(schedule.at, 'at').form !== 'instant';
 }
 
 /**
- * A one-off that has run is forgotten after `keep`, so a time before that may have run already. In the application's
- * transaction this reads nothing, since its pool may have no second connection.
+ * A one-off that has run is forgotten after `keep`, so a one-off with an older time may have run already. In
+ * an application's transaction this reads nothing, since the pool may have no second connection.
  */
 export async function checkOneOffs(
   store: Store,

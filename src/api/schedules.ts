@@ -18,7 +18,7 @@ import { putDebounced } from './debounce.js';
 import { checkOneOffs } from './one-off-times.js';
 import { STANDINGS } from './upcoming.js';
 
-/** A stored schedule as it was set, and how it stands. */
+/** A stored schedule as it was set, with its current status. */
 export type ScheduleStatus = StoredSchedule & {
   /** Its next due time, as ISO 8601 in UTC. Null if it has none, or is paused. */
   next: string | null;
@@ -28,10 +28,10 @@ export type ScheduleStatus = StoredSchedule & {
   paused: boolean;
 };
 
-/** Which stored schedules are meant. */
+/** Selects stored schedules. */
 export interface ScheduleFilter {
   job?: string;
-  /** How their ids start. */
+  /** Matches the ids that start with this text. */
   prefix?: string;
 }
 
@@ -41,9 +41,8 @@ export interface WriteOptions {
   db?: object;
 }
 
-/** The options of `schedules.set`. */
 export interface SetOptions extends WriteOptions {
-  /** With false, a schedule that has the id already is left as it is, even if it has run. */
+  /** If false, an existing schedule with the same id is left unchanged, even if it has run. */
   replace?: boolean;
 }
 
@@ -53,20 +52,20 @@ type WithArgs<Name> = Name extends keyof Jobs
 
 type ScheduleOf<Name> = GivenSchedule & { job: Name } & WithArgs<NoInfer<Name>>;
 
-/** Schedules that live in the store. Once a change has resolved, no attempt of what it replaced begins. */
+/** Schedules that live in the store. Once a change has resolved, no attempt of the old version begins. */
 export interface Schedules {
-  /** Checks, then adds or replaces. Of a list, either all are set or none. */
+  /** Validates schedules, then adds or replaces them. A list is set completely or not at all. */
   set<Name extends string>(
     schedule: ScheduleOf<Name> | readonly ScheduleOf<Name>[],
     options?: SetOptions | number,
   ): Promise<void>;
   /** One schedule, with its next due time and its latest run. It needs no running clock. */
   get(id: string): Promise<ScheduleStatus | undefined>;
-  /** The schedules as they were set, by id. For the next page, give the last id as `after`. */
+  /** Lists schedules as they were set, in id order. For the next page, pass the last id as `after`. */
   list(filter?: ScheduleFilter & { limit?: number; after?: string }): Promise<StoredSchedule[]>;
-  /** Tells whether there was such a schedule. Its history stays, and its pause goes. */
+  /** Removes a schedule and its pause, and keeps its history. Returns whether the schedule existed. */
   remove(id: string, options?: WriteOptions | number): Promise<boolean>;
-  /** Removes all that match, and gives their number. It needs a `prefix`, a `job` or both. */
+  /** Removes all matching schedules, and returns their number. It needs a `prefix`, a `job` or both. */
   removeAll(filter: ScheduleFilter, options?: WriteOptions): Promise<number>;
 }
 
@@ -143,7 +142,7 @@ export function schedulesOf(store: Store, now: () => number): Schedules {
   };
 }
 
-/** `rest` are the arguments after the first. `map` and `forEach` pass an index or a key there, and mostly their collection too. */
+/** Finds the options among the arguments after the first. Ignores the index or key that `map` and `forEach` pass there. */
 export function optionsAmong(rest: unknown[]): unknown {
   return rest.length > 1 || typeof rest[0] === 'number' ? undefined : rest[0];
 }
@@ -153,7 +152,7 @@ function transactionOf(rest: unknown[], method: string): unknown {
   return options === undefined ? undefined : readOptions(options, { db: asGiven }, method).db;
 }
 
-/** For a method that has none. */
+/** Refuses options that are passed to a method that takes none. */
 export function refuseOptions(rest: unknown[], method: string): void {
   const options = optionsAmong(rest);
   const [field] = typeof options === 'object' && options ? Object.keys(options) : [];

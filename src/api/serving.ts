@@ -4,11 +4,11 @@ import { codeOf, messageOf, UsageError } from '../util/errors.js';
 import { isAlive } from '../util/process.js';
 import { schedulesOf } from './schedules.js';
 
-/** `restart` names the process that this one replaces, which keeps its port until it has finished its runs. */
+/** Set by `restart` to the process being replaced, which keeps its port until its runs have finished. */
 export const PREDECESSOR = 'CLOCKWORK_REPLACES';
 
 export interface Serving {
-  /** Nothing, while the port is a predecessor's. */
+  /** Undefined while the predecessor still has the port. */
   url: string | undefined;
   close(): void;
 }
@@ -19,7 +19,7 @@ export async function startServing(clock: ClockProcess): Promise<Serving | undef
   const { http } = config;
   const predecessor = process.env[PREDECESSOR];
   delete process.env[PREDECESSOR];
-  // The setting may be in a file that only some processes serve. A flag is meant for this one.
+  // Only the flag is checked: the setting may be in a file that is shared with processes that serve no HTTP.
   if (!http && declarations.surroundings.overrides?.httpControl)
     throw new UsageError(
       '--http-control has no page to add its buttons to. Give --http a port too, like --http 9090.',

@@ -24,11 +24,11 @@ class ClockHeld extends Error {
   override name = 'ClockHeld';
 }
 
-/** A process of a clock, from the opening of its store to the closing of it. */
+/** One process of a clock, from opening its store to closing it. */
 export class Session {
   readonly process: ClockProcess;
   readonly #executors: Executors;
-  /** What the role's services need until the last of them has stopped. */
+  /** The resources that the role's services need until the last service has stopped. */
   readonly #resources: Service[];
   #role: Service[];
   #alerter: Promise<Alerter> | undefined;
@@ -76,13 +76,12 @@ export class Session {
     return this.process.log;
   }
 
-  /** Whether it leaves the work to another process that holds the clock, where otherwise that is an error. */
+  /** Whether this process may leave the work to another that holds the clock, instead of failing. */
   get mayWait(): boolean {
     const { config, declarations } = this.process;
     return config.standby || storeKind(storePlace(declarations)) === 'postgres';
   }
 
-  /** Whether it has been asked to stop. */
   get isStopping(): boolean {
     return this.#stopped !== undefined;
   }
@@ -120,8 +119,8 @@ export class Session {
   }
 
   /**
-   * Drains the clock and lets go of its store. Tells whether every run ended by itself, and is on record. A stop that
-   * `isPatient`, as any of a crontab is, cuts no run short unless `grace` is set.
+   * Drains the clock and closes its store. Returns whether every run ended by itself and was recorded. With
+   * `isPatient`, and always for a crontab, no run is cut short unless `grace` is set.
    */
   stop(isPatient = false): Promise<boolean> {
     const { declarations } = this.process;
@@ -135,12 +134,12 @@ export class Session {
     (await this.#alerter)?.crashed(failure);
   }
 
-  /** Sends the alerts that are owed now, and waits a while for them. */
+  /** Sends the alerts that are due now, and waits a limited time for their delivery. */
   async deliverAlerts(): Promise<void> {
     await (await this.#alerter)?.finish();
   }
 
-  /** Between calls of `tick()` the process may be frozen for good, so it keeps no hold on the clock. */
+  /** Releases the clock between calls of `tick()`, when the process may be frozen for good. */
   async rest(): Promise<void> {
     const { election, heartbeat, runner, store } = this.process;
     if (!store.lasts) return;
@@ -148,12 +147,12 @@ export class Session {
     if (runner.isUnused) await heartbeat.leave();
   }
 
-  /** Ends the wait for runs of a clock that is stopping. */
+  /** Makes a stopping clock give up waiting for its runs. */
   hurry(): void {
     this.#hurry();
   }
 
-  /** Lets go of everything, for a process that has begun no run. */
+  /** Releases all resources, for a process that has begun no run. */
   async close(): Promise<void> {
     const { heartbeat, election } = this.process;
     (await this.#alerter)?.close();

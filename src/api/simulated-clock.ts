@@ -19,12 +19,12 @@ import { Simulation } from './simulation.js';
 
 /** A clock whose time stands still until `pass` or `until` moves it. */
 export interface SimulatedClock {
-  /** Give it to the code under test, in the place of what `connect` gives. It takes `db`, and writes at once. */
+  /** Use this in place of the client from `connect`. It accepts the option `db`, but writes at once. */
   readonly client: Client;
   readonly now: DateTime;
-  /** Lets a period pass, and gives the runs that ended in it, in order. */
+  /** Advances time by a period, and returns the runs that ended in it, in order. */
   pass(period: Period): Promise<FinishedRun[]>;
-  /** The same up to a moment, which counts. */
+  /** Like `pass`, but advances up to and including `time`. */
   until(time: Moment): Promise<FinishedRun[]>;
 }
 
@@ -36,7 +36,7 @@ export async function simulatedClock(declarations: Declarations, from: number): 
   await simulation.tick();
   const client = clientOf(withoutTransactions(store), name, declarations.jobNames, () => simulation.now);
 
-  /** A request is served only while the clock ticks. */
+  /** Ticks the clock until the call settles, since a request is served only during a tick. */
   const served =
     <Given extends unknown[], T>(ask: (...given: Given) => Promise<T>) =>
     async (...given: Given): Promise<T> => {
@@ -72,7 +72,7 @@ export async function simulatedClock(declarations: Declarations, from: number): 
   };
 }
 
-/** The application's transaction is in another database, or is a mock. */
+/** Ignores `db`, since the application's transaction is in another database or is a mock. */
 function withoutTransactions(store: Store): Store {
   store.schedules.writer = () => store.db;
   return store;

@@ -104,7 +104,7 @@ export class Simulation {
     });
   }
 
-  /** Gives the runs that have ended since the last call. `end` counts. */
+  /** Runs up to and including `end`. Returns the runs that have ended since the last call. */
   async runUntil(end: number): Promise<FinishedRun[]> {
     for (;;) {
       await this.tick();
@@ -131,7 +131,7 @@ export class Simulation {
     const { scheduler, admission, pauses } = clock.election.leader?.parts ?? {};
     const { earliest = NEVER, isPolling } = scheduler ?? {};
     const [stored] = await clock.store.events.due({ next: now + 1, event: '' }, END_OF_TIME, 1);
-    // Still due means that a hook vetoed the tick, which is then tried again as an `if` would be.
+    // If an event is still due, a hook vetoed the tick. The tick is then repeated as an `if` would be.
     this.#refusedSince = isPolling || earliest <= now ? (this.#refusedSince ?? now) : undefined;
     const question = this.#refusedSince === undefined ? NEVER : nextQuestion(now, this.#refusedSince);
     return Math.min(
@@ -157,7 +157,7 @@ export async function simulate(
   const runs = await (from <= until ? simulation.runUntil(until) : Promise.resolve([])).finally(() =>
     simulation.clock.election.stop(),
   );
-  // An `at()` from before the range goes on record as missed, and is no part of it.
+  // An `at()` from before the range is recorded as missed, but does not belong in the result.
   const isEarlier = ({ outcome, due }: FinishedRun) => outcome === 'missed' && due.toMillis() < from;
   return runs.filter((run) => (job ?? run.job) === run.job && !isEarlier(run));
 }

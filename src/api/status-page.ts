@@ -15,19 +15,18 @@ import { controlsOf } from './asking/controls.js';
 import type { Client } from './client.js';
 import { partsOf } from './client-parts.js';
 
-/** What someone may do: look, look and act, or nothing. */
+/** What a request may do: see the page, see it and use its controls, or nothing. */
 export type Permission = 'view' | 'control' | false;
 
-/** The options of `statusPage`. */
 export interface StatusPageOptions<Asked = IncomingMessage | Request> {
-  /** Is given each request, as the page got it. If it throws or gives anything else, the request is refused. */
+  /** Called with each request. If it throws, or returns neither 'view' nor 'control', the page refuses. */
   authorize(request: Asked): Permission | Promise<Permission>;
 }
 
 /** A handler for Node's `http`, Express and Fastify. It answers every request that it is given, under any prefix. */
 export interface StatusPage {
   (request: IncomingMessage, response: ServerResponse): Promise<void>;
-  /** The same for Next.js, Hono and others that use `Request` and `Response`. */
+  /** The handler for Next.js, Hono and other frameworks that use `Request` and `Response`. */
   fetch(request: Request): Promise<Response>;
 }
 

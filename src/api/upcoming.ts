@@ -15,14 +15,14 @@ type Series = [schedule: Schedule, dues: Iterable<number>];
 
 export const readCount = wholeNumber(0, 100_000);
 
-/** What `get` knew of each status that it gave, and that no field shows: its zone, and what each of its times counts from. */
+/** For each status that `get` returned, what no field shows: its zone, and what each of its times counts from. */
 export const STANDINGS = new WeakMap<object, { text: string; events: Standing[]; from: number }>();
 
 const WHEN = { cron: asGiven, rrule: asGiven, every: asGiven, at: asGiven, tz: asGiven, ...CALENDAR_READERS };
 
 /**
- * The first `count` due times of a fresh clock started at `from`, which counts and defaults to now. There are
- * fewer if the schedule runs out. It also takes a stored schedule, and one from `schedules.get` goes on from its `next`.
+ * The first `count` due times of a fresh clock started at `from` (inclusive, default now), or fewer if the
+ * schedule ends. It also takes a stored schedule. A result of `schedules.get` continues from its `next`.
  *
  * @example upcoming({ cron: '0 9 * * MON', tz: 'Asia/Tokyo' }, { count: 3 })
  */
@@ -58,7 +58,7 @@ export function upcoming(
 }
 
 /**
- * A schedule in English, as `clockwork check` prints it, which is without its zone. It takes what `upcoming` does.
+ * Describes a schedule in English, without its zone, as `clockwork check` does. It takes what `upcoming` takes.
  *
  * @example describe({ cron: '0 9 * * MON' }) // 'At 09:00, on Monday'
  */
@@ -77,14 +77,14 @@ function timingIn(given: object, what: string) {
   return { stored, when: given as When, skipFirstRun: false };
 }
 
-/** An event's due times, as its clock will count them. A pause passes over those before `from`. */
+/** An event's due times, as its clock will compute them. Times before `from` are skipped for a pause. */
 function* duesOf({ schedule, next, anchor, carried }: Standing, from: number): Generator<number> {
   if (!schedule || next === NEVER) return;
   if (next >= from) yield next;
   yield* forwards(schedule, Math.max(next, from - 1), anchorAfter(schedule, next, carried ? next : anchor));
 }
 
-/** The first `wanted` of them all, within a `limit` that has had so many runs `counted`. */
+/** The first `wanted` times of all the series, within a `limit` of which `counted` runs are used up. */
 function earliest(series: Series[], wanted: number, counted: number): DateTime[] {
   const count = Math.min(wanted, Math.max(0, (series[0]?.[0].limit ?? NEVER) - counted));
   const times: DateTime[] = [];

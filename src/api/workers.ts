@@ -1,4 +1,4 @@
-// What a process needs to run jobs on workers, as the clock that sends or as a worker that takes. It is loaded only then.
+// The code for running jobs on workers, for both the clock and a worker. It is loaded only with workers.
 
 import { brokerFor } from '../actions/workers/brokers.js';
 import type { Context } from '../clock/context.js';
@@ -12,7 +12,7 @@ import { within } from '../util/time-source.js';
 
 export { Worker } from '../clock/worker.js';
 
-/** A process's connection to the broker. Trouble with it is told of once a minute. */
+/** A process's connection to the broker. Its errors are logged at most once a minute. */
 export class WorkerLink implements WatchedBroker, Service {
   readonly send: Broker['send'];
   readonly work: Broker['work'];
@@ -34,7 +34,7 @@ export class WorkerLink implements WatchedBroker, Service {
     this.work = broker.work.bind(broker);
   }
 
-  /** Sending nothing makes the connection, which the first run would otherwise wait for. */
+  /** An empty send opens the connection, which the first run would otherwise wait for. */
   start(): void {
     const { work, config, health } = this.context;
     if (work || health.phase === 'stopping') return;

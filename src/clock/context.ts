@@ -38,9 +38,9 @@ export interface ContextOptions {
   executorFor?: ExecutorFor;
   /** Every cap on what a leader has in memory follows from this. */
   page?: number;
-  /** A monitor must not take a test for the real thing, so none is pinged. */
+  /** Disables pings, so that a monitor does not mistake a test for a real run. */
   isSimulated?: boolean;
-  /** When a run whose attempt has failed may have the next. */
+  /** The time at which a run whose attempt has failed may have its next attempt. */
   retryAt?: (run: LiveRun, now: number) => number;
 }
 
@@ -53,7 +53,7 @@ export interface Context extends Readonly<ContextOptions> {
   readonly registry: EventRegistry;
   readonly hooks: HookCaller;
   readonly observers: Observer[];
-  /** Does an erasure of alerts. Whoever has them in memory puts its own way here. */
+  /** Runs an erasure of alerts. A service that has alerts in memory replaces this with its own version. */
   readonly alerts: { erase(erase: () => Promise<void>): Promise<void> };
   readonly health: Health;
   readonly throttle: Throttle;
@@ -123,7 +123,7 @@ export function contextOf(options: ContextOptions): Context {
   };
 }
 
-/** Its action may have said when. After a crash only a wait that was asked for holds, since the restart has been a wait. */
+/** The action may have named the time. After a crash only an explicit `backoff` applies, since the restart was a wait. */
 function retryAt(
   { ready, finished, crashes, attempt, spared = 0, source, id }: LiveRun,
   now: number,
@@ -139,7 +139,7 @@ export function sendsAlerts({ config, hooks }: Pick<Context, 'config' | 'hooks'>
   return config.notify.length > 0 || hooks.has('alert');
 }
 
-/** Another clock asks only about stored schedules, and those can name only what `job()` or `handler()` gives. */
+/** A clock lists only its `job()` names and `handler()`, since other clocks ask only about stored schedules. */
 function abilitiesOf({ jobs, events, handler }: Declarations, role: Context['role']): Abilities {
   const all = [...jobs, ...(role === 'worker' ? events.map((event) => [event.job, event] as const) : [])];
   const names = new Set(all.flatMap(([job, { options }]) => [job, ...(options.formerly ?? [])]));

@@ -1,4 +1,4 @@
-// Asks for the lease until it has it. Then it holds a `Leader`, and when that fails it asks again.
+// Asks for the lease until this process wins it, then holds a `Leader`. If the leader fails, it asks again.
 import type { WatchedBroker } from '../run/execution/broker.js';
 import type { LiveRun } from '../run/live-run.js';
 import { CHECK_IN } from '../run/runner.js';
@@ -20,18 +20,18 @@ import * as say from './wording.js';
 /** How long a process waits, in ms, before it tries a store that has failed. */
 export const AFTER_TROUBLE = 500;
 
-/** How often a standby asks who leads, when it would be told of all but a crash. */
+/** How often a standby polls for the leader while it is notified of every handover except a crash. */
 const POLL_WHILE_LISTENING = 500;
 
 export class Election implements Service {
   /** The one answer to "does this process lead?". */
   leader: Leader | undefined;
-  /** With workers, what carries their attempts to them. */
+  /** With workers, the broker that carries attempts to them. */
   broker: WatchedBroker | undefined;
-  /** Told when a leader has read the store, and whether that had any state. */
+  /** Called when a leader has read the store. `resumed` says whether the store had any state. */
   onLoaded: (leader: Leader, resumed: boolean) => void = () => {};
   readonly #loop: Loop;
-  /** The last leader, until a new epoch has voided any write of its that is still on its way. */
+  /** The previous leader. It is kept until a new epoch has voided any of its writes still in flight. */
   #former: Leader | undefined;
   #isStarted = false;
   #isInTrouble = false;
@@ -62,12 +62,12 @@ export class Election implements Service {
   async campaign(): Promise<Leader | undefined> {
     const { heartbeat, store, time, config } = this.context;
     this.#wasRefused = false;
-    // Leaders share the events, so the last must have finished its turn.
+    // Successive leaders share the event objects, so the previous leader must first finish its turn.
     await (this.leader ?? this.#former)?.halt(new LeaseLost());
     if (!store.isCurrent && !(await this.context.upgraded())) return undefined;
     await store.db.holdIfCopy?.();
     await heartbeat.join();
-    // A leader would give up on its own process, and so on runs that are going here.
+    // With a lapsed heartbeat, a new leader would take its own process for dead, and abandon the runs here.
     if (!heartbeat.isValid && (await store.holder()) && !this.leader) return undefined;
     if (!heartbeat.isValid) throw new Lapsed();
 
@@ -88,7 +88,7 @@ export class Election implements Service {
     return leader?.tick(now);
   }
 
-  /** Waits until `runs`, or all, are over for now, and that is on record. */
+  /** Waits until `runs`, or all runs, are over for now and their outcomes are recorded. */
   async settled(runs?: LiveRun[]): Promise<void> {
     const { runner, recorder, health } = this.context;
     const { leader } = this;
@@ -113,7 +113,7 @@ export class Election implements Service {
     await task(lease).finally(() => lease?.release());
   }
 
-  /** Gives up the schedule at once and for good. The runs that are going here stay this process's. */
+  /** Stops leading, at once and for good. The runs that are going here stay this process's. */
   async stop(): Promise<boolean> {
     const { health, heartbeat, time, log } = this.context;
     health.phase = 'stopping';
@@ -141,7 +141,7 @@ export class Election implements Service {
     }
     health.turned();
     try {
-      // While the clock that it stands by for is there, one query tells all.
+      // While the same leader holds the clock, a standby needs only this one query.
       const holder = this.#wasRefused && heartbeat.isValid ? await store.holder() : undefined;
       const isStillHeld = JSON.stringify(holder) === this.#knownHolder;
       const leader = isStillHeld ? undefined : (this.#working ?? (await this.campaign()));
@@ -206,7 +206,10 @@ export class Election implements Service {
     if (why) say.noLongerLeading(this.context.log, why);
   }
 
-  /** Call it only in a later epoch. Otherwise a claim might land after it was given back, and wait for this process for ever. */
+  /**
+   * Gives back the former leader's unstarted claims. Call it only in a later epoch. Otherwise a claim might
+   * be committed after it was given back, and its run would wait for this process for ever.
+   */
   #giveBack(): void {
     for (const run of this.#former?.parts.claimer.unstarted ?? []) this.context.runner.giveBack(run);
     this.#former = undefined;

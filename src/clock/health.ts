@@ -12,13 +12,13 @@ const STUCK = 15 * SECOND;
 const SMALLEST_STEP = 2 * SECOND;
 
 export interface Problem {
-  /** Fit for anyone to see. */
+  /** Safe to show to anyone. */
   summary: string;
-  /** With the store's own words, which can name hosts and users. */
+  /** Includes the store's own error message, which can name hosts and users. */
   text: string;
 }
 
-/** Whether the process takes its turns, and has its store. An outage is told of once a minute. */
+/** Tracks whether the process takes its turns and can reach its store. An outage is logged once a minute. */
 export class Health {
   phase: 'starting' | 'running' | 'stopping' = 'starting';
   storeErrors = 0;
@@ -56,7 +56,7 @@ export class Health {
     else if (passed > STUCK && !this.#outage) say.heldUp(this.log, passed);
   }
 
-  /** To lose the lease, or a place in the register, is no fault of the store's. */
+  /** Losing the lease, or the row in the register, does not count as a failure of the store. */
   storeFailed(thrown: unknown): void {
     if (thrown instanceof LeaseLost || thrown instanceof GivenUpOn || this.phase === 'stopping') return;
     this.storeErrors++;

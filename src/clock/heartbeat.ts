@@ -11,10 +11,10 @@ import { HOST, identify, SPACE } from '../util/process.js';
 import type { Service } from '../util/service.js';
 import { type TimeSource, within } from '../util/time-source.js';
 
-/** After a freeze nobody may have given up on this process, so its next sign of life gets this long to say so. */
+/** After a freeze this process may still be in the register, so its next heartbeat gets this long to prove it. */
 const AFTER_A_FREEZE = 500;
 
-/** The process has not renewed its place in time, so it may begin nothing until it has. */
+/** The process has not renewed its heartbeat in time, so it may start no run until it has. */
 export class Lapsed extends Error {
   constructor() {
     super('the lease ran out, and has not been renewed yet');
@@ -29,7 +29,7 @@ export interface HeartbeatParts {
   abilities(): Abilities;
 }
 
-/** This process's place in the register. Its runs are its own for as long as it keeps that, whoever leads. */
+/** This process's row in the register. The process owns its runs while it keeps the row, whoever leads. */
 export class Heartbeat implements Service {
   /** Told when others may take this process for dead, so that its runs must end. */
   onLapse: (why: string) => void = () => {};
@@ -38,7 +38,7 @@ export class Heartbeat implements Service {
   #membership: Membership | undefined;
   #claims = 0;
 
-  /** How many pieces of news there have been, and how many of them the store is known to have. */
+  /** How many changes have been noted, and how many of them the store is known to have. */
   #noted = 0;
   #said = 0;
   #cancelWatch: (() => void) | undefined;
@@ -53,7 +53,7 @@ export class Heartbeat implements Service {
     };
   }
 
-  /** Nothing, before it has joined and once it has been given up on. */
+  /** Undefined before the process has joined, and once it has been given up on. */
   get place(): Membership | undefined {
     return this.#membership;
   }
@@ -67,7 +67,7 @@ export class Heartbeat implements Service {
     return (this.#membership?.remaining() ?? 0) > 0;
   }
 
-  /** The mark of one transaction's claims. */
+  /** A new `owner` value, for the claims of one transaction. */
   newOwner(): string {
     return ownerOf(this.membership.id, this.#claims++);
   }
@@ -87,7 +87,7 @@ export class Heartbeat implements Service {
     this.#watch(membership, false);
   }
 
-  /** Word of it may come late, about a membership that has been replaced since. */
+  /** Ignores a late report about a membership that has since been replaced. */
   givenUpOn(membership: Membership | undefined): void {
     if (!membership || membership !== this.#membership) return;
     void this.leave().catch(() => {});
@@ -132,7 +132,7 @@ export class Heartbeat implements Service {
     this.#membership = undefined;
 
     this.#cancelWatch?.();
-    // Its overlap locks must outlast an action that has not returned, which only the end of the process will stop.
+    // Keep the row: its overlap locks must outlast a lingering action, which only the process's exit will stop.
     if (this.#record.lingering?.length) membership?.fade();
     else await membership?.leave();
   }
@@ -145,7 +145,7 @@ export class Heartbeat implements Service {
       this.givenUpOn(membership);
       return;
     }
-    // A timer that is on time finds it only just run out.
+    // A timer that fires on time finds the heartbeat only just expired, so a longer gap means a freeze.
     const wasFrozen = left < -100 && !wasOut;
     if (left <= 0 && !wasFrozen) this.onLapse('this process could not renew its lease');
     const wait = left > 0 ? Math.min(left, leaseMs / 5) : AFTER_A_FREEZE;

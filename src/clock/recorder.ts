@@ -14,9 +14,9 @@ import * as say from './wording.js';
 /** How long outcomes wait, in ms, for the leader's write that they make way for. */
 const FOR_THE_LEADER = 50;
 
-/** Writes how this process's attempts have gone. It needs its place in the register for that, and not the lease. */
+/** Writes the outcomes of this process's attempts. That needs the process's row in the register, not the lease. */
 export class Recorder implements AttemptRecorder, Service {
-  /** While this process leads: whether a write is about to come that can take the outcomes along, and who hears of their notices. */
+  /** Set while this process leads. It says if the leader's next write can carry the outcomes, and is told of their notices. */
   leader: { isAboutToWrite(): boolean; noticed(): void } | undefined;
   readonly #isIndexedLate: (run: RunRecord) => boolean;
   #queue: RunChange[] = [];
@@ -32,7 +32,7 @@ export class Recorder implements AttemptRecorder, Service {
     readonly time: TimeSource,
     readonly log: Log,
     readonly store: Store,
-    /** An outcome with more parts than this is written by itself, so that no other waits for it. */
+    /** An outcome with more parts than this is written alone, so that no other outcome waits for it. */
     readonly manyParts: number,
   ) {
     this.#isIndexedLate = lateIndexing(store.db);
@@ -43,7 +43,7 @@ export class Recorder implements AttemptRecorder, Service {
     return this.#queue.length + this.#beingWritten.length + this.#apart.size;
   }
 
-  /** How many of those have not been sent, and would be lost in a crash. */
+  /** How many records have not been sent, and would be lost in a crash. */
   get unsent(): number {
     return this.#queue.length;
   }
@@ -57,7 +57,7 @@ export class Recorder implements AttemptRecorder, Service {
   record(run: LiveRun): void {
     if ((run.parts ?? 0) > this.manyParts && processOf(run) === this.heartbeat.place?.id)
       return void this.#writeApart(run);
-    // One that is open may have moved on to its next attempt before this is written.
+    // An open run is copied, since it may move on to its next attempt before this record is written.
     if (this.#isIndexedLate(run)) run.leaveUnfiled();
     this.#queue.push(isOpen(run) ? run.snapshot() : run);
     this.#flushSoon();
@@ -78,7 +78,7 @@ export class Recorder implements AttemptRecorder, Service {
     this.#flushSoon();
   }
 
-  /** A run that is no longer on record has been erased. */
+  /** The attempts that must be stopped. A run that is no longer on record has been erased, and counts too. */
   async stopping(runs: LiveRun[]): ReturnType<AttemptRecorder['stopping']> {
     if (!this.heartbeat.isValid) return [];
     const { id } = this.heartbeat.membership;
@@ -93,7 +93,7 @@ export class Recorder implements AttemptRecorder, Service {
     return [...going.values()].filter(({ state }) => state === 'stopping').concat(erased as RunRecord[]);
   }
 
-  /** Writes all that has been recorded so far, by itself or as part of what is `alongside`. What fails is kept for the next call. */
+  /** Writes all the records so far, alone or within the write `alongside`. Records that fail are kept for the next call. */
   flush(alongside?: (outcomes: RunChange[]) => Promise<void>): Promise<void> {
     const write = this.#writes.then(() => this.#write(alongside));
     this.#writes = write.catch(() => {});
@@ -108,7 +108,7 @@ export class Recorder implements AttemptRecorder, Service {
     return this.backlog === 0;
   }
 
-  /** If that fails, it joins the others. */
+  /** Writes one outcome by itself. If the write fails, the outcome joins the ordinary queue. */
   #writeApart(run: LiveRun): void {
     const write: Promise<void> = this.heartbeat.membership
       .report([run])
@@ -121,7 +121,7 @@ export class Recorder implements AttemptRecorder, Service {
     this.#apart.add(write);
   }
 
-  /** A failure here is met again, and told of, by the next turn of the process's loop. */
+  /** Errors are ignored here, since the next turn of the process's loop meets them again and logs them. */
   #flushSoon(): void {
     if (this.#isFlushDue) return;
     this.#isFlushDue = true;
@@ -143,9 +143,9 @@ export class Recorder implements AttemptRecorder, Service {
     this.#queue = [];
     this.#beingWritten = runs;
     try {
-      // First, so that whoever sees an attempt timed out also sees that it has not returned.
+      // First, so that a reader who sees a timed-out attempt also sees that its action has not returned.
       await heartbeat.speak();
-      // What it claimed before it was given up on is the leader's now, who may be starting the next attempt.
+      // Claims from before this process was given up on belong to the leader, which may be starting a retry.
       const own = latestOf(runs).filter((run) => processOf(run) === place?.id);
       if (alongside) await alongside(own);
       else if (own.length > 0) await place?.report(own, !this.leader);
@@ -163,7 +163,7 @@ export class Recorder implements AttemptRecorder, Service {
   }
 }
 
-/** The last word on each attempt. Only one that is still running is ever followed by another. */
+/** Keeps the last record of each attempt. Only a `running` record is ever followed by another. */
 function latestOf(runs: RunChange[]): RunChange[] {
   if (!runs.some(({ outcome }) => outcome === 'running')) return runs;
   return [...new Map(runs.map((run) => [`${run.owner} ${keyOf(run)}`, run])).values()];

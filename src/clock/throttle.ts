@@ -46,7 +46,7 @@ export class Throttle {
     const { time } = this;
     await new Promise<void>((resolve) => time.soon(resolve));
     const ahead = this.#tickDue - time.now();
-    // A clock that is far behind has no moment to wait for.
+    // A clock that is far behind has no upcoming tick to wait for.
     if (!this.hasRoomFor(CLEARANCE) && ahead > -CLEARANCE)
       await new Promise<void>((resolve) => time.after(Math.max(ahead, 0) + 2, resolve));
     this.#sliceEnds = time.elapsed() + SLICE;

@@ -18,7 +18,7 @@ import type { Context } from './context.js';
 import { AFTER_TROUBLE } from './election.js';
 import * as say from './wording.js';
 
-/** A message for a job that this file lacks goes back on the queue this often. After that the leader sends another. */
+/** How many times a message for a job that this file lacks is requeued. After that, the leader sends another. */
 const MOST_PASSES = 20;
 const PASS_DELAY = 250;
 
@@ -49,7 +49,7 @@ export class Worker implements Service {
     this.#claiming = new Loop(context.time, () => this.#claimAll());
   }
 
-  /** A broker that is away is waited for, in the background. */
+  /** If the broker is unreachable, the worker waits for it in the background. */
   async start(): Promise<void> {
     await this.#checking.start();
     void this.#subscribing.start();
@@ -102,7 +102,7 @@ export class Worker implements Service {
   /** Resolves when the attempt has an outcome, or is not this worker's to make. */
   async #take(message: Message): Promise<void> {
     const { declarations, log } = this.context;
-    // The leader records it as missed.
+    // The run is past its deadline, and the leader will record it as missed.
     if (this.context.time.now() > (message.deadline ?? NEVER)) return;
     const callable = this.#actions.find(message);
     if (!callable && !this.#lacked.has(message.job)) {
@@ -125,7 +125,7 @@ export class Worker implements Service {
 
   async #claimAll(): Promise<number> {
     const { runner, heartbeat } = this.context;
-    // Of two messages for one run, either may be the one that stands, so they are tried in turn.
+    // If a run has two messages, either may be the valid one, so they are tried in turn.
     const firsts = new Map(this.#taken.toReversed().map((each) => [keyOf(each.message), each]));
     const taken = this.#taken.filter((each) => firsts.get(keyOf(each.message)) === each);
     this.#taken = this.#taken.filter((each) => firsts.get(keyOf(each.message)) !== each);
@@ -154,7 +154,7 @@ export class Worker implements Service {
       concluded: (run) => void runs.get(run)?.(),
       returned: (run) => run.release(),
     };
-    // A stop does not wait for ever on a claim, so one that is answered during it is given back.
+    // A stop does not wait for ever on a claim, so a claim that is answered during a stop is given back.
     runner.startAll(
       [...runs.keys()],
       listener,
@@ -168,7 +168,7 @@ export class Worker implements Service {
     return this.#taken.length > 0 ? 0 : NEVER;
   }
 
-  /** A claim with no reply may have been made, so it is repeated until the store says, or this process is given up on. */
+  /** A claim with no reply may have succeeded, so it repeats until the store answers or this process is given up on. */
   async #claim(membership: Membership, messages: Message[]): Promise<RunRecord[]> {
     const { heartbeat, time } = this.context;
     const owner = heartbeat.newOwner();

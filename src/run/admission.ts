@@ -1,5 +1,5 @@
 // Decides when each of a leader's runs may have an attempt: its time first, then its overlap lock, and then all its limits at once.
-// A run that cannot go at once is put on record as pending, in the lane of what it waits for, and is mostly let go of.
+// A run that cannot go at once is recorded as pending, in the lane of what it waits for, and usually leaves memory.
 
 import type { Permit } from '../store/records.js';
 import { keyOf, LANES, type RunRecord } from '../store/runs/run.js';
@@ -17,7 +17,7 @@ import type { Observer } from './runner.js';
 import { Sweeps } from './sweeps.js';
 import * as say from './wording.js';
 
-/** What a run in hand has, or waits for. */
+/** The lock and the limits that a run in memory has, or waits for. */
 export interface Seat {
   lock: Lock | undefined;
   /** Whether it counts in the lock's `backlog`. */
@@ -34,7 +34,7 @@ export interface AdmissionParts {
   limitsOf: LimitsOf;
   page: number;
   depth: number;
-  /** When a run whose attempt has failed may have the next. */
+  /** The time at which a run whose attempt has failed may have its next attempt. */
   retryAt(run: LiveRun, now: number): number;
   isPaused(run: LiveRun): boolean;
   /** No run at all may start. */
@@ -55,11 +55,11 @@ export class Admission implements AttemptListener {
   readonly rates: Rates;
   readonly locks: Locks;
   readonly sweeps = new Sweeps();
-  /** By key, the runs that may be pending on record. A row that is read again meanwhile is passed over. */
+  /** The runs in memory that may be pending in the store, by key. Rereading such a row has no effect. */
   readonly inHand = new Map<string, LiveRun>();
-  /** The jobs that may have a run in line for a lock. Its holder may be of another job, after a `set` or a rename. */
+  /** The jobs that may have a run in line for a lock. After a `set` or a rename, another job may hold the lock. */
   readonly inLine = new Set<string>();
-  /** New runs whose lock a run in the store may have. Each awaits `judge`. */
+  /** New runs whose lock may be held by a run in the store. Each awaits `judge`. */
   readonly unjudged: LiveRun[] = [];
   /** Runs that are pending again after an attempt. Each keeps its lock until its row has been read. */
   readonly returning: LiveRun[] = [];
@@ -67,7 +67,7 @@ export class Admission implements AttemptListener {
   readonly overdue = new Map<string, LiveRun>();
   /** Runs that may need no lane, since they have only their job's own limits. */
   readonly #fresh = new Queue<LiveRun>();
-  /** Runs that are to be let go of once they are on record. */
+  /** Runs to drop from memory once they are on record. */
   #leaving: LiveRun[] = [];
   readonly #began: number;
   readonly #toldOfDefault = new Set<string>();
@@ -101,7 +101,7 @@ export class Admission implements AttemptListener {
     return this.limiter.has(job) || this.sweeps.has(job) || this.inLine.has(job);
   }
 
-  /** Takes in a new run, or a pending one as the store has it. One that `isNext` has been read from the head of its lane. */
+  /** Takes in a new run, or a pending run from the store. `isNext` means it was read from the head of its lane. */
   admit(run: LiveRun, isNext = false): void {
     if (this.#isClosed) return;
     const now = run.isOnRecord || run.source.rules.startWithin !== undefined ? this.parts.time.now() : 0;
@@ -143,7 +143,7 @@ export class Admission implements AttemptListener {
     this.record(run.close('skipped', say.overlapReason(cause), cause));
   }
 
-  /** Takes in a run that another process has, whatever the rules say. */
+  /** Gives a run that another process has its lock and its limits, even if they are taken. */
   adopt(run: LiveRun): void {
     const { wide, narrow } = this.parts.limitsOf.of(run);
     // The rates of an attempt that has begun are on record.
@@ -157,7 +157,7 @@ export class Admission implements AttemptListener {
     this.hold(run);
   }
 
-  /** Records a run that has ended without an attempt. One that `wasMade` was due in earnest. */
+  /** Records a run that ended without an attempt. `wasMade` is false for a record of past due times. */
   record(run: LiveRun, wasMade = true): void {
     if (this.#isClosed) return;
     this.#save(run);
@@ -166,7 +166,7 @@ export class Admission implements AttemptListener {
     for (const observer of this.parts.observers) observer(run, undefined);
   }
 
-  /** Gives up to `most` runs whose turn has come, which now use their limits. Every other run in hand then has its lane. */
+  /** Returns up to `most` runs whose turn has come, which now use their limits. The rest in memory then have lanes. */
   take(now: number, most: number): LiveRun[] {
     const { limiter } = this;
     const runs: LiveRun[] = [];
@@ -190,7 +190,7 @@ export class Admission implements AttemptListener {
     return runs;
   }
 
-  /** These runs are on record as they now stand. Only now can a search find those that wait, so only now is it told of them. */
+  /** Call this once the runs are written. Searches learn of waiting runs only now, when they can find the rows. */
   written(runs: LiveRun[], leaving: LiveRun[]): void {
     for (const { state, deadline } of runs)
       if (state === 'pending' && deadline !== undefined) this.sweeps.noteDeadline(deadline);
@@ -205,12 +205,12 @@ export class Admission implements AttemptListener {
     }
   }
 
-  /** A pause, or the workers, may have changed. */
+  /** Rechecks the limits that can change, since a pause or the workers may have changed. */
   review(): void {
     this.limiter.review(this.parts.limitsOf.changing);
   }
 
-  /** The outcome of a run whose process has died is in the leader's next write, and the run comes back after that. */
+  /** For a run whose process has died: its outcome is in the leader's next write, and it is returned after that. */
   returnedOnceWritten(run: LiveRun): void {
     this.#leaving.push(run);
   }
@@ -246,7 +246,7 @@ export class Admission implements AttemptListener {
     this.#leave(run);
   }
 
-  /** A waiting run gets no further attempt. It keeps the outcome of its last, unless it is a one-off that had been waiting to retry. */
+  /** Gives a waiting run no further attempt. It keeps its last outcome, unless it is a withdrawn one-off awaiting a retry. */
   drop(run: LiveRun, why: string): void {
     const isReplaced = run.kind === 'one-off' && run.withdrawn !== undefined;
     this.#unqueue(run);
@@ -284,7 +284,7 @@ export class Admission implements AttemptListener {
     this.#isClosed = true;
   }
 
-  /** Tells whether the run is over, since it can have no attempt any more. */
+  /** Ends the run if it can have no further attempt, and returns whether it did. */
   #ends(run: LiveRun, now: number): boolean {
     const { withdrawn, attempt, source } = run;
     const isStale =
@@ -306,7 +306,7 @@ export class Admission implements AttemptListener {
     this.parts.wake();
   }
 
-  /** It has passed the overlap rule before, but an attempt may have got its lock since. */
+  /** The run has passed the overlap rule before, but another attempt may have taken its lock since. */
   #resume(run: LiveRun, isNext: boolean): void {
     const lock = this.locks.of(run.lockKey);
     const shares =
@@ -342,7 +342,7 @@ export class Admission implements AttemptListener {
     this.#leave(run);
   }
 
-  /** A run that had no hold here is on record as in line, or as over. Whichever is first in the store may now have the lock. */
+  /** A run without its lock is now recorded as in line, or as over. The first run in the store may now have the lock. */
   #leaveLine(key: string): void {
     const lock = this.locks.of(key);
     lock.joining &&=
@@ -376,7 +376,7 @@ export class Admission implements AttemptListener {
     else if (other.phase !== 'ended') this.parts.abort(other, why);
   }
 
-  /** Whether it was waiting before this leader began. A run that no leader has looked at has no `ready` yet. */
+  /** Whether the run was waiting before this leader began. A run that no leader has seen has no `ready` yet. */
   #isOld({ state, ready, due }: RunRecord): boolean {
     return state === 'pending' && (ready || due) < this.#began;
   }
@@ -391,7 +391,7 @@ export class Admission implements AttemptListener {
 
   #exit(run: LiveRun, seat: Seat, lock: Lock): void {
     if (seat.isBacklog) lock.backlog--;
-    // One that is still pending has the lock in the store.
+    // A run that is still pending keeps the lock in the store.
     if (run.state === 'pending' && run.lock === lock.key) lock.hasLine &&= lock.holders > 1;
     this.locks.leave(lock);
   }
@@ -403,7 +403,7 @@ export class Admission implements AttemptListener {
     this.hold(run);
   }
 
-  /** It takes the place of whatever was in hand with its key. */
+  /** Puts the run in `inHand`. A recorded run replaces any other run there with the same key. */
   hold(run: LiveRun): void {
     const key = keyOf(run);
     const old = this.inHand.get(key);

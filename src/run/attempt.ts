@@ -23,18 +23,18 @@ export const KILL_DELAY = 2 * SECOND;
 const LINGER = SECOND;
 const VETOED = Symbol('vetoed');
 
-/** One promise for all, so that pings keep their order while it loads. */
+/** All pings share one promise, so that they keep their order while the module loads. */
 const pinging = lazy(() => import('./hooks/ping.js'));
 
 /** Whoever has handed an attempt to the runner. */
 export interface AttemptListener {
-  /** It has an outcome. Gives how long the wait for the next attempt is, if this process will make one. */
+  /** The attempt has an outcome. Returns the wait for the next attempt, if this process will make one. */
   concluded(run: LiveRun, hasReturned: boolean): number | undefined;
-  /** Its action has returned. One that hangs never gets here. */
+  /** Called when the action has returned. It is never called for an action that hangs. */
   returned(run: LiveRun): void;
 }
 
-/** What an attempt needs from the runner, and what it tells it. */
+/** What an attempt needs from the runner, and what it reports to the runner. */
 export interface AttemptHost {
   readonly time: TimeSource;
   readonly log: Log;
@@ -49,7 +49,7 @@ export interface AttemptHost {
   changed(run: LiveRun): void;
   /** Called once, when the outcome is known. */
   concluded(attempt: Attempt, outcome: Outcome, failure: Failure | undefined): void;
-  /** Called once, after `concluded`, when the action has returned. One that hangs never gets here. */
+  /** Called once, after `concluded`, when the action has returned. Never called for an action that hangs. */
   returned(attempt: Attempt): void;
 }
 

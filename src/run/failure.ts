@@ -42,7 +42,7 @@ export function failureOf(thrown: unknown): Failure {
       retry: retryOf(error),
     };
   } catch {
-    // Its getters throw in turn.
+    // A getter of the thrown value has itself thrown.
     return failureOf(new Error('something that cannot be read was thrown'));
   }
 }
@@ -69,7 +69,7 @@ export function nameOf(error: Error): string {
   return String(error.name === 'Error' ? error.constructor.name : error.name);
 }
 
-/** By its field, since one that has come from a child has no class. */
+/** Checks the field, since an error that has come from a child has lost its class. */
 export function isFinal(error: Error): boolean {
   return (error as Partial<FinalError>).isFinal === true;
 }

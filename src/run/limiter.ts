@@ -11,11 +11,11 @@ const LANES_AT_ONCE = 50;
 
 /** The runs of one job that have the same limits, as those of one customer do. */
 export class Lane {
-  /** Its first runs. */
+  /** The lane's first runs, which are in memory. */
   hand: LiveRun[] = [];
   /** Where to read on from, if the store may have more. */
   from: Place | undefined;
-  /** The most that its own limits ever let go together. */
+  /** The most runs that the lane's own limits ever let go together. */
   width = 1;
   waitsFor: Limit | undefined;
 
@@ -25,18 +25,18 @@ export class Lane {
   ) {}
 }
 
-/** The lanes of one job that have the same wide limits. While one of those is full, none of the lanes need be looked at. */
+/** The lanes of one job that have the same wide limits. While a wide limit is full, none of the lanes need be looked at. */
 export class Line {
   readonly lanes = new Map<string, Lane>();
-  /** Those that have a run in hand, and are not known to wait for a limit of their own. The first is next. */
+  /** The lanes with a run in memory that are not known to wait for their own limit. The first is next. */
   readonly turns = new Set<Lane>();
-  /** How many do wait for one. */
+  /** How many lanes wait for a limit of their own. */
   blocked = 0;
-  /** While the store may have lanes that are not here: how far the search for them has got. */
+  /** Set while the store may have lanes that are not in memory: how far the search for them has got. */
   lap: { after: string; again: boolean } | undefined;
   wide: Limit[] | undefined;
   waitsFor: Limit | undefined;
-  /** What one of its lanes last had to wait for. */
+  /** The narrow limit that one of its lanes last had to wait for. */
   narrow: Limit | undefined;
 
   constructor(
@@ -58,17 +58,17 @@ export class Limiter {
   /** The lines that may have a run to go. The first is next. */
   readonly #open = new Set<Line>();
   readonly #used = new Map<string, { count: number }>();
-  /** By the limit's key, those that last found it full. The first is next. */
+  /** The lanes and lines that last found a limit full, by the limit's key. The first is next. */
   readonly #waiters = new Map<string, Set<Lane | Line>>();
   /** The limits that have waiters, and may have room. */
   readonly #freed = new Set<string>();
 
   constructor(
-    /** About how many runs are kept in hand beyond those that can go, and how many lanes of a line. */
+    /** About how many runs are kept in memory beyond those that can go, and how many lanes of a line. */
     readonly depth: number,
     /** The most runs that go in one round. */
     readonly page: number,
-    /** The run is to wait in the store alone. */
+    /** Drops a run from memory, so that it waits only in the store. */
     readonly letGo: (run: LiveRun) => void,
     /** A job's runs have found one of its wide limits full. */
     readonly blocked: (job: string, limit: Limit) => void,
@@ -102,7 +102,7 @@ export class Limiter {
     else this.#used.set(key, { count: 1 });
   }
 
-  /** A limit that `lasts` is one of few, and keeps its entry. */
+  /** With `lasts`, the limit keeps its entry when it is unused, since there are few such limits. */
   release(key: string, lasts = false): void {
     const used = this.#used.get(key);
     if (used && --used.count === 0 && !lasts) this.#used.delete(key);
@@ -114,13 +114,13 @@ export class Limiter {
     for (const key of keys) if (this.#waiters.has(key)) this.#freed.add(key);
   }
 
-  /** Takes in a run that has its lane. One that `isNext` has been read from the head of that. */
+  /** Takes in a run that has its lane. `isNext` means that it was read from the head of that lane. */
   add(run: LiveRun, { line: lineKey, lane: key, wide, narrow }: Limits, isNext: boolean): void {
     const line = this.#lineOf(run.job, lineKey);
     line.wide = wide;
     let lane = line.lanes.get(key);
     if (!lane && line.movable >= this.#mostLanes(line)) return void this.letGo(run);
-    // While there may be lanes that are not here, this may be one of them, and have older runs.
+    // During a search for lanes, a lane that is new to memory may have older runs in the store.
     lane ??= this.#laneOf(line, key, line.lap && placeBefore(0));
     lane.width = Math.min(this.page, ...narrow.map(({ max }) => (typeof max === 'number' ? max : this.page)));
     const isKept = isNext || (!lane.from && lane.hand.length < this.wanted(lane));
@@ -129,7 +129,7 @@ export class Limiter {
     this.#settle(lane);
   }
 
-  /** The store has a run in this lane that is not in hand, and that joined it at `time`. */
+  /** Notes that the store has a run in this lane that is not in memory, and that joined at `time`. */
   note(job: string, key: string, time: number): void {
     const line = this.#lineOf(job, key.slice(0, LINE_LENGTH));
     const known = line.lanes.get(key);
@@ -155,7 +155,7 @@ export class Limiter {
     this.#settle(lane);
   }
 
-  /** The store may have lanes of this line that are not here. */
+  /** Starts a search, since the store may have lanes of this line that are not in memory. */
   lap(job: string, key: string): void {
     const line = this.#lineOf(job, key);
     line.lap = { after: line.lap?.after ?? '', again: line.lap !== undefined };
@@ -180,7 +180,7 @@ export class Limiter {
     this.#forgetIfEmpty(line);
   }
 
-  /** The lane has been read. With no place to go on `from`, it has no more. */
+  /** Notes that the lane has been read. If `from` is undefined, the store has no more of its runs. */
   fed(lane: Lane, from: Place | undefined): void {
     if (lane.line.lanes.get(lane.key) !== lane) return;
     lane.from = from;
@@ -193,7 +193,7 @@ export class Limiter {
     return Math.max(1, Math.ceil(Math.min(share, 2 * width)));
   }
 
-  /** Puts back in turn as many of those that waited for a limit as it now has room for. Call it once in each round. */
+  /** Wakes as many of each limit's waiters as the limit now has room for. Call it once in each round. */
   wake(): void {
     for (const key of this.#freed) {
       const waiters = this.#waiters.get(key) ?? new Set();
@@ -205,7 +205,7 @@ export class Limiter {
         if (waiter instanceof Lane) this.#settle(waiter);
         else if (waiter.turns.size > 0) this.#open.add(waiter);
       }
-      // One that was woken may turn out to have no run for the place, which is then for the next.
+      // A woken waiter may turn out to have no run, so the limit stays in `#freed` for the next waiter.
       if (woken === 0 || waiters.size === 0) this.#freed.delete(key);
     }
   }
@@ -223,9 +223,10 @@ export class Limiter {
         line.turns.delete(lane);
         if (own) this.#block(lane, own);
         else lane.hand.shift();
-        // With more lanes than fit, it has had its turn until the search comes round again.
+        // With more lanes than fit in memory, this lane gives up its place until the search finds it again.
         const givesWay = !own && line.lap && line.movable > this.depth / 2;
-        // A lane behind a concurrency is soon free, and there are no more of those than runs that are going.
+        // A lane that is blocked by a concurrency limit keeps its runs in memory. It is soon free, and there
+        // are no more such lanes than there are runs going.
         if (givesWay || (own && own.kind !== 'concurrency'))
           for (const other of lane.hand.splice(0)) this.#spill(lane, other);
         if (givesWay && lane.from) this.lap(line.job, line.key);
@@ -239,7 +240,7 @@ export class Limiter {
     return undefined;
   }
 
-  /** Whatever else waits, a run that can go is let in. */
+  /** The most movable lanes that a line keeps in memory. It always leaves room for the runs that can go. */
   #mostLanes(line: Line): number {
     return this.#roomOf(line) + (line.lap ? this.depth / 2 : this.depth);
   }

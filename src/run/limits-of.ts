@@ -1,4 +1,4 @@
-// Which limits a run has. All that can keep a run waiting, but for its overlap lock and its time, is a limit.
+// Which limits a run has. Except for its overlap lock and its time, whatever keeps a run waiting is a limit.
 
 import { hash } from 'node:crypto';
 import { type Groups, type LimitRule, NO_LIMIT } from '../define/limits.js';
@@ -9,32 +9,32 @@ import { DEFAULT_QUEUE } from './execution/broker.js';
 import type { LiveRun } from './live-run.js';
 import * as say from './wording.js';
 
-/** How many runs of a job go at once, unless someone has said. */
+/** How many runs of a job go at once by default. */
 export const DEFAULT_CONCURRENCY = 10;
 const MOST_REMEMBERED = 100_000;
 
-/** So many attempts at once, or with `every` so many begun in a period. */
+/** At most `max` attempts at once, or with `every`, at most `max` attempts begun in a period. */
 export interface Limit {
   key: string;
-  /** A `pause`, or a `job` that the clock lacks, has no room or endless room. */
+  /** A limit of the kind `pause` or `job` (a job that the clock lacks) is either zero or unlimited. */
   kind: 'concurrency' | 'rate' | 'worker' | 'pause' | 'job';
   /** A function, if it can change while runs wait. */
   max: number | (() => number);
   every?: number | undefined;
   group?: string | undefined;
-  /** It is that of one value of a `per` field. */
+  /** The limit applies to one value of a `per` field. */
   isPer?: boolean;
   isDefault?: boolean;
 }
 
 export interface Limits {
-  /** Those that all its job's runs are likely to have, and the name of the line that they make. */
+  /** The limits that all the job's runs are likely to share, and the name of their line. */
   wide: Limit[];
   line: string;
-  /** Those that it has with few others, and the name of the lane that they make. */
+  /** The limits that the run shares with few others, and the name of their lane. */
   narrow: Limit[];
   lane: string;
-  /** No other job has any of them, so if they have room, there are no turns to take. */
+  /** No other job shares these limits, so a run need not take turns while they have room. */
   isPlain: boolean;
 }
 
@@ -46,12 +46,12 @@ export interface Served {
 }
 
 export interface LimitsParts {
-  /** The clock's own, if it has one. */
+  /** The clock's own `concurrency`, if it has one. */
   concurrency: number | undefined;
   groups: Groups;
   log: Log;
   isPaused(of: { job: string; stored?: string | undefined }): boolean;
-  /** With workers: how many attempts those that have this job can make at once. */
+  /** With workers: how many attempts the workers that have this job can make at once. */
   capacity: ((served: Served) => number) | undefined;
   /** How many offers may be out for one job, whatever its workers' capacity. */
   leastOffers: number;
@@ -130,12 +130,12 @@ export class LimitsOf {
     return { wide, line, narrow: [], lane: `${line}.`, isPlain: !isShared };
   }
 
-  /** A group that only stored schedules name may be another for each customer. */
+  /** A group that only stored schedules name is narrow, since each customer may have a different group. */
   #isNarrow(rule: LimitRule): boolean {
     return rule.per !== undefined || (rule.group !== undefined && !this.parts.groups.has(rule));
   }
 
-  /** Any of the runs that were going when a process died may have killed it. Tried one at a time, only that one is cut short again. */
+  /** Any run that was going when a process died may have killed it. Retried one at a time, only the culprit is cut short again. */
   #ofSuspects(crashes: number): Limit {
     return this.#changing('suspects', 'concurrency', () => (crashes > 1 || this.parts.isWary() ? 1 : NEVER));
   }
@@ -170,7 +170,7 @@ function digest(limits: Limit[], length: number): string {
   return hash('sha256', limits.map(({ key }) => key).join('\n'), 'base64url').slice(0, length);
 }
 
-/** As text, so that 7 and "7" are one customer. */
+/** The value at `path` in the args, as text, so that 7 and "7" are one customer. */
 function valueIn(args: unknown, path: string): string | undefined {
   const own = (holder: unknown, name: string) =>
     Object.hasOwn(Object(holder), name) ? (holder as Record<string, unknown>)[name] : undefined;

@@ -1,4 +1,4 @@
-// A run that a process has in hand, and every step that it can take there. The fields are read-only, so no other file can assign to them.
+// A run in a process's memory, and every step that it can take. Its record's fields are read-only, so no other file can assign to them.
 
 import type { Action } from '../define/public-types.js';
 import { runId } from '../store/ids.js';
@@ -57,7 +57,7 @@ export type Circumstances = Partial<RunChange> & {
   doomed?: { thrown: unknown } | undefined;
 };
 
-/** It gives LiveRun the fields of a record, and costs nothing for those that a run lacks. */
+/** A base class that gives LiveRun the fields of a record, at no cost for the fields that a run lacks. */
 const WithRecord = Object as unknown as new () => RunRecord & Pick<Circumstances, 'replaces' | 'doomed'>;
 
 export class LiveRun extends WithRecord implements RunChange {
@@ -71,7 +71,7 @@ export class LiveRun extends WithRecord implements RunChange {
   readonly givenArgs: string | undefined;
   /** The parts that its attempt has asked for. */
   fanned: Fan[] | undefined;
-  /** Whether its job has followers, by the word of whoever leads. */
+  /** Whether the run's job has followers, according to the leader. */
   isFollowed = false;
   /** Admission's own notes on it. */
   seat: Seat | undefined;
@@ -110,7 +110,7 @@ export class LiveRun extends WithRecord implements RunChange {
     return run as LiveRun;
   }
 
-  /** A worker's own attempt. Whether its schedule still stands is the leader's affair. */
+  /** An attempt that a worker has claimed. Checking that its schedule still stands is the leader's task. */
   static claimed(source: RunSource, record: RunRecord): LiveRun {
     return Object.assign(LiveRun.found(source, record), { phase: 'claimed' });
   }
@@ -158,21 +158,21 @@ export class LiveRun extends WithRecord implements RunChange {
     return this.attempt - (this.spared ?? 0) <= this.source.rules.retries;
   }
 
-  /** It overlaps with no other run, so no scheduled run is skipped for it: it is a part, or of a backfill. */
+  /** True for a part or a backfill's run. It overlaps with no run, so no scheduled run is skipped for it. */
   get isAlone(): boolean {
     return this.kind === 'part' || (this.#isAskedAlone && this.lock === undefined);
   }
 
-  /** The key of its overlap lock. The runs of a retry of many keep out of each other's way alone. */
+  /** The key of its overlap lock. The runs of a bulk retry share locks only with each other. */
   get lockKey(): string {
     if (this.kind === 'follower' && this.lock !== undefined) return this.lock;
     if (this.kind === 'part' || this.#isAskedAlone) return keyOf(this);
     return this.asked === undefined ? this.source.lock : `${this.source.lock} ${this.asked}`;
   }
 
-  /** Whether it waits its turn, whatever the overlap rule says. One that a person asked for goes by a rule that would not skip it. */
+  /** Whether it waits its turn, whatever the overlap rule says. A run that a person asked for still obeys `allow` and `replace`. */
   get waitsTurn(): boolean {
-    // Only an earlier asking of the same run can have its lock.
+    // Only an earlier request for the same run can hold its lock.
     if (this.isAlone) return true;
     if (!this.backlog) return false;
     const { overlap } = this.source.rules;
@@ -183,7 +183,7 @@ export class LiveRun extends WithRecord implements RunChange {
   get withdrawn(): string | undefined {
     const { removed, onceAt, moment, born, job, stored } = this.source;
     const isOneOff = this.kind === 'one-off';
-    // To set a schedule back does not bring back what was dropped, unless that is a one-off which has not begun.
+    // Setting a removed schedule again does not revive its old runs, except a one-off that has not begun.
     const isReborn =
       stored !== undefined && (this.born ?? born) !== born && !(isOneOff && this.attempt === 0);
     if (removed || isReborn) return isOneOff ? 'its schedule was removed' : 'its event was removed';
@@ -193,7 +193,7 @@ export class LiveRun extends WithRecord implements RunChange {
     return isAnothers && job !== this.source.nameOf?.(this.job) ? 'its event was removed' : undefined;
   }
 
-  /** It is to wait in this lane. Tells whether that is news for the store. */
+  /** Puts the run in this lane. Returns whether the store's row must be updated. */
   wait(lane: string, ready: number, deadline: number): boolean {
     const run = this.#step('wait');
     const { job, born } = this.source;
@@ -215,12 +215,12 @@ export class LiveRun extends WithRecord implements RunChange {
     return true;
   }
 
-  /** It has come together with others, and is not their overlap. */
+  /** Makes the run wait its turn, instead of counting as an overlap of the runs that it came with. */
   joinBacklog(): void {
     (this as Writable).backlog = true;
   }
 
-  /** It ends without another attempt. With no `outcome`, that of its last attempt stands. */
+  /** Ends the run without another attempt. With no `outcome`, its last attempt's outcome stands. */
   close(outcome?: 'skipped' | 'missed' | 'failed', reason?: string, cause?: Cause): this {
     const run = this.#step('close');
     if (outcome) Object.assign(run, { outcome, error: reason, cause });
@@ -266,7 +266,7 @@ export class LiveRun extends WithRecord implements RunChange {
     if (news) this.#take(news);
   }
 
-  /** No other process has it any more. With no record it has ended, and been pruned. */
+  /** Notes that no other process has the run any more. With no record, the run has ended and been pruned. */
   comeBack(record: RunRecord | undefined): void {
     const run = this.#step('comeBack');
     if (record) this.#take(record);
@@ -279,8 +279,8 @@ export class LiveRun extends WithRecord implements RunChange {
   }
 
   /**
-   * The attempt has an outcome, where `skipped` is a veto. The run is pending again if another attempt is allowed. One that a
-   * clean stop has cut short `isSpared`.
+   * Records the attempt's outcome, where `skipped` is a veto. The run is pending again if another attempt is
+   * allowed. `isSpared` means that a clean stop cut the attempt short, so it uses no retry.
    */
   conclude(
     outcome: Outcome,
@@ -302,7 +302,7 @@ export class LiveRun extends WithRecord implements RunChange {
     if (outcome === 'skipped') run.error = 'a beforeRun hook vetoed it';
     const retry = failure?.retry && ('at' in failure.retry ? failure.retry.at : now + failure.retry.after);
     this.#end(failure !== undefined && !failure.isFinal && !this.doomed, isSpared, isSpared ? now : retry);
-    // Its schedule may be changed before its followers are made.
+    // Keep the args with the run, since its schedule may be changed before its followers are made.
     if (this.isFollowed && this.state !== 'pending' && this.stored !== undefined) run.args = this.givenArgs;
   }
 
@@ -362,7 +362,7 @@ export class LiveRun extends WithRecord implements RunChange {
     if (this.source.rules.retries > 0) (this as Writable).spared = (this.spared ?? 0) + 1;
   }
 
-  /** It was asked for, and not by a retry of many, whose runs are the only ones with a `width` that a pause holds. */
+  /** Whether a backfill or a single retry asked for it. Only a bulk retry's runs have `width` and are `pausable`. */
   get #isAskedAlone(): boolean {
     return this.asked !== undefined && !(this.pausable && this.width !== undefined);
   }

@@ -1,4 +1,4 @@
-// Keeps an event's runs from overlapping. A lock here is held by runs that are in hand. One that waits in the store has its lock there.
+// Keeps an event's runs from overlapping. Runs in memory hold these locks. A run that waits in the store has its lock in its row.
 import { MOST_CAUGHT_UP } from '../define/options.js';
 import { type Cause, LANES, type RunRecord } from '../store/runs/run.js';
 import { MINUTE } from '../time/units.js';
@@ -8,9 +8,9 @@ import type { LiveRun } from './live-run.js';
 const MANY_SKIPS = 10;
 
 export class Lock {
-  /** Runs in hand, and actions that go on without a run. */
+  /** How many runs in memory, and lingering actions, hold the lock. */
   holders = 0;
-  /** How many of those are such actions. */
+  /** How many of the holders are actions that go on without a run in memory. */
   lingering = 0;
   /** How many of the runs are `backlog`. */
   backlog = 0;
@@ -31,7 +31,7 @@ export class Lock {
     return this.holders === 0 && !this.joining?.length;
   }
 
-  /** What the overlap rule says of a new run. `rows` are the lock's other pending runs, and `isOld` tells those of an earlier leader. */
+  /** The overlap rule's verdict on a new run. `rows` are the lock's other pending runs, and `isOld` picks out an earlier leader's. */
   verdictOn(run: LiveRun, rows: RunRecord[], isOld: (run: RunRecord) => boolean): 'share' | 'wait' | 'skip' {
     const { overlap, catchUp } = run.source.rules;
     const waiting = rows.concat(this.joining ?? []).filter(({ state }) => state === 'pending');
@@ -44,7 +44,7 @@ export class Lock {
     return onTime === 0 && (overlap !== 'skip' || hasBacklog) ? 'wait' : 'skip';
   }
 
-  /** Counts a skipped due time, and tells whether the holder now counts as stuck. One that only waits for a limit is not to blame. */
+  /** Counts a skipped due time, and returns a cause if the holder is now stuck. A holder that waits for a limit is not stuck. */
   skip(due: number, [row]: RunRecord[]): Cause | undefined {
     if (this.holders > 0 ? this.holder?.phase === 'waiting' : row?.lane !== LANES.timed) return undefined;
     this.#firstSkipped ??= due;
@@ -68,17 +68,17 @@ export class Locks {
   #most = 0;
 
   constructor(
-    /** Up to so many locks that nobody holds are kept, since most are soon taken again. */
+    /** How many free locks may be kept, since most are soon taken again. */
     readonly mostKept: number,
   ) {}
 
-  /** Nothing, unless it is held. */
+  /** The lock with this key, or undefined if it is free. */
   get(key: string): Lock | undefined {
     const lock = this.#locks.get(key);
     return lock?.isFree ? undefined : lock;
   }
 
-  /** Whether it is held or not. Use it at once, since one that is free may be forgotten. */
+  /** The lock with this key, held or not. Use it at once, since a free lock may be forgotten. */
   of(key: string): Lock {
     let lock = this.#locks.get(key);
     if (lock) return lock;
@@ -91,7 +91,7 @@ export class Locks {
     return lock;
   }
 
-  /** Holds a lock for an action that is going, and is no run in hand. Gives the function that lets it go. */
+  /** Holds a lock for an action that is going with no run in memory. Returns a function to release it. */
   hold(key: string, isPastTimeout = false): () => void {
     const lock = this.of(key);
     lock.holders++;

@@ -9,14 +9,14 @@ import type { Limiter } from './limiter.js';
 import type { Limit } from './limits-of.js';
 import type { LiveRun } from './live-run.js';
 
-/** How long after its claim a worker is allowed to have called an action, until its outcome says when it did. */
+/** The time allowed between a worker's claim and its call of the action, until the outcome has the real time. */
 const LATEST_CALL = SECOND;
 
 type Open = Omit<Permit, 'until'> & { until?: number | undefined };
 
 interface Use {
   attempt: number;
-  /** The earliest that it can have begun. */
+  /** The earliest time at which the attempt can have begun. */
   since: number;
   /** The start on record, when it was last looked at. */
   started?: number | undefined;
@@ -27,7 +27,7 @@ interface Use {
 
 /** Each use is on record as a permit, so that the next leader keeps the count. */
 export class Rates {
-  /** When their places come free. */
+  /** The times at which the rates' places come free. */
   readonly deadlines = new Deadlines();
   /** Attempts that have been claimed or offered, and are not over. */
   readonly #uses = new Map<LiveRun, Use>();
@@ -47,7 +47,7 @@ export class Rates {
     for (const permit of permits) this.save({ ...permit });
   }
 
-  /** Call it when the attempt may have begun, and with `isOver` when it has or never will. */
+  /** Call it when the attempt may have begun, and with `isOver` when it has ended or will never begin. */
   follow(run: LiveRun, isOver: boolean): void {
     const use = this.#uses.size > 0 && this.#uses.get(run);
     if (!use) return;
@@ -63,7 +63,7 @@ export class Rates {
     use.started = started;
     // The next leader may never hear of that outcome, so until then the record errs on the late side.
     use.isUnsure = !isOver && run.phase === 'remote';
-    // A worker's clock may be wrong, but it began between the last look and now.
+    // A worker's clock may be wrong, but the attempt began between the last look and now.
     const began = Math.min(Math.max(started ?? now, use.since), now);
     for (const permit of use.permits) {
       const isNew = permit.until === undefined;
@@ -74,13 +74,13 @@ export class Rates {
     }
   }
 
-  /** Counts what earlier leaders began. Call it once their offers have been taken over. */
+  /** Counts the permits of earlier leaders. Call it once their offers have been taken over. */
   restore(permits: Permit[]): void {
     const held = new Set([...this.#uses.values()].flatMap((each) => each.permits.map(({ id }) => id)));
     for (const permit of permits) {
       if (held.has(permit.id)) continue;
       const { rate: key, every } = permit;
-      // It began before this leader did, whatever was allowed for a late call.
+      // The attempt began before this leader did, whatever was allowed for a late call.
       const until = Math.min(permit.until ?? NEVER, this.time.now() + every);
       this.limiter.use(key);
       if (permit.until !== until) this.save({ ...permit, until });

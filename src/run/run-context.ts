@@ -60,7 +60,7 @@ export class RunContext implements Run {
     this.#supervisor = supervisor;
   }
 
-  /** Nothing for a `Run` that a test has made by hand. */
+  /** Undefined for a `Run` that a test has made by hand. */
   static supervisorOf(run: Run): Supervisor | undefined {
     return #supervisor in run ? (run as RunContext).#supervisor : undefined;
   }

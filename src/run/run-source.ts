@@ -2,7 +2,7 @@ import type { Options, Rules } from '../define/options.js';
 import type { Action, Event } from '../define/public-types.js';
 import type { Zone } from '../time/zone.js';
 
-/** What runs are made of: an event, or a named job that is triggered by hand. */
+/** The source of runs: an event, or a named job that is triggered by hand. */
 export interface RunSource {
   readonly id: string;
   readonly job: string;
@@ -23,13 +23,13 @@ export interface RunSource {
   /** The version of its stored schedule. */
   readonly version?: number | undefined;
   readonly born?: number | undefined;
-  /** For a stored schedule's: the present name of a job that may have been renamed. */
+  /** For a stored schedule's source: the present name of a job that may have been renamed. */
   nameOf?(job: string): string;
   /** Its share of its jitter. */
   readonly delay?: number;
   /** The time of a stored one-off. */
   readonly onceAt?: number | undefined;
-  /** The instant that it was set for, if that is a little earlier. Its run may be due at either. */
+  /** The instant that the one-off was set for, if a little before `onceAt`. Its run may be due at either. */
   readonly moment?: number | undefined;
   /** Which of its job's events it is, if they do not all call the same function. */
   readonly rivals?: Rivals | undefined;
@@ -45,6 +45,6 @@ export interface Callable {
 
 /** The events of a name that has several functions, where the name alone cannot say which to call. */
 export interface Rivals {
-  /** How many have this very schedule too, and are told apart only by their order. */
+  /** How many of the events also have this very schedule, and are told apart only by their order. */
   twins: number;
 }

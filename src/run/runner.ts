@@ -18,10 +18,10 @@ import * as say from './wording.js';
 
 /** How often a process that does not lead is to call `checkIn`. */
 export const CHECK_IN = 200;
-/** So many of the runs that start together are logged a line at a time, each in its place among what its action prints. */
+/** Of the runs that start together, this many are logged one by one, each in order with its action's output. */
 const IN_PLACE = 25;
 
-/** Told of each attempt that ends, and of each run that ends without one. One that ended elsewhere has no `failure`. */
+/** Told of each attempt that ends, and of each run that ends without one. A remote attempt has no `failure`. */
 export type Observer = (run: LiveRun, failure: Failure | undefined) => void;
 
 export interface AttemptRecorder extends Memory {
@@ -72,7 +72,7 @@ export class Runner implements AttemptHost, Service {
     this.blocks = new BlockWatch(parts.time, parts.log);
   }
 
-  /** Starts these runs, whose claims are on record, for as long as it `may`. */
+  /** Starts these runs, whose claims are on record, for as long as `may` returns true. */
   startAll(runs: LiveRun[], listener: AttemptListener, may: () => boolean): void {
     const returned: LiveRun[] = [];
     this.#returnedEarly = returned;
@@ -85,11 +85,11 @@ export class Runner implements AttemptHost, Service {
         run.start(this.time.now());
         if (run.isStopping) attempt.abort('interrupted', say.REPLACED);
         attempt.start();
-        // One that has ended at once is spared the Map, which would be built again as it emptied.
+        // An attempt that ended at once skips the Map, which would be rebuilt each time that it emptied.
         if (run.phase === 'running') this.attempts.set(run, attempt);
       }
     } finally {
-      // Only now, since giving up their locks and limits would have made the rest of the page later.
+      // Locks and limits are released only now, since that would have delayed the rest of the page.
       this.#returnedEarly = undefined;
       for (const run of returned) {
         if (run.outcome === 'succeeded') listener.concluded(run, true);

@@ -2,11 +2,11 @@ import { LANES } from '../store/runs/run.js';
 import { type Place, placeBefore } from '../store/runs/waiting.js';
 import { NEVER } from '../time/units.js';
 
-/** Where the leader must read on from, in the lanes that are not for limits. Each is read through, whatever else is waiting. */
+/** Where the leader must read on from, in the lanes that are not for limits. Each lane is read fully, whatever else waits. */
 export class Sweeps {
   /** By job, and then by lane. */
   readonly #places = new Map<string, Map<string, Place>>();
-  /** In the order of deadlines, which is one for all jobs. */
+  /** Where to read on from in the order of deadlines, which all jobs share. */
   deadlines: Place | undefined;
 
   has(job: string): boolean {
@@ -40,7 +40,7 @@ export class Sweeps {
     this.deadlines = earlier(this.deadlines, time);
   }
 
-  /** The lane has been read. With no place to go on `from`, it has no more. */
+  /** Notes that the lane has been read. If `from` is undefined, the store has no more of its runs. */
   moved(job: string, lane: string, from: Place | undefined): void {
     const lanes = this.#places.get(job) ?? new Map<string, Place>();
     this.#places.delete(job);

@@ -82,7 +82,7 @@ export function hookFailed(log: Log, hook: string, error: unknown): void {
   log.write('error', `The ${hook} hook failed, and the clock goes on`, { hook });
 }
 
-/** Where it is not `certain` which function it was, or that it was one, `runs` are those that were going. */
+/** Warns of a blocked thread. Unless the culprit is `certain`, `runs` are the runs that were going. */
 export function blocked(log: Log, runs: LiveRun[], ms: number, certain: boolean): void {
   const [run] = runs as [LiveRun];
   const jobs = [...new Set(runs.map(({ job }) => job))];

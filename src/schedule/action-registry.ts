@@ -13,13 +13,13 @@ export class ActionRegistry {
 
   constructor(readonly declarations: Declarations) {}
 
-  /** Nothing, unless it is sure to be the function of that very event. */
+  /** Returns undefined unless the action is sure to be the function of that very event. */
   find({ job: given, stored, spelledId, rivals }: Message): Callable | undefined {
     const { jobs, handler, formerNames, version } = this.declarations;
     const job = formerNames.present(given);
     if (stored !== undefined) return jobs.get(job) ?? (handler && { action: handler, options: {} });
     if (version !== this.#version) this.#index();
-    // A job that was triggered with no event to stand on has no spelling.
+    // A triggered job that has no event has no `spelledId`.
     if (spelledId === undefined && jobs.has(job)) return jobs.get(job);
     const same = this.#bySpelling.get(spelledId);
     if (same) return (this.#rivals.get(same)?.twins ?? 1) === (rivals?.twins ?? 1) ? same : undefined;

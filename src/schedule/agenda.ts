@@ -6,7 +6,7 @@ export interface Entry {
   readonly id: string;
   readonly job: string;
   readonly stored: string | undefined;
-  /** Its place among those that are due with it. */
+  /** Its position among the entries that are due at the same time. */
   readonly order: number;
   readonly removed: boolean;
   /** When it is on the agenda for. Entries for any other time are stale. */
@@ -18,7 +18,7 @@ export class Agenda<T extends Entry> {
   readonly #byTime = new Map<number, T[]>();
   #times = new Heap<number>((a, b) => a < b);
   #entries = 0;
-  /** The lists that have filled a page, and have more. */
+  /** The lists that have filled a page, and still have entries left. */
   readonly #begun = new WeakSet<T[]>();
 
   #isTurnOfBegun = false;
@@ -27,12 +27,12 @@ export class Agenda<T extends Entry> {
     return this.#times.first ?? NEVER;
   }
 
-  /** One of the events that are down for the earliest time. */
+  /** One of the events that are due at the earliest time. */
   get first(): T | undefined {
     return this.#byTime.get(this.earliest)?.[0];
   }
 
-  /** How many events are down for the earliest time. */
+  /** How many events are due at the earliest time. */
   get firstCount(): number {
     return this.#byTime.get(this.earliest)?.length ?? 0;
   }
@@ -42,7 +42,7 @@ export class Agenda<T extends Entry> {
     return this.#entries;
   }
 
-  /** Puts an event down for `time`, in place of any time it had. */
+  /** Schedules an event for `time`, in place of any time it had. */
   put(event: T, time: number): void {
     if (event.wake === time) return;
     event.wake = time;
@@ -74,7 +74,6 @@ export class Agenda<T extends Entry> {
     return due;
   }
 
-  /** Drops the entries that are stale. */
   compact(): void {
     for (const [time, events] of this.drain()) {
       for (const event of events) this.put(event, time);

@@ -75,7 +75,7 @@ function* planBackwards(event: ScheduledEvent, now: number, until: number, asks:
   return result;
 }
 
-/** Newest first. The first after an edit is due even if the schedule does not match it. */
+/** Due times, newest first. The first after an edit is due even if the schedule does not match it. */
 function* duesSince({ schedule, next, anchor }: ScheduledEvent, until: number): Generator<number, void> {
   yield* backwards(schedule, next + 1, until, anchor ?? next);
   yield next;
@@ -90,7 +90,7 @@ function* firstAccepted(event: ScheduledEvent, accepted: number): Generator<numb
   return accepted;
 }
 
-/** With `at`, a no does not use up the period, so each answer decides what the next due time is. */
+/** With `at`, a refusal by `if` does not use up the period, so each answer decides the next due time. */
 function* planForwards(event: ScheduledEvent, now: number, until: number): Planning {
   const { schedule, next } = event;
   let { anchor } = event;

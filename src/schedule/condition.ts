@@ -10,8 +10,8 @@ export interface Decision extends Plan {
 }
 
 /**
- * Puts a planning's questions to the event's `if`. It gives a promise only if `if` does, so that an event
- * with a plain one is part of its tick's transaction. A throw counts as a yes, whose run will fail.
+ * Puts a planning's questions to the event's `if`. It returns a promise only if `if` does, so that an event
+ * with a synchronous `if` is part of its tick's transaction. A throw counts as a yes, and the run fails.
  */
 export function decide(
   event: ScheduledEvent,

@@ -2,13 +2,13 @@ import type { Carried, EventState } from '../store/records.js';
 import { anchorAfter, backwards, firstAnchor, justBefore, type Schedule } from '../time/schedule.js';
 import { floorTo, MINUTE, NEVER } from '../time/units.js';
 
-/** After a shorter step back of the machine's clock, events wait for it to catch up. */
+/** If the machine's clock is set back by less than this, events wait for it to catch up. */
 export const LONG_STEP = 5 * MINUTE;
 const MOST_USED_STRETCHES = 8;
 
 /** An event's place on its schedule. It moves only over due times that are accounted for. */
 export class Cursor implements EventState {
-  // None starts as a small integer, or V8 would rebuild every cursor when it first holds a time.
+  // No field starts as a small integer, or V8 would rebuild every cursor when the field first holds a time.
   through = NEVER;
   anchor: number | undefined;
   last: number | undefined;
@@ -59,12 +59,12 @@ export class Cursor implements EventState {
     this.counted = state.counted;
     this.carried = state.carried;
     this.#findNext();
-    // A change of zone has moved a due time into the past. It was never due, so it is not caught up.
+    // A change of zone has moved a due time into the past. That time was never due, so it is not caught up.
     if (this.next <= now && state.next > now) this.passOver(now);
     if (this.through - now >= LONG_STEP) this.rewind(now);
   }
 
-  /** Takes an edit that gives it a next due time of its own. Nothing up to `through` is due any more. */
+  /** Applies an edit that sets the next due time directly. Nothing up to `through` is due any more. */
   carry(carried: Carried, through: number): void {
     this.carried = carried;
     this.anchor = carried.due;

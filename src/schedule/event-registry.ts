@@ -27,7 +27,7 @@ export class EventRegistry {
   readonly #stored = new Map<string, ScheduledEvent[]>();
   /** Events of the file that have an exact twin above them. */
   twins: DeclaredEvent[] = [];
-  /** Named jobs that have been triggered with no event to stand on. */
+  /** The sources of named jobs that were triggered and have no event. */
   readonly #loose = new Map<string, RunSource>();
   /** Each warning is given for the first stored schedule that has it. */
   readonly #warned = new Set<string>();
@@ -156,7 +156,7 @@ export class EventRegistry {
     );
   }
 
-  /** The source of a run on record, unless that is a stored schedule which is there. One whose event has gone can never run, though it may still hold its job's lock. */
+  /** The source of a recorded run that has no existing stored schedule. A run whose event has gone can never start, but may still hold its job's lock. */
   sourceOf({
     event,
     job,
@@ -185,7 +185,7 @@ export class EventRegistry {
     return goneSource({ id: event, job, stored, lock }, this.declarations);
   }
 
-  /** The events of a stored schedule. Nothing, if this process cannot read it, which it `tells`. */
+  /** A stored schedule's events, or undefined if this process cannot read it. `tells` logs any problem. */
   read(record: ScheduleRecord, tells = true): DeclaredEvent[] | undefined {
     const fields = { job: record.job, schedule: record.id };
     try {
@@ -210,7 +210,7 @@ export class EventRegistry {
     this.events.set(id, event);
   }
 
-  /** An event that was edited still has the id of its first spelling, which a later event may come with. */
+  /** Finds an unused id. An edited event keeps its first id, which a later event may also be given. */
   #freeId({ job, spelledId }: ScheduledEvent, leaving?: Set<string>): string {
     let id = spelledId;
     while (this.events.has(id) || leaving?.has(id)) id = eventId(job, id);

@@ -15,7 +15,7 @@ export function looseSource(
   config: Config,
 ): RunSource {
   const tz = options.tz ?? config.tz;
-  // Its limits say how many may go at once, where one lock for all its triggers would allow one.
+  // With `concurrency`, overlap defaults to `allow`, or one lock would let only one trigger go at once.
   const rules = rulesOf(config, options.concurrency ? { overlap: 'allow', ...options } : options);
   return {
     id,

@@ -16,7 +16,7 @@ import { ScheduledEvent } from './scheduled-event.js';
 
 export interface Forecast {
   change: 'added' | 'edited' | 'removed' | 'same';
-  /** As it would stand, unless it is removed. */
+  /** The event as it would be after the start, or undefined if it is removed. */
   event: ScheduledEvent | undefined;
   was: EventRecord | undefined;
   /** The due time of its last run, which may have been triggered. */
@@ -58,7 +58,7 @@ export async function forecast(
   return forecasts.sort((a, b) => (idOf(a) < idOf(b) ? -1 : Number(idOf(a) > idOf(b))));
 }
 
-/** The same for these stored schedules and the registry's file, whose events on record are `ofFile`. It knows nothing of pauses. */
+/** Like `forecast`, for these stored schedules and the registry's file, whose recorded events are `ofFile`. Ignores pauses. */
 export async function forecastOf(
   registry: EventRegistry,
   reads: Read[],

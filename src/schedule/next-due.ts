@@ -16,14 +16,14 @@ export type Standing = EventRecord & { readonly schedule?: Schedule | undefined 
 const SILENT: Log = { shows: () => false, write() {} };
 
 /**
- * The events of each of these schedules. Where no leader has seen one as it is, this works out what a leader will make of it.
- * A one-off that has been due gets an event that is never due again. One that cannot be read here has none.
+ * The events of each of these schedules. If no leader has seen a schedule's current version, this works out what a leader
+ * will make of it. A one-off that has been due gets an event that is never due again. An unreadable schedule has none.
  */
 export async function standingOf(
   schedules: ScheduleRecord[],
   store: Store,
   now: number,
-  /** They are changes that have not been made. */
+  /** The schedules are proposed changes, which are not in the store. */
   areProposed = false,
 ): Promise<Standing[][]> {
   const context = await store.events.context();
@@ -57,7 +57,7 @@ export async function standingOf(
   });
   for (const { event } of (await forecastOf(registry, unseen, [], store, now)).forecasts) {
     if (!event) continue;
-    // Until a clock has noted its zone, nobody knows that of a schedule which names none.
+    // Until a clock has recorded its zone, the times of a schedule that names no zone are unknown.
     const { kind, fixed, sieve } = event.schedule;
     const isInAnyZone = kind === 'interval' ? !sieve : kind === 'once' && !fixed;
     if (!context && event.tz === undefined && !isInAnyZone) event.next = NEVER;

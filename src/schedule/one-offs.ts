@@ -1,4 +1,4 @@
-// Stored one-offs need no cursor. One has an entry in the due index until its time, and after that its run says that it has been due.
+// Stored one-offs need no cursor. Each has an entry in the due index until its time. After that, its run shows that it was due.
 
 import type { Declarations } from '../define/declarations.js';
 import type { DeclaredEvent } from '../define/declared-event.js';
@@ -30,7 +30,7 @@ export class OneOff extends StoredSource {
     return new OneOff(id, declared, declarations);
   }
 
-  /** One that was set for now need not wait for the whole second, and a second `set` in that second is another run. */
+  /** A one-off set for now need not wait for the whole second, and a second `set` in that second is another run. */
   get due(): number {
     const { moment, onceAt = NEVER, changed = 0 } = this;
     return moment !== undefined && !this.rules.jitter && moment <= changed && changed < onceAt
@@ -87,10 +87,10 @@ export interface OneOffsParts {
 
 /** The one-offs that a leader has in memory: those that are due soon. */
 export class OneOffs {
-  /** The earliest due time of those that there was no room for, since this was last reset. */
+  /** The earliest due time of the one-offs that were evicted for lack of room, since this was last reset. */
   leftOut = NEVER;
   readonly #soon = new Map<string, OneOff>();
-  /** Those that have been read since the last write. One that is due by then never needs an entry. */
+  /** The one-offs read since the last write. One that is due by the next write never needs an entry. */
   #unwritten: OneOff[] = [];
   #weight = 0;
 
@@ -108,7 +108,7 @@ export class OneOffs {
     return this.#soon.has(id);
   }
 
-  /** The schedule `id` has the entry `was`, and is now `oneOff` if that is still to run. It was last `changed` then. */
+  /** Applies a reading of schedule `id`. `was` is its old entry, and `oneOff` is set if it is still to run. */
   follow(
     id: string,
     oneOff: OneOff | undefined,
@@ -124,7 +124,7 @@ export class OneOffs {
       was.next !== replacedBy?.onceAt &&
       was.version !== replacedBy?.version
     ) {
-      // Its time had come, so it is not passed over in silence. Admission skips it, with the reason.
+      // The old time had come, so it gets a run. Admission records that run as skipped, with the reason.
       const source =
         replacedBy ?? goneSource({ id: was.id, job: was.job, stored: id, lock: id }, declarations);
       admission.admit(new LiveRun(source, was.next, { event: was.id, job: was.job, kind: 'one-off' }));
@@ -138,7 +138,7 @@ export class OneOffs {
     agenda.put(oneOff, oneOff.due + oneOff.delay);
   }
 
-  /** Makes its run. One that is stored with a time in the past is late only from then on, and one that is paused is not late. */
+  /** Makes a one-off's run. A one-off set for a past time is late only from the `set`, and a paused one is never late. */
   fire(oneOff: OneOff, now: number): LiveRun {
     const { admission, journal, isPaused } = this.parts;
     const { due, delay, changed = 0, rules, record } = oneOff;
@@ -153,7 +153,7 @@ export class OneOffs {
     return run;
   }
 
-  /** Puts in the next write the entry of each that has been read, and is still to run. */
+  /** Adds to the next write the entry of each one-off that has been read and is still to run. */
   write(): void {
     for (const oneOff of this.#unwritten.splice(0)) {
       const { record, onceAt, version, stored } = oneOff;
@@ -164,7 +164,7 @@ export class OneOffs {
     }
   }
 
-  /** Forgets those among `ids` that are due after `later`, and while there are too many, those that are not yet due. */
+  /** Evicts the one-offs among `ids` that are due after `later`, and while memory is full, any not yet due. */
   evict(ids: Iterable<string> | undefined, later: number, now: number): void {
     for (const id of ids ?? this.#soon.keys()) {
       const oneOff = this.#soon.get(id);

@@ -1,4 +1,4 @@
-// What a leader notes of its clock file, so that a page with no file at hand shows what its own does.
+// What a leader records of its clock file, so that a page without the file shows what the clock's page does.
 import { tagOf } from '../store/ids.js';
 import { shownArgs } from '../util/command-secrets.js';
 import type { EventRegistry } from './event-registry.js';
@@ -7,7 +7,7 @@ import type { EventRegistry } from './event-registry.js';
 export const ORDER_DIGITS = 8;
 const LONGEST_ARGS = 2000;
 
-/** Each is absent where the clock's default holds. `args` are as they may be shown. */
+/** A field is absent where the clock's default holds. `args` are in the form that may be shown. */
 export interface Traits {
   jitter?: number;
   queue?: string;
@@ -23,7 +23,7 @@ export interface Outline {
   environment?: string | undefined;
   /** For how many ms a one-off that has run is remembered. */
   keep?: number;
-  /** The same for the jobs that have their own. */
+  /** `keep` for each job that sets its own. */
   keeps?: [job: string, ms: number | null][];
   defaults: Traits;
   /** The names that were given to `job`. */

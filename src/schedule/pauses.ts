@@ -15,7 +15,7 @@ export class Pauses {
   /** Pauses that were lifted, until every event that they held has been in memory. */
   readonly lifts = new Map<string, Lift>();
   readonly #paused = new Map<string, PauseRecord>();
-  /** When the first of them ends by itself. */
+  /** When the first pause ends by itself. */
   nextEnd = NEVER;
 
   /** Why no run at all may start, if so. */
@@ -45,7 +45,7 @@ export class Pauses {
       this.lifts.set(job, { ...lift, record: { ...lift.record, target: job } });
   }
 
-  /** Takes in what the store says of `targets`, of which those without a record have gone with their schedules. Tells whether any pause has ended. */
+  /** Applies the store's pauses for `targets`. A target with no record lost its pause with its schedule. Returns whether any pause ended. */
   follow(targets: string[], records: PauseRecord[], lastTick: number, now: number): boolean {
     const held = new Set(targets.filter((target) => this.#paused.delete(target)));
     for (const record of records) {

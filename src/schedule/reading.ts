@@ -12,9 +12,9 @@ import { OneOff } from './one-offs.js';
 
 export interface Read {
   id: string;
-  /** Nothing, if it has been removed. */
+  /** Undefined if the schedule has been removed. */
   record: ScheduleRecord | undefined;
-  /** Its events as it is set now. Nothing, if it has been removed or cannot be read. */
+  /** Its events as it is set now. Undefined if it has been removed or cannot be read. */
   declared: DeclaredEvent[] | undefined;
   oneOff: OneOff | undefined;
   /** The entry that it has in the due index as a one-off. */
@@ -22,7 +22,7 @@ export interface Read {
   /** Its other events on record that are not removed, and those that are. */
   events: EventRecord[];
   removed: EventRecord[];
-  /** Of a one-off, or one that `isChanged`: its pending runs, and those that tell whether it has been due. */
+  /** For a one-off or a changed schedule: its pending runs, and the runs that show if it has been due. */
   runs: RunRecord[];
 }
 
@@ -72,7 +72,7 @@ export async function readSchedules(
   return all;
 }
 
-/** The events that a recurring schedule goes on from. If it has been a one-off until now, it counts from that one's run. */
+/** The events that a recurring schedule continues from. If it was a one-off until now, it counts from the one-off's run. */
 export function formerEvents({ record, events, runs }: Read): EventRecord[] {
   if (events.length > 0) return events.filter(({ born }) => born === record?.born);
   const [last] = runs

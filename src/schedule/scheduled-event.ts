@@ -27,7 +27,7 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
   seenAt: number | undefined;
   /** It is an `@reboot` event that the clock started with. */
   isBooted = false;
-  /** Whether the store had no state for it then. */
+  /** Whether the store had no state for it when this process first saw it. */
   isNew = false;
   /** An edit that has not taken effect, since the old schedule, which is still `schedule`, owes runs. */
   edit: (Edit & { was: EventRecord }) | undefined;
@@ -36,7 +36,7 @@ export class ScheduledEvent extends Cursor implements EventRecord, RunSource {
   /** The events of its `at` list, itself among them. They share a lock, and any `limit`. */
   siblings: ScheduledEvent[] | undefined;
 
-  /** A pause held it until then, so it is late only from then on. */
+  /** A pause held it until this time, so lateness counts from this time. */
   heldUntil: number | undefined;
   rivals: Rivals | undefined;
 
@@ -177,7 +177,7 @@ export function idsOf(clock: string, events: DeclaredEvent[], onTwin?: (index: n
   });
 }
 
-/** Those of a file's events whose name has more than one function. */
+/** The events of a file whose job name is used with more than one function. */
 export function rivalsAmong(events: DeclaredEvent[]): Map<DeclaredEvent, Rivals> {
   const actions = new Map<string, Action>();
   const shared = new Set<string>();

@@ -32,7 +32,7 @@ export interface SchedulerParts {
   page: number;
   time: TimeSource;
   log: Log;
-  /** Under `once`, which is called on the minute and is no clock starting up. */
+  /** True under the command `once`, which is called on the minute and is not a clock starting up. */
   once: boolean;
 }
 
@@ -42,17 +42,16 @@ export interface Tick {
   asking: Promise<void>[];
 }
 
-/** So many pages of one-offs are in memory before their time, at most. */
+/** The most pages of one-offs that are in memory before their time. */
 const PAGES_AHEAD = 15;
 
-/** Turns due times into runs. */
 export class Scheduler {
   readonly oneOffs: OneOffs;
   lastTick = Number.NEGATIVE_INFINITY;
   readonly #agenda = new Agenda<ScheduledEvent | OneOff>();
   /** Events without `at` whose `if` said no. They are asked again at the next tick. */
   #polling: ScheduledEvent[] = [];
-  /** Events whose edit waits for what the old schedule owes. No page leaves one out, so an edit is recorded as it is found. */
+  /** Events whose edit waits for the old schedule's runs. A tick takes them all, so an edit is recorded when found. */
   #owing: ScheduledEvent[] = [];
 
   constructor(readonly parts: SchedulerParts) {
@@ -74,7 +73,7 @@ export class Scheduler {
     return this.#agenda.first;
   }
 
-  /** How many events are down for that time. */
+  /** How many events are due at the earliest time. */
   get firstCount(): number {
     return this.#agenda.firstCount;
   }
@@ -104,7 +103,7 @@ export class Scheduler {
       this.#enter(event);
       if (event.edit) this.#owing.push(event);
     }
-    // A time that is new to a list takes the list's count.
+    // A time that is new to an `at` list takes over the list's count towards `limit`.
     for (const { event } of matches) if (event.siblings) this.#tally(event, 0);
     announce?.();
     for (const tell of edits) tell();
@@ -126,12 +125,12 @@ export class Scheduler {
     if (this.#agenda.size > 2 * (total + this.oneOffs.size) + 1000) this.#agenda.compact();
   }
 
-  /** A paused event leaves the agenda when it next comes up. This puts back those whose pause has ended, and records what they passed by. */
+  /** A paused event leaves the agenda when it next comes up. This puts back events whose pause has ended, and records skipped times. */
   resume(events: Iterable<ScheduledEvent>): void {
     for (const event of events) this.#resume(event);
   }
 
-  /** What an event owed by `time`, when it has made way for others of its job. */
+  /** Records as missed the due times that an event owed by `time`, when other events have replaced it. */
   recordOwed(record: EventRecord, source: RunSource, time: number): void {
     const owed = this.isPaused(source) ? undefined : owedBy(record, time, this.parts.declarations.folder);
     if (owed)
@@ -143,7 +142,7 @@ export class Scheduler {
       );
   }
 
-  /** The first due time of a stretch turned out to have a record, from a backfill. The others still need theirs. */
+  /** A stretch's first due time already had a record, from a backfill. This records the rest of it. */
   recordRest({ source, due, until, outcome, error = '' }: LiveRun): void {
     if (until === undefined || !(source instanceof ScheduledEvent)) return;
     // The anchor has moved past the stretch, and a schedule with `at` cannot count back from it.
@@ -182,7 +181,7 @@ export class Scheduler {
     }
   }
 
-  /** The same for the earliest time, before it has come. Events with anything to decide wait for it. */
+  /** Like `tick`, but ahead of the earliest due time. Events that need any decision wait for that time. */
   tickAhead(page: number): void {
     const time = this.earliest;
     for (const event of this.#agenda.take(time, page)) {
@@ -309,7 +308,7 @@ export class Scheduler {
     if (event.next <= resumed) this.#skipPaused(event, resumed);
   }
 
-  /** Gives the function that tells of it. */
+  /** Applies an event's edit. Returns a function that logs the edit and records the times that it skipped. */
   #takeEffect(event: ScheduledEvent): () => void {
     const was = event.edit?.was as EventRecord;
     const skipped = takeEffect(event);

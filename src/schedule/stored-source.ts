@@ -1,4 +1,4 @@
-// What the runs of a stored schedule are made of, with no cursor.
+// The source of a stored schedule's runs. It has no cursor.
 
 import type { Declarations } from '../define/declarations.js';
 import type { DeclaredEvent } from '../define/declared-event.js';

@@ -19,7 +19,7 @@ export function nextQuestion(now: number, since: number): number {
   return now - since < MINUTE ? now + SECOND : floorTo(now, MINUTE) + MINUTE;
 }
 
-/** Both ends count. */
+/** Both ends are inclusive. */
 export interface Range {
   from: number;
   until: number;
@@ -94,7 +94,7 @@ export async function walkTimeline(
   }
 }
 
-/** Whether `job` is the one that is `wanted`, if any is, or is followed by it. */
+/** Whether `job` is the `wanted` job, or leads to it through followers. True if no job is wanted. */
 export function leadsTo(job: string, wanted: string | undefined, followers: FollowerList): boolean {
   return (
     (wanted ?? job) === job || followers.of(job).some((follower) => leadsTo(follower.job, wanted, followers))

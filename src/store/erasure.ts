@@ -12,7 +12,7 @@ export interface Erased {
   runs: number;
 }
 
-/** The ids that start with `prefix`, of the schedules that there are, and of removed ones that have left a trace. */
+/** The ids that start with `prefix`, of existing schedules and of removed ones that have left a trace. */
 export async function idsUnder(db: Writer, prefix: string): Promise<string[]> {
   const under = (column: string, table: string, condition = 'true'): Statement => [
     `SELECT DISTINCT ${column} AS id FROM ${table} WHERE clock = ? AND ${condition} AND ${column} >= ? AND ${column} < ?`,
@@ -43,7 +43,7 @@ export async function erase(db: Writer, ids: string[]): Promise<Erased> {
   return { schedules, runs: rows.length - schedules };
 }
 
-/** It spares an id that has been set again. `returning` ends each statement that deletes runs. */
+/** Deletes the traces of `ids`, except ids that were set again. `returning` ends each DELETE of runs. */
 export function deletingTraces(db: Writer, ids: string[], returning = ''): Statement[] {
   const [list, targets] = [JSON.stringify(ids), JSON.stringify(ids.map(scheduleTarget))];
   const isGone = (table: string, id: string) =>
@@ -76,7 +76,7 @@ export function deletingTraces(db: Writer, ids: string[], returning = ''): State
   ];
 }
 
-/** Takes the ids out of the notices that are left. A leader calls it as it acts on the erasure, whose own notice it `spares`. */
+/** Removes the ids from the remaining notices. A leader `spares` the topic of the erasure notice that it is handling. */
 export async function scrubNotices(db: Database, ids: string[], spares: Topic = 'runs'): Promise<void> {
   const gone = new Set(ids);
   for (const [id] of await select(
@@ -101,7 +101,7 @@ export async function scrubNotices(db: Database, ids: string[], spares: Topic = 
   if (statements.length > 0) await db.write(statements);
 }
 
-/** What tells whom an incident, or an alert that is not yet sent, is about. */
+/** The fields that say which schedules an incident or an unsent alert is about. */
 interface Note {
   stored?: string;
   owed?: { run: { origin?: string } }[];
@@ -122,7 +122,7 @@ export async function eraseAlerts(db: Database, ids: string[]): Promise<void> {
       ![alert.run?.schedule, ...(alert.schedules ?? []), ...origins].some((each) => erased.has(each))
     )
       continue;
-    // A digest is about others too. Below its first line it quotes errors.
+    // A digest covers other schedules too, so it stays. Its lines after the first quote errors, so they go.
     const others = (some: string[] = []) => some.filter((each) => !erased.has(each));
     const rest = { ...alert, message: alert.message.split('\n')[0], schedules: others(alert.schedules) };
     changes.set(

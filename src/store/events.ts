@@ -15,18 +15,18 @@ export const FIRST_DUE: DueMark = { next: -1, event: '' };
 export class Events {
   constructor(readonly db: Database) {}
 
-  /** Nothing, unless it is on record and not removed. */
+  /** The event with this id, or undefined if it is unknown or removed. */
   async find(id: string): Promise<EventRecord | undefined> {
     return (await this.#select('events WHERE clock = ? AND id = ? AND removed + 0 = 0', id))[0];
   }
 
-  /** The ids of the stored schedules that have an event, which one that has just been removed may. */
+  /** The ids of the stored schedules that have an event, which can include a just-removed schedule. */
   async storedIds(): Promise<string[]> {
     const sql = 'SELECT stored FROM events WHERE clock = ? AND stored IS NOT NULL AND removed = 0';
     return (await select(this.db, sql, this.db.clock)).flat() as string[];
   }
 
-  /** The clock file's that are not removed, by job and then by id. */
+  /** The clock file's events that are not removed, ordered by job and then by id. */
   ofFile({
     job,
     after,
@@ -63,7 +63,7 @@ export class Events {
     return rows.map(([next, event, job, stored, kind]) => ({ next, event, job, stored, kind }) as DueEvent);
   }
 
-  /** Whether an event that is not removed, or a stored schedule, has one of these jobs. Nothing, if there are none at all. */
+  /** Whether a live event or a stored schedule has one of these jobs. Undefined if the clock has neither at all. */
   async hasAnyJob(jobs: string[]): Promise<boolean | undefined> {
     const { db } = this;
     // Without an order, PostgreSQL gathers all of a million rows before it takes the first.
@@ -114,7 +114,7 @@ export class Events {
     return this.#note('SELECT outline FROM outlines WHERE clock = ?');
   }
 
-  /** What the file said, of all that moves a stored schedule's times, when those on record were worked out. */
+  /** The file's settings that affect stored schedules' times, as they were when those times were computed. */
   context(): Promise<string | undefined> {
     return this.#note('SELECT context FROM clocks WHERE name = ?');
   }
@@ -123,7 +123,7 @@ export class Events {
     return ((await select(this.db, sql, this.db.clock))[0]?.[0] ?? undefined) as string | undefined;
   }
 
-  /** The first `?` of `from` is the clock's. */
+  /** The first `?` of `from` is bound to the clock's name. */
   async #select(from: string, ...values: Value[]): Promise<EventRecord[]> {
     const { db } = this;
     return (await select(db, `SELECT ${db.packed(EVENTS.columns)} FROM ${from}`, db.clock, ...values)).map(

@@ -6,7 +6,7 @@ import { StoreRefused } from './trouble.js';
 /** The mode of a file that only its owner can read. */
 export const PRIVATE = 0o600;
 
-/** Makes the last level only. A longer missing path is a typo or an absent disk, where a fresh store would forget. */
+/** Makes only the last folder. A longer missing path is a typo or an absent disk, so a new store would be wrong. */
 export function makeFolderOf(path: string): void {
   try {
     mkdirSync(dirname(path), { mode: 0o700 });
@@ -44,7 +44,7 @@ export function unusable(path: string, error: unknown): StoreRefused {
   return refused(message, code === 'ENOENT' ? 'Create its folder' : 'Make its folder writable');
 }
 
-/** SQLite has several words for this, and most do not mention the disk. */
+/** Checks the disk itself, since most of SQLite's errors for a full disk do not mention the disk. */
 function isFull(folder: string): boolean {
   try {
     const { blocks, bavail } = statfsSync(folder);

@@ -13,7 +13,7 @@ export function looseId(clock: string, job: string): string {
   return eventId(job, `${clock}\n${job}`);
 }
 
-/** What tells an event from the others, without its job. */
+/** The digest part of an event id, without the job. */
 export function tagOf(event: string): string {
   return event.slice(-TAG_LENGTH);
 }
@@ -32,21 +32,21 @@ export function oneOffId(clock: string, job: string, stored: string): string {
   return eventId(job, `${clock}\n${job}\nonce\n${stored}`);
 }
 
-/** Gives the event ids of a run's parts. They are in the order of the parts, and leave room for `asideId` between them. */
+/** Makes the event ids of a run's parts. The ids sort in the parts' order, with room for `asideId` between them. */
 export function partIds(parent: string, asked = 0): (job: string, index: number) => string {
   const digest = hash('sha256', `${parent}\n${asked}`).slice(0, TAG_LENGTH - 5);
   return (job, index) => `${job}~${(index + 1).toString(16).padStart(5, '0')}${digest}`;
 }
 
 /**
- * The event id that a run's outcome is moved to, when the run is `asked` for again. It sorts just below the run's own, and a
- * later one sorts higher, so history lists the outcomes of one run newest first.
+ * The event id that a run's outcome is moved to when the run is `asked` for again. It sorts just below the
+ * run's own id, and higher for a later `asked`, so history lists the outcomes of one run newest first.
  */
 export function asideId(event: string, asked: number): string {
   return shifted(event, Math.floor(asked) - 2 ** 44);
 }
 
-/** The run's own event id, given the one that an outcome of it was moved to. */
+/** The inverse of `asideId`: the run's own event id. */
 export function ownId(aside: string, asked: number): string {
   return shifted(aside, 2 ** 44 - Math.floor(asked));
 }

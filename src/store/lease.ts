@@ -10,7 +10,7 @@ import { inserts, overwriting, updates, writeOrSplit } from './sql/bulk.js';
 import { type Database, type Statement, select } from './sql/database.js';
 import { BadContent } from './trouble.js';
 
-/** When a batch is split, a crash may come between its parts. In this order that repeats nothing, and loses no run. */
+/** A crash may come between the parts of a split batch. This order of the fields repeats no run and loses none. */
 export function emptyBatch() {
   return {
     /** How attempts have gone: this process's own, and those of processes that have died. */
@@ -23,13 +23,13 @@ export function emptyBatch() {
     events: [] as EventRecord[],
     /** Events that have only moved past their next due time. */
     advanced: [] as EventRecord[],
-    /** A stored one-off's is deleted. Any other stays on record, in case it comes back. */
+    /** A stored one-off's event is deleted. Any other event stays on record, in case it comes back. */
     removed: [] as EventRecord[],
     /** A pause goes with the job to its new name. */
     renames: [] as Rename[],
     /** What the leader notes for itself, for the next one, and for readers that lack the clock file. */
     notes: [] as (Notice | { context: string } | { outline: string })[],
-    /** The notices, and the pauses that have ended, which are dealt with. */
+    /** The notices that have been handled and the pauses that have ended, to be deleted. */
     done: [] as (NoticeRecord | PauseRecord)[],
   };
 }
@@ -41,14 +41,14 @@ export type Batch = ReturnType<typeof emptyBatch>;
 export type Refusal =
   /** The run is on record already. */
   | { why: 'duplicate'; run: RunChange }
-  /** Its claim or its offer does not stand: the run or its stored schedule has been changed since it was read, or is being. */
+  /** The claim or offer was refused: the run or its stored schedule has changed since it was read, or is being changed. */
   | { why: 'changed'; run: RunChange }
   /** The store will not take its content. A run is on record as failed, with `error`. */
   | { why: 'invalid'; run: RunChange | undefined; error: string };
 
 type Item = [part: keyof Batch, value: unknown];
 
-/** Everything done through a lease that was lost rejects with LeaseLost. */
+/** Once the lease is lost, every write through it rejects with LeaseLost. */
 export class Lease {
   constructor(
     readonly db: Database,
@@ -77,8 +77,8 @@ export class Lease {
   }
 
   /**
-   * Writes the batch in one transaction or, if that is refused, all of it but what is at fault. Until `notBefore` resolves the
-   * work may be done but must not outlast the process, since a crash after an early claim would lose its run.
+   * Writes the batch in one transaction or, if its content is refused, all but the items at fault. The statements may
+   * run before `notBefore` resolves, but the commit waits, since a crash after an early claim would lose its run.
    */
   async commit(batch: Batch, notBefore?: Promise<void>): Promise<Refusal[]> {
     const refusals: Refusal[] = [];
@@ -117,7 +117,7 @@ export class Lease {
       for (const run of step.refusedAmong(batch.runs, rows)) refusals.push({ why: 'changed', run });
     } catch (error) {
       if (!(error instanceof BadContent && error.isDuplicateKey)) throw error;
-      // This takes a clock that was set back, or a backfill, so the common case is spared the look-up.
+      // Duplicates need a clock that was set back, or a backfill, so they are looked up only after a failure.
       const added = batch.runs.filter((run) => !run.isOnRecord);
       const recorded = new Map((await findRuns(db, added)).map((run) => [keyOf(run), run]));
       const [runs, duplicates, givingWay]: [RunChange[], RunChange[], RunRecord[]] = [[], [], []];
@@ -125,7 +125,7 @@ export class Lease {
         const other = run.isOnRecord ? undefined : recorded.get(keyOf(run));
         const isAside =
           other && other.state === run.replaces?.state && other.finished === run.replaces.finished;
-        // Nothing was attempted, and the due time is wanted after all.
+        // The recorded run had no attempt, and its due time is wanted after all.
         const givesWay = other && !isAside && (other.state === 'missed' || wasReplaced(other));
         if (givesWay) givingWay.push(other);
         (other && !isAside && !givesWay ? duplicates : runs).push(run);
@@ -187,7 +187,7 @@ function statementsOf(db: Database, batch: Batch): Statement[] {
     ...done.flatMap((item) =>
       'topic' in item && item.topic === 'erased' ? deletingTraces(db, item.items) : [],
     ),
-    // It may have been paused anew.
+    // The condition spares a target that has been paused again since.
     ...done.flatMap((item): Statement[] =>
       'target' in item
         ? [
@@ -229,7 +229,7 @@ function eventStatements(db: Database, { events, advanced, removed }: Batch): St
   ];
 }
 
-/** One statement may not change a row twice. */
+/** Keeps the last record of each id, since one statement may not change a row twice. */
 function latestOf<T extends { id: string }>(records: T[]): T[] {
   return [...new Map(records.map((record) => [record.id, record])).values()];
 }

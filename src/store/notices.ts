@@ -8,11 +8,11 @@ import { maybe, Table, text, whole } from './sql/table.js';
 export type Topic =
   /** The ids of stored schedules that have been set or removed. */
   | 'schedules'
-  /** The same for those that will not be due for a while. */
+  /** The ids of schedules that have been set, and will not be due for a while. */
   | 'later'
   /** The ids of schedules that have no due time to be found by: those for `@reboot`, and those that could not be read. */
   | 'start'
-  /** The keys of runs that have been asked for, or have ended. With none, the job has runs in the lane for new ones. */
+  /** The keys of runs that have been asked for, or have ended. With no keys, the job has runs in the lane `new`. */
   | 'runs'
   /** The ids of stored schedules that have been erased. The leader erases whatever it has written of them since. */
   | 'erased'
@@ -24,15 +24,15 @@ export type Topic =
 export interface Notice {
   topic: Topic;
   job: string;
-  /** Each is one line. */
+  /** No item may contain a newline. */
   items: string[];
 }
 
 export interface NoticeRecord extends Notice {
   id: number;
-  /** Notices are in the order of this, though one may be committed after a later one. */
+  /** Notices are ordered by stamp, though a notice may commit after one with a later stamp. */
   stamp: number;
-  /** About how much there is to read for it, where a schedule with small args is 1. */
+  /** Roughly how much the leader must read for this notice. A schedule with small args counts as 1. */
   size: number;
 }
 
@@ -40,7 +40,7 @@ export interface NoticeRecord extends Notice {
 export interface Stream extends Pick<Notice, 'topic' | 'job'> {
   /** The stamp to go on from. */
   from: number;
-  /** The size that each is likely to have. */
+  /** The likely size of each notice. */
   size: number;
 }
 
@@ -67,7 +67,7 @@ export function newToken(): number {
   return randomInt(2, 2 ** 48);
 }
 
-/** The statements that post these. `lengthOf` gives how much text the leader will have to read for an item. */
+/** The statements that post the notices. `lengthOf` says how much text the leader must read for an item. */
 export function posting(db: Writer, notices: Notice[], lengthOf?: (item: string) => number): Statement[] {
   const lots = new Map<string, Omit<NoticeRecord, 'stamp'>>();
   const all: Omit<NoticeRecord, 'stamp'>[] = [];
@@ -91,7 +91,7 @@ export function posting(db: Writer, notices: Notice[], lengthOf?: (item: string)
   return inserts(db, NOTICES, all);
 }
 
-/** The statement by which a leader says that it has dealt with these. */
+/** The statement that deletes the notices that a leader has handled. */
 export function deleting(db: Database, notices: NoticeRecord[]): Statement[] {
   if (notices.length === 0) return [];
   const sql = `DELETE FROM notices WHERE (stamp, id) IN (SELECT c0, c1 FROM (${db.rows(['bigint', 'bigint'])}) AS input)`;
@@ -102,9 +102,9 @@ export class Notices {
   constructor(readonly db: Database) {}
 
   /**
-   * The leader's poll: the streams that have gained a notice since the poll that gave `mark`, or with none, all of them.
-   * A mark is a snapshot in PostgreSQL's form. It names the transactions that were still open, so a slow commit is not missed,
-   * and nothing before it is looked at again.
+   * The leader's poll: the streams that have gained a notice since the poll that returned `mark`, or all
+   * streams if there is no mark. A mark is a snapshot in PostgreSQL's form. It names the transactions that
+   * were still open, so a slow commit is not missed, and no other earlier notice is read again.
    */
   async poll(mark = '0:0:'): Promise<{ streams: Stream[]; mark: string }> {
     const { db } = this;

@@ -49,7 +49,7 @@ export async function openStore(place: string | PgPool, name: string): Promise<S
   }
 }
 
-/** Opens a store that has been made, in whatever format it has. It makes none, and writes nothing. */
+/** Opens an existing store, in whatever format it has. It creates no store, and writes nothing. */
 export async function openIfMade(place: string, name: string): Promise<Store | undefined> {
   if (storeKind(place) === 'sqlite' && isAbsent(place, true)) return undefined;
   const store = await openAsItIs(place, name);
@@ -58,7 +58,7 @@ export async function openIfMade(place: string, name: string): Promise<Store | u
   return undefined;
 }
 
-/** For reports, which should make no store where no clock has run. One that may not `upgrade` writes nothing at all. */
+/** For reports, which should make no store where no clock has run. Unless it `upgrades`, it writes nothing. */
 export async function openStoreIfThere(place: string, name: string, upgrades = true): Promise<Store> {
   const found = (await openIfMade(place, name)) ?? (await openStore('memory', name));
   if (found.isCurrent) return found;
@@ -84,7 +84,7 @@ export async function checkClockName(
   );
 }
 
-/** A file that is merely out of reach is not absent: to say that no clock runs would be a guess. */
+/** An unreachable file does not count as absent, since a clock may be running on it. */
 export function isAbsent(path: string, orEmpty = false): boolean {
   try {
     return statSync(path).size === 0 && orEmpty;

@@ -38,7 +38,7 @@ export class Pauses {
     return record?.resumed === undefined ? record?.reason : undefined;
   }
 
-  /** For whoever is about to ask for a run, and wait for it. */
+  /** Throws if no run may start. Call it before asking for a run and waiting for it. */
   async refuseIfHeld(): Promise<void> {
     const reason = await this.hold();
     if (reason) throw new UsageError(holdInWords(reason));
@@ -55,12 +55,12 @@ export class Pauses {
     return records.filter(({ resumed, until }) => resumed === undefined && !(until && until <= now));
   }
 
-  /** The targets of those. */
+  /** The targets of the pauses that hold at `now`. */
   async paused(among?: string[], now?: number): Promise<string[]> {
     return (await this.current(among, now)).map(({ target }) => target);
   }
 
-  /** Those that have not ended, by target, from after one. */
+  /** The pauses that have not ended, in order of target, starting past `after`. */
   page(after: string, limit: number, now: number): Promise<PauseRecord[]> {
     return this.#select(
       'target > ? AND resumed IS NULL AND coalesce(until > ?, true) ORDER BY target LIMIT ?',
@@ -70,7 +70,7 @@ export class Pauses {
     );
   }
 
-  /** Those that will end by themselves, the soonest first. */
+  /** The pauses that will end by themselves, the soonest first. */
   ending(limit: number, now: number): Promise<PauseRecord[]> {
     return this.#select('resumed IS NULL AND until > ? ORDER BY until LIMIT ?', now, limit);
   }

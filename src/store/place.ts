@@ -2,7 +2,7 @@ import { UsageError } from '../util/errors.js';
 import { kindOf, redact } from '../util/text.js';
 
 const KEYWORDS = /^\s*(host|hostaddr|server|port|dbname|database|user|user id|password)\s*=.*[\s;]\w+\s*=/i;
-/** As a dashboard, an env file, JDBC, SQLAlchemy or Rails writes it. */
+/** A PostgreSQL URL as a dashboard, an env file, JDBC, SQLAlchemy or Rails writes it. */
 const DRESSED_UP =
   /^\s*(?:psql\s+|\w+=)?(["']?)(?:jdbc:)?(?:postgres(?:ql)?(?:\+\w+)?|postgis):\/\/(.+?)\1\s*$/i;
 /** A server's address with no scheme, such as "localhost:5432/app" or "app:secret@db/app". */
@@ -29,7 +29,7 @@ export function storeKind(place: unknown): 'memory' | 'postgres' | 'sqlite' {
   );
 }
 
-/** What is used of node-postgres's `Pool`. */
+/** The members of node-postgres's `Pool` that clockwork uses. */
 export interface PgPool {
   readonly totalCount: number;
   connect(): Promise<unknown>;

@@ -9,7 +9,7 @@ export interface Carried {
   next?: number;
   /** The last due time before the edit. */
   due?: number;
-  /** Its local time, if it was a time of day. */
+  /** The local time of `due`, if the schedule was for a time of day. */
   wall?: number;
 }
 
@@ -41,13 +41,13 @@ const EVENT = {
   job: text(),
   /** The schedule as a user would write it. */
   text: { ...text(), name: 'schedule' },
-  /** Absent until a clock of 0.3 or later has written the event, unless it is a one-off. */
+  /** Absent on a recurring event from format 1 or 2, until a leader writes the event again. */
   kind: maybe(text<Schedule['kind']>()),
   /** The zone's name, unless it is the host's. */
   tz: maybe(text()),
   /** The id of the stored schedule that it comes from. */
   stored: maybe(text()),
-  /** Those of that schedule, when a leader last read it. */
+  /** The stored schedule's `version` and `born`, when a leader last read it. */
   version: maybe(whole),
   born: maybe(whole),
   /** An event keeps its id through edits. This is the id that it would have if it were new, where that differs. */
@@ -69,7 +69,7 @@ const SCHEDULE = {
   definition: text(),
   /** When it was given this job and definition. */
   changed: maybe(whole),
-  /** A random number, which is another after each change. */
+  /** A random number that is replaced at each change. */
   version: maybe(whole),
   /** Its first version. So a schedule that was removed and set again can be told from one that was only changed. */
   born: maybe(whole),
@@ -88,7 +88,7 @@ const PAUSE = {
   resumed: maybe(whole),
   /** When it ends by itself. */
   until: maybe(whole),
-  /** Why, if no person asked for it. Such a pause holds every run. */
+  /** The reason for a pause that no person asked for. Such a pause holds every run. */
   reason: maybe(text()),
 };
 
@@ -104,7 +104,7 @@ export function scheduleTarget(id: string): string {
   return OF_SCHEDULE + id;
 }
 
-/** The id of the schedule that a pause's target stands for, unless it stands for jobs. */
+/** The id of the schedule that a pause's target names, or undefined if the target names jobs. */
 export function scheduleIn(target: string): string | undefined {
   return target.startsWith(OF_SCHEDULE) ? target.slice(OF_SCHEDULE.length) : undefined;
 }

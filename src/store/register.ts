@@ -1,4 +1,4 @@
-// The processes that have a part in a clock. A run belongs to one of them for as long as that one lives.
+// The register of a clock's processes. An attempt belongs to its process for as long as the process lives.
 import { hasEnded } from '../util/process.js';
 import { newProcessId } from './ids.js';
 import type { RunChange, RunRecord } from './runs/run.js';
@@ -14,7 +14,7 @@ export interface ProcessRecord {
   pid: number;
   /** Tells the process from a later one with the same pid. */
   process: string;
-  /** The same for processes that can see each other's pids. */
+  /** Processes that can see each other's pids have the same `space`. */
   space?: string;
   stopping?: boolean;
   /** The overlap locks of actions that have an outcome, and have not returned. */
@@ -53,7 +53,7 @@ export function processOf({ owner }: RunRecord): string | undefined {
   return owner?.slice(0, owner.indexOf(':'));
 }
 
-/** Whether it leads, or would take over. */
+/** Whether the process is a clock that leads, or would take over. */
 export function isStayingClock({ role, stopping }: ProcessRecord): boolean {
   return role === 'clock' && !stopping;
 }
@@ -81,14 +81,14 @@ export class Register {
     return (await this.#listed()).flatMap(({ process, isDead }) => (isDead ? [] : process));
   }
 
-  /** Gives up on the dead for good, and gives the rest. No run of a process that is not listed can change. */
+  /** Deletes dead processes' rows, and returns the rest. An unlisted process cannot change its runs. */
   async sweep(): Promise<LivingProcess[]> {
     const { db } = this;
     const { clock } = db;
     const before = await this.#listed();
     const dead = before.flatMap(({ process, isDead }) => (isDead ? process : []));
     if (dead.length === 0) return before.map(({ process }) => process);
-    // Asked again as it is deleted, since a process that was only slow may have spoken meanwhile.
+    // The DELETE checks again, since a process that was only slow may have sent a heartbeat meanwhile.
     const [lifeless, ...values] = await db.lifeless();
     const ended = JSON.stringify(dead.filter(hasEnded).map(({ id }) => id));
     await db.write([
@@ -127,13 +127,13 @@ export class Membership {
     readonly life: SignOfLife,
   ) {}
 
-  /** For how many more ms nobody can take this process for dead: Infinity where the system vouches for it. */
+  /** For how many more ms nobody can take this process for dead. Infinity under a file lock. */
   remaining(): number {
     return this.life.remaining();
   }
 
   say(record: ProcessRecord): Promise<void> {
-    // Numbered, since one that was given up on may yet arrive after a later one.
+    // Updates are numbered, since an update that was given up on may still arrive after a later one.
     const said = ++this.#said;
     const sql =
       'UPDATE processes SET record = ?, said = ? WHERE clock = ? AND id = ? AND coalesce(said, 0) < ?';
@@ -161,12 +161,12 @@ export class Membership {
     return (await findRuns(this.db, wanted)).filter((run) => run.owner === owner);
   }
 
-  /** Tells whether the attempt was still this process's. */
+  /** Stores what an action saved. Returns whether the attempt was still this process's. */
   async save(run: RunRecord, saved: string): Promise<boolean> {
     return (await this.db.write(step.save(this.db, run, saved), { process: this.id })).length > 0;
   }
 
-  /** The runs that the store has as this process's attempts. The leader, or a user, wants ended each that is `stopping`. */
+  /** The runs that the store has as this process's attempts. The leader or a user wants the `stopping` ones ended. */
   async going(): Promise<Pick<RunRecord, 'due' | 'event' | 'state' | 'cause'>[]> {
     const { db } = this;
     const sql = `SELECT due, event, state, cause FROM ${db.by('runs', 'runs_by_state')} WHERE clock = ? AND ${IS_GOING} AND owner LIKE ?`;
@@ -184,7 +184,7 @@ export class Membership {
     }
   }
 
-  /** Shows no more signs of life, and stays in the register until others take it for dead. */
+  /** Stops the heartbeat. The row stays in the register until other processes take this one for dead. */
   fade(): void {
     this.life.stop();
     this.db.forget(this.id);

@@ -1,4 +1,4 @@
-// What only a process with the clock file can work out: the runs of a backfill. Each request gets one answer. Both are JSON.
+// Backfill requests, whose runs only a process with the clock file can work out. Each gets one answer. Both are JSON.
 import { posting } from './notices.js';
 import { type Database, type Fence, select } from './sql/database.js';
 
@@ -14,7 +14,7 @@ export class Requests {
     ]);
   }
 
-  /** Those that have no answer, by id. */
+  /** The requests that have no answer, by id. */
   async open(): Promise<Map<string, unknown>> {
     const rows = await select(
       this.db,
@@ -29,7 +29,7 @@ export class Requests {
     await this.db.write([[sql, JSON.stringify(answer), this.db.clock, id]], fence);
   }
 
-  /** Nothing, while it has none. */
+  /** The answer to a request, or undefined while there is none. */
   async answerTo(id: string): Promise<unknown> {
     const [[answer] = []] = await select(
       this.db,

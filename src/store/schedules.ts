@@ -12,7 +12,7 @@ import { SharedWrites } from './sql/shared-writes.js';
 
 /** Each lot is one short transaction. */
 const REMOVED_AT_ONCE = 10 * LOT;
-/** A schedule that is due within this long could be due before the leader next asks for news. */
+/** A schedule that is due within this many ms could be due before the leader's next poll. */
 const URGENT = 1500;
 
 export interface ScheduleQuery {
@@ -20,7 +20,7 @@ export interface ScheduleQuery {
   job?: string | undefined;
   /** How the id starts. */
   prefix?: string | undefined;
-  /** An id. */
+  /** Only ids that sort after this id. */
   after?: string | undefined;
   limit?: number | undefined;
 }
@@ -31,11 +31,11 @@ export interface Taken {
   /** Their events that are not removed, which a schedule that has gone may still have. */
   events: EventRecord[];
   removed: EventRecord[];
-  /** The ids of those that have any run on record. */
+  /** The ids of the schedules that have any run on record. */
   withRuns: Set<string>;
 }
 
-/** A condition that a schedule has a version, which keeps it so until the commit. One that is being changed has none. */
+/** An SQL condition that a schedule has a version. It locks the row until the commit, and is false during a change. */
 export function hasVersion(db: Database, clock: string, id: string, version: string): string {
   return `EXISTS (SELECT 1 FROM schedules AS own WHERE own.clock = ${clock} AND own.id = ${id} AND own.version = ${version} ${db.keptUnlessLocked})`;
 }
@@ -96,18 +96,18 @@ export class Schedules {
     }
   }
 
-  /** Lets the calls of `put` so far go ahead of some other change. */
+  /** Lets the earlier calls of `put` be written before some other change. */
   flush(): Promise<void> {
     return this.#sets.flush();
   }
 
-  /** By id. */
+  /** The matching schedules, in id order. */
   async list(query: ScheduleQuery): Promise<ScheduleRecord[]> {
     const [found, ...values] = finding(this.db, query);
     return (await select(this.db, `SELECT ${SCHEDULES.columns} ${found}`, ...values)).map(SCHEDULES.read);
   }
 
-  /** Those of these that there are. */
+  /** The schedules that exist among `ids`. */
   async find(ids: Iterable<string>): Promise<ScheduleRecord[]> {
     const [list] = this.#listOf(ids);
     return list ? (await select(this.db, ...this.#byId(list))).map(SCHEDULES.read) : [];
@@ -139,7 +139,7 @@ export class Schedules {
     };
   }
 
-  /** Counts up to `limit` of a job's, from after an id. `last` is the id to go on from. */
+  /** Counts up to `limit` of a job's schedules, starting past `after`. `last` is the id to continue from. */
   async count(job: string, after: string, limit: number): Promise<{ count: number; last?: string }> {
     const [found, ...values] = finding(this.db, { job, after, limit });
     const [[count, last] = []] = await select(
@@ -150,13 +150,13 @@ export class Schedules {
     return { count: count as number, last: count === limit ? (last as string) : undefined };
   }
 
-  /** The names of the jobs that have one. */
+  /** The names of the jobs that have a stored schedule. */
   jobs(limit: number): Promise<string[]> {
     const { db } = this;
     return names(db, 'job', [`${db.by('schedules', 'schedules_by_job')} WHERE clock = ?`, db.clock], limit);
   }
 
-  /** What writes in an application's `transaction`, or with none, by itself. */
+  /** The writer for an application's `transaction`, or the store's own writer if there is none. */
   writer(transaction: unknown): Writer {
     if (transaction === undefined) return this.db;
     if (this.db.joining) return this.db.joining(transaction);
@@ -198,7 +198,7 @@ function setting(db: Writer, schedules: ScheduleRecord[]): Statement[] {
   ];
 }
 
-/** `ids` are in the store's order. The rows that the statements give are of the schedules that there were. */
+/** `ids` must be in the store's order. The statements return a row for each schedule that existed. */
 export function removing(db: Writer, ids: string[], now: number, job?: string): Statement[] {
   const [ofJob, ...named]: Statement = job === undefined ? ['true'] : ["job || '' = ?", job];
   // In a small table PostgreSQL would read every row to try it against a list, and under SERIALIZABLE each read is a conflict.
@@ -210,7 +210,7 @@ export function removing(db: Writer, ids: string[], now: number, job?: string): 
       ...values(ids),
       ...named,
     ],
-    // The leader deletes those that have ended.
+    // Pauses that have ended are left for the leader to delete.
     [
       `DELETE FROM ${db.by('pauses')} WHERE ${among('target')} AND resumed IS NULL AND coalesce(until > ?, true)`,
       ...[...values(ids.map(scheduleTarget)), now],

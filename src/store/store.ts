@@ -24,7 +24,7 @@ export class Store {
   readonly notices: Notices;
   readonly requests: Requests;
   readonly register: Register;
-  /** It outlasts a lease, so that a process which leads for one tick at a time gets round all the events. */
+  /** The pruner outlasts a lease, so that a process that leads one tick at a time still visits all events. */
   readonly #pruner: Pruner;
 
   constructor(readonly db: Database) {
@@ -40,12 +40,12 @@ export class Store {
     this.#pruner = new Pruner(db);
   }
 
-  /** Whether what it is told outlives the process. */
+  /** Whether the store's contents outlive the process. */
   get lasts(): boolean {
     return !this.db.isInMemory;
   }
 
-  /** Until it is, only `upgrade` and the questions about holders may be used. */
+  /** Whether the store has this format. Until then, only `upgrade` and the queries on holders may be used. */
   get isCurrent(): boolean {
     return this.db.format === FORMAT;
   }

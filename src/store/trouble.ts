@@ -51,5 +51,5 @@ export function asRefusal(error: unknown): unknown {
   return error instanceof StoreTrouble ? error.refusal : error;
 }
 
-/** A write that was not to wait has met a row that another keeps, and has changed nothing. */
+/** A write that was told not to wait has met a locked row, and has changed nothing. */
 export class RowLocked extends StoreTrouble {}

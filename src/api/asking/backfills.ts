@@ -1,4 +1,4 @@
-// The asking side of `backfill`, and the following of all the runs that a backfill or a retry has made.
+// Requests a backfill, and watches the runs that a backfill or a retry has made.
 
 import { randomUUID } from 'node:crypto';
 import type { BackfillAnswer, BackfillRequest, BackfillResult } from '../../clock/backfill/request.js';
@@ -19,19 +19,18 @@ import { systemTime, type TimeSource } from '../../util/time-source.js';
 const POLL = 50;
 const MOST_FAILURES_NAMED = 20;
 
-/** The options of the client's `backfill`. */
 export interface BackfillOptions {
-  /** The first moment. Text is read in the event's zone, and a date alone is that whole day. */
+  /** The start of the range. Text is read in the event's zone, and a date alone means the whole day. */
   from: Moment;
-  /** The last moment, which counts. Default: now. */
+  /** The end of the range, inclusive. Default: now. */
   until?: Moment;
   /** Also runs the due times that have succeeded. */
   again?: boolean;
   /** Runs nothing, and lists the times in the result's `due`. */
   dryRun?: boolean;
-  /** How many of its runs may go at once. Default: 1. */
+  /** How many of the backfill's runs may go at once. Default: 1. */
   concurrency?: number;
-  /** Stops it, which rejects. Runs that have started are left to end. */
+  /** Aborting stops the backfill, and the call rejects. Runs that have started are left to end. */
   signal?: AbortSignal;
   onProgress?: (result: BackfillResult) => void;
 }
@@ -39,7 +38,7 @@ export interface BackfillOptions {
 export type { BackfillResult };
 
 export interface Watching extends Pick<BackfillOptions, 'signal' | 'onProgress'> {
-  /** Called at each look while no clock leads or is about to. Unless it gives true, the watch ends with nothing. */
+  /** Called at each poll while no clock leads or is about to. Unless it returns true, the watch gives undefined. */
   withoutClock?: () => Promise<boolean>;
   time?: TimeSource;
 }
@@ -57,7 +56,7 @@ const READERS = {
 
 let lastAsked = 0;
 
-/** No two requests of one process have the same. */
+/** A timestamp that identifies a request. No two requests of one process get the same timestamp. */
 export function askedAt(now: number): number {
   lastAsked = now <= lastAsked && now > lastAsked - 1000 ? lastAsked + 1 : now;
   return lastAsked;
@@ -76,7 +75,7 @@ export function backfillRequest(target: string, options: BackfillOptions, now = 
   return { asked, target, from, until, again, dryRun, concurrency };
 }
 
-/** Nothing, if `id` does not have the form of a run's. */
+/** Finds a run by its id. Returns undefined if `id` does not have the form of a run id. */
 export async function runNamed(
   store: Store,
   id: unknown,
@@ -89,7 +88,7 @@ export async function runNamed(
   });
 }
 
-/** The id of an earlier outcome leads to the run as it now stands. */
+/** Finds the run to retry. The id of an earlier outcome resolves to the current run. */
 export async function runToRetry(store: Store, id: unknown): Promise<RunRecord> {
   const run = await runNamed(store, id);
   const [own] =
@@ -100,7 +99,7 @@ export async function runToRetry(store: Store, id: unknown): Promise<RunRecord> 
   throw new UsageError(`${quote(id)} is not the id of a run. "clockwork history --failed" shows them.`);
 }
 
-/** Has whoever leads the clock make the runs of `request`, and follows them. Nothing, once no clock is left. */
+/** Has the leader make the runs of `request`, and waits for them. Undefined once no clock is left. */
 export async function requestBackfill(
   store: Store,
   request: BackfillRequest,
@@ -128,8 +127,8 @@ export async function requestBackfill(
 const NONE = { total: 0, succeeded: 0, failed: 0, skipped: 0, passedOver: 0, failures: [] };
 
 /**
- * Waits until the runs that were `asked` for are over. Nothing, once no clock is left, and they then wait for the next. A signal
- * takes back those that have not begun, and so does a pause of the job of those that it holds.
+ * Waits until the runs with this `asked` are over. Returns undefined once no clock is left, and the runs then wait for
+ * the next clock. An abort takes back the runs that have not begun. A pause takes back those of them that it holds.
  */
 export async function watchAsked(
   store: Store,
@@ -163,7 +162,7 @@ export async function watchAsked(
   }
 }
 
-/** Waits for one run to end. Nothing, once no clock is left. */
+/** Waits for one run to end. Returns undefined once no clock is left. */
 export function watchRun(
   store: Store,
   run: RunChange,
@@ -195,7 +194,7 @@ async function poll<T>(
   for (;;) {
     signal?.throwIfAborted();
     const began = time.elapsed();
-    // Asked first, so that a clock that stops just after finishing is not taken for one that died.
+    // Checked before `look`, so that a clock that finishes and then stops is not mistaken for a dead one.
     const isThere = await hasClock(store);
     const found = await look();
     if (found !== undefined || !(isThere || (await watching.withoutClock?.()))) return found;

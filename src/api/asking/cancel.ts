@@ -9,10 +9,10 @@ import { quote } from '../../util/text.js';
 import { systemTime } from '../../util/time-source.js';
 import { runNamed } from './backfills.js';
 
-/** How long a leader may be quiet, in ms, while it has schedules to take in. It asks for news once a second. */
+/** How many ms to wait for a leader that makes no progress on its schedules. It polls once a second. */
 const QUIET = 1500;
 
-/** Cancels a run by its id, or every open run of a job or a stored schedule. Gives how many there were. */
+/** Cancels a run by its id, or every open run of a job or a stored schedule. Returns the number of runs. */
 export async function cancel(
   store: Store,
   given: unknown,
@@ -24,14 +24,14 @@ export async function cancel(
   const name = await known(readName(given, 'job'));
   const [schedule] = await store.schedules.list({ id: name });
   const target = schedule && schedule.job !== name ? { stored: name } : { job: name };
-  // At once, so that no more begin than must.
+  // Cancel before waiting, so that as few runs as possible begin meanwhile.
   const count = await store.runs.cancel(target);
   return (await untilMade(store, schedule?.job ?? name, now))
     ? count + (await store.runs.cancel(target))
     : count;
 }
 
-/** Waits while a leader makes the runs of one-offs that were due by `now`. Tells whether there were any. */
+/** Waits while a leader makes the runs of one-offs that were due by `now`. True if there were any. */
 async function untilMade(store: Store, job: string, now: number): Promise<boolean> {
   let last = { mark: '', at: systemTime.elapsed() };
   for (;;) {

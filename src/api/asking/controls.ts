@@ -17,10 +17,10 @@ import { leftInWords, MOST_RETRIED, planRetries, refusalOf, retryMany, retryOne 
 import { checkTarget, pauseTargetOf } from './targets.js';
 import { requestRun } from './triggers.js';
 
-/** How long a request waits for its run to end. A run that takes longer goes on without it. */
+/** How long a request waits for its run to end. A longer run goes on after the request is answered. */
 const PATIENCE = 5 * SECOND;
 
-/** What the page may do. It is what the commands do, through the store, so it works from any process. */
+/** The page's controls. Like the commands, they act through the store, so they work from any process. */
 export function controlsOf({ store, declarations }: { store: Store; declarations?: Declarations }): Controls {
   return {
     async trigger(job, args) {

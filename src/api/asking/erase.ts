@@ -9,7 +9,7 @@ import { SECOND } from '../../time/units.js';
 import { chunks } from '../../util/collections/queue.js';
 import { UsageError } from '../../util/errors.js';
 
-/** How long a leader is waited for. One that is held up for longer finishes the erasure by itself. */
+/** How long to wait for the leader. A leader that takes longer finishes the erasure by itself. */
 const PATIENCE = 5 * SECOND;
 
 export async function eraseSchedules(store: Store, filter: unknown, transaction: unknown): Promise<Erased> {
@@ -27,7 +27,7 @@ export async function eraseSchedules(store: Store, filter: unknown, transaction:
     erased.schedules += schedules;
     erased.runs += runs;
   }
-  // Once the application has committed, the rest is the leader's.
+  // In an application's transaction, the leader does the rest after the commit.
   if (transaction !== undefined || ids.length === 0) return erased;
   const isTold = async () =>
     !(await store.holder()) || (await store.notices.oldest('erased', '')) === undefined;

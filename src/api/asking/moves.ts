@@ -1,4 +1,4 @@
-// Gives a stored schedule other times. The page's question and the move itself come from the same plan.
+// Moves a stored schedule to other times. The page's confirmation and the move use the same plan.
 import { movedTo, timingField } from '../../define/moved-schedule.js';
 import { type GivenSchedule, recordOf, scheduleOf } from '../../define/stored-schedule.js';
 import { standingOf } from '../../schedule/next-due.js';
@@ -9,7 +9,7 @@ import { quote } from '../../util/text.js';
 
 const IMMINENT = 10 * SECOND;
 
-/** `text` is for `movedTo`, or is "now" for a one-off that is still to come. Nothing, if it changes nothing. */
+/** `text` is input for `movedTo`, or "now" for a future one-off. Undefined if nothing would change. */
 export async function planMove(store: Store, id: string, text: string, now: number) {
   const [was] = await store.schedules.list({ id });
   if (!was) throw noSchedule(id);
@@ -18,7 +18,7 @@ export async function planMove(store: Store, id: string, text: string, now: numb
   if (text === timingField(schedule, before?.tz).text) return undefined;
   const hasBeenDue = before?.kind === 'once' && before.next === NEVER;
   const isNow = before?.kind === 'once' && text === 'now';
-  // One that is about to be due could begin between this look and the move.
+  // A one-off that is about to be due could begin between this check and the move.
   if (isNow && (hasBeenDue || before.next < now + IMMINENT))
     throw new UsageError(`${quote(id)} is due or has been already, so it is not run again.`);
   const given = isNow ? ({ ...schedule, at: new Date(now) } as GivenSchedule) : movedTo(schedule, text);

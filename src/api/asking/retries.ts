@@ -1,4 +1,4 @@
-// A retry sets a run's outcome aside, and makes the run pending again with the same id and args. One and many go the same way.
+// A retry sets a run's outcome aside, and makes the run pending again with the same id and args. Bulk retries work alike.
 
 import { formerSchedule } from '../../schedule/edits/former-schedule.js';
 import { standingOf } from '../../schedule/next-due.js';
@@ -19,7 +19,7 @@ const AT_ONCE = 500;
 /** Why a run is not retried. */
 export type Obstacle = 'moved' | 'removed' | 'job gone' | 'stretch' | 'paused';
 
-/** What a retry of many would do: the runs that it would make again, and how many it would leave for each reason. */
+/** The plan of a bulk retry: the runs that it would retry, and how many it would leave out for each reason. */
 export interface RetryPlan {
   runs: RunKey[];
   left: Partial<Record<Obstacle, number>>;
@@ -76,7 +76,7 @@ function isAtTime(
   return due === formerSchedule(event, '.').next(-1) || due === Date.parse(JSON.parse(definition).at);
 }
 
-/** Those that the clock's file no longer has, by what its last leader noted. */
+/** Those of `jobs` that the clock file no longer has, according to the last leader's outline. */
 async function jobsGone(store: Store, jobs: Set<string>): Promise<Set<string>> {
   const outline = jobs.size > 0 ? await store.events.outline() : undefined;
   const named = new Map<string, unknown>(outline ? JSON.parse(outline).jobs : []);
@@ -92,7 +92,7 @@ async function jobsGone(store: Store, jobs: Set<string>): Promise<Set<string>> {
   return gone;
 }
 
-/** Why a run that is asked for by its id cannot be made again, if it cannot. `name` is what to call it. */
+/** Why a run that is named by its id cannot be retried, if it cannot. The message calls the run `name`. */
 export async function refusalOf(store: Store, run: RunRecord, name: string, now: number) {
   const [obstacle] = await obstaclesTo(store, [run], now, false);
   const why = {
@@ -105,7 +105,7 @@ export async function refusalOf(store: Store, run: RunRecord, name: string, now:
   return obstacle && why[obstacle];
 }
 
-/** Asks for one run again, unless it is open, or has succeeded and is not wanted `again`. Gives the run as it then stands. */
+/** Retries one run, unless it is open, or has succeeded and `again` is false. Returns the run's current record. */
 export async function retryOne(
   store: Store,
   run: RunRecord,
@@ -125,7 +125,7 @@ export async function retryOne(
   return { run: made ?? run, isAsked: made !== undefined };
 }
 
-/** The failures that match, and had failed by `time`, oldest first. It only reads. */
+/** Plans a retry of the matching runs that had failed by `time`, oldest first. It writes nothing. */
 export async function planRetries(
   store: Store,
   filter: FailureFilter,
@@ -147,7 +147,7 @@ export async function planRetries(
   return plan;
 }
 
-/** Asks for the runs of a plan again, but for any that has been dealt with since. Gives how many failures the plan had in all. */
+/** Retries the runs of a plan, except any that were dealt with since. Returns the plan's total number of failures. */
 export async function retryMany(
   store: Store,
   { runs, left }: RetryPlan,
@@ -188,7 +188,7 @@ async function ask(
         width,
         pausable,
       },
-      // Any other run takes its args from its event or its schedule, as that is now.
+      // Only triggers, followers and parts keep their args. Other runs use their source's current args.
       args: kind === 'one-off' || kind === undefined ? undefined : run.args,
       saved: run.outcome === 'succeeded' ? undefined : run.saved,
       ...{

@@ -20,7 +20,7 @@ export async function checkTarget(store: Store, target: string, jobs: string[]):
     ...(await store.schedules.jobs(MOST_SUGGESTED)),
   ]);
   for (const { job, former } of await store.events.renames()) if (names.has(former)) names.add(job);
-  // A slip in an id is most likely near its end.
+  // A typo in an id is most likely near its end.
   const prefix = [...target].slice(0, -4).join('');
   for (const { id } of await store.schedules.list({ prefix, limit: 100 })) names.add(id);
   for (const { id } of await store.register.living())
@@ -34,7 +34,7 @@ export async function checkTarget(store: Store, target: string, jobs: string[]):
   );
 }
 
-/** What a pause of this name is a pause of: a job, unless only a stored schedule has the name. */
+/** The pause target for a name: the job of that name, unless only a stored schedule has the name. */
 export async function pauseTargetOf(store: Store, name: string, jobs: string[] = []): Promise<string> {
   const isJob = async () =>
     jobs.includes(name) ||

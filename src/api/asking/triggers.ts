@@ -1,4 +1,4 @@
-// A trigger is a pending run that the asker inserts. However many calls are waiting, one loop writes them and follows them all.
+// A trigger is a pending run that the caller inserts. One loop writes and watches the runs of all waiting calls.
 
 import type { Declarations } from '../../define/declarations.js';
 import type { RunSource } from '../../run/run-source.js';
@@ -19,21 +19,21 @@ import { systemTime, type TimeSource } from '../../util/time-source.js';
 import { retryOne } from './retries.js';
 
 const POLL = 50;
-/** A run may have 64 KB of args. */
+/** Caps the size of one write, since each run may have 64 KB of args. */
 const MOST_AT_ONCE = 1000;
-/** A clock that has just taken the lease has put its events on record after this long. */
+/** How long a clock that has just taken the lease is given to record its events. */
 const TO_START = 2 * SECOND;
 const WITHDRAWN = 'whoever triggered it withdrew it';
 
 export interface Asking {
   args?: string | undefined;
-  /** The clock file, if it is at hand, which knows the names that a job has had. */
+  /** The clock file, if it is loaded. It knows each job's former names. */
   declarations?: Declarations | undefined;
-  /** The source of a job, for a process that leads itself and so has not put its events on record. */
+  /** Finds a job's source, for a command that leads by itself and so has not recorded its events. */
   sourceNamed?: ((job: string) => RunSource | undefined) | undefined;
-  /** After this many ms, the run is given as it stands. */
+  /** After this many ms, the call returns the run even if it has not ended. */
   patience?: number;
-  /** Withdraws the run if it has not begun. The call then gives the run as it stands. */
+  /** Withdraws the run if it has not begun. The call then returns the run's current record. */
   signal?: AbortSignal;
 }
 
@@ -48,7 +48,7 @@ interface Call extends Asking {
 
 const ofStore = new WeakMap<Store, Triggers>();
 
-/** Has whoever holds the clock run a job, a stored schedule or an event now, and waits for the run to end. Nothing, if nobody holds the clock. */
+/** Has the leader run a job, a stored schedule or an event now, and waits for the run to end. Undefined if there is no leader. */
 export function requestRun(store: Store, name: string, asking: Asking = {}): Promise<RunRecord | undefined> {
   const triggers = ofStore.get(store) ?? new Triggers(store, systemTime);
   ofStore.set(store, triggers);
@@ -115,7 +115,7 @@ export class Triggers {
           ),
         );
       if (!target || call.run || signal?.aborted) continue;
-      // With args of its own it is other work than the run that is going, so it waits its turn.
+      // A trigger with its own args is different work from the run that is going, so it waits its turn.
       const own = {
         kind: 'trigger',
         args,
@@ -140,14 +140,14 @@ export class Triggers {
       (asked.get(run) as Call).run = run;
       asked.delete(run);
     }
-    // Another process has had those milliseconds, so the next turn goes on from after its runs.
+    // Another process has used those due times, so the next turn continues after the event's newest run.
     for (const event of new Set(Array.from(asked.keys(), ({ event }) => event))) {
       const [newest] = await store.history.list({ event, limit: 1 });
       this.#latest.set(event, Math.max(newest?.due ?? 0, this.#latest.get(event) ?? 0));
     }
   }
 
-  /** To run a one-off that has failed is to retry it, so that its success settles the failure. */
+  /** Triggering a failed one-off retries its run, so that a success resolves the failure. */
   async #retryIfFailed({ stored }: Target): Promise<RunRecord | undefined> {
     const recent =
       stored === undefined ? [] : await this.store.history.list({ stored, failed: true, limit: 10 });
@@ -171,7 +171,7 @@ export class Triggers {
 
   async #look(calls: Call[]): Promise<void> {
     const { store, time } = this;
-    // Asked first, so that a clock that stops just after finishing a run is not taken for one that died.
+    // Checked before the runs, so that a clock that finishes a run and then stops is not mistaken for dead.
     const held = await store.holder();
     const living = held ? [] : await store.register.living();
     const withdrawn = calls.flatMap(({ run, signal }) => (signal?.aborted ? (run as RunRecord) : []));
@@ -199,7 +199,7 @@ export class Triggers {
   }
 }
 
-/** A job of the file, or else a stored schedule, or else an event. Of a job's events, a busy one is first, for its lock. */
+/** Resolves a name to a job of the file, a stored schedule or an event. Prefers a job's busy event, to share its lock. */
 async function targetOf(
   store: Store,
   { name: given, declarations, sourceNamed }: Call,

@@ -1,9 +1,9 @@
 import { HOUR } from '../../time/units.js';
 
-/** What this process knows of being a daemon that `clockwork start` made. Each hands `alerted` on to the next. */
+/** This process's state as a daemon of `clockwork start`. Each daemon passes `alerted` to its successor. */
 export const daemon = {
   isOne: false,
-  /** Whether it is to start again when it ends, as it is until someone tells it to stop. */
+  /** Whether the daemon should restart when it ends. True until someone tells it to stop. */
   isWanted: false,
   alerted: 0,
   /** A clock that keeps crashing gives one alert an hour. */

@@ -6,7 +6,7 @@ import { complain, exit } from './exit.js';
 import { readFlags } from './flags.js';
 import { host } from './host.js';
 
-/** `run()`: what the binary does for a clock file, done for the script that Node was started with. */
+/** Implements `run()`: hosts Node's entry script as the binary hosts a clock file. */
 export async function hostEntryScript(): Promise<Host> {
   // pm2 starts a wrapper of its own, and under `node -e` there is no script.
   const script = process.env.pm_exec_path ?? process.argv[1];

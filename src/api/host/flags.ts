@@ -81,7 +81,7 @@ export async function readFlags(path: string | undefined, flags: Flags): Promise
 
   const own = stemOf(path ?? 'clock');
   const { file, name, store } = packageSettings(folder);
-  // The name is of one clock, whether it runs from its source or from a build.
+  // package.json's name belongs to one clock file, whether that runs from its source or from a build.
   const stem = name !== undefined && (file === undefined || stemOf(file) === own) ? name : own;
   return {
     surroundings: {

@@ -1,4 +1,4 @@
-// The program of an isolated child: it loads the clock file, and calls what its clock asks for.
+// The entry point of an isolated child. It loads the clock file, and runs the attempts that it is sent.
 import { once } from 'node:events';
 import { inspect } from 'node:util';
 import {
@@ -26,15 +26,15 @@ import { complain, exit } from './exit.js';
 const send = process.send?.bind(process) as (message: FromChild) => void;
 /** The commands that the attempt has started, each in a process group of its own. */
 const started: string[] = [];
-/** Those who wait for the clock's answers, by the numbers of their questions. */
+/** The callbacks that wait for the clock's answers, by question number. */
 const asking = new Map<number, (answer: { value?: unknown; thrown?: Thrown }) => void>();
 let questions = 0;
 let controller: AbortController | undefined;
 
-// Some supervisors signal every process. The clock decides when this one ends, and it does not outlive the clock.
+// Some supervisors signal every process. The clock decides when this child ends, and the child never outlives it.
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => {});
 process.on('disconnect', () => {
-  // What it has started goes with it, or would be going beside the retry.
+  // Kill the commands that this child started, or they would keep running beside the retry.
   for (const identity of started) if (isAlive(identity)) signalGroup(pidOf(identity), 'SIGKILL');
   signalGroup(process.pid, 'SIGKILL');
   process.exit(1);
@@ -90,7 +90,7 @@ async function execute(order: Message, log: Log): Promise<LiveRun> {
     await inThread.execute({ run, context, arounds: declarations.hooks.arounds });
   } finally {
     await Promise.all(tasks);
-    // What it has left behind must not speak for the next attempt in this process.
+    // Code that the action left running must not act for the next attempt in this process.
     Object.assign(run, { phase: 'ended' });
   }
   return run;

@@ -7,7 +7,7 @@ const HAS_PROC = existsSync('/proc/self/stat');
 
 /**
  * The chain of processes from our parent up to the `npm` or `npx` that started us, if only shells lie between.
- * It has to be asked early, while they are still there.
+ * Call this early, while those processes are still alive.
  */
 export function findLauncher(): number[] | undefined {
   if (!process.env.npm_command) return undefined;
@@ -20,7 +20,7 @@ export function findLauncher(): number[] | undefined {
       if (!/^\S*sh -c /.test(command) || /\b(nohup|setsid)\b/.test(command)) return undefined;
     }
   } catch {
-    // It has gone already, or is hidden from us.
+    // The process has already exited, or is hidden from us.
   }
   return undefined;
 }
@@ -42,8 +42,8 @@ export function watchLauncher(chain: number[], gone: () => void): void {
 }
 
 /**
- * Node undoes nohup's ignoring of SIGHUP before any script runs, so this goes by the marks that it leaves: the
- * shell's note of the last command, or a terminal's stdin swapped for one that cannot be read.
+ * Node undoes nohup's ignoring of SIGHUP before any script runs, so this looks for nohup's traces: the
+ * shell's `$_`, or a terminal's stdin that has been replaced with an unreadable file.
  */
 export function isUnderNohup(): boolean {
   if (/(^|\/)nohup$/.test(process.env._ ?? '')) return true;

@@ -7,7 +7,7 @@ import { findLauncher, isUnderNohup, watchLauncher } from './launcher.js';
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 const launcher = findLauncher();
 
-/** Gives a session the process's signals and stray errors. */
+/** Handles the process's signals and uncaught errors for a session. */
 export class Signals {
   /** Resolves when something has asked the clock to stop. */
   readonly asked: Promise<void>;
@@ -40,11 +40,10 @@ export class Signals {
     }
   }
 
-  /** Asks the clock to stop. */
   stop(why?: string, isPatient = false): void {
     if (why && this.#askedAt === undefined) this.#session.log.write('info', `${why}; stopping`);
     this.#askedAt ??= performance.now();
-    // At once, so that no run starts between the signal and whoever is waiting on `asked`.
+    // Stop right now, so that no run starts before the code that awaits `asked` resumes.
     void this.#session.stop(isPatient);
     this.#ask();
   }

@@ -6,13 +6,13 @@ import { exit } from './exit.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGQUIT'] as const;
 
-/** A starting clock waits for a store that is away, since a supervisor soon gives up on one that exits. */
+/** A starting clock waits for an unreachable store, since a supervisor gives up on a clock that exits. */
 export class StoreWait {
   #toldAt: number | undefined;
 
   constructor(readonly log: Log) {}
 
-  /** Resolves when it is time to try again, and throws what waiting will not mend. */
+  /** Resolves when it is time to try again. Throws if waiting cannot fix the error. */
   async after(error: unknown): Promise<void> {
     const refusal = asRefusal(error);
     this.end();
@@ -26,7 +26,7 @@ export class StoreWait {
     await sleep(SECOND);
   }
 
-  /** Leaves the signals to whoever has them next. */
+  /** Removes the signal handlers, so that the clock's own handlers can take over. */
   end(): void {
     for (const signal of SIGNALS) process.off(signal, this.#stop);
   }

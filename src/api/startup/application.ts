@@ -1,4 +1,4 @@
-// Whose clock it is. Two applications that shared one clock would silently run only one's jobs.
+// Checks which application owns a clock. If two shared a clock, only one's jobs would run, with no error.
 
 import { dirname, join } from 'node:path';
 import type { Declarations } from '../../define/declarations.js';
@@ -19,21 +19,21 @@ export function applicationAt(folder: string): string | undefined {
   return dirname(folder) === folder ? undefined : applicationAt(dirname(folder));
 }
 
-/** Refuses a clock that is another application's. Gives a warning where that cannot be told. */
+/** Refuses a clock that belongs to another application. Returns a warning if the owner is uncertain. */
 export async function checkApplication(
   declarations: Declarations,
   mine: string | undefined,
   store: Store,
 ): Promise<string | undefined> {
   const { config, events, jobs } = declarations;
-  // Nobody else can have a clock in memory, or one in the project's own folder.
+  // No other application can share a store in memory, or the default store in the project's folder.
   if (config.store === undefined || !store.lasts) return undefined;
   const theirs = (await store.lastHolder())?.application;
   if (mine !== undefined && mine === theirs) return undefined;
   const names = [...jobs].flatMap(([job, { options }]) => [job, ...(options.formerly ?? [])]);
   for (const { job, options } of events) names.push(job, ...(options.formerly ?? []));
   const differ = mine !== undefined && theirs !== undefined;
-  // Jobs with no name are alike in every application.
+  // Unnamed jobs look the same in every application, so they prove nothing.
   const shared = await store.events.hasAnyJob(differ ? names.filter((name) => name !== 'unnamed') : names);
   if (shared) return undefined;
   const fix = 'give this one a name of its own, with --name or configure({ name })';

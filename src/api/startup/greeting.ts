@@ -44,7 +44,7 @@ function banner({ registry, work, config }: Context): string {
   return `Starting clock for ${events.length} events: ${['[', ...names, ']'].join(' ')}`;
 }
 
-/** Whether the clock goes on from stored state, and what runs next. */
+/** The log line that says whether the clock resumed stored state, and what runs next. */
 function stateLine({ parts: { store, scheduler, declarations, time } }: Leader, resumed: boolean): string {
   const place = storePlace(declarations);
   const kind = store.lasts ? storeKind(place) : 'memory';

@@ -16,13 +16,13 @@ import { storePlace } from './state-place.js';
 /** How many levels of a project's folders are searched. */
 const DEPTH = 3;
 
-/** Refuses a clock with no state if another of its project has one of its jobs, and no file any more. */
+/** Refuses a clock with no state if another clock of the project has one of its jobs, but no file now. */
 export async function checkNotMoved(declarations: Declarations, store: Store | undefined): Promise<void> {
   const { config, folder, surroundings } = declarations;
   const { file = '', stem = '' } = surroundings;
   const own = storePlace(declarations);
   const isNamed = declarations.isSet('name') || stem !== basename(file, extname(file));
-  // What `-e` has added.
+  // The suffix that `-e` has added to the name.
   const env = isNamed ? '' : config.name.slice(stem.length);
   const isFileOf = (name: string, entry: string) =>
     isCrontab(entry) === isCrontab(file) && `${name}.`.startsWith(`${basename(entry, extname(entry))}.`);
@@ -31,7 +31,7 @@ export async function checkNotMoved(declarations: Declarations, store: Store | u
     const clocks = place === own ? store?.clocks() : askClock(place, config.name, (it) => it.clocks());
     for (const name of (await clocks) ?? []) {
       if (isNamed ? name !== config.name || place === own : !name.endsWith(env)) continue;
-      // A build keeps its default store above its file.
+      // The default store of a built clock file is in a folder above the file.
       const homes = dirname(place) === dirname(own) ? [folder, ...folders] : folders;
       const files = homes.flatMap((at) => entriesOf(at).map((entry) => entry.name));
       if (files.some((entry) => isFileOf(name, entry) || (isNamed && entry === basename(file)))) continue;

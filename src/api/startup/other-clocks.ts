@@ -1,4 +1,4 @@
-// `-e` gives one file several clocks, and whoever forgets it, or mistypes it, is speaking to the wrong one.
+// `-e` gives one file several clocks, so a forgotten or mistyped `-e` addresses the wrong clock.
 import { type Dirent, readdirSync } from 'node:fs';
 import { basename, dirname, extname } from 'node:path';
 import type { Declarations } from '../../define/declarations.js';
@@ -8,7 +8,7 @@ import { pidOf } from '../../util/process.js';
 import { quote } from '../../util/text.js';
 import { storePlace } from './state-place.js';
 
-/** Names the file's other clocks that are running, and with no `-e` those that are not. `store` is this clock's. */
+/** Describes the file's other running clocks, and with no `-e` its stopped ones too. `store` is this clock's. */
 export async function otherClocks(
   declarations: Declarations,
   store: Store | undefined,
@@ -23,7 +23,7 @@ export async function otherClocks(
   const lines: string[] = [];
   for (const name of names) {
     if (name === config.name || !`${name}.`.startsWith(`${stem}.`)) continue;
-    // clock.reports.ts has a clock of its own.
+    // A name like "clock.reports" belongs to the file clock.reports.ts, if that exists.
     if (name !== stem && stemsIn(folder, /\.[cm]?[jt]sx?$/i).includes(name)) continue;
     const its = isDefault ? defaultStore(dirname(dirname(place)), name) : place;
     const holder = await askClock(its, name, (other) => other.holder());
@@ -50,7 +50,7 @@ export function entriesOf(folder: string): Dirent[] {
   }
 }
 
-/** Trouble with another clock's store is not this one's to fail on. */
+/** Queries another clock's store. Errors are ignored, since they should not make this clock fail. */
 export async function askClock<T>(
   place: string,
   name: string,

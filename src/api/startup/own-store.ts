@@ -1,4 +1,4 @@
-// Opens a clock's store to write in. A clock with no state runs its jobs afresh, so it must really be a new one.
+// Opens a clock's store for writing. A clock with no state runs its jobs afresh, so it must really be new.
 import type { Declarations } from '../../define/declarations.js';
 import { checkClockName, isAbsent, openAsItIs, openStore } from '../../store/open.js';
 import { storeKind } from '../../store/place.js';
@@ -17,7 +17,7 @@ export async function openOwnStore(
   checkLasting(declarations, place);
   if (opener === 'command') checkNamedFile(declarations, place);
   const isNewFile = storeKind(place) === 'sqlite' && isAbsent(place);
-  // First, so that a refusal leaves no empty store for an application to find.
+  // Checked before opening, so that a refusal leaves no empty store for an application to find.
   if (isNewFile) await checkNewClock(declarations, opener);
   const store = await (opener === 'clock' ? openAsItIs : openStore)(place, declarations.config.name);
   try {
@@ -30,7 +30,7 @@ export async function openOwnStore(
   }
 }
 
-/** A path in the clock file is the clock's own. One from a flag or a variable may be a slip. */
+/** Refuses a missing store that a flag or a variable names, since the path may be a typo. */
 export function checkNamedFile({ surroundings }: Declarations, place: string): void {
   if (surroundings.overrides?.store === undefined || storeKind(place) !== 'sqlite' || !isAbsent(place))
     return;

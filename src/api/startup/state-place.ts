@@ -10,7 +10,7 @@ import { UsageError } from '../../util/errors.js';
 const BUILD_FOLDER = /^(dist|build|out)$/i;
 /** The file systems of a container's own layer, by the numbers that statfs gives: overlay and aufs. */
 const LAYERS = [0x794c7630, 0x61756673];
-/** The variables by which a platform that wipes its disks makes itself known. */
+/** The environment variables that identify a platform that wipes its disks. */
 const PLATFORMS = {
   DYNO: 'Heroku',
   K_SERVICE: 'Cloud Run',
@@ -22,7 +22,7 @@ const PLATFORMS = {
 const RELEASE_FOLDER = /[/\\](releases[/\\]v?\d|releases?[/\\][^/\\]*\d{4}-?\d\d-?\d\d)/;
 const FIX = 'Set CLOCKWORK_STORE to a postgres:// URL';
 
-/** A clock that is hosted as a file has a store beside it by default. Any other is here only for `tick(time)`. */
+/** A hosted clock file defaults to a store on disk. Any other clock defaults to memory, for `tick(time)`. */
 export function storePlace(declarations: Declarations): string {
   const { config, folder, surroundings } = declarations;
   if (declarations.hasUndefinedStore) {
@@ -35,7 +35,7 @@ export function storePlace(declarations: Declarations): string {
   return storeKind(store) === 'sqlite' ? resolve(folder, store) : store;
 }
 
-/** The default store. A build deletes its folder, so a new one for a file in there goes at the project's root. */
+/** The default store. A build deletes its folder, so a built file's new store goes at the project's root. */
 export function ownStore({ folder, config }: Declarations): string {
   const beside = defaultStore(folder, config.name);
   return existsSync(beside) ? beside : defaultStore(rootAboveBuild(folder) ?? folder, config.name);
@@ -51,7 +51,7 @@ export function checkLasting({ config, folder }: Declarations, place: string): v
   // Vercel's tools set its variables on a laptop too.
   if (platform && process.env.VERCEL_ENV !== 'development')
     refuse(`${platform} wipes its disk`, `${FIX}, or to "memory" to remember nothing`);
-  // The clock's folder may be a link to a release, and the store's a link out of it.
+  // The clock's folder may be a link into a release, and the store's folder may be a link out of it.
   if (RELEASE_FOLDER.test(realpathSync(existsSync(dirname(place)) ? dirname(place) : folder)))
     refuse('the next release gets a folder of its own', `${FIX}, or to a file that all releases share`);
   const root = rootAboveBuild(folder);
@@ -59,7 +59,7 @@ export function checkLasting({ config, folder }: Declarations, place: string): v
     refuse('a clean build deletes that folder', `Stop the clock, and move ${dirname(place)} to ${root}`);
 }
 
-/** People try the clock in a container, so this is no refusal. */
+/** Warns of a store in a container's own layer. It is not refused, since people try the clock there. */
 export function warningOnContainer(declarations: Declarations): string | undefined {
   const place = storePlace(declarations);
   if (declarations.config.store !== undefined || storeKind(place) !== 'sqlite') return undefined;
@@ -88,7 +88,7 @@ function rootAboveBuild(folder: string): string | undefined {
   return isBuilt ? root : undefined;
 }
 
-/** Read by pattern, since a tsconfig may have comments, and a start should not pay for a parser. */
+/** Finds `outDir` by regex, since a tsconfig may have comments and a parser would slow the start. */
 function outDir(root: string, tsconfig: string, depth = 0): string | undefined {
   if (depth > 5 || !existsSync(tsconfig)) return undefined;
   const text = decode(readFileSync(tsconfig)).replace(/^\s*(\/\/|\/\*).*/gm, '');

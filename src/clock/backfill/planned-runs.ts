@@ -1,4 +1,4 @@
-// Which runs a backfill stands for. It only reads.
+// Works out which runs a backfill needs. It writes nothing.
 
 import type { RunSource } from '../../run/run-source.js';
 import type { Planning } from '../../schedule/catch-up.js';
@@ -18,7 +18,7 @@ import type { Context } from '../context.js';
 import type { BackfillRequest } from './request.js';
 
 export const MOST_RUNS = 100_000;
-/** How much is read, or asked of `if`, before the clock gets a turn. */
+/** How many due times are read, or passed to `if`, before the clock gets a turn. */
 const LOT = 500;
 
 export type PlanningParts = Pick<Context, 'store' | 'registry' | 'time' | 'throttle'>;

@@ -1,4 +1,4 @@
-// What is asked of a backfill, and the one answer. Both are JSON, since they pass through the store.
+// A backfill's request, and its one answer. Both are JSON, since they pass through the store.
 
 export interface BackfillRequest {
   /** When it was first asked for. Its runs carry this, so a clock that takes it over repeats none of them. */
@@ -11,10 +11,10 @@ export interface BackfillRequest {
   concurrency?: number | undefined;
 }
 
-/** Its runs are on record as pending, or in a dry run, `due` lists the times that would run. */
+/** An answer means that the runs are recorded as pending. In a dry run, `due` lists the times instead. */
 export type BackfillAnswer = { total: number; due?: string[]; error?: never } | { error: string };
 
-/** How a backfill stands. */
+/** The progress or the result of a backfill. */
 export interface BackfillResult {
   /** How many due times the range has. */
   total: number;
@@ -22,7 +22,7 @@ export interface BackfillResult {
   failed: number;
   /** Runs that a hook vetoed, or that were cancelled. */
   skipped: number;
-  /** Due times that had succeeded already, or whose run the clock has in hand. In a retry of many, also what is paused, moved or removed. */
+  /** Due times that had already succeeded, or whose run is still open. A bulk retry adds runs that are paused, moved or removed. */
   passedOver: number;
   /** The ids of the first 20 runs that failed. */
   failures: string[];

@@ -15,7 +15,7 @@ export interface BackfillParts extends PlanningParts, Pick<Context, 'log' | 'dep
   flush(): Promise<void>;
 }
 
-/** After any trouble the request keeps no answer, and the next leader serves it. */
+/** After a failure the request stays unanswered, and the next leader serves it. */
 export async function serveBackfill(
   id: string,
   request: BackfillRequest,
@@ -48,7 +48,7 @@ async function admitAll(id: string, request: BackfillRequest, parts: BackfillPar
   const planned = await plannedRuns(request, parts);
   for await (const lot of throttle.lots(planned, depth)) {
     await flush();
-    // A command that was killed has left its runs, which this one takes over.
+    // Take over the runs that a killed backfill command has left behind.
     const left = (await withRecords(lot, parts)).flatMap(({ record }) =>
       record && isOpen(record) && record.width && record.asked !== asked ? record : [],
     );
@@ -57,7 +57,7 @@ async function admitAll(id: string, request: BackfillRequest, parts: BackfillPar
       isWanted(run, request),
     );
     if (!(await store.requests.open()).has(id)) {
-      // Under the lease, since a later leader's answer also closes a request.
+      // Fenced by the lease, since the request may instead have been closed by a later leader's answer.
       await store.runs.takeBack(await store.runs.unbegun(asked), lease.epoch);
       break;
     }

@@ -16,12 +16,12 @@ import type { Feeder } from './feeder.js';
 import type { Journal } from './journal.js';
 import type { Pruning } from './pruning.js';
 
-/** How long a run waits whose schedule has just been changed. One that an open transaction keeps locked waits longer each time. */
+/** How long a run waits after its schedule changed. The wait grows while an open transaction locks the schedule. */
 const AFTER_A_CHANGE = 100;
-/** The commit's notice ends the wait of a run that has had no attempt, so only a rollback leaves it waiting this long. */
+/** A change's notice ends the wait of a run that has had no attempt, so only a rollback leaves it waiting this long. */
 const LONGEST_WAIT = 30 * SECOND;
 
-/** A crash would leave the runs whose outcomes are not yet written as interrupted. */
+/** Caps the unwritten outcomes, since a crash would leave their runs recorded as interrupted. */
 const MOST_PAGES_UNRECORDED = 2;
 
 export interface ClaimerParts
@@ -40,7 +40,7 @@ export interface ClaimerParts
 }
 
 export class Claimer {
-  /** From when a write is put together until it has been dealt with. */
+  /** True from when a write is assembled until its result has been handled. */
   isBusy = false;
   #claims: LiveRun[] = [];
 
@@ -51,7 +51,7 @@ export class Claimer {
     return this.#claims.filter(({ phase }) => phase === 'claimed');
   }
 
-  /** Nothing of it lasts, or starts, until `notBefore` has resolved. */
+  /** Writes the next batch. Nothing is committed, and no run starts, until `notBefore` has resolved. */
   async commit(notBefore?: Promise<void>, most = this.parts.page): Promise<void> {
     const { journal, admission, feeder, scheduler, recorder, heartbeat, time, pauses, hasWorkers } =
       this.parts;
@@ -64,7 +64,7 @@ export class Claimer {
     const runs = admission.take(now, pauses.reason === undefined ? most : 0);
     const owner = runs.length > 0 ? heartbeat.newOwner() : '';
     for (const run of runs) {
-      // One that must fail, for want of an answer from `if`, does so here.
+      // A run that must fail because its `if` threw or gave no answer fails here, and not on a worker.
       run.claim(now, owner, hasWorkers && !run.doomed);
       admission.parts.save(run);
     }
@@ -116,7 +116,7 @@ export class Claimer {
     this.#claims = [];
   }
 
-  /** An attempt's outcome goes on record with any write that it may have made way for. Others go side by side. */
+  /** Whether claims may be written beside the outcomes. Not if an outcome may have made way for a claim. */
   #goesBeside(runs: LiveRun[]): boolean {
     const { recorder, page } = this.parts;
     const isFree = ({ phase, isOnRecord, seat }: LiveRun) =>

@@ -66,7 +66,7 @@ export class Feeder {
     for (const run of runs) admission.judge(run, rows.get(run.lockKey) ?? []);
   }
 
-  /** Has admission look afresh at these runs, if they are pending, even at those that it has in hand. */
+  /** Passes these runs to admission again if they are pending, even runs that it already has in memory. */
   look(runs: LiveRun[]): void {
     const { admission } = this.parts;
     const isFree = (run: LiveRun) => {
@@ -78,7 +78,7 @@ export class Feeder {
         runs.filter((run) => run.state === 'pending' && isFree(run)).map((run) => [keyOf(run), run]),
       ).values(),
     ];
-    // Triggers that were waiting together are not each other's overlap, so they go in turn.
+    // Triggers that were waiting together do not count as overlapping each other, so they run in turn.
     const triggers = groupBy(
       pending.filter(({ kind, lane }) => kind === 'trigger' && lane === LANES.new),
       ({ lockKey }) => lockKey,
@@ -88,7 +88,7 @@ export class Feeder {
     for (const run of pending) admission.admit(run);
   }
 
-  /** Whether its schedule still stands is known only once its row is read, which is after its outcome is written. */
+  /** Readmits runs. Outcomes are written first, and only the reread row shows if a schedule still stands. */
   async #takeBack(): Promise<void> {
     const { store, admission, recorder } = this.parts;
     const ended = admission.returning.splice(0);
@@ -98,7 +98,7 @@ export class Feeder {
     for (const run of ended) admission.release(run);
     for (const run of runs) if (replaced.has(keyOf(run))) run.stop();
     this.look(runs);
-    // One that was cancelled meanwhile has no lock in the store.
+    // A run that was cancelled meanwhile has no lock in the store, so its lock is free.
     for (const run of runs)
       if (run.state !== 'pending' && admission.inLine.size > 0) admission.locks.freed.add(run.lockKey);
   }
@@ -147,7 +147,7 @@ export class Feeder {
     )) {
       const lock = locks.of(run.lock as string);
       lock.hasLine = true;
-      // Whichever run is in hand comes here again when it is let go of.
+      // If a run in memory has the lock, the lock comes back here when that run is released.
       if (lock.holders === 0 && !inHand.has(keyOf(run))) admission.admit(run, true);
     }
     if (rows.length > 0) return;
@@ -170,7 +170,7 @@ export class Feeder {
     const { store, admission, depth } = this.parts;
     const { limiter, inHand } = admission;
     const lanes = [...limiter.hungry].slice(0, depth);
-    // One more than fits tells whether that was all.
+    // Reading one row more than fits shows whether the lane has more.
     const queries = lanes.map((lane) => ({
       job: lane.line.job,
       lane: lane.key,
@@ -196,7 +196,7 @@ function placeAt(run: RunRecord, time: 'ready' | 'deadline'): Place {
   return { time: run[time] as number, due: run.due, event: run.event };
 }
 
-/** Where a search goes on from, when it gave `all` of a `limit`, and the time of those that are `taken` has come. */
+/** Where a search continues. It returned `all` rows for a `limit`, of which the `taken` rows were due. */
 function goOnFrom(
   all: RunRecord[],
   taken: RunRecord[],

@@ -1,5 +1,5 @@
-// Makes the runs of `after()` events. The write that ends a run leaves a notice, and that goes in the transaction which
-// records its followers' runs. So each is made once, whatever crashes.
+// Makes the runs of `after()` events. The write that ends a run leaves a notice. The transaction that records
+// the followers' runs deletes that notice. So each follower's run is made once, whatever crashes.
 
 import type { Admission } from '../../run/admission.js';
 import { LiveRun } from '../../run/live-run.js';
@@ -10,7 +10,7 @@ import { isOpen, keyOf, type RunRecord, wasReplaced } from '../../store/runs/run
 import type { Context } from '../context.js';
 import { liveRuns } from './sources.js';
 
-/** A follower's event, and the ids of its run for the first: the usual one, and one for while the usual one is still open. */
+/** A follower that `first` may make due. Its run takes the `usual` id, or `beside` while the usual run is still open. */
 interface Owed {
   first: LiveRun;
   event: ScheduledEvent;
@@ -25,7 +25,7 @@ export class Followers {
     readonly parts: Pick<Context, 'store' | 'registry' | 'declarations' | 'time'> & { admission: Admission },
   ) {}
 
-  /** Makes what is due now that these runs have ended. It is safe to call again for the same. */
+  /** Makes the followers' runs for these ended runs. It is safe to call again with the same runs. */
   async follow(ended: LiveRun[]): Promise<void> {
     const { store, declarations } = this.parts;
     if (declarations.followers.size === 0) return;
@@ -63,7 +63,7 @@ export class Followers {
     const isDue =
       (outcome === 'succeeded' && failedParts === 0) ||
       (always === true && until === undefined && !wasReplaced(first));
-    // The run that it follows may have been made again: by a retry, a backfill, or a clock that has caught up after all.
+    // The followed run may have been made again: by a retry, a backfill, or a clock that has caught up after all.
     const wasMade = earlier && (earlier.state !== 'skipped' || earlier.attempt > 0);
     if (earlier && (!isDue || (wasMade && (asked ?? 0) <= (earlier.asked ?? 0)))) return;
     const isBeside = earlier !== undefined && isOpen(earlier);

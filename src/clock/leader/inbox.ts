@@ -1,16 +1,16 @@
 import { LOT, type NoticeRecord, type Stream, type Topic } from '../../store/notices.js';
 import type { Context } from '../context.js';
 
-/** For about how many ms no run can start while a lot is taken in. */
+/** For about how many ms no run can start while a batch of notices is read. */
 const LOT_TAKES = 60;
-/** What is not urgent gives way to ticks for no longer than this. */
+/** Notices that are not urgent give way to ticks for no longer than this. */
 const LONGEST_WAIT = 250;
-/** A command leaves the schedules to the next clock. */
+/** The topics that a command reads. It leaves the schedules to the next clock. */
 const OF_COMMANDS: Topic[] = ['runs', 'requests'];
 
-/** Reads the notices that other processes have left. The jobs take turns, so that none waits for all of another's. */
+/** Reads the notices that other processes have left. Jobs take turns, so no job waits for all of another's. */
 export class Inbox {
-  /** The first has waited longest. */
+  /** In order of turn: the first stream has waited longest. */
   readonly #streams = new Map<string, Stream>();
   #mark: string | undefined;
   #givingWaySince: number | undefined;
@@ -41,7 +41,7 @@ export class Inbox {
     return this.hasMore;
   }
 
-  /** The next few. They must be dealt with, and that must be on record, before this is called again. */
+  /** Reads the next few notices. They must be handled, and that must be committed, before the next call. */
   async read(): Promise<NoticeRecord[]> {
     const { store, page, time, throttle } = this.parts;
     if (!this.hasMore) return [];
@@ -49,7 +49,7 @@ export class Inbox {
     const hasTime = throttle.hasRoomFor(LOT_TAKES) || time.elapsed() - this.#givingWaySince >= LONGEST_WAIT;
     if (hasTime) this.#givingWaySince = undefined;
     const budget = Math.min(LOT, page);
-    // These bear on every tick, so they are read whole.
+    // These topics affect every tick, so all their notices are read at once.
     const isWhole = ({ topic }: Stream) => topic === 'pauses' || topic === 'start';
     let spent = 0;
     const chosen = [...this.#streams].filter(([, stream]) => {
@@ -61,7 +61,7 @@ export class Inbox {
     const limits = chosen.map(([, stream]) =>
       isWhole(stream) ? 2 ** 30 : Math.ceil(budget / chosen.length / stream.size),
     );
-    // One more than is wanted tells whether that was all.
+    // Reading one notice more than is wanted shows whether the stream has more.
     const found =
       chosen.length > 0
         ? await store.notices.read(

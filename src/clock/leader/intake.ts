@@ -60,7 +60,7 @@ export class Intake {
 
   #followOneOff({ id, record, declared, oneOff, entry, runs }: Read, isChanged: boolean, now: number): void {
     const { scheduler, journal } = this.parts;
-    // With no entry it has been due, unless it has just been set.
+    // A one-off with no entry in the due index has already been due, unless it has just been set.
     const isToRun = oneOff && (entry || isChanged) && !oneOff.hasRun(runs);
     scheduler?.oneOffs.follow(
       id,
@@ -74,7 +74,7 @@ export class Intake {
       journal.batch.notes.push({ topic: 'start', job: '', items: [id] });
   }
 
-  /** Has the open runs of what has changed go by that. One whose schedule or event has gone is then dropped. */
+  /** Applies changed schedules and events to their open runs. A run whose source has gone is dropped. */
   async #followRuns(reads: Read[], gone: EventRecord[], isNewFile: boolean): Promise<void> {
     const { store, registry, admission, feeder, remote, runner } = this.parts;
     const rows = reads
@@ -103,7 +103,7 @@ export class Intake {
     }
   }
 
-  /** Notes what readers without the file, and the next leader, must know of it. */
+  /** Records what the next leader, and readers without the clock file, must know of the file. */
   #note(pager: Pager): void {
     const { journal, registry } = this.parts;
     const context = pager.contextNews();
@@ -114,7 +114,7 @@ export class Intake {
   }
 }
 
-/** Whether its claim was refused because its schedule was being changed. The notice of that change ends its wait. */
+/** Whether the run's claim was refused while its schedule was being changed. That change's notice ends the wait. */
 function isPutOff({ state, lane, attempt }: RunRecord): boolean {
   return state === 'pending' && lane === LANES.timed && attempt === 0;
 }

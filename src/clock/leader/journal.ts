@@ -2,13 +2,13 @@ import type { LiveRun } from '../../run/live-run.js';
 import { ScheduledEvent } from '../../schedule/scheduled-event.js';
 import { type Batch, emptyBatch } from '../../store/lease.js';
 
-/** Gathers a leader's changes for its next write. Once it is shut, they go nowhere. */
+/** Gathers a leader's changes for its next write. Once the journal is closed, nothing more is written. */
 export class Journal {
   isOpen = true;
   #batch: Batch | undefined;
 
   constructor(
-    /** Has that write happen soon. */
+    /** Asks for the next write to happen soon. */
     readonly wake: () => void,
   ) {}
 

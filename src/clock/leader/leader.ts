@@ -1,4 +1,4 @@
-// What winning the lease makes. It reads the store, ticks and commits in one loop, until it fails or is stopped.
+// The object that winning the lease makes. One loop reads the store, ticks and commits, until failure or a stop.
 import type { WatchedBroker } from '../../run/execution/broker.js';
 import type { LiveRun } from '../../run/live-run.js';
 import type { Tick } from '../../schedule/scheduler.js';
@@ -31,7 +31,7 @@ export interface Term {
   lease: Lease;
   askedAt: number;
   broker: WatchedBroker | undefined;
-  /** Told when it has read the store, and whether that had any state. */
+  /** Called when the leader has read the store. `resumed` says whether the store had any state. */
   loaded(resumed: boolean): void;
   /** Nobody knows what the store holds now, so this leader does no more. Another must read it all again. */
   failed(error: unknown): void;
@@ -41,12 +41,12 @@ export interface Term {
 
 export class Leader {
   readonly parts: LeaderParts;
-  /** Why it does no more, once it has failed or been disposed of. */
+  /** Why this leader has stopped, once it has failed or been disposed of. */
   error: unknown;
   readonly #loop: Loop;
   readonly #renewal: LeaseRenewal;
   readonly #waiters = new Set<() => void>();
-  /** Unless it is ticking: by key, the runs that it has seen fail and is to try again, and whether each is of a `kind`. */
+  /** Outside `ticking` mode: the keys of the runs that await a retry, and whether each run has a `kind`. */
   readonly #retrying = new Map<string, boolean>();
   readonly #observer = (run: LiveRun) =>
     run.state === 'pending' && this.#mode !== 'ticking'
@@ -92,7 +92,7 @@ export class Leader {
     return this.#lastRead !== undefined && this.parts.journal.isOpen;
   }
 
-  /** Resolves after its first turn, and goes on by itself. */
+  /** Starts the loop, and resolves after its first turn. */
   start(mode: Mode): Promise<void> {
     this.#mode = mode;
     if (mode !== 'idle' && this.parts.journal.isOpen)
@@ -116,11 +116,11 @@ export class Leader {
     });
   }
 
-  /** Waits until none of `runs`, or none at all, is on its way, going, or about to be tried again, or this leader does no more. */
+  /** Waits until none of `runs` (by default, no run) is starting, going or about to be retried, or until this leader stops. */
   settled(runs?: LiveRun[]): Promise<void> {
     const { admission, journal, runner, recorder, claimer, feeder, inbox } = this.parts;
     const keys = runs && new Set(runs.map(keyOf));
-    // Those that a run makes due, or makes way for, are waited for too.
+    // Also wait for the runs that these runs make due, or make way for.
     const isMeant = (run: LiveRun) =>
       !keys || keys.has(keyOf(run)) || run.kind !== undefined || admission.limiter.has(run.job);
     return new Promise((resolve) => {
@@ -172,7 +172,7 @@ export class Leader {
     return this.halt(new LeaseLost());
   }
 
-  /** The same, but the lease is still renewed. */
+  /** Like `dispose`, but the lease is still renewed. */
   halt(error: unknown): Promise<void> {
     const { journal, admission, pruning, throttle, observers, recorder } = this.parts;
     if (journal.isOpen) {
@@ -211,7 +211,7 @@ export class Leader {
 
     health.storeAnswered();
     if (ticker && scheduler) throttle.expect(ticker.begins, scheduler.earliest);
-    // A command that stands in may lack the flags by which the clock keeps runs for their alerts.
+    // A command that stands in does not prune, since it may lack the clock's flags that keep runs for alerts.
     if (reads && !isIdle && scheduler) this.#pruneIfRested(isWoken);
     if (journal.isEmpty) this.parts.pager?.evict(time.now());
     for (const check of this.#waiters) check();
@@ -229,7 +229,7 @@ export class Leader {
     );
   }
 
-  /** News may come hundreds of times a second, and runs that are due, or about to be, come before upkeep. */
+  /** Limits pruning: notices may come hundreds of times a second, and due runs come before upkeep. */
   #pruneIfRested(isWoken: boolean): void {
     const { time, scheduler, throttle, pruning } = this.parts;
     const isBehind = (scheduler?.earliest ?? NEVER) <= time.now();
@@ -269,7 +269,7 @@ export class Leader {
     } = this.parts;
     if (!heartbeat.isValid) throw new GivenUpOn();
     const isFirst = this.#lastRead === undefined;
-    // Whatever this process did under an earlier lease is then read like any other's.
+    // Write this process's outcomes from an earlier lease, so that they are read like any other process's.
     if (isFirst) await recorder.flush();
     this.#hasNews = false;
     await inbox.poll();
@@ -277,7 +277,7 @@ export class Leader {
     const told = (...topics: Topic[]) => notices.filter(({ topic }) => topics.includes(topic));
     const itemsOf = (some: NoticeRecord[]) => some.flatMap(({ items }) => items);
     const changed = new Set(itemsOf(told('schedules', 'later', 'start', 'erased')));
-    // A schedule's pause goes with it.
+    // Removing a schedule removes its pause, so the pauses of changed schedules are read again.
     const targets = [
       ...itemsOf(told('pauses')).map((item) => item.slice(1)),
       ...(pauses.isEmpty ? [] : [...changed].map(scheduleTarget).filter((target) => pauses.has(target))),
@@ -311,7 +311,7 @@ export class Leader {
     return now;
   }
 
-  /** Each is planned beside the loop, since an `if` may take long to answer. */
+  /** Each backfill is planned outside the loop, since an `if` may take long to answer. */
   async #serveRequests(): Promise<void> {
     const requests = await this.parts.store.requests.open();
     for (const id of this.#served) if (!requests.has(id)) this.#served.delete(id);

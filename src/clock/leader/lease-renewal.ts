@@ -8,7 +8,7 @@ const AFTER_A_FREEZE = 500;
 
 export interface LeaseRenewalParts {
   lease: Lease;
-  /** When it was asked for. Counted from there, it ends here before it does in the database. */
+  /** When the lease was asked for. Counting from then, it expires here before it does in the database. */
   askedAt: number;
   leaseMs: number;
   time: TimeSource;

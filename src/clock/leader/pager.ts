@@ -13,7 +13,7 @@ export const HORIZON = MINUTE;
 const SLICE_TAKES = 60;
 /** Reading gives way to ticks for no longer than this. */
 const LONGEST_WAIT = 250;
-/** Through schedules that are paused, it goes so many slices at a time. */
+/** While it finds no schedule to read, as among paused ones, the pager takes this many slices at once. */
 const LONG_STRIDE = 10;
 const LOOK_AHEAD_EVERY = 5 * SECOND;
 const SWEEP_EVERY = 10 * SECOND;
@@ -26,7 +26,7 @@ export class Pager {
   #isBehind = true;
   /** Every stored schedule that is due up to here is in memory, unless it is paused. */
   #mark = FIRST_DUE;
-  /** While every schedule is being worked out afresh: the last that has been. */
+  /** During a rescan of every schedule: the id of the last schedule that was read. */
   #rescanned: string | undefined;
   #recordedContext: string | undefined;
   #givingWaySince: number | undefined;
@@ -41,11 +41,11 @@ export class Pager {
     return this.#isBehind || this.#rescanned !== undefined;
   }
 
-  /** The ids to begin with. The earliest is among them however far off it is, so that the log can say what is next. */
+  /** The ids to read first. They include the earliest, however far off, so that the log can say what is next. */
   async first(now: number): Promise<string[]> {
     const { events } = this.parts.store;
     this.#recordedContext = await events.context();
-    // With none on record, no leader has seen any of them, and notices tell of them all.
+    // With no context on record, no leader has seen any schedule, and every schedule still has a notice.
     if ((this.#recordedContext ?? this.#context) !== this.#context) this.#rescanned = '';
     const earliest = (await events.due(FIRST_DUE, END_OF_TIME, 1)).map(({ stored }) => stored);
     return [...earliest, ...(await this.#slice(now, () => false))];
@@ -64,7 +64,7 @@ export class Pager {
     return this.#slice(now, (id) => registry.hasStored(id) || oneOffs.has(id));
   }
 
-  /** Those of these that are not due soon are let go of after the next write. */
+  /** Notes schedules that were just read. Those that are not due soon are evicted after the next write. */
   noteRead(ids: string[]): void {
     this.#recent = this.#recent.concat(ids);
   }
@@ -89,7 +89,7 @@ export class Pager {
     return context;
   }
 
-  /** Lets go of schedules that are not due soon. All that is known of them must be on record. */
+  /** Evicts the schedules that are not due soon. Their state must already be in the store. */
   evict(now: number): void {
     const { registry, scheduler, time } = this.parts;
     const { oneOffs } = scheduler;

@@ -1,4 +1,4 @@
-// Puts together what a leader owns. But for admission's calls back, each part is given only those above it.
+// Builds a leader's parts. Except for admission's callbacks, each part is given only the parts above it.
 import { Admission } from '../../run/admission.js';
 import type { WatchedBroker } from '../../run/execution/broker.js';
 import { LimitsOf } from '../../run/limits-of.js';

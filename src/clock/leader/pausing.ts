@@ -22,7 +22,7 @@ export class Pausing {
 
   constructor(readonly parts: PausingParts) {}
 
-  /** Reads the pauses of these targets, or with none, of all. */
+  /** Reads the pauses of these targets, or all pauses if `targets` is undefined. */
   async read(targets: string[] | undefined, clock: () => number): Promise<void> {
     const { store, registry, pauses, admission, scheduler, pager } = this.parts;
     const records = targets?.length === 0 ? [] : await store.pauses.records(targets);

@@ -29,12 +29,12 @@ export class Pruning implements Service {
     );
   }
 
-  /** Has a step follow in the background, if one is called for. */
+  /** Starts a step in the background, if one is needed. */
   wake(): void {
     if (this.#isCalledFor) this.#loop.wake();
   }
 
-  /** Tells whether there is no more to do. */
+  /** Does one step of pruning, and returns whether there is no more to do. */
   async step(): Promise<boolean> {
     const { config, time, log, recorder } = this.context;
     const { added } = this;
@@ -64,7 +64,7 @@ export class Pruning implements Service {
     }
   }
 
-  /** A step that is on its way is fenced, so nothing waits for it. */
+  /** Does not wait for a step in progress, since that step's writes are fenced. */
   stop(): void {
     void this.#loop.stop();
   }

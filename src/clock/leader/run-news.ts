@@ -29,7 +29,7 @@ export async function hearOfRuns(notices: NoticeRecord[], parts: RunNewsParts): 
   }
   for (const run of runs) {
     if (isOpen(run) || run.lane === undefined) continue;
-    // Someone else has closed it as it waited.
+    // Another process closed this run while it waited.
     if (run.lock !== undefined && admission.inLine.size > 0) admission.locks.freed.add(run.lock);
     if (run.state !== 'cancelled') continue;
     say.cancelled(log, run);

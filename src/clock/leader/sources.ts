@@ -1,4 +1,4 @@
-// From a run's record to a run in hand, which takes its event or its stored schedule as that is now.
+// Turns run records into `LiveRun`s, each with the current version of its event or its stored schedule.
 
 import type { DeclaredEvent } from '../../define/declared-event.js';
 import { LiveRun } from '../../run/live-run.js';
@@ -21,7 +21,7 @@ export async function liveRuns(
       declared ? new StoredSource(record.event, declared, declarations) : registry.sourceOf(record),
       record,
     );
-    // Its schedule may have another job by now.
+    // The run's schedule may have been given another job by now.
     run.isFollowed = declarations.followers.has(declarations.formerNames.present(run.job));
     return run;
   });

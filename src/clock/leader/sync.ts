@@ -12,21 +12,21 @@ import type { Journal } from './journal.js';
 
 export interface SyncParts extends Pick<Context, 'store' | 'registry' | 'role'> {
   journal: Journal;
-  /** It is absent when the process leads only to serve a command. That leaves events' state alone. */
+  /** Absent when the process leads only to serve a command, which leaves the state of events alone. */
   scheduler: Scheduler | undefined;
 }
 
 export class Sync {
   /** When the store was last asked for news. */
   lastLook = 0;
-  /** The file's events that were on record and not in the file, in case it adds them once the clock is running. */
+  /** Events that the store has and the file lacks. The file may still declare them once the clock is running. */
   #absent: EventRecord[] = [];
-  /** Only a leader writes them. */
+  /** A cache, which stays valid since only a leader writes renames. */
   #renames: Rename[] | undefined;
 
   constructor(readonly parts: SyncParts) {}
 
-  /** Follows the file, and these recurring schedules and no others. `announce` comes before any other line. Gives the events that have gone. */
+  /** Loads the file's events and only these recurring schedules. `announce` logs before any other line. Returns the removed events. */
   async load(
     reads: Read[],
     clock: () => number,
@@ -52,7 +52,7 @@ export class Sync {
     return matching.removed;
   }
 
-  /** Follows the file and these schedules. Gives the events that have gone. */
+  /** Applies changes of the file and of these schedules. Returns the events that have gone. */
   async refresh(reads: Read[], clock: () => number): Promise<EventRecord[]> {
     const { store, registry, journal, scheduler } = this.parts;
     const onRecord = reads.flatMap((read) => (registry.hasStored(read.id) ? [] : recordsOf(read)));
@@ -67,7 +67,7 @@ export class Sync {
     const known = { renames: this.#renames ?? [], removed: reads.flatMap((read) => read.removed) };
     const matching = isChanged && (await matchEvents(registry, added, records, store, clock(), known));
     if (!journal.isOpen) return [];
-    // It may have been set just after the last look, for a time that has passed since.
+    // A schedule may have been set just after the last poll, for a time that has passed since.
     const seenAt = Math.max(this.lastLook + 1, clock() - 2 * SECOND);
     for (const event of added) if (event.schedule.kind === 'cron') event.seenAt = seenAt;
     if (matching) this.#follow(matching, reads, clock());
@@ -80,7 +80,7 @@ export class Sync {
     return matching ? matching.removed : [];
   }
 
-  /** One that has been removed and set again is given as removed, and is then read once more. So both take effect. */
+  /** A schedule that was removed and set again is reported as removed, then read again, so both changes apply. */
   #declared(reads: Read[]): Map<string, DeclaredEvent[]> {
     return new Map(
       reads.map((read) => {
@@ -101,7 +101,7 @@ export class Sync {
     return late;
   }
 
-  /** Has the scheduler and the store follow the events. */
+  /** Applies a matching of events to the scheduler and the store. */
   #follow(
     { matches, removed, merged, news }: Matching,
     reads: Read[],

@@ -6,12 +6,12 @@ import type { Context } from '../context.js';
 import type { Claimer } from './claimer.js';
 import type { Journal } from './journal.js';
 
-/** A timer may wake this many ms early, and what it stands for should not be put off for that. */
+/** A timer may fire this many ms early, and its work should not be put off for that. */
 export const TIMER_SLACK = 5;
 
 /** No tick begins earlier than this, since a pause or a trigger that comes meanwhile is seen only after it. */
 const MOST_LEAD = 900;
-/** Once their time has come, no more are taken at once, so that a job which is due each second gets its turns. */
+/** The most events that a tick takes once they are due, so that a job due each second gets its turns. */
 const MOST_WHEN_DUE = 4000;
 
 export interface TickerParts extends Pick<Context, 'config' | 'time' | 'hooks' | 'page'> {
@@ -32,7 +32,7 @@ export class Ticker {
   /** When to begin on the next due time. A hook that may veto a tick has to be asked at the tick's own time. */
   get begins(): number {
     const { scheduler, hooks, time, lease } = this.parts;
-    // What a hook has vetoed is still due, which is no reason to spin.
+    // Events stay due after a hook's veto, which must not make the loop spin.
     if (this.#wasVetoed && scheduler.earliest <= time.now()) return NEVER;
     const lead = Math.min(Math.floor(lease.db.timeToClaim(scheduler.firstCount)), MOST_LEAD);
     return scheduler.earliest - (hooks.has('beforeTick') ? 0 : lead);
@@ -45,7 +45,7 @@ export class Ticker {
     return Math.min(this.begins - time.now(), idle <= TIMER_SLACK ? 0 : idle);
   }
 
-  /** Tells whether it has ticked, and so has written. */
+  /** Ticks if it is time to. Returns whether it ticked, and so has committed. */
   async tickIfDue(now: number): Promise<boolean> {
     const { scheduler, time, config, page } = this.parts;
     if (scheduler.earliest > now && this.begins <= now) await this.#tickAhead();
@@ -68,11 +68,11 @@ export class Ticker {
 
   async #tickAhead(): Promise<void> {
     const { scheduler, claimer, journal, hooks, time, page, lease } = this.parts;
-    // What is ready now must not be held until then.
+    // Commit the runs that are ready now, so that they are not held until the due time.
     await claimer.commit();
     if (!journal.isOpen) return;
     const moment = reached(time, scheduler.earliest);
-    // Any more would keep the thread too long when they start.
+    // More runs than this would keep the thread too long when they start.
     const count = lease.db.timeToClaim(2 * page) <= MOST_LEAD ? 2 * page : page;
     scheduler.tickAhead(count);
     await claimer.commit(moment, count);

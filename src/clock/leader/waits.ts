@@ -35,7 +35,7 @@ export function waitsReport({
     said = JSON.stringify(waits);
     for (const { job } of waits.filter((wait) => wait.for === 'job'))
       if (lacking.size < lacking.add(job).size) say.jobAbsent(log, job, declarations.jobNames);
-    // The dispatcher tells of those that have been offered.
+    // The dispatcher warns of the runs that have already been offered.
     const unserved = time.elapsed() < nextWarning ? [] : admission.limiter.firstsBehind('worker');
     for (const queue of new Set(unserved.map(queueOf)))
       say.noWorker(

@@ -21,7 +21,7 @@ const PATIENCE = 3 * SECOND;
 interface Delivery {
   attempt: number;
   since: number;
-  /** Nothing until the broker has taken it. */
+  /** Undefined until the broker has accepted the message. */
   sentAt: number | undefined;
   isSending: boolean;
   /** How long it may be passed over, or ignored by idle workers, before it is sent again. */
@@ -101,7 +101,7 @@ export class Dispatcher {
       this.#deliveries.delete(run);
       if (run.attempt < delivery.attempt) continue;
       const { reached = 0 } = this.#progress.get(queueOf(run)) ?? {};
-      // One that was sent again may have been claimed by its first message.
+      // A run that was sent again may have been claimed through its first message.
       const sentAt = delivery.resendAfter === FIRST_RESEND ? (delivery.sentAt ?? 0) : 0;
       this.#progress.set(queueOf(run), { claimedAt: now, reached: Math.max(reached, sentAt) });
     }

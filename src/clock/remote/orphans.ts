@@ -6,7 +6,7 @@ import * as say from '../wording.js';
 
 /** Children that have outlived a killed clock on this machine. Their runs keep their overlap locks until they end. */
 export class Orphans {
-  /** Each with when it was sent TERM, if it has been. */
+  /** Each orphan's run, with the time when the child was sent TERM, if it has been. */
   readonly watched = new Map<LiveRun, number | undefined>();
 
   constructor(
@@ -14,7 +14,7 @@ export class Orphans {
     readonly ended: (run: LiveRun) => void,
   ) {}
 
-  /** Takes the run in if its child is still alive, and tells whether it is. */
+  /** Watches the run if its child is still alive, and returns whether the child is. */
   watch(run: LiveRun): boolean {
     const { child } = run;
     if (!child || run.host !== HOST || !isAlive(child)) return false;

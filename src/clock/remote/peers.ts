@@ -6,13 +6,13 @@ export interface Peer extends LivingProcess {
   handler: boolean;
 }
 
-/** The processes of the clock, the leader's own among them, as it last saw them. */
+/** The clock's processes, including the leader's own, as the leader last saw them. */
 export class Peers {
   living = new Map<string | undefined, Peer>();
 
   constructor(readonly register: Register) {}
 
-  /** Gives up on the dead. After this, no run can change whose owner is not among the living. Tells whether the workers have changed. */
+  /** Gives up on dead processes. After this, a run whose owner is not living cannot change. Returns whether the workers changed. */
   async sweep(): Promise<boolean> {
     const living = new Map<string | undefined, Peer>();
     for (const process of await this.register.sweep()) {

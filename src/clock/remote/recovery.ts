@@ -8,7 +8,7 @@ import type { Journal } from '../leader/journal.js';
 import * as say from '../wording.js';
 import { Orphans } from './orphans.js';
 
-/** For how long after a crash the runs that it cut short are tried one at a time. One that kills its process mostly does so soon. */
+/** How long after a crash its interrupted runs are retried one at a time. A run that kills its process mostly does so soon. */
 const WARY_FOR = 30 * SECOND;
 const DIED = 'the clock died or was cut off during the run';
 const SUSPECT = `${DIED}. No other run that could be to blame was going, so this one is the suspect`;
@@ -32,14 +32,14 @@ export class Recovery {
     return this.parts.time.elapsed() < this.#waryUntil;
   }
 
-  /** Tells, once, that it is wary no longer. */
+  /** Returns true once, when the wary period has ended. */
   hasCalmed(): boolean {
     const hasCalmed = !this.isWary && this.#waryUntil > 0;
     if (hasCalmed) this.#waryUntil = 0;
     return hasCalmed;
   }
 
-  /** A run uses a retry for its first crash in a row. After that it uses one only if no other such run died with it. */
+  /** A run's first crash in a row uses a retry. A later one does only if no other run with crashes died with it. */
   takeUp(runs: LiveRun[]): void {
     const { journal, admission, log, observers, time } = this.parts;
     for (const together of groupBy(runs, processOf).values()) {

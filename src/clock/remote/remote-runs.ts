@@ -1,4 +1,4 @@
-// The leader's eye on runs that it did not start: those of workers, and of whoever led before it.
+// Tracks the runs that this leader did not start: those of workers, and those of earlier leaders.
 import type { Admission } from '../../run/admission.js';
 import type { LiveRun } from '../../run/live-run.js';
 import { processOf } from '../../store/register.js';
@@ -19,7 +19,7 @@ export interface RemoteRunsParts
   dispatcher: Dispatcher | undefined;
 }
 
-/** Such a run holds its lock and its limits here, until the store shows that its attempt has ended. */
+/** A remote run holds its lock and its limits here, until the store shows that its attempt has ended. */
 export class RemoteRuns {
   readonly runs = new Set<LiveRun>();
   /** Locks that are held for actions which have timed out, and have not returned. */
@@ -33,7 +33,7 @@ export class RemoteRuns {
     return [...peers.living.values()].some(({ lingering }) => lingering?.length);
   }
 
-  /** Every run that is going. One whose owner is not among the peers will not change any more. */
+  /** Reads every run that is going. A run whose owner is not among the peers will not change any more. */
   readGoing(): Promise<RunRecord[]> {
     return this.#read(() => this.parts.store.runs.going());
   }
@@ -48,24 +48,24 @@ export class RemoteRuns {
     recovery.takeUp(runs.filter((run) => this.#isAbandoned(run)));
   }
 
-  /** Watches a run that is on record as another's, and sends it to a worker if it is offered. */
+  /** Watches a run that the store has as another process's, and sends it to a worker if it is offered. */
   follow(run: LiveRun): void {
     this.runs.add(run);
     this.parts.admission.hold(run);
     if (this.#hear(run) && run.state === 'offered') this.parts.dispatcher?.send(run);
   }
 
-  /** Takes back the offers of these stored schedules, which have changed. Those that still stand are then made afresh. */
+  /** Takes back the offers of these changed stored schedules. Runs that are still valid are then offered again. */
   withdraw(ids: Set<string | undefined>, removed: Set<string | undefined>): void {
     for (const run of this.runs) {
       if (run.state !== 'offered') continue;
-      // The follower of one that has been removed gets no retry.
+      // The follower of a removed schedule gets no retry.
       if (run.attempt > 0 && removed.has(run.origin)) run.stop();
       if (run.isStopping || ids.has(run.stored)) this.#recall(run);
     }
   }
 
-  /** Reads how they stand. */
+  /** Reads the current state of the remote runs. */
   async look(): Promise<void> {
     const { store, journal, dispatcher, recovery } = this.parts;
     const runs = [...this.runs];
@@ -87,7 +87,7 @@ export class RemoteRuns {
     dispatcher?.review(this.runs);
   }
 
-  /** Tells whether it may stay as it is. */
+  /** Applies the store's record to a run. Returns false if the run's offer had to be recalled. */
   #hear(run: LiveRun, news?: RunRecord): boolean {
     run.follow(news);
     if (run.state === 'stopping') run.stop();
@@ -113,7 +113,7 @@ export class RemoteRuns {
       return false;
     // Its schedule has been set anew since an earlier leader made the offer.
     if (run.job !== run.source.job || run.born !== run.source.born) return false;
-    // It would hold its limits against the others.
+    // An offer that no worker can take would hold its limits against other runs.
     return !run.seat?.using?.some(({ kind }) => kind === 'concurrency') && !run.source.rules.limits
       ? true
       : peers.capacity(servedOf(run)) > 0;
@@ -126,7 +126,7 @@ export class RemoteRuns {
     this.runs.delete(run);
     run.comeBack(record);
     const wasMade = record !== undefined && record.attempt >= expected && record.outcome !== 'pending';
-    // This process's own runner has told of its own attempts.
+    // This process's own attempts were already reported to the observers by its runner.
     if (wasMade && !heartbeat.isSelf(processOf(run)))
       for (const observer of observers) observer(run, undefined);
     admission.concluded(run, true);
@@ -150,8 +150,8 @@ export class RemoteRuns {
   }
 
   /**
-   * Runs are read before processes, since a worker may join and claim one at any moment. Where an owner is then found
-   * to have gone, they are read again, since it may have recorded an outcome as it went.
+   * Runs are read before processes, since a worker may join and claim a run at any moment. If an owner turns out
+   * to have gone, the runs are read again, since the owner may have recorded an outcome just before it left.
    */
   async #read(read: () => Promise<RunRecord[]>): Promise<RunRecord[]> {
     const gone = new Set<string | undefined>();

@@ -11,7 +11,7 @@ export interface Broker {
   close(): Promise<void>;
 }
 
-/** With somewhere to tell of its failures. */
+/** A broker with a way to report its failures. */
 export interface WatchedBroker extends Pick<Broker, 'send' | 'work'> {
   trouble(error: unknown): void;
 }

@@ -6,7 +6,7 @@ import { inSpan } from '../hooks/trace.js';
 import type { LiveRun } from '../live-run.js';
 import type { Executor } from './executor.js';
 
-/** Calls the action on the clock's own thread, where nothing can end it but its heeding `run.signal`. */
+/** Calls the action on the clock's own thread, where it can be ended only if it heeds `run.signal`. */
 export const inThread = {
   execute({ run, context, arounds }: { run: LiveRun; context: Run; arounds: readonly Around[] }): unknown {
     const { schema } = run.source.rules;

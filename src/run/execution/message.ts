@@ -14,18 +14,18 @@ export interface Message extends Offer {
   lock: string;
   spared?: number | undefined;
   isFollowed: boolean;
-  /** For a child, which has no store to read them from. */
+  /** The run's fields that a child needs, since a child has no store to read them from. */
   own?: Pick<LiveRun, 'saved' | 'followed' | 'kind'>;
-  /** By which the event is found in the other process's file, if it has not been edited there. */
+  /** The id by which the other process finds the event in its file, if it has not been edited there. */
   spelledId?: string;
   rivals?: Rivals;
   args?: string;
   tz?: string;
-  /** The leader's word holds, so that workers with an older file agree with it on retries. */
+  /** The leader's rules apply, so that workers with an older file agree with the leader on retries. */
   rules: Pick<Rules, 'timeout' | 'retries' | 'overlap' | 'isolate' | 'ping' | 'written'>;
   /** After this it is too late to begin. */
   deadline?: number;
-  /** How many workers have passed it on, for want of its job. */
+  /** How many workers have requeued the message without taking it. */
   passes?: number;
 }
 
@@ -61,7 +61,7 @@ export function messageFor(run: LiveRun, attempt: number): Message {
   };
 }
 
-/** What the run is made of in this process. */
+/** Builds the run's source from a message and this process's own action. */
 export function sourceFor(
   message: Message,
   { action, options }: Callable,

@@ -26,7 +26,7 @@ export async function wrapped(arounds: readonly Around[], run: Run, act: () => u
   const next = () => {
     const going = wrapped(others, run, act);
     const inner = new Inner((resolve, reject) => going.then(resolve, reject));
-    // Handled here, past the override, since it is passed on below and is no unhandled rejection.
+    // Marked as handled without calling the override, since the rejection is passed on below.
     Promise.prototype.then.call(inner, undefined, () => {});
     calls.set(inner, going);
     return inner;

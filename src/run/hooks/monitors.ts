@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 import type { Monitor } from '../../define/destinations.js';
 import type { Post } from '../../util/net/post.js';
 
-/** News of an attempt. After `retry` it has failed, and will be tried again. */
+/** News of an attempt. `retry` means that the attempt failed and the run will be tried again. */
 export interface News {
   signal: 'start' | 'success' | 'retry' | 'failure';
   runId: string;
@@ -15,12 +15,12 @@ export interface News {
 /** Cronitor takes 2,000 characters, and a server may take only 8 KB of URL. */
 const LONGEST_IN_QUERY = 500;
 
-/** Nothing, where the monitor has no word for it. */
+/** Each monitor's request for some news, or undefined where the monitor has no such signal. */
 export const REQUESTS: Record<Monitor, (news: News, url: URL) => Post | undefined> = {
   healthchecks(news, url) {
     url.search += `${url.search ? '&' : ''}rid=${uuidOf(news.runId)}`;
     const path = { start: '/start', success: '', retry: '/log', failure: '/fail' }[news.signal];
-    // To a URL with a UUID it always answers 200.
+    // Healthchecks always answers 200 to a URL with a UUID, so the real status is in the body.
     const statusIn = (reply: string) => ({ 'OK (not found)': 404, 'OK (rate limited)': 429 })[reply.trim()];
     return { ...withText(news, url, path), statusIn };
   },
@@ -30,13 +30,13 @@ export const REQUESTS: Record<Monitor, (news: News, url: URL) => Post | undefine
     return path === undefined ? undefined : withText(news, url, path);
   },
 
-  // By GET, which is all that its older releases take.
+  // Uses GET, which is all that Uptime Kuma's older releases take.
   kuma({ signal, error }, url) {
     if (signal === 'success') return withQuery(url, { status: 'up' });
     return signal === 'failure' ? withQuery(url, { status: 'down', msg: error }) : undefined;
   },
 
-  // All the attempts of a run are one run there.
+  // Cronitor sees all the attempts of a run as one run.
   cronitor({ signal, runId, attempt, error }, url) {
     const state = { start: attempt === 1 && 'run', success: 'complete', retry: false, failure: 'fail' }[
       signal
@@ -59,7 +59,7 @@ function withQuery(url: URL, query: Record<string, string | undefined>): Post {
   return { url };
 }
 
-/** It pairs a start with its end when runs overlap. */
+/** A UUID for the run, by which a monitor pairs a start with its end when runs overlap. */
 function uuidOf(runId: string): string {
   return hash('sha256', runId).replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-4$3-8$4-$5');
 }

@@ -30,7 +30,7 @@ export function ping(ping: Ping, time: TimeSource, log: Log): Promise<void> {
   queues.set(ping.url, queue);
   queue.waiting++;
   queue.last = queue.last.then(async () => {
-    // A monitor that is down is owed only the latest news.
+    // While a monitor is down, only the latest ping is sent.
     const isStale = () => queue.isDown && queue.waiting > 1;
     for (let tries = 1; tries <= TRIES && !isStale(); tries++) {
       try {

@@ -26,11 +26,11 @@ export interface Edit {
 }
 
 export type Continuation =
-  /** It has never been due, and starts as a new event does. */
+  /** The event has never been due, and starts as a new event does. */
   | { is: 'new' }
   /** It goes on from this due time, as if it had always had the new schedule. */
   | { is: 'steady'; anchor: number }
-  /** The same, once these due times, which the edit has put in the past, are on record. */
+  /** Like `steady`, once the due times that the edit has put in the past are recorded. */
   | { is: 'skipping'; from: number; anchor: number }
   | { is: 'moved'; carried: Carried };
 
@@ -39,7 +39,7 @@ export function owesRuns(place: Place, edit: Edit): boolean {
   return place.next <= edit.at;
 }
 
-/** How an event that owes no runs goes on. */
+/** Decides how an event continues after an edit. The event must owe no runs. */
 export function afterEdit(was: Place, edit: Edit): Continuation {
   const { schedule } = edit;
   const last = lastDue(was);

@@ -27,7 +27,7 @@ export function formerSchedule(record: EventRecord, folder: string): Schedule {
   try {
     return (parseWhen(whenOf(record.text), record.tz, '', folder)[0] as Schedule).in(zone);
   } catch {
-    // It can no longer be read, but its next due time is on record.
+    // The old schedule can no longer be parsed, but its next due time is on record.
     const only: Schedule = {
       kind: 'cron',
       key: record.text,

@@ -14,7 +14,7 @@ export interface Match {
   record: EventRecord | undefined;
   /** `edited` is another schedule, zone or name. `back` was removed at an earlier start. */
   is: 'same' | 'edited' | 'new' | 'back';
-  /** The events of its job that went as it came, and the latest instant that was due for one of them. */
+  /** The events of its job that were removed as it was added, and the latest instant due for any of them. */
   replaces?: { records: EventRecord[]; taken?: number };
 }
 
@@ -71,7 +71,7 @@ export async function matchEvents(
   return { ...renames, matches, removed: [...removed], merged };
 }
 
-/** The digest of an old name with a secret is not written to a store that has never had it. */
+/** Drops a rename from a name with a secret that the store never had, so that its digest is not written. */
 async function worthKeeping(news: Rename[], records: EventRecord[], store: Store): Promise<Rename[]> {
   const kept: Rename[] = [];
   let named: Set<string> | undefined;
@@ -90,7 +90,7 @@ export function spellingOf({ spelling, id }: EventRecord): string {
   return spelling ?? id;
 }
 
-/** The one look-up that an event which has not changed costs. */
+/** Matches by spelled id. An event that has not changed costs only this one look-up. */
 function matchBySpelling(
   events: Iterable<ScheduledEvent>,
   records: EventRecord[],

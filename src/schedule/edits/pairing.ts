@@ -1,4 +1,4 @@
-// Which of the events that have come is an edit of which that has gone. It is pure.
+// Decides which added event is an edit of which removed event. It is pure.
 import type { EventRecord } from '../../store/records.js';
 import type { Schedule } from '../../time/schedule.js';
 import { NEVER } from '../../time/units.js';
@@ -16,7 +16,7 @@ export interface Arrival {
 /** The events of one job, or one stored schedule, of which some have gone and some have come. */
 export interface Succession<T> {
   gone: EventRecord[];
-  /** Each that has come, and the one that it is an edit of. */
+  /** Each added event, and the removed event that it is an edit of. */
   come: Map<T, EventRecord | undefined>;
 }
 
@@ -54,7 +54,7 @@ function pairs<T extends Arrival>(
     if (record && !paired.get(event) && left.delete(record)) paired.set(event, record);
   };
 
-  // The same words in another zone, or under another name, are the nearest of all.
+  // Events with the same schedule text pair first, even in another zone or under another name.
   const byText = new Map<string, EventRecord[]>();
   for (const record of [...left].reverse()) {
     const same = byText.get(record.text) ?? [];

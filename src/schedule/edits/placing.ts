@@ -16,7 +16,7 @@ export type Stretch = [from: number, until: number];
 /** An event that was edited is left on its old schedule, with `edit` set, until `takeEffect`. */
 export function place({ event, record, is, replaces }: Match, now: number, onTheMinute: boolean): void {
   const { schedule, options, origin, folder } = event.declared;
-  // A stored schedule starts, and changes, when it is set. One that is due at once is not late for being seen late.
+  // A stored schedule starts, and changes, when it is set. If due at once, it is not late for being read late.
   const changed = schedule.kind === 'reboot' ? undefined : origin?.changed;
   const setAt =
     changed === undefined || (schedule.kind === 'interval' && now - changed < NOTICE) ? undefined : changed;
@@ -36,7 +36,7 @@ export function place({ event, record, is, replaces }: Match, now: number, onThe
     event.edit = { schedule, was: record, at, taken, skipFirstRun: options.skipFirstRun };
   } else {
     event.restore(record, now);
-    // One that is back has nothing to catch up, but must not repeat what it ran.
+    // An event that was removed and is back has nothing to catch up, but must not repeat what it ran.
     const floor = Math.max(floorTo(start, SECOND) - 1, taken);
     if (is === 'back' && event.next <= floor) event.passOver(floor);
   }

@@ -4,7 +4,7 @@ import type { Rename } from '../../store/records.js';
 export interface Renames {
   /** The present name of each job that had another. */
   renamed: Map<string, string>;
-  /** What the store does not know yet. */
+  /** The renames that the store does not have yet. */
   news: Rename[];
 }
 

@@ -39,7 +39,7 @@ export function namesIn(format: number): string {
     ${format > 1 ? 'UNION SELECT clock, job FROM renames UNION SELECT clock, former FROM renames' : ''}`;
 }
 
-/** The statements that mask them, on tables of format 3. */
+/** The statements that mask the secrets in job names, on tables of format 3. */
 export function maskNames(names: Names): string[] {
   const { literal } = names;
   const found = names.found.filter(([, name]) => maskedName(name) !== name);
@@ -87,7 +87,7 @@ function maskName(name: string, { literal, written }: Names): string[] {
     `${column} = ${secrets.reduce((text, secret) => `replace(${text}, ${secret}, '***')`, column)}`;
   return [
     `UPDATE runs SET ${hidden('stack')}, ${hidden('output')} WHERE job = ${was}`,
-    // Its action is still to be called with that name.
+    // The schedule's action must still be called with the unmasked name.
     `UPDATE schedules SET definition = '{"job":' || ${inJson(was)} || '",' || substr(definition, 2) WHERE job = ${was}`,
     ...Object.entries(COLUMNS).map(([table, columns]) => {
       const each = (sign: string) =>

@@ -125,7 +125,7 @@ const triggers = ({ reindexesRows: isPostgres }: Dialect) => {
     DROP TABLE requests`;
 };
 
-/** What a leader used to mark on a schedule's row is now a notice, or on its events. A pause of a schedule gets a name of its own. */
+/** Converts the leader's marks on schedule rows to notices or event fields. A schedule's pause gets its own target. */
 const schedules = ({ reindexesRows: isPostgres }: Dialect) => `
   INSERT INTO notices (id, clock, topic, job, size, body)
   SELECT -row_number() OVER (), clock, CASE WHEN at_start = 1 THEN 'start' ELSE 'schedules' END, job, 1, id
@@ -140,7 +140,7 @@ const schedules = ({ reindexesRows: isPostgres }: Dialect) => `
     AND NOT EXISTS (SELECT 1 FROM schedules WHERE clock = pauses.clock AND job = target)
     AND NOT EXISTS (SELECT 1 FROM events WHERE clock = pauses.clock AND job = target AND stored IS NULL AND removed = 0)`;
 
-/** See `postgres/home.ts`. Logical replication needs the second statement of a table that has no key. */
+/** See `postgres/home.ts`. Logical replication needs REPLICA IDENTITY FULL on a table that has no key. */
 const HOMES = `CREATE TABLE homes (clock TEXT NOT NULL, written BIGINT, relation BIGINT, database BIGINT, version BIGINT);
   ALTER TABLE homes REPLICA IDENTITY FULL`;
 

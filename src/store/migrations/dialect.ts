@@ -4,6 +4,6 @@ export interface Dialect {
   key: string;
   /** What follows a table whose rows are best kept in the order of its key. */
   clustered: string;
-  /** Whether changing a column that any index names makes new entries in them all, even for a row that it leaves out. */
+  /** Whether updating a column that any index names adds entries to every index, even if that index omits the row. */
   reindexesRows?: true;
 }

@@ -5,7 +5,7 @@ import { maskNames, type Names } from './004-names.js';
 import { waiting } from './004-waiting.js';
 import type { Dialect } from './dialect.js';
 
-/** A store's format is how many of these it has had. What a released one does never changes: add the next. */
+/** A store's format is how many of these it has had. Never change a released migration: add another. */
 const MIGRATIONS: ((dialect: Dialect, from: number, names: Names) => string | string[])[] = [
   tables,
   changes,
@@ -27,10 +27,10 @@ export function tooNew(format: number): string | undefined {
   return `it has format version ${format}, from a newer release of clockwork, and this one reads up to version ${FORMAT}. Upgrade clockwork. The store was not changed.`;
 }
 
-/** What keeps a store from being migrated just now. Each may pass by itself. */
+/** What keeps a store from being migrated just now. Either kind may clear by itself. */
 export interface Obstacle {
   is: 'older process' | 'lock';
-  /** A clause that names it. */
+  /** A clause that describes the obstacle, for a message. */
   text: string;
 }
 

@@ -19,7 +19,7 @@ export interface Connection {
   readonly client: pg.Client;
   /** The server's major version. */
   readonly version: number;
-  /** It has been seen to lead to a primary, and not through a pooler, which would lend its session to others. */
+  /** The connection is known to reach a primary with no pooler, which would lend its session to others. */
   isDirect?: boolean;
   /** Present once its session has the store's settings. */
   prepared?: Prepared;
@@ -55,12 +55,12 @@ export class Connector {
       }
     }
     signal.throwIfAborted();
-    // One host's refusal says nothing of another that is only away.
+    // A refusal by one host is not final if another host is merely unreachable.
     const isFinal = failures.length === 1 || failures.every((failure) => failure instanceof Unfit);
     throw isFinal ? failures[0] : new Error([...new Set(failures.map(messageOf))].join('; '));
   }
 
-  /** A URL that says nothing of TLS gets it, unchecked, wherever the server will have it, as in psql. */
+  /** If the URL says nothing of TLS, unverified TLS is used wherever the server accepts it, as in psql. */
   async #negotiate(server: string, signal: AbortSignal): Promise<Connection> {
     const asked = tlsOf(this.url);
     try {
@@ -114,7 +114,7 @@ export class Connector {
     }
   }
 
-  /** Whatever is not known to need a person may pass by itself, and is left as it is. */
+  /** Turns errors that need a person into `Unfit`. Any other error may clear by itself, and is unchanged. */
   #explained(error: unknown): unknown {
     const [code = '', message] = [codeOf(error), messageOf(error)];
     const advice = tlsAdvice(this.url, error);
@@ -125,7 +125,7 @@ export class Connector {
     if (/client password must be a/.test(message)) {
       return new Unfit('the server asks for a password. Put it in the URL, or in PGPASSWORD.');
     }
-    // Poolers have one code for all that they refuse.
+    // Poolers use one error code for every refusal, so the message is matched instead.
     const byPooler =
       /authentication failed|no such (database|user)|user not found|unsupported startup parameter/i;
     return code.startsWith('28') || byPooler.test(message) ? new Unfit(message) : error;
@@ -138,12 +138,12 @@ export function hangUp(client: pg.Client): void {
   setTimeout(() => client.connection.stream.destroy(), GOODBYE_MS).unref();
 }
 
-/** The server has no TLS that we can speak, or no rule that lets it in. A login that fails is not tried again in clear. */
+/** Whether the server has no usable TLS, or no pg_hba rule for it. A failed login is not retried in clear. */
 function isAgainstTls(error: unknown): boolean {
   return (error instanceof DatabaseError ? /pg_hba\.conf/ : /SSL|TLS/).test(messageOf(error));
 }
 
-/** Gives the major version of a server that will do. */
+/** Refuses an unsuitable server, and returns the major version of a suitable one. */
 export function checkServer(reported: Map<string, string>): number {
   const version = reported.get('server_version') ?? '';
   const major = Number.parseInt(version, 10);

@@ -28,13 +28,13 @@ const HARMLESS = /^(22|23|42|55P03)/;
 /**
  * Runs transactions on PostgreSQL. Each goes as a single message, which the server runs only once it has
  * all of it and commits by itself. So a frozen client holds no lock, and nothing stays on a connection
- * that goes through a pooler, which suits PgBouncer. Only one that is `held` has its commit sent apart.
+ * that goes through a pooler, which suits PgBouncer. Only `held` sends its commit separately.
  */
 export class Connections {
-  /** The server's pid, as the connection that was last used was told it. */
+  /** The server's pid, as it was reported to the connection that was used last. */
   backend: number | undefined;
   readonly url: string;
-  /** It lasts while transactions keep coming. */
+  /** The listener stays connected only while transactions keep coming. */
   readonly listener = new Listener(SCHEMA);
   readonly #pool: Lender;
   readonly #connectLimit: number;
@@ -62,13 +62,13 @@ export class Connections {
   transaction(statements: Statement[], limit: number, patience = this.#connectLimit): Promise<Row[][]> {
     const once = () => untraced(() => this.#once(statements, limit, patience));
     return once().catch((error: unknown) => {
-      // Neither has changed anything, and a new connection may lead elsewhere.
+      // Neither error has changed anything, and a new connection may reach another server.
       if (!(error instanceof ReadOnly || codeOf(error) === IDLE_TOO_LONG)) throw error;
       return once();
     });
   }
 
-  /** Does the work at once, and commits it at `moment`. If that surely has not happened, it does it all then. */
+  /** Runs the statements now, and commits at `moment`. If that surely failed, it redoes them at `moment`. */
   async held(statements: Statement[], limit: number, moment: Promise<void>): Promise<Row[][]> {
     let isCommitSent = false;
     const commit = async (client: pg.Client) => {
@@ -86,14 +86,14 @@ export class Connections {
     } catch (error) {
       if (HARMLESS.test(codeOf(error) ?? '') || (isCommitSent && codeOf(error) !== HELD_TOO_LONG))
         throw error;
-      // A pooler in statement mode.
+      // A pooler in statement mode cannot keep a transaction open.
       if (codeOf(error) === PROTOCOL_VIOLATION) this.#canHold = false;
     }
     await moment;
     return this.transaction(statements, limit);
   }
 
-  /** One query of another library's, with node-postgres's usual types, under the same rules of connecting and time. */
+  /** Runs one query for another library, with node-postgres's usual types and our connection and time limits. */
   async query(text: string, values: unknown[] | undefined, limit = LIMIT): Promise<pg.QueryResult> {
     const connection = await untraced(() => this.#pool.borrow(this.#connectLimit));
     try {
@@ -151,7 +151,7 @@ export class Connections {
       return results.slice(1).map(({ rows }) => rows);
     } catch (error) {
       const isHarmless = HARMLESS.test(codeOf(error) ?? '');
-      // What has befallen one connection has likely befallen the idle ones too.
+      // Whatever broke this connection has likely broken the idle ones too.
       if (!isHarmless) this.#pool.discardIdle();
       if (isHarmless && !commit) this.#pool.giveBack(connection);
       else this.#pool.discard(connection);
@@ -168,7 +168,7 @@ function answerTo<T>(limit: number, query: Promise<T>): Promise<T> {
   });
 }
 
-/** Short enough that a renewal lost on a silent connection leaves time for another. */
+/** The time limit of a lease query. A renewal that is lost on a silent connection leaves time for another. */
 export function leaseLimit(leaseMs: number): number {
   return Math.min(LIMIT, Math.max(1000, leaseMs / 4));
 }

@@ -25,8 +25,8 @@ import { troubleOf } from './trouble.js';
 import { Unreadable } from './url.js';
 
 /**
- * Of a row of `clocks`: the server has seen its holder's connection end. That frees the schedule, whose writes are
- * fenced. It does not free the holder's runs, since a process can outlive a connection.
+ * A condition on a row of `clocks`: the server has seen the holder's connection end. That frees the lease, since
+ * a leader's writes are fenced. It does not free the holder's runs, since a process can outlive a connection.
  */
 const HUNG_UP = `coalesce((
   SELECT bool_and(server = ${SERVER} AND backend IS NOT NULL AND NOT EXISTS (SELECT FROM pg_stat_get_activity(backend::int)))

@@ -2,8 +2,8 @@ import type Pg from 'pg';
 import { requireOwn } from '../../util/own-files.js';
 
 /**
- * Required, since importing it has Node parse it twice. With no `navigator`, as on Node 20, it makes a `Response` to find out
- * where it is running, which loads all of fetch.
+ * Loads pg with `require`, since importing it has Node parse it twice. With no `navigator`, as on Node 20, pg
+ * makes a `Response` to detect its runtime, which loads all of fetch.
  */
 function load(): typeof Pg {
   if ('navigator' in globalThis) return requireOwn('pg');
@@ -30,7 +30,7 @@ const PARSERS: Record<number, (text: string) => unknown> = {
   [builtins.TIMESTAMPTZ]: (text) => new Date(text),
 };
 
-/** An application's `setTypeParser` reaches our copy of node-postgres too. With these, the values that pg-boss goes by stay as it expects. */
+/** An application's `setTypeParser` reaches our copy of node-postgres too. These parsers keep the types that pg-boss expects. */
 export const USUAL_TYPES = {
   getTypeParser: (type: number) => PARSERS[type] ?? types.getTypeParser(type),
 } as Pg.CustomTypesConfig;

@@ -8,7 +8,7 @@ import { LIMIT } from './settings.js';
 const { beating, validUntil } = workerData as { beating: Beating; validUntil: BigInt64Array };
 const connections = new Connections(beating.url);
 
-// Connected first, so that no beat unsays the connection that is on record.
+// Connect first, so that the first beat does not clear the backend pid that is on record.
 await connections.transaction([['SELECT 1']], LIMIT).catch(() => {});
 for (let told = false, failures = 0; Atomics.load(validUntil, 0) > 0n; ) {
   const { backend } = connections;
@@ -18,6 +18,6 @@ for (let told = false, failures = 0; Atomics.load(validUntil, 0) > 0n; ) {
   failures = answered ? 0 : failures + 1;
   // A failure is soon tried again, but a server that goes on refusing is not pestered.
   const rest = restOf(beating) / (failures > 0 && failures <= 10 ? 5 : 1);
-  // A new connection is noted at once.
+  // After a reconnection, beat again at once to record the new backend pid.
   if (!answered || backend === connections.backend) await sleep(rest);
 }

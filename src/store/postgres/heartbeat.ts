@@ -9,7 +9,7 @@ export const NOW = '(extract(epoch FROM clock_timestamp()) * 1000)::bigint';
 /** Tells this run of the server from another, whose pids mean nothing here. */
 export const SERVER = '(extract(epoch FROM pg_postmaster_start_time()) * 1000)::bigint';
 
-/** Often enough that the pool never finds the connection idle. */
+/** The longest wait between beats. It is short enough that the pool never closes the connection as idle. */
 const LONGEST_REST = 5000;
 const YIELD_FOR = 60_000;
 const ENDED = -1n;
@@ -21,7 +21,7 @@ export interface Beating {
   leaseMs: number;
 }
 
-/** The same in every thread. */
+/** A monotonic time in ms that is the same in every thread. */
 const elapsed = (): number => Number(process.hrtime.bigint() / 1_000_000n);
 
 /** Renews a process's row from a thread of its own, so that an action that blocks does not look like a death. */
@@ -36,14 +36,14 @@ export class Heartbeat implements SignOfLife {
   async start(connections: Connections, enrol: () => Promise<unknown>): Promise<void> {
     this.#validUntil[0] = BigInt(Math.floor(elapsed() + this.beating.leaseMs));
     await enrol();
-    // Until the thread has a connection, the end of this one shows a crash.
+    // Until the thread has a connection, the end of this connection is what reveals a crash.
     await beat(connections, this.beating, this.#validUntil, connections.backend);
     void this.#standIn(connections);
   }
 
   /**
-   * Beats from this thread while the other does not: before its first beat, and if it cannot connect. When the server
-   * has a connection for only one of the two, the clock's own work needs it more, so the other is ended for a while.
+   * Beats from the main thread before the heartbeat thread's first beat, and while that thread cannot connect. If
+   * the server allows only one connection, the clock's own work needs it more, so the thread is ended for a while.
    */
   async #standIn(connections: Connections): Promise<void> {
     const { beating } = this;
@@ -88,8 +88,8 @@ export function restOf({ leaseMs }: Beating): number {
 }
 
 /**
- * Tells whether the server answered. `backend` is the pid that the connection was given when it was made. A pooler
- * gives a pid of its own making, and then none is noted, since the end of its connections shows nothing.
+ * Returns whether the server answered. `backend` is the pid that the connection was given when it was made. A
+ * pooler invents its own pid, and then no pid is recorded, since the end of a pooled connection proves nothing.
  */
 export async function beat(
   connections: Connections,

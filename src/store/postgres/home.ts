@@ -13,7 +13,7 @@ const IS_SAME_ROW = 'xmin::text::bigint = written AND tableoid::bigint = relatio
 const IS_HERE = `${IS_SAME_ROW} AND database = ${DATABASE} AND version = ${VERSION}`;
 const OWN = 'SELECT FROM homes WHERE clock = ?';
 
-/** A condition. Its `?` is the clock's name. */
+/** An SQL condition that the store is a copy. Its `?` is the clock's name. */
 export const IS_COPY = `EXISTS (${OWN} AND NOT (${IS_SAME_ROW} AND (database = ${DATABASE} OR version <> ${VERSION})))`;
 
 /** A restore adds the keys last, and fails if a process has written to the tables before that. */

@@ -1,7 +1,7 @@
 import type pg from 'pg';
 import type { Connection } from './connect.js';
 
-/** Hears a channel on one of the connections that are open anyway. What it misses between two of them, polling finds. */
+/** Listens to a channel on a connection that is open anyway. Polling finds what is missed between connections. */
 export class Listener {
   readonly #hearers = new Set<(topic: string) => void>();
   readonly #tried = new WeakSet<Connection>();

@@ -15,7 +15,7 @@ export const DIALECT: Dialect = { key: 'TEXT COLLATE "C" NOT NULL', clustered: '
 const MIGRATION_LOCK = 0x636c6b77;
 /** A large store is rewritten whole. */
 const MIGRATION_LIMIT = 6 * 3_600_000;
-/** Other queries queue behind a lock that is waited for. Over all the tables, this adds up to less than a second. */
+/** Other queries queue behind a lock request. Over all the tables, these waits total less than a second. */
 const LOCK_PATIENCE = '60ms';
 const [LOCK_NOT_AVAILABLE, DEADLOCK, IN_USE] = ['55P03', '40P01', '55006'];
 /** For each format, a table that came with it. */
@@ -67,7 +67,7 @@ export async function upgradeScript(connections: Connections, format: number): P
   ];
 }
 
-/** The names that may hold a secret, and the statements to go around their masking. The script knows each only by a digest. */
+/** Job names that may hold a secret, and the statements to run before and after masking. The script has only their digests. */
 async function namesOf(connections: Connections, format: number): Promise<[Names, string[], string[]]> {
   const suspects = `SELECT clock, name, left(encode(sha256(convert_to(name, 'UTF8')), 'hex'), 16) AS digest
     FROM (${namesIn(format)}) AS names WHERE name ~* ${literal(ANY_PLACE.source)}`;
@@ -84,7 +84,7 @@ async function namesOf(connections: Connections, format: number): Promise<[Names
     : [names, [], []];
 }
 
-/** It has no character that a driver or a migration tool would take for a parameter, or for the end of a statement. */
+/** A literal with no character that a driver or a migration tool could take for a parameter or a statement's end. */
 function literal(text: string): string {
   return `E'${text.replace(/['\\?$:;]/g, (char) => `\\x${char.charCodeAt(0).toString(16)}`)}'`;
 }
@@ -127,7 +127,7 @@ export async function upgrade(connections: Connections): Promise<Obstacle | unde
   try {
     const obstacle = format > 0 ? await obstacleTo(connections, format) : undefined;
     if (obstacle) return obstacle;
-    // Making the script reads a large store through, which is not to be done at each try.
+    // Try the locks first, since making the script reads the whole store, which is too slow for each try.
     await connections.transaction(
       LOCK_ALL.map((sql): Statement => [sql]),
       LIMIT,
@@ -158,7 +158,7 @@ async function obstacleTo(connections: Connections, format: number): Promise<Obs
   const records = (await select(connections, alive(format))).flat() as string[];
   const living = records.find((record) => format === 1 || !hasEnded(JSON.parse(record)));
   if (living) return olderProcess(JSON.parse(living));
-  // These are known to have died, so their leases need not run out.
+  // These processes are known to have died, so there is no need to wait for their leases to expire.
   for (const record of records) await select(connections, 'DELETE FROM processes WHERE record = ?', record);
   return undefined;
 }

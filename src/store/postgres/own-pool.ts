@@ -17,7 +17,7 @@ export function lenderOf(pool: PgPool): Lender {
     (client as unknown as pg.PoolClient).off('error', ignore).release(destroys);
   return {
     failure: undefined,
-    // How long to wait is for the pool's own settings to say.
+    // The pool's own settings decide how long to wait.
     async borrow() {
       if (isClosed) throw new Error('the store is closed');
       const client = ((await pool.connect()) as pg.Client).on('error', ignore);

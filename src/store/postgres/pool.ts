@@ -19,7 +19,7 @@ interface Waiter {
  * at connecting. So a slow try is not wasted, a lost one holds nobody up, and a server's limit only makes a queue.
  */
 export class Pool {
-  /** Why there is no connection, since the last that was made. */
+  /** The latest failure to connect. It is cleared when a connection is made. */
   failure: unknown;
   readonly #open = new Set<Connection>();
   /** The most recently used is last, and is lent first, so that spare ones grow old. */

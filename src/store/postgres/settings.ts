@@ -1,4 +1,4 @@
-// All that a transaction counts on, whatever the server's defaults are.
+// The session settings that every transaction relies on, whatever the server's defaults are.
 import type { Connection } from './connect.js';
 
 export const SCHEMA = 'clockwork';
@@ -6,8 +6,8 @@ export const SCHEMA = 'clockwork';
 export const LIMIT = 5000;
 
 /**
- * Gives whether the transaction is read-only, and the server's pid. A claim that a crash can undo would run twice, and a
- * reload can turn `synchronous_commit` off at any time. Any other value is on disk, and is left as it is.
+ * Returns whether the transaction is read-only, and the server's pid. It also turns `synchronous_commit` on if it is
+ * off, as a reload can make it at any time: a claim that a crash undid would run twice. Every other value is durable.
  */
 const CHECK = `SELECT current_setting('transaction_read_only'), pg_backend_pid(),
   CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END`;

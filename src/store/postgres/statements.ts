@@ -2,9 +2,9 @@
 import type { Statement, Value } from '../sql/database.js';
 
 const MOST_PREPARED = 200;
-/** A statement with more to write takes far longer to run than to plan. */
+/** A statement with a longer value is not prepared, since it takes far longer to run than to plan. */
 const LONGEST_VALUE = 4000;
-/** Plans that were made for a young table may not suit it once it has grown. So they go after a transaction this slow, in ms. */
+/** Plans are discarded after a transaction this slow, in ms, since a young table's plans may not suit it once grown. */
 const SLOW = 20;
 
 /** A message of several statements takes no parameters, so values are written into it as literals. */
@@ -23,13 +23,13 @@ function literal(value: Value): string {
 /** The statements that one session has prepared. A small one takes longer to parse and plan than to run. */
 export class Prepared {
   readonly #names = new Map<string, string>();
-  /** Those of the message in hand, which may fail before it gets to them. */
+  /** The statements that the current message prepares. The message may fail before it reaches them. */
   #unsure = new Map<string, string>();
   #count = 0;
   #lastName = 0;
   #wasSlow = false;
 
-  /** What is to go before them, and each statement. A statement's own result follows that of any PREPARE. */
+  /** The commands to send first, and each statement's text. A statement's result follows any PREPARE's. */
   write(statements: Statement[]): { before: string[]; body: string[] } {
     const isFull = this.#count >= MOST_PREPARED;
     const before = isFull ? ['DEALLOCATE ALL'] : this.#wasSlow ? ['DISCARD PLANS'] : [];
@@ -41,7 +41,7 @@ export class Prepared {
     return { before, body: statements.map((statement) => this.#execute(statement)) };
   }
 
-  /** The message that was written last has succeeded. */
+  /** Call this when the last message has succeeded, with the time that it took. */
   took(ms: number): void {
     for (const [key, name] of this.#unsure) this.#names.set(key, name);
     this.#wasSlow = ms > SLOW;

@@ -22,7 +22,7 @@ const SYSTEM_BUNDLES = [
 export const UNCHECKED: ConnectionOptions = { rejectUnauthorized: false };
 
 /**
- * The TLS that the URL or the variables ask for: `false` for none, and nothing if they do not say. Unlike in psql,
+ * The TLS that the URL or the variables ask for: `false` for none, undefined if they do not say. Unlike in psql,
  * every mode checks the certificate and the host's name unless it says otherwise, as node-postgres 8 always has.
  * Files are read for each connection, so a renewed certificate needs no restart.
  */
@@ -41,7 +41,7 @@ export function tlsOf(url: PostgresUrl): ConnectionOptions | false | undefined {
   if (mode === 'no-verify' || (likePsql && (mode === 'prefer' || (mode === 'require' && !authority)))) {
     return { ...options, ...UNCHECKED };
   }
-  // Only an authority of one's own makes the name safe to pass over.
+  // Skipping the check of the host's name is safe only with the user's own certificate authority.
   if (likePsql && authority && (mode === 'require' || mode === 'verify-ca')) {
     return { ...options, checkServerIdentity: () => undefined };
   }
@@ -52,7 +52,7 @@ function isTlsMissing(error: unknown): boolean {
   return messageOf(error) === 'The server does not support SSL connections';
 }
 
-/** What to write, if TLS is why connecting failed. */
+/** Advice on how to change the URL, if TLS is why connecting failed. */
 export function tlsAdvice(url: PostgresUrl, error: unknown): string | undefined {
   const code = codeOf(error) ?? '';
   if (isTlsMissing(error)) {
@@ -80,7 +80,7 @@ function modeOf(url: PostgresUrl): string | undefined {
   return MODES_OF_VARIABLE.find((known) => known === process.env.PGSSLMODE);
 }
 
-/** With none, Node's own list of authorities is used. */
+/** The system's CA bundle. If there is none, Node's own list of authorities is used. */
 function systemBundle(): string | undefined {
   return process.env.SSL_CERT_FILE || SYSTEM_BUNDLES.find((path) => existsSync(path));
 }

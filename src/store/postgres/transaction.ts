@@ -12,7 +12,7 @@ import { bind } from './statements.js';
 const SCANS = "'enable_seqscan'";
 const UNDEFINED_TABLE = /42P01|relation "clockwork\.\w+" does not exist/;
 const NO_TRANSACTION = /25P01|only be used in transaction blocks/;
-/** PostgreSQL refuses this outside a transaction. Any read of the table takes the same lock. */
+/** PostgreSQL refuses this statement outside a transaction. Any read of the table takes the same lock. */
 const PROBE = `LOCK TABLE ${SCHEMA}.schedules IN ACCESS SHARE MODE`;
 
 type Call = (...values: unknown[]) => PromiseLike<unknown>;
@@ -52,7 +52,7 @@ const LIBRARIES: [
   [['query', 'connect'], (db, sql) => db.query?.(sql)],
 ];
 
-/** The latest write in each transaction. They take turns, since each puts back the setting that it found. */
+/** The latest write in each transaction. Writes take turns, since each restores the setting that it found. */
 const latest = new WeakMap<object, Promise<unknown>>();
 
 export function writerIn(transaction: unknown, database: Database): Writer {

@@ -4,7 +4,7 @@ import type { Connections } from './connections.js';
 import { LIMIT, SCHEMA } from './settings.js';
 import { Unfit } from './url.js';
 
-/** Not allowed; and no schema to create in, which is what a role without USAGE is told. */
+/** Error codes: no privilege, and no schema to create in, which is what a role without USAGE is told. */
 const DENIED = ['42501', '3F000'];
 /** Faults of the data or of a statement, which trying again will not mend. */
 const LASTING = /^(0A|22|23|42)/;

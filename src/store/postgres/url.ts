@@ -6,7 +6,7 @@ const HOST = /^(?:\[[\da-f:.]+\]|[^:[\]]*)(?::(\d*))?$/i;
 const TLS = ['ssl', 'sslmode', 'sslrootcert', 'sslcert', 'sslkey', 'sslpassword', 'uselibpqcompat'];
 export const CONNECT_SECONDS = 10;
 
-/** The URL, or the server that it leads to, will not do until somebody changes it. */
+/** The URL or its server is unusable until somebody changes it. */
 export class Unfit extends Error {}
 
 export class Unreadable extends Unfit {}
@@ -60,7 +60,7 @@ export class PostgresUrl {
     this.connectLimit = 1000 * (Number(seconds) > 0 ? Math.min(Number(seconds), 3600) : CONNECT_SECONDS);
   }
 
-  /** A parameter's value. Of two with one name the last counts. */
+  /** A parameter's value. If the parameter is repeated, the last value counts. */
   get(name: string): string | undefined {
     return new URLSearchParams(this.#pairs.join('&')).getAll(name).at(-1) || undefined;
   }

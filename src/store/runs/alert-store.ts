@@ -49,14 +49,14 @@ export class AlertStore {
     );
   }
 
-  /** In one transaction, marks the runs as dealt with and writes the notes. One with no text is deleted. */
+  /** In one transaction, marks the runs as alerted and writes the notes. A note with no text is deleted. */
   async write(told: RunRecord[], notes: Map<string, string | undefined>): Promise<void> {
     const { db, epoch } = this.lease;
     const kept = [...notes].flatMap(([id, note]) => (note === undefined ? [] : [[id, note]]));
     const gone = [...notes].flatMap(([id, note]) => (note === undefined ? id : []));
     await db.write(
       [
-        // One that has been asked for again since has another end to tell of.
+        // A run that was retried since it was read stays unmarked, since it will have a new outcome.
         ...updates(db, RUNS, told, {
           sets: 'told = 1',
           uses: ['asked'],

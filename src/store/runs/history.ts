@@ -1,4 +1,4 @@
-// Reads history. Each kind of run has an index of its own, so a query has parts, whose newest runs are merged.
+// Reads history. Each kind of run has its own index, so a query has several parts, whose results are merged.
 import { setImmediate } from 'node:timers/promises';
 import { chunks } from '../../util/collections/queue.js';
 import type { Events } from '../events.js';
@@ -21,14 +21,14 @@ import { unindexedDues } from './unindexed.js';
 export interface HistoryQuery {
   job?: string | undefined;
   stored?: string | undefined;
-  /** Not for the pending runs of one-offs, followers and parts, which are found by their job or their schedule. */
+  /** Misses the pending runs of one-offs, followers and parts, which are found by their job or their schedule. */
   event?: string;
   /** With `job`: one of its `after` events, whose runs may have other ids than its own. */
   follower?: string;
-  /** The run whose parts are meant. Those that have succeeded are left out. */
+  /** Selects the parts of this run, except the parts that have succeeded. */
   parent?: RunKey;
   failed?: boolean | undefined;
-  /** A stretch counts by its end. */
+  /** Only runs due at this time or later. A stretch of due times is compared by its end. */
   since?: number | undefined;
   /** Only runs that come after this one in the order of history. */
   before?: RunKey | undefined;
@@ -38,7 +38,7 @@ export interface HistoryQuery {
   limit: number;
 }
 
-/** The least that tells how a run went. */
+/** The fewest fields that tell how a run went. */
 export interface RunMark extends Pick<RunRecord, 'due' | 'event' | 'job' | 'stored' | 'state'> {
   /** When it finished or, if that is not known, was due. */
   ended: number;
@@ -51,17 +51,17 @@ export type MarkQuery = { since: number; before: RunKey; limit: number } & (
 );
 
 interface Part {
-  /** Nothing, for the primary key. */
+  /** Undefined means the primary key. */
   index?: string;
   where: Statement[];
   /** Whether its index does not have the runs in their order. */
   sorts?: boolean;
-  /** Its runs count whatever their job: a command may run an event under a new name before any clock has noted that. */
+  /** Skips the filter on job: a command may run an event under a new job name before any clock records that name. */
   isAnyJob?: boolean;
 }
 
 const ALWAYS = Number.MAX_SAFE_INTEGER;
-/** A job with more events than this has so many runs that they are soon found among all. */
+/** For a job with more events than this, scanning all runs is quick, since so many of them are the job's. */
 const MOST_EVENTS = 200;
 const PARTS_AT_ONCE = 20;
 const OPEN: State[] = ['pending', ...GOING];
@@ -80,7 +80,7 @@ export class History {
     const statement = ({ index, where, sorts, isAnyJob }: Part): Statement => {
       // "+ 0" tells a planner not to read back through time, where another index is far cheaper.
       const due = sorts ? 'due + 0' : 'due';
-      // A bound that leaves nothing out would still tempt it.
+      // An absent bound is omitted, since even a bound that excludes nothing would tempt the planner.
       const since: Statement[] =
         query.since === undefined
           ? []
@@ -97,11 +97,11 @@ export class History {
         ...[db.clock, ...all.flatMap(([, ...values]) => values), query.limit, db.clock],
       ];
     };
-    // The parts are in the order of a run's life, so one that moves on between two is in the later, which wins.
+    // The parts follow a run's life, so a run that changes state between two reads is in the later, which wins.
     const runs = new Map<string, RunRecord>();
     for (const some of chunks(parts, PARTS_AT_ONCE)) {
       for (const run of (await db.read(some.map(statement))).flat().map(RUNS.read)) runs.set(keyOf(run), run);
-      // SQLite reads on the clock's thread.
+      // Yield between reads, since SQLite reads on the clock's thread.
       if (parts.length > PARTS_AT_ONCE) await setImmediate();
     }
     return [...runs.values()].sort(newestFirst).slice(0, query.limit);
@@ -145,7 +145,7 @@ export class History {
     return events.map((id) => [...(found.get(id)?.values() ?? [])].sort(newestFirst).slice(0, count));
   }
 
-  /** The same for the runs of stored one-offs, by their schedules' ids. */
+  /** Like `recent`, for the runs of stored one-offs, by their schedules' ids. */
   async recentOfOneOffs(ids: string[], count: number): Promise<RunRecord[][]> {
     const { db } = this;
     const own = `clock = ? AND stored = c0 AND ${WHERE.bySchedule}`;
@@ -181,14 +181,14 @@ export class History {
     });
   }
 
-  /** The ids that start with `prefix`, of stored schedules that have runs on record. A removed one may. */
+  /** The ids that start with `prefix`, of stored schedules that have runs, even if they are removed. */
   async schedulesWithRuns(prefix: string, limit: number): Promise<string[]> {
     const { db } = this;
     const from = `${db.by('runs', 'runs_by_schedule')} WHERE clock = ? AND ${WHERE.bySchedule} AND stored >= ? AND stored < ?`;
     return names(db, 'stored', [from, db.clock, prefix, `${prefix}\u{10ffff}`], limit);
   }
 
-  /** Where to look, and the conditions that hold wherever that is. The one on the job comes first. */
+  /** The parts of a query, and the conditions that all parts share. The condition on the job comes first. */
   async #partsOf(query: HistoryQuery): Promise<{ parts: Part[]; where: Statement[] }> {
     const { db } = this;
     const { job, event, follower, stored, among, parent, state, failed, since } = query;

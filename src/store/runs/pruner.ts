@@ -5,13 +5,13 @@ import { type Database, type Statement, select } from '../sql/database.js';
 import { indexSome } from './unindexed.js';
 
 const EVENTS_PER_STEP = 50;
-/** One-offs and parts are spent many at a time, so where there are some a step goes further. */
+/** One-offs and parts expire many at a time, so a step visits more events after it has found some. */
 const EVENTS_AMONG_SPENT = 2000;
 const RUNS_PER_EVENT = 200;
-/** A store in memory shares so many runs between its events, and leaves each a few. */
+/** A store in memory shares a total number of runs between its events, and leaves each event a minimum. */
 const [MOST_IN_MEMORY, FEWEST_EACH] = [50_000, 3];
 const SWEEP_EVERY = MINUTE;
-/** Whoever has triggered a run has seen its end by then. */
+/** After this long, the caller of a trigger has seen the run's end, so the run may be pruned. */
 const ASKER_PATIENCE = 10 * MINUTE;
 
 /** How much history to keep: nothing that ended before `since`, and at most `runs` for each event. */
@@ -22,9 +22,9 @@ export interface Keep {
 
 export interface Retention extends Keep {
   now: number;
-  /** The jobs that say for themselves. Only these lose their failed one-offs. */
+  /** The jobs that have their own `keep`. Only these jobs lose their failed one-offs. */
   ofJobs?: Map<string, Keep>;
-  /** Alerts are on, so a run that is yet to be told of must stay. */
+  /** Alerts are on, so a run whose alert has not been handled must stay. */
   keepsUnalerted?: boolean;
 }
 
@@ -48,7 +48,7 @@ export class Pruner {
   #indexedUpTo: string | undefined;
   #foundSpent = false;
   #lapIsClean = true;
-  /** How many events the last lap has visited, and this one so far. */
+  /** How many events were visited in the last lap, and so far in this lap. */
   #walked = { last: 1, now: 0 };
 
   constructor(readonly db: Database) {}
@@ -84,7 +84,7 @@ export class Pruner {
         listOf(singles, keep).push(id);
         continue;
       }
-      // Old runs that must stay would fill every bounded visit, so such an event has one without a bound, now and then.
+      // Old runs that must stay would fill every bounded visit, so such an event gets an unbounded visit at times.
       const swept = this.#swept.get(id);
       const isStuck = swept?.oldest === oldest;
       if (isStuck && Math.abs(now - swept.at) < SWEEP_EVERY && cut > bound) continue;
@@ -195,19 +195,19 @@ export class Pruner {
       "state IN ('pending', 'offered', 'running', 'stopping')",
       `coalesce(asked, -1) >= ${Math.floor(keep.since)}`,
       `coalesce(kind, '') = 'trigger' AND coalesce(finished, due) >= ${Math.floor(Math.max(keep.since, retention.now - ASKER_PATIENCE))}`,
-      // It may have ended since the leader last read its notices, and have followers to be made.
+      // The run may have ended since the leader last read its notices, and its followers may not be made yet.
       `coalesce(finished, due) >= ${Math.floor(retention.now - HOUR)} AND EXISTS (${unread})`,
       `parts IS NOT NULL AND EXISTS (${lateParts})`,
-      // A part that is gone counts as a success.
+      // An unsuccessful part stays with its parent, since a deleted part counts as a success.
       `parent IS NOT NULL AND state NOT IN ('succeeded', 'unfiled', 'retried') AND EXISTS (${sameDue} AND head.event = runs.parent)`,
-      // The retry of a failed part would make this follower again.
+      // If this follower were deleted, the retry of a failed part would make it again.
       `followed IS NOT NULL AND followed NOT LIKE '%"failed":0,%' AND EXISTS (${sameDue} AND head.parts IS NOT NULL)`,
       ...(keep === retention ? [`state = 'failed' AND of_one_off IS NOT NULL AND EXISTS (${schedule})`] : []),
       ...(retention.keepsUnalerted ? [WHERE.untold] : []),
     ].join(' OR ');
   }
 
-  /** Deletes those of these one-offs that are over, and that nothing has touched since. Their runs then go like those of any removed schedule. */
+  /** Deletes the one-offs among `ids` that are over and untouched since. Their runs then go like those of any removed schedule. */
   #spending(ids: string[], retention: Retention, keep: Keep): Statement[] {
     const { db } = this;
     const none = (

@@ -1,4 +1,3 @@
-// What is remembered of a run.
 import { flag, freeText, maybe, type RecordOf, Table, text, whole } from '../sql/table.js';
 
 /** How a run stands or ended, as users see it. A `missed` record stands for a whole stretch of due times. */
@@ -18,7 +17,7 @@ export type State =
   | 'succeeded'
   /** It has succeeded, and is not yet in every index: see `unindexed.ts`. */
   | 'unfiled'
-  /** It is for someone to deal with, until it is dismissed or retried. */
+  /** It needs someone's attention, until it is dismissed or retried. */
   | 'failed'
   | 'dismissed'
   /** It is an earlier outcome of a run that someone has asked for again. */
@@ -28,12 +27,12 @@ export type State =
   | 'cancelled';
 
 /**
- * It was skipped behind a run that is `stuck` or is `past-timeout`, or since its one-off was `replaced` or removed. Or someone
- * has `cancelled` it. Only an alert has `overdue`, of a run that is still open.
+ * Why a run ended. It was skipped behind a run that is `stuck` or `past-timeout`, its one-off was `replaced`
+ * or removed, or someone `cancelled` it. `overdue` appears only in alerts, for a run that is still open.
  */
 export type Cause = 'stuck' | 'past-timeout' | 'replaced' | 'cancelled' | 'overdue';
 
-/** The lanes that are not for limits. Those that are have a digest as their name, which sorts before the last. */
+/** The lanes that are not for limits. A lane for limits is named by a digest, which sorts before `overlap`. */
 export const LANES = {
   /** No leader has looked at it since it was asked for, or since its last attempt. */
   new: '!',
@@ -43,7 +42,7 @@ export const LANES = {
   overlap: '~',
 };
 
-/** The lanes that wait for the same limits of their job begin with the same so many characters. */
+/** The length of the prefix that names a line: the lanes that wait for the same limits of their job. */
 export const LINE_LENGTH = 6;
 
 const COLUMNS = {
@@ -52,7 +51,7 @@ const COLUMNS = {
   job: text(),
   /** The id of its stored schedule. */
   stored: maybe(text()),
-  /** Absent from a due time of a recurring schedule, or of the clock file. */
+  /** Absent for an ordinary due time of a recurring schedule or of the clock file. */
   kind: maybe(text<'one-off' | 'trigger' | 'follower' | 'part'>()),
   state: text<State>(),
   /** What its latest attempt came to. */
@@ -81,7 +80,7 @@ const COLUMNS = {
 
   /** When a backfill or a retry asked for it, or set it aside. It is kept as long as a run that was due then. */
   asked: maybe(whole),
-  /** Of a run that a backfill or a retry has made itself: how many of those may go at once, or 0 for as many as usual. */
+  /** Set on the runs of a backfill or a retry: how many of them may go at once, or 0 for the usual limit. */
   width: maybe(whole),
   /** The id of the `after` event that it is a run of. */
   follower: maybe(text()),
@@ -93,13 +92,13 @@ const COLUMNS = {
   followed: maybe(text()),
   /** Of a follower or a part: the stored schedule of the run that it comes from. */
   origin: maybe(text()),
-  /** It is a one-off, or comes from one. Nothing else would make up for its failure, so that is kept. */
+  /** The run is a one-off, or comes from one. Its failure is kept, since no later run makes up for it. */
   ofOneOff: flag,
 
   started: maybe(whole),
   finished: maybe(whole),
   error: freeText,
-  /** What `error` says, where the code has to know it too. */
+  /** The reason in `error` as a value, where the code has to act on it. */
   cause: maybe(text<Cause>()),
   /** The user's stack frames, or the end of a child's output. */
   stack: freeText,
@@ -116,7 +115,7 @@ const COLUMNS = {
   perLimits: maybe(text()),
   /** How many of its attempts have used no retry, since they were cut short through no fault of its own. */
   spared: maybe(whole),
-  /** How many of its attempts in a row their process has died in. */
+  /** How many of its attempts in a row have ended with the death of their process. */
   crashes: maybe(whole),
 };
 
@@ -141,7 +140,7 @@ export interface RunChange extends RunRecord {
   readonly isOnRecord?: boolean;
   /** A claim stands only if the run's stored schedule still has this version. */
   readonly version?: number | undefined;
-  /** The leader must hear of its end. */
+  /** The run's job has followers, so the leader must get a notice of the run's end. */
   readonly isFollowed?: boolean;
   /** Its parts, which are recorded with its success. */
   readonly fanned?: Fan[] | undefined;
@@ -187,12 +186,12 @@ export function wasReplaced({ cause, attempt }: RunRecord): boolean {
   return cause === 'replaced' && attempt === 0;
 }
 
-/** A run that had ended by itself before the cancel reached it was not. */
+/** Whether a cancel ended the run. False if the run ended by itself before the cancel reached it. */
 export function isCancelled({ cause, outcome }: Pick<RunRecord, 'cause' | 'outcome'>): boolean {
   return cause === 'cancelled' && (outcome === 'skipped' || outcome === 'interrupted');
 }
 
-/** How people group the states. */
+/** The groups of states that users see. */
 export const STATES_OF = {
   running: ['running', 'stopping'],
   waiting: ['pending', 'offered'],

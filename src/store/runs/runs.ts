@@ -20,7 +20,7 @@ import * as step from './steps.js';
 /** How many are changed in one transaction. */
 const AT_ONCE = 2000;
 
-/** Open runs that are alike. */
+/** A count of the open runs that share a job, a state and a place. */
 export interface OpenCount {
   job: string;
   state: 'running' | 'offered' | 'waiting';
@@ -34,7 +34,7 @@ export interface OpenCount {
   oldest: number;
 }
 
-/** Whose runs are meant: a job's, a stored schedule's, or one run. Its parts are meant too, and a schedule's followers. */
+/** Selects a job's runs, a stored schedule's runs, or one run. Their parts are included, and a schedule's followers. */
 export type Target = RunKey | { job: string } | { stored: string };
 
 export const IS_GOING = `${WHERE.byState} AND state IN (${GOING.map((state) => `'${state}'`)})`;
@@ -63,7 +63,7 @@ export class Runs {
     return runs.sort((a, b) => a.due - b.due);
   }
 
-  /** Of each stored schedule, the runs that are due in its range, and those that are pending, with its followers and parts. */
+  /** For each stored schedule: its runs that are pending or due in its range, and followers and parts awaiting a retry. */
   async ofSchedules(wanted: [id: string, from: number, to: number][]): Promise<RunRecord[]> {
     const { db } = this;
     const among = (index: string, key: string, condition: string): Statement => [
@@ -83,7 +83,7 @@ export class Runs {
     return rows.flat().map(RUNS.read);
   }
 
-  /** Every open run is in one count. */
+  /** Counts the open runs. Each open run is in exactly one count. */
   async openCounts(): Promise<OpenCount[]> {
     const { db } = this;
     const rows = await db.read([
@@ -131,7 +131,7 @@ export class Runs {
     return new Map((await select(db, sql, db.clock, asked)) as [State, number][]);
   }
 
-  /** Some of them that are in one state. */
+  /** Up to `limit` of the runs that a backfill or a retry has made, and that are in `state`. */
   asked(asked: number, state: State, limit: number): Promise<RunRecord[]> {
     return this.#select([
       'runs_asked',
@@ -142,7 +142,7 @@ export class Runs {
     ]);
   }
 
-  /** Adds pending runs for the leader to look at. Gives those whose key was free, or whose earlier outcome was as it is in `replaces`. */
+  /** Adds pending runs for the leader. Returns the runs whose key was free, or whose earlier outcome still matched `replaces`. */
   async ask(runs: RunChange[]): Promise<RunChange[]> {
     const { db } = this;
     const rows = await db.write([
@@ -153,7 +153,7 @@ export class Runs {
     return runs.filter((run) => added.has(keyOf(run)));
   }
 
-  /** Closes each of these runs that is waiting, and asks whoever has one that is going to end it. Gives their number. */
+  /** Cancels the target's waiting runs, and marks its running ones as `stopping`. Returns the number of runs. */
   async cancel(target: Target): Promise<number> {
     const partsOf = `${WHERE.byParent} AND ${IS_OPEN}`;
     const parts: Statement =
@@ -167,7 +167,7 @@ export class Runs {
               `${target.job}~g`,
             ]
           : ['runs_by_origin', `origin = ? AND kind = 'part' AND ${IS_OPEN}`, target.stored];
-    // The waiting ones go first, or each that is stopped would make way for another.
+    // Waiting runs are cancelled first, or each run that is stopped would make way for another.
     const runs = await this.#open(
       'event' in target
         ? [parts, ['', 'due = ? AND event = ?', target.due, target.event]]
@@ -184,7 +184,7 @@ export class Runs {
             ],
     );
     const count = await this.#inLots(runs, step.cancel);
-    // One that has succeeded since it was read may have made parts.
+    // A run that has succeeded since it was read may have made parts.
     return count < runs.length ? count + (await this.#inLots(await this.#open([parts]), step.cancel)) : count;
   }
 
@@ -201,7 +201,7 @@ export class Runs {
     return [...new Map(runs.filter(isOpen).map((run) => [keyOf(run), run])).values()];
   }
 
-  /** Dismisses those of these runs that have failed, and had by `time`. Gives their number. */
+  /** Dismisses those of these runs that had failed by `time`. Returns their number. */
   dismiss(runs: RunKey[], time: number): Promise<number> {
     return this.#inLots(runs, (db, some) => step.dismiss(db, some, time));
   }
@@ -220,12 +220,12 @@ export class Runs {
     return waiting.filter(({ attempt }) => attempt === 0);
   }
 
-  /** Undoes the asking for those of these runs that have not begun. */
+  /** Deletes those of these requested runs that have not begun, and restores their earlier outcomes. */
   async takeBack(runs: RunRecord[], fence?: Fence): Promise<void> {
     await this.#inLots(runs, step.takeBack, fence);
   }
 
-  /** Has a leader look at these runs, which one that leads only for a command would not find by itself. */
+  /** Posts a notice of these runs, since a leader that only serves a command would not find them itself. */
   async tell(runs: RunRecord[]): Promise<void> {
     await this.#inLots(runs, step.tell);
   }

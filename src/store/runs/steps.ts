@@ -20,10 +20,10 @@ import {
   type RunRecord,
 } from './run.js';
 
-/** A run in another process's hands. Its offer is taken back, and if it `stops`, so is an attempt that has begun. */
+/** A recall of a run that another process has. It takes back an offer, and with `stops` also stops an attempt. */
 export type Recall = RunKey & { stops: boolean };
 
-/** A worker's wish to make the attempt with this number. It stands only while the run's stored schedule has this version. */
+/** A worker's request to make the attempt with this number. It is valid only while the stored schedule has this version. */
 export type Offer = RunKey & Pick<RunChange, 'attempt' | 'version'>;
 
 const is = (...states: string[]) => `state || '' IN (${states.map((state) => `'${state}'`)})`;
@@ -34,8 +34,8 @@ const PARTS_AT_ONCE = 10_000;
 const BACK_TO_NEW = `state = 'pending', lane = '${LANES.new}', ready = 0`;
 
 /**
- * Nothing → pending, offered, running, skipped or missed. A claim whose schedule is not as the leader knew it is undone in the
- * transaction that made it, and gives a row. So no attempt of what a `set` has replaced begins, whatever a process has in memory.
+ * Nothing → pending, offered, running, skipped or missed. If a claim's schedule has changed since the leader read it, the
+ * same transaction undoes the claim and returns a row. So no attempt of a replaced schedule begins, whatever is in memory.
  */
 export function add(db: Database, runs: RunChange[], conflict?: string): Statement[] {
   // Rows in any order but the key's would each land on a page that has left the cache.
@@ -69,7 +69,7 @@ function setAside(db: Database, runs: RunChange[]): Statement[] {
   });
 }
 
-/** A run's parts go with it to another event id, unless it has stayed where it was. */
+/** Moves a run's parts to the run's new event id, unless the run itself was not moved. */
 function moveParts(db: Database, due: number, from: string, to: string): Statement {
   return [
     `UPDATE ${db.by('runs', 'runs_by_parent')} SET parent = ? WHERE clock = ? AND parent = ? AND due = ? AND ${WHERE.byParent}
@@ -171,8 +171,8 @@ export function recall(db: Database, recalls: Recall[]): Statement[] {
 }
 
 /**
- * Running or stopping → pending or closed, or the same again with news of a child. This is the one way that an outcome reaches
- * the store. It changes only the attempt with that owner. One that was told to stop is not retried, even if it ended by itself.
+ * Running or stopping → pending or closed, or unchanged with news of a child. This is the only way that an outcome reaches
+ * the store. It changes only the attempt with that owner. A run told to stop is not retried, even if it ended by itself.
  */
 export function report(db: Database, runs: RunChange[]): Statement[] {
   const where = `${is('running', 'stopping')} AND owner = new_owner`;
@@ -181,7 +181,7 @@ export function report(db: Database, runs: RunChange[]): Statement[] {
   const isStopped = "state = 'stopping' AND new_state <> 'running'";
   const fanning = runs.filter(({ parts }) => parts);
   return [
-    // This keeps the row from a cancel until the commit.
+    // This update locks the row against a cancel until the commit.
     ...updates(db, RUN_CHANGES, fanning, {
       takes: ['parts'],
       uses: ['owner'],
@@ -228,7 +228,7 @@ export function report(db: Database, runs: RunChange[]): Statement[] {
         where,
       },
     ),
-    // One that is pending here may be closed by now, for having been told to stop.
+    // A run that is reported as pending may have been closed above, because it was told to stop.
     ...tellOfEnds(db, runs, ({ state }) => state !== 'running'),
   ];
 }
@@ -371,7 +371,7 @@ function tellOfEnds(
   ]);
 }
 
-/** The least that can be recorded of a run whose record the store has refused. A new state would not stand, so it `fails`. */
+/** A minimal record for a run whose full record the store refused. With `fails`, or with parts, the run is marked failed. */
 export function least(run: RunChange, error: string, fails: boolean): RunChange {
   const nothing = {
     stack: undefined,

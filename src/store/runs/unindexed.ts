@@ -6,7 +6,7 @@ import type { RunRecord } from './run.js';
 
 /** The most of a due time's successes that a process indexes at once. */
 const INDEXED_AT_ONCE = 100;
-/** While they keep coming, each event is visited once for this many of its runs. */
+/** While runs keep coming, each event is visited once for this many of its runs. */
 const RUNS_AT_A_VISIT = 60;
 const FEWEST_AT_A_STEP = 1000;
 const MOST_DUES = 1000;
@@ -23,7 +23,7 @@ export function lateIndexing(db: Database): (run: RunRecord) => boolean {
   };
 }
 
-/** The due times that have runs to be indexed, as a JSON list for `inList`. Nothing, if there are none. */
+/** The due times that have runs to be indexed, as a JSON list for `inList`. Undefined if there are none. */
 export async function unindexedDues(db: Database): Promise<string | undefined> {
   if (!db.indexesLate) return undefined;
   const next = (after: string) =>

@@ -23,7 +23,7 @@ export interface LaneQuery {
   until?: number | undefined;
 }
 
-/** Enough to tell whether a line for a lock is longer than is ever allowed. */
+/** Enough rows to tell whether the line for a lock is longer than is ever allowed. */
 const MOST_OF_A_LOCK = 1002;
 
 export class Waiting {
@@ -34,7 +34,7 @@ export class Waiting {
     return names(this.db, 'job', [this.#from(), this.db.clock], Number.MAX_SAFE_INTEGER);
   }
 
-  /** A job's lanes that come after one name and before another. With `length`, only so many characters of each are told apart. */
+  /** A job's lanes whose names lie between `after` and `before`. With `length`, only one lane for each prefix of that length. */
   lanes(job: string, after: string, before: string, limit: number, length?: number): Promise<string[]> {
     const from: Statement = [`${this.#from()} AND job = ? AND lane < ?`, this.db.clock, job, before];
     return names(this.db, 'lane', from, limit, after, (last) =>
@@ -67,7 +67,7 @@ export class Waiting {
   async ofLocks(locks: string[], limit = MOST_OF_A_LOCK): Promise<RunRecord[]> {
     const { db } = this;
     const own = `SELECT due FROM ${this.#from('runs_by_lock')} AND lock = c0`;
-    // Most locks have none, and are told by the first statement.
+    // Most locks have no pending run, so this first query rules them out.
     const held = await select(
       db,
       `SELECT c0 FROM (${db.rows(['text'])}) AS input WHERE (${own} LIMIT 1) IS NOT NULL`,

@@ -40,7 +40,7 @@ export interface Update<T> {
   takes?: Field<T>[];
   /** Further assignments. Here and in `where`, a field of the record is `new_` and its column's name. */
   sets?: string;
-  /** The fields that only those two use. */
+  /** The fields of the record that only `sets` and `where` use. */
   uses?: Field<T>[];
   /** Write a column that an index has as `column || ''` or `column + 0`, or a planner may go by that index and not by the key. */
   where?: string;

@@ -17,9 +17,9 @@ export interface SignOfLife {
   stop(): void;
 }
 
-/** News may be lost, so whoever listens also polls. */
+/** A subscription to notifications. They may be lost, so a listener must also poll. */
 export interface Listening {
-  /** Whether the connection allows it just now. */
+  /** Whether the connection can receive notifications just now. */
   isOn(): boolean;
   stop(): void;
 }
@@ -36,7 +36,7 @@ export interface Database {
   readonly expires: boolean;
   /** Whether it is gone when the process ends. */
   readonly isInMemory?: boolean;
-  /** Takes the place of each cap on the size of a notice, a transaction or a step of pruning, so that a test can reach it. */
+  /** Overrides each cap on the size of a notice, a transaction or a step of pruning, so that a test can reach the cap. */
   readonly lot?: number | undefined;
   /** Gives each statement's rows. */
   read(statements: Statement[]): Promise<Row[][]>;
@@ -74,7 +74,7 @@ export interface Database {
   packed(columns: string): string;
   /** What ends a SELECT of rows that are about to be changed, to leave out those that another writer has. */
   readonly unlessLocked: string;
-  /** The same for rows that are only to stay as they are until the commit. */
+  /** Like `unlessLocked`, for rows that only have to stay unchanged until the commit. */
   readonly keptUnlessLocked: string;
   /** Gives the new epoch, or nothing when another process holds the clock. */
   acquire(holder: Holder, leaseMs: number): Promise<number | undefined>;
@@ -93,9 +93,9 @@ export interface Database {
   upgrade(): Promise<Obstacle | undefined>;
   /** Writes through an application's own transaction, and asks nothing of any other connection. */
   joining?(transaction: unknown): Writer;
-  /** A statement that tells those who `listen` for `due`. On PostgreSQL, commits that have it go one at a time on the whole server. */
+  /** A statement that notifies the listeners for `due`. On PostgreSQL, commits that include it are serialised across the server. */
   readonly wake: Statement;
-  /** As the first statement of a write, has that fail rather than wait for a row that another writer keeps. */
+  /** As the first statement of a write, makes the write fail rather than wait for a locked row. */
   readonly impatience?: Statement;
   /** Hears that there is a notice for work that is `due`, or that a leader has left the lease `free`. */
   listen(topic: 'due' | 'free', heard: () => void): Listening | undefined;
@@ -118,7 +118,7 @@ export function givesRows([sql]: Statement): boolean {
   return sql.startsWith('SELECT') || sql.includes('RETURNING');
 }
 
-/** The values that a column has, in order. It steps from each to the next, however many rows have it. `from` ends in a condition. */
+/** A column's distinct values, in order. It seeks from value to value, however many rows have each. `from` ends in a condition. */
 export async function names(
   db: Database,
   column: string,
@@ -134,7 +134,7 @@ export async function names(
   return (await select(db, sql, ...values, after, ...values, limit)).flat() as string[];
 }
 
-/** What it takes to change stored schedules. An application's own transaction is one too. */
+/** The part of a Database that changes stored schedules. An application's transaction is a Writer too. */
 export type Writer = Pick<
   Database,
   'clock' | 'lot' | 'write' | 'rows' | 'inList' | 'apart' | 'by' | 'byBytes' | 'indexesLate' | 'wake'

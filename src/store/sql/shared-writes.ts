@@ -4,7 +4,7 @@ import { BadContent, RowLocked } from '../trouble.js';
 
 /** A write that takes longer than this may be waiting for a row, so others go past it. */
 const PATIENCE = 20;
-/** A longer list gains nothing by company. */
+/** A longer list of schedules gains nothing from sharing a write. */
 const MOST_SHARED = 100;
 
 interface Call {
@@ -13,8 +13,8 @@ interface Call {
 }
 
 /**
- * Sets that arrive while one is being written share the next statement, and its wait for the disk. If that fails, or
- * would wait for a row, each is written alone, so no call suffers for another.
+ * Calls of `set` that arrive during a write share the next statement, and its wait for the disk. If that
+ * statement fails, or would wait for a row, each call is written alone, so no call suffers for another.
  */
 export class SharedWrites {
   #waiting: Call[] = [];
@@ -35,7 +35,7 @@ export class SharedWrites {
     });
   }
 
-  /** Lets the calls so far go ahead of some other change, unless they are held up. */
+  /** Lets the earlier calls be written before some other change, unless they are held up. */
   async flush(): Promise<void> {
     this.#send();
     if (this.#latest) await within(systemTime, PATIENCE, this.#latest);
@@ -48,7 +48,7 @@ export class SharedWrites {
     if (calls.length === 0) return;
     const latest: Promise<unknown> = this.#writeAll(calls).finally(() => {
       if (this.#latest !== latest) return;
-      // The callers that have just been answered may each have another, which can go with those that are waiting.
+      // The callers that were just answered may call again, and those calls can join the waiting ones.
       setImmediate(() => {
         if (this.#latest !== latest) return;
         this.#latest = undefined;

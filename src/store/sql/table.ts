@@ -67,7 +67,7 @@ export class Table<T> {
     return this.#byField[field] as Column<unknown> & { name: string };
   }
 
-  /** The record that a row starts with. A `packed` row is one JSON list. */
+  /** Decodes a row that starts with this table's columns. A `packed` row is one JSON list. */
   readonly read = (given: Row): T => {
     const row: Row = given.length === 1 ? JSON.parse(given[0] as string) : given;
     const record = { ...this.#blank };

@@ -1,9 +1,9 @@
 // Before SQLite 3.51.3, a checkpoint that meets another process's write can corrupt the file, and libsql has 3.45. A guard
-// keeps them apart, since a writer's turn outlasts its commit and the checkpoint in it. This does so where there is none.
+// prevents that, since a writer's turn outlasts its commit and checkpoint. This class does so where there is no guard.
 import { statSync } from 'node:fs';
 import { type Connection, connectTo, isBusy } from './driver.js';
 
-/** As SQLite's own default of a thousand pages. */
+/** The same size as SQLite's own default of a thousand pages. */
 const LONGEST_LOG = 4 * 2 ** 20;
 
 /** Checkpoints only while a second connection holds SQLite's lock for writing, and writes nothing. */
@@ -18,7 +18,7 @@ export class Checkpoints {
     db.exec(`PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = ${LONGEST_LOG}`);
   }
 
-  /** The commit stands whatever happens here, and a checkpoint that fails is made after the next. */
+  /** Checkpoints a long log. The commit stands whatever happens, and a failure is retried after the next. */
   afterCommit(): void {
     try {
       if (statSync(`${this.path}-wal`).size > LONGEST_LOG) this.run();

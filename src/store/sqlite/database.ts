@@ -13,7 +13,7 @@ import { checkIfLarge, formatOf, migrate, openFile, refusal } from './file.js';
 import { type FileLock, fileLock, privateLock } from './lock.js';
 import { type Mode, Transactions } from './transactions.js';
 
-/** The fewest is SQLite's own default. */
+/** SQLite's own default. */
 const FEWEST_LOG_PAGES = 1000;
 const MOST_LOG_PAGES = 100_000;
 const MOST_PREPARED = 500;
@@ -46,7 +46,7 @@ class SqliteDatabase implements Database {
   readonly rowId = 'rowid';
   readonly snapshot =
     "'0:' || coalesce((SELECT seq + 1 FROM sqlite_sequence WHERE name = 'notices'), 0) || ':'";
-  /** It is never run. A write that has it touches the clock's lock file once it has committed, which the leader watches. */
+  /** A marker that is never run. A write that has it touches the lock file after its commit, which the leader watches. */
   readonly wake: Statement = [''];
   readonly unlessLocked = '';
   readonly keptUnlessLocked = '';
@@ -54,7 +54,7 @@ class SqliteDatabase implements Database {
   readonly db: Connection;
   readonly #prepared = new Map<string, Libsql.Statement>();
   readonly #lock: FileLock;
-  /** One for each process of ours in the register: it lives for as long as the system holds its lock. */
+  /** A lock for each of our rows in the register. A process counts as alive while its lock is held. */
   readonly #lives = new Map<string, FileLock>();
   /** Settles when a commit that awaits its time is over. */
   #held: Promise<unknown> | undefined;
@@ -120,7 +120,7 @@ class SqliteDatabase implements Database {
   async write(statements: Statement[], fence?: Fence, notBefore?: Promise<void>): Promise<Row[]> {
     const given: Row[] = [];
     const work = () => {
-      // The lock keeps other clocks out. The epoch still does where a lock can be lost.
+      // The file lock keeps other clocks out. The epoch keeps them out even where that lock can be lost.
       if (typeof fence === 'number' && fence !== this.#own('term')) throw new LeaseLost();
       if (typeof fence === 'object' && !this.#processes().includes(fence.process)) throw new GivenUpOn();
       let rows = 0;
@@ -130,7 +130,7 @@ class SqliteDatabase implements Database {
         if (givesRows(statement)) for (const row of this.#select(...statement)) given.push(row);
         else rows += this.#execute(...statement);
       }
-      // A commit that runs are waiting for is no time to copy the log.
+      // Runs are waiting for a held commit, so that commit must not checkpoint the log.
       this.#checkpointAt(notBefore ? 0 : Math.min(Math.max(4 * rows, FEWEST_LOG_PAGES), MOST_LOG_PAGES));
     };
     await (notBefore ? this.#hold(work, notBefore) : this.#transaction('IMMEDIATE', work));
@@ -234,7 +234,7 @@ class SqliteDatabase implements Database {
     return obstacle;
   }
 
-  /** Whichever clock it is of. Format 1 had no register. */
+  /** Finds a living process of any clock in this file. Format 1 had no register. */
   #anyoneAlive(format: number): Holder | undefined {
     const holders = this.#select('SELECT name, holder FROM clocks');
     const members = format > 1 ? this.#select("SELECT 'process.' || id, record FROM processes") : [];
@@ -327,7 +327,7 @@ class SqliteDatabase implements Database {
     return this.#prepare(sql, false).run(values).changes;
   }
 
-  /** A busy clock rewrites the same pages at every tick, and a longer log copies each once for several. */
+  /** A busy clock rewrites the same pages at each tick, so a longer log means fewer copies of them. */
   #checkpointAt(pages: number): void {
     if (pages !== this.#logPages && !this.transactions.checkpoints)
       this.db.exec(`PRAGMA wal_autocheckpoint = ${pages}`);

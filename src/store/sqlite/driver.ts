@@ -37,7 +37,7 @@ export function isBusy(error: unknown): boolean {
   return /database is locked/.test(messageOf(error));
 }
 
-/** Waits out another process's write without blocking this one, as SQLite's own timeout would. */
+/** Retries while another process writes. SQLite's own busy timeout would block this thread. */
 export async function unlessBusy<T>(work: () => T): Promise<T> {
   for (let tries = 1; ; tries++) {
     try {

@@ -15,10 +15,10 @@ const APPLICATION_ID = 0x636c6b77;
 export const DIALECT = { key: 'TEXT NOT NULL', clustered: 'WITHOUT ROWID' };
 /** A larger file takes too long to check for every command; a starting clock checks it all the same. */
 const ALWAYS_CHECKED_BYTES = 32 * 2 ** 20;
-/** One that is larger still would hold up a start for seconds. Damage to it shows when the page is read. */
+/** A larger file is not checked, which would delay a start by seconds. Damage shows when a page is read. */
 const MOST_CHECKED_BYTES = 128 * 2 ** 20;
 
-/** Opens the file, making it if need be. One of an older format stays so, and one that it refuses is not written to. */
+/** Opens the file, making it if need be. It does not migrate an older format, or write to a file that it refuses. */
 export async function openFile(path: string): Promise<Transactions> {
   requireDriver(path);
   let connection: Connection | undefined;
@@ -46,7 +46,7 @@ export async function openFile(path: string): Promise<Transactions> {
       db.exec('PRAGMA fullfsync = ON');
       // What is deleted or replaced must not stay in the file, or an erasure could not reach it.
       db.exec('PRAGMA secure_delete = ON');
-      // Either way the log is read, and so has an index to guard.
+      // Both branches read the log, which creates the log's index for the guard to lock.
       if (version === 0) unguarded.run('IMMEDIATE', () => migrate(db, path));
       else scalar(db, 'PRAGMA user_version');
       const guard = Guard.of(db, realpathSync(path));

@@ -3,9 +3,9 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { type Range, type RangeLocks, rangeLocks } from './range-locks.js';
 
-/** In the database. Whoever closes it and can lock these takes itself for the last, and deletes the log. */
+/** In the database. A closing connection that can lock these assumes it is the last, and deletes the log. */
 const IN_USE: Range = [0x40000002, 510];
-/** In the log's index. Whoever opens it and finds this free takes itself for the first, and wipes the index. */
+/** In the log's index. A new connection that finds this free assumes it is the first, and wipes the index. */
 const INDEX_IN_USE: Range = [128, 1];
 const WRITER: Range = [120, 1];
 /** A byte that SQLite does not use: a writer's turn among the processes that have a guard. */
@@ -33,12 +33,12 @@ export class Guard {
     readonly index: number,
   ) {}
 
-  /** For a `connection` that has read the file at `path` through its log. Nothing where there are no such locks. */
+  /** `connection` must have read the file at `path` through its log. Undefined where there are no range locks. */
   static of(connection: object, path: string): Guard | undefined {
     const descriptors: number[] = [];
     collected.register(connection, descriptors);
     const open = (name: string) => descriptors[descriptors.push(openSync(name, 'r+')) - 1] as number;
-    // Were it closed again, SQLite's own locks would go with it. So it is opened only where it can be of use.
+    // Closing a descriptor would drop SQLite's own locks, so the file is opened only if range locks exist.
     if (!rangeLocks()) return undefined;
     const file = open(path);
     const locks = rangeLocks(file);
@@ -70,12 +70,12 @@ export class Guard {
       readSync(index, this.#after, 0, HEADER_BYTES, 0);
       if (this.#before.equals(this.#after)) return true;
     }
-    // Nothing was written. A rollback would take the other's commit for seen, and keep the pages that were cached before it.
+    // Nothing was written. A rollback would mark the other program's commit as seen, and keep stale cached pages.
     exec('COMMIT');
     return false;
   }
 
-  /** All that a checkpoint needs to empty the log, since it takes SQLite's lock for writing by itself. */
+  /** Takes the writer's turn. A checkpoint needs no more, since it takes SQLite's write lock by itself. */
   takeTurn(): boolean {
     return this.locks.set(this.index, TURN, 'exclusive');
   }

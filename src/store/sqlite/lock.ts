@@ -23,14 +23,14 @@ const FIRST_MARK = 2 ** 40;
 export interface FileLock {
   readonly path: string;
   readonly mine: boolean;
-  /** Tells whether it could. It throws if the lock is one that this process can never take. */
+  /** Returns whether the lock was taken. Throws if this process can never take it. */
   take(): boolean;
-  /** Whether any process holds the lock. Keep others from `take` meanwhile: asking may take it for a moment. */
+  /** Whether any process holds the lock. Keep others from `take` meanwhile: the check may take the lock. */
   isTaken(): boolean;
   release(): void;
 }
 
-/** The two kinds exclude each other, so a process without a guard can share the store. */
+/** The two kinds of lock exclude each other, so a process without a guard can share the store. */
 export function fileLock(database: string, name: string, guard: Guard | undefined): FileLock {
   const path = `${database}-${name}.lock`;
   return guard ? new DescriptorLock(path, guard) : new TransactionLock(path, database);
@@ -53,7 +53,7 @@ export function privateLock(): FileLock {
   return lock;
 }
 
-/** A lock on the file, and a mark on the database that stands for it even if a job tidies the file away. */
+/** Locks the lock file, and also a byte of the database, which holds even if a job deletes the lock file. */
 class DescriptorLock implements FileLock {
   readonly #mark: Range;
   #descriptor: number | undefined;
@@ -119,15 +119,15 @@ function openLockFile(path: string, { mode, uid, gid }: Stats): number {
     const { size, nlink } = fstatSync(descriptor);
     if (process.geteuid?.() === 0 && size === 0 && nlink === 1) fchownSync(descriptor, uid, gid);
   } catch {
-    // In a container, root may not be allowed to. The owner is then told what to do.
+    // In a container, root may not be allowed to chown. The store's owner is then told what to do.
   }
   return descriptor;
 }
 
-// A connection that is garbage-collected lets go of its lock without a word.
+// Keeps connections reachable, since a garbage-collected connection silently releases its lock.
 const held = new Set<Connection>();
 
-/** An exclusive transaction on an empty SQLite file. Except on Windows, opening that file with `fs` drops it. */
+/** An exclusive transaction on an empty SQLite file. Except on Windows, opening it with `fs` drops the lock. */
 class TransactionLock implements FileLock {
   #connection: Connection | undefined;
 

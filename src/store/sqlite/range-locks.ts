@@ -31,7 +31,7 @@ const SYSTEMS = {
 
 let loaded: RangeLocks | undefined | null = null;
 
-/** Nothing where the system, or the file system of `descriptor`, has none. Windows does not need them. */
+/** Undefined where the system, or the file system of `descriptor`, has no such locks. Windows needs none. */
 export function rangeLocks(descriptor?: number): RangeLocks | undefined {
   try {
     if (loaded === null) {

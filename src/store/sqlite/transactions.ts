@@ -35,7 +35,7 @@ export class Transactions {
     }
   }
 
-  /** Runs a statement that writes, and that can be in no transaction. */
+  /** Runs a write that cannot be in a transaction, such as VACUUM. */
   alone(sql: string): void {
     try {
       if (this.guard?.takeTurn() === false) throw new Error('the database is locked');

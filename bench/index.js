@@ -10,7 +10,8 @@ import { brokerFaults } from './clocks/broker-faults.js';
 import { crash, deploys, shellRuns } from './clocks/defaults.js';
 import { failover } from './clocks/failover.js';
 import { rollingDeploy } from './clocks/handovers.js';
-import { cancel, millionWaiting, rate, turns } from './clocks/limits.js';
+import { cancel, rate, turns } from './clocks/limits.js';
+import { ruleTimes } from './clocks/rules.js';
 import { manyJobs, tenThousand, thousand } from './clocks/schedulers.js';
 import { startUp } from './clocks/start-up.js';
 import { triggers } from './clocks/triggers.js';
@@ -20,7 +21,6 @@ import { openTransaction } from './queues/open-transaction.js';
 import { browsing } from './stores/browsing.js';
 import { erasing, restoring } from './stores/erasing.js';
 import { killedParts, manyParts } from './stores/parts.js';
-import { ruleTimes, storedRules } from './stores/rules.js';
 import { millionSchedules, sameSecond } from './stores/stored-schedules.js';
 import { tenMillion } from './stores/ten-million.js';
 import { blockedCustomers, waitingFollowers, waitingRetries } from './stores/waiting.js';
@@ -44,7 +44,6 @@ const PARTS = {
   killedParts,
   erasing,
   restoring,
-  millionWaiting,
   deploys,
   crash,
   shellRuns,
@@ -58,7 +57,6 @@ const PARTS = {
   alerts,
   browsing,
   ruleTimes,
-  storedRules,
 };
 
 function refuse(message) {

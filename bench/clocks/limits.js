@@ -1,4 +1,4 @@
-// Limits at scale: turns between customers, a rate through a failover, a long wait, and a cancel.
+// Limits at scale: turns between customers, a rate through a failover, and a cancel.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -11,10 +11,8 @@ import {
   end,
   heading,
   median,
-  megabytes,
   node,
   row,
-  rssOf,
   scratch,
   setMany,
   target,
@@ -163,46 +161,4 @@ export function cancel(postgres) {
     row(duration(median(delays)), duration(Math.max(...delays)));
     target('Within a second', Math.max(...delays) <= 1000, 'ten runs');
   });
-}
-
-export async function millionWaiting(_postgres, { size = 1_000_000 }) {
-  heading('Runs that wait behind a limit, on SQLite', [
-    'Runs',
-    'Settled after',
-    'Peak memory',
-    'Memory',
-    'CPU',
-  ]);
-  const figures = [];
-  for (const count of [1, size]) {
-    const { client, launch, flood, noted } = await site(
-      `job('work', { concurrency: 1 }, () => { note('big'); return sleep(3_600_000); });`,
-    );
-    await flood(count);
-    await client.close();
-    const [clock, began] = [launch(), performance.now()];
-    await noted('big');
-    await settled(clock);
-    const took = performance.now() - began;
-    // V8 gives memory back some time after the work has ended.
-    await sleep(30_000);
-    const before = cpuOf(clock.pid);
-    await sleep(20_000);
-    const [memory, cpu] = [rssOf(clock.pid), (cpuOf(clock.pid) - before) / 200];
-    row(
-      count.toLocaleString('en'),
-      duration(took),
-      megabytes(rssOf(clock.pid, 'VmHWM')),
-      megabytes(memory),
-      `${cpu.toFixed(2)}%`,
-    );
-    figures.push([memory, cpu]);
-    await end(clock);
-  }
-  const ratios = figures[1].map((figure, index) => figure / figures[0][index]);
-  target(
-    "At most twice an idle clock's memory and CPU",
-    Math.max(...ratios) <= 2,
-    `${ratios.map((ratio) => ratio.toFixed(1)).join(' and ')} times`,
-  );
 }

@@ -6,6 +6,7 @@ import { oneOffId } from '../store/ids.js';
 import type { AlertStore } from '../store/runs/alert-store.js';
 import type { RunRecord } from '../store/runs/run.js';
 import { HOUR, MINUTE } from '../time/units.js';
+import { groupBy } from '../util/collections/queue.js';
 import { FEW } from './debounce.js';
 import { type Incident, Incidents, type News } from './incidents.js';
 import type { Letter, Outbox } from './outbox.js';
@@ -116,10 +117,7 @@ export class AlertBuilder {
   /** Turns the news into alerts, records them, and hands them to the outbox. Returns their number. */
   async publish(): Promise<number> {
     await this.clock.throttle.turn();
-    const byKind = new Map<News['kind'], News[]>();
-    for (const news of this.incidents.takeNews()) {
-      if (!byKind.get(news.kind)?.push(news)) byKind.set(news.kind, [news]);
-    }
+    const byKind = groupBy(this.incidents.takeNews(), ({ kind }) => kind);
     const alerts: [Alert, News[]][] = [];
     // A job's recovery must not come before its failure.
     for (const [, batch] of [...byKind].sort(

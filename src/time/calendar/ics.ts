@@ -1,6 +1,8 @@
 // Reads an iCalendar file for the days that its events touch.
+
 import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { groupBy } from '../../util/collections/queue.js';
 import { decode } from '../../util/decode.js';
 import { codeOf, FailedToParse, messageOf } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
@@ -64,8 +66,8 @@ function seriesOf(calendar: Component): Series[] {
   const zones = { of: zonesOf(calendar), own: knownZone(lineOf(calendar, 'X-WR-TIMEZONE')?.value) };
   const events = calendar.parts.filter(({ name }) => name === 'VEVENT');
   const idOf = (event: Component) => lineOf(event, 'RECURRENCE-ID')?.value.toUpperCase();
-  return groupsOf(events, (event) => lineOf(event, 'UID')?.value || event).flatMap((related) => {
-    const current = groupsOf(related, idOf).flatMap(latestOf);
+  return [...groupBy(events, (event) => lineOf(event, 'UID')?.value || event).values()].flatMap((related) => {
+    const current = [...groupBy(related, idOf).values()].flatMap(latestOf);
     const [changed, main] = [current.filter(idOf), current.filter((event) => !idOf(event))];
     if (main.length > 0 && main.every(isCancelled)) return [];
     return current
@@ -85,13 +87,4 @@ function latestOf(revisions: Component[]): Component[] {
   const sequenceOf = (event: Component) => Number(lineOf(event, 'SEQUENCE')?.value) || 0;
   const latest = revisions.reduce((most, event) => Math.max(most, sequenceOf(event)), -NEVER);
   return revisions.filter((event) => sequenceOf(event) === latest);
-}
-
-function groupsOf(events: Component[], keyOf: (event: Component) => unknown): Component[][] {
-  const groups = new Map<unknown, Component[]>();
-  for (const event of events) {
-    const key = keyOf(event);
-    if (!groups.get(key)?.push(event)) groups.set(key, [event]);
-  }
-  return [...groups.values()];
 }

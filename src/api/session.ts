@@ -1,6 +1,5 @@
 import type { Alerter } from '../alerts/alerter.js';
-import type { ContextOptions } from '../clock/context.js';
-import { sendsAlerts } from '../clock/context.js';
+import { type ContextOptions, sendsAlerts, upgrade } from '../clock/context.js';
 import type { ClockProcess } from '../clock/roles.js';
 import { clockRole, processWith, workerRole } from '../clock/roles.js';
 import { nameOf } from '../clock/wording.js';
@@ -59,7 +58,7 @@ export class Session {
     const warnings: (string | undefined)[] = [];
     const session = new Session({ ...options, store, application: applicationAt(declarations.folder) });
     await session.#closingOnError(async () => {
-      await store.upgrade();
+      await (opener === 'clock' ? upgrade(store, options.log) : store.upgrade());
       if (role !== 'trigger' && store.isCurrent) await checkEnvironment(declarations, store);
       const ofApplication = await session.#checkApplication();
       if (role === 'clock') warnings.push(...(await otherClocks(declarations, store, true)));

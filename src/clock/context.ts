@@ -115,7 +115,7 @@ export function contextOf(options: ContextOptions): Context {
     health: new Health(time, log, hooks),
     throttle: new Throttle(time),
     async upgraded() {
-      const obstacle = await store.upgrade();
+      const obstacle = await upgrade(store, log);
       if (obstacle && obstacle.text !== obstacleTold) say.waitingToUpgrade(log, obstacle.text);
       obstacleTold = obstacle?.text;
       return !obstacle;
@@ -144,4 +144,12 @@ function abilitiesOf({ jobs, events, handler }: Declarations, role: Context['rol
   const all = [...jobs, ...(role === 'worker' ? events.map((event) => [event.job, event] as const) : [])];
   const names = new Set(all.flatMap(([job, { options }]) => [job, ...(options.formerly ?? [])]));
   return { jobs: [...names], handler: handler !== undefined };
+}
+
+/** Makes or upgrades the store if it can. An upgrade cannot be undone, so the log tells of it. */
+export async function upgrade(store: Store, log: Log): ReturnType<Store['upgrade']> {
+  const { format } = store.db;
+  const obstacle = await store.upgrade();
+  if (format > 0 && format < store.db.format) log.write('info', `Upgraded the store from format ${format}`);
+  return obstacle;
 }

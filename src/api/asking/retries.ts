@@ -26,8 +26,7 @@ export interface RetryPlan {
 }
 
 const LEFT: Record<Obstacle, string> = {
-  moved:
-    'their schedules have been set to another time. Dismiss them, or trigger those schedules',
+  moved: 'their schedules have been set to another time. Dismiss them, or trigger those schedules',
   removed: 'their schedules have been removed. Dismiss them',
   'job gone': 'the clock has no such job any more. Dismiss them',
   stretch: 'each stands for several due times. Use backfill',

@@ -31,6 +31,8 @@ export class Warnings {
   /** The variables since the last job. */
   #unused: [line: number, name: string][] = [];
   /** The comments that give the next job its name or an option, in order, by their keys. */
+  /** How many misspelled options there have been since the last job. They do not part a comment from its job. */
+  #nearMisses = 0;
   readonly #labels = new Map<string, [line: number, name?: string]>();
   /** A TZ line that no job has come after yet. */
   #tzLine: number | undefined;
@@ -46,7 +48,10 @@ export class Warnings {
   take(line: Line, number: number): void {
     if (line.kind === 'variable') this.#variable(line, number);
     if (line.kind === 'job') this.#job(line, number);
-    if (line.kind === 'nearMiss') this.#warn(number, `this comment has no effect. ${line.advice}`);
+    if (line.kind === 'nearMiss') {
+      this.#warn(number, `this comment has no effect. ${line.advice}`);
+      this.#nearMisses++;
+    }
     if (line.kind !== 'name' && line.kind !== 'option') return;
     const [key, name] = line.kind === 'name' ? ['name', line.name] : [line.key];
     this.#dropLabel(key);
@@ -112,13 +117,15 @@ export class Warnings {
   }
 
   #job(line: JobLine, number: number): void {
+    let comments = this.#labels.size + this.#nearMisses;
+    this.#nearMisses = 0;
     for (const [key, [above, name]] of this.#labels) {
       const job = `the job on line ${number}`;
       const does = name === undefined ? `sets ${key} for ${job}` : `names ${job} ${quote(name)}`;
       this.#warn(
         above,
-        above < number - this.#labels.size &&
-          `this comment ${does}. If that is meant, move it to just above the job; if not, reword it.`,
+        above < number - comments-- &&
+          `this comment ${does}, though other lines come between. If that is meant, move it to just above the job; if not, reword it.`,
       );
       this.#labels.delete(key);
     }
@@ -147,7 +154,7 @@ export class Warnings {
     this.#warn(
       number,
       compressor &&
-        `as in cron, the job succeeds if ${compressor} does, even when the command before it fails. Put SHELL=/bin/bash above the job, and "set -o pipefail;" before its command.`,
+        `as in cron, the job succeeds if ${compressor} does, even when the command before it fails. Put ${/bash$/.test(this.#variables.get('SHELL') ?? '') ? '' : 'SHELL=/bin/bash above the job, and '}"set -o pipefail;" before its command.`,
     );
   }
 

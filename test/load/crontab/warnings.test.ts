@@ -121,3 +121,13 @@ test('RANDOM_DELAY delays the jobs below it by up to that many minutes', async (
   expect(Math.max(...minutes)).toBeGreaterThan(15);
   expect(Math.max(...minutes)).toBeLessThanOrEqual(30);
 });
+
+test('a misspelled option gets one warning, and the options above it get none', () => {
+  const { warnings } = parse(`# name: a\n# timeout: 2h\n# retry: 2\n${JOB}`);
+  expect(warnings).toEqual([expect.stringMatching(/:3: this comment has no effect/)]);
+});
+
+test('the advice on a pipeline does not ask for the shell that the file has', () => {
+  const { warnings } = parse('SHELL=/bin/bash\n0 1 * * * pg_dump app | gzip > a.gz');
+  expect(warnings).toEqual([expect.stringContaining('Put "set -o pipefail;" before')]);
+});

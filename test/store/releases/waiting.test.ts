@@ -74,7 +74,7 @@ describe.each(KINDS)('on %s', (kind) => {
     expect([contentsOf(store), notes(dir)]).toEqual([before, []]);
 
     await end();
-    await clock.sees(/Resumed the state[\s\S]*Finished /);
+    await clock.sees(/Upgraded the store from format \d\n[\s\S]*Resumed the state[\s\S]*Finished /);
     expect((await clock.get('/healthz')).body).toContain('leading');
     expect((await clock.json('/api/status')).clock.pid).toBe(clock.pid);
     expect(clock.output.match(/Waiting to upgrade/g)).toHaveLength(1);

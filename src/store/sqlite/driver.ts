@@ -7,6 +7,7 @@ import { StoreRefused } from '../trouble.js';
 export type Connection = Libsql.Database;
 
 const BUSY_TRIES = 1500;
+const prepared = new WeakMap<Connection, Map<string, Libsql.Statement>>();
 
 /** Loads the driver, which is an optional dependency so that a clock on PostgreSQL installs anywhere. */
 export function requireDriver(store: string): typeof Libsql {
@@ -28,9 +29,15 @@ export function connectTo(path: string): Connection {
   return new (requireDriver(path))(path);
 }
 
-/** The first column of a query's first row. It reads every row, so that no statement is left open. */
+/**
+ * The first column of a query's first row. While a statement is open, its connection cannot drop a table. So this reads
+ * every row, and it reuses its statements, because the driver leaves one that was busy open until it is run again.
+ */
 export function scalar(db: Connection, sql: string): unknown {
-  return (db.prepare(sql).raw().all([]) as unknown[][])[0]?.[0];
+  const statements = prepared.get(db) ?? new Map<string, Libsql.Statement>();
+  const statement = statements.get(sql) ?? db.prepare(sql).raw();
+  prepared.set(db, statements.set(sql, statement));
+  return (statement.all([]) as unknown[][])[0]?.[0];
 }
 
 export function isBusy(error: unknown): boolean {

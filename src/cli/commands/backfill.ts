@@ -161,7 +161,8 @@ function report(
   flags: Flags,
   [one, many] = ['due time', 'due times'],
 ): number {
-  if (!news.result) throw new Error(`The backfill of ${quote(job)} was stopped before it had begun.`);
+  if (!news.result)
+    throw new Error(`The backfill of ${quote(job)} was stopped early. Run it again to do the rest.`);
   const { total, succeeded, failed, skipped, passedOver, failures } = news.result;
   const counts = Object.entries({ failed, skipped, 'passed over': passedOver }).filter(
     ([, count]) => count > 0,

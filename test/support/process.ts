@@ -36,7 +36,9 @@ export function lines(path) {
 
 /** Starts a program in its own process group, which is killed when the test ends. */
 export function launch(program, args, { env, ...options } = {}) {
-  const child = spawn(program, args, { detached: true, ...options, env: { ...process.env, ...env } });
+  // A machine's extra certificates can double the time that Node takes to start, and only installs need them.
+  const inherited = { ...process.env, ...(program === NODE && { NODE_EXTRA_CA_CERTS: undefined }) };
+  const child = spawn(program, args, { detached: true, ...options, env: { ...inherited, ...env } });
   const started = {
     child,
     pid: child.pid,

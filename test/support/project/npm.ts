@@ -11,6 +11,7 @@ export const env = {
     dirname(NODE),
     ...process.env.PATH.split(delimiter).filter((dir) => !dir.includes('node_modules')),
   ].join(delimiter),
+  NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS,
   npm_config_audit: 'false',
   npm_config_fund: 'false',
   npm_config_prefer_offline: 'true',

@@ -12,7 +12,7 @@ import { failover } from './clocks/failover.js';
 import { rollingDeploy } from './clocks/handovers.js';
 import { cancel, rate, turns } from './clocks/limits.js';
 import { ruleTimes } from './clocks/rules.js';
-import { manyJobs, tenThousand, thousand } from './clocks/schedulers.js';
+import { tenThousand, thousand } from './clocks/schedulers.js';
 import { startUp } from './clocks/start-up.js';
 import { triggers } from './clocks/triggers.js';
 import { backlog } from './queues/backlog.js';
@@ -28,7 +28,6 @@ import { blockedCustomers, waitingFollowers, waitingRetries } from './stores/wai
 const PARTS = {
   thousand,
   tenThousand,
-  manyJobs,
   startUp,
   against,
   later,

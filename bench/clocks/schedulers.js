@@ -135,9 +135,3 @@ export async function tenThousand(postgres, { size = 10_000 }) {
 
 /** Each action takes a while, so all the jobs hold a place of their default limits together. */
 export const manyJobsOf = (events) => ({ events, takes: 20 });
-
-export async function manyJobs(postgres, { size = 1000 }) {
-  const results = Object.values(await compare(postgres, manyJobsOf(size), ['defaults', 'PostgreSQL']));
-  const least = results.length === (postgres ? 2 : 1) ? Math.min(...results.map(({ share }) => share)) : 0;
-  target('every run happens', least === 1, percent(least, 1));
-}

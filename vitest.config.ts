@@ -4,11 +4,12 @@ import { defineConfig } from 'vitest/config';
 const SLOW = [
   // Other tools' builds and installs, and the manual's examples.
   'project/{bundles,deploy,examples,install,manual,recipes,surface,surface-output,surface-types}',
-  'load/toolchains',
+  'load/{clock-file,toolchains}',
   'api/transactions',
   // Long random searches, and large cases.
   'proof/*',
   '**/*{fuzz,properties,property}',
+  'alerts/policy',
   'define/limits',
   'clock/paging',
   // A browser.
@@ -18,11 +19,11 @@ const SLOW = [
   'clock/workers',
   'cli/postgres',
   'store/postgres/{copies,faults,plans,servers,waiting}',
-  // Several processes that hand over to each other in real time.
+  // Tests that start the binary many times, or several of it at once.
   'alerts/binary',
-  'cli/{daemon,durability,other-users}',
+  'cli/{control,daemon,durability,other-users,project,state}',
   'clock/handover',
-  'store/releases/{migrate,waiting}',
+  'store/releases/{migrate,names,waiting}',
   'store/sqlite/locks',
 ].map((pattern) => `test/${pattern}.test.ts`);
 

@@ -43,13 +43,14 @@ test('counts runs once however many attempts they take, and times each attempt',
     [of('failing_events', 'fine')]: 0,
     [of('failing_events', 'fickle')]: 1,
   });
+  // The counters move when an attempt ends, and this gauge only once the outcome is in the store.
+  await expect
+    .poll(async () => Object.keys(await clock.metrics()).filter((name) => name.startsWith('unfinished')))
+    .toEqual([of('unfinished_due_timestamp_seconds', 'endless \\"one\\" \\\\')]);
   const metrics = await clock.metrics();
   const [{ last, next }] = (await clock.json('/api/status')).events;
   expect(metrics[of('last_success_timestamp_seconds', 'fine')]).toBe(Date.parse(last.finished) / 1000);
   expect(metrics[of('next_due_timestamp_seconds', 'fine')]).toBe(Date.parse(next) / 1000);
-  expect(Object.keys(metrics).filter((name) => name.startsWith('unfinished'))).toEqual([
-    of('unfinished_due_timestamp_seconds', 'endless \\"one\\" \\\\'),
-  ]);
 });
 
 test('a standby gives no gauges of jobs, and has their past once it takes over', async () => {

@@ -6,8 +6,8 @@ import { type Focus, simulate } from './simulate.js';
 import { WITH_PARTS } from './world/world.js';
 
 const seeds = (first, length) => Array.from({ length }, (_, index) => first + index);
-/** In the last, a part is retried long after its run, when much has been pruned. */
-const SEEDS = [...seeds(1, 24), ...seeds(WITH_PARTS + 1, 4), WITH_PARTS + 20];
+/** In the last two, much is pruned: before a part is retried, and just as a run's last part ends. */
+const SEEDS = [...seeds(1, 24), ...seeds(WITH_PARTS + 1, 4), WITH_PARTS + 20, WITH_PARTS + 1107];
 
 const LIMITS = [
   'the clock',

@@ -28,6 +28,7 @@ const EXPECTED = {
     'events_by_schedule (clock stored)',
     'events_removed (clock)',
     'notices_by_topic (clock topic job)',
+    'notices_by_topic (clock topic)',
     'runs_by_event (clock event due<)',
     'runs_by_event (clock event)',
     'runs_by_event (clock event>)',

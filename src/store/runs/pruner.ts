@@ -198,6 +198,8 @@ export class Pruner {
       // The run may have ended since the leader last read its notices, and its followers may not be made yet.
       `coalesce(finished, due) >= ${Math.floor(retention.now - HOUR)} AND EXISTS (${unread})`,
       `parts IS NOT NULL AND EXISTS (${lateParts})`,
+      // The notice that its last part has ended is under the part's job, and may come days after the run finished.
+      "parts IS NOT NULL AND EXISTS (SELECT 1 FROM notices WHERE notices.clock = runs.clock AND topic = 'runs')",
       // An unsuccessful part stays with its parent, since a deleted part counts as a success.
       `parent IS NOT NULL AND state NOT IN ('succeeded', 'unfiled', 'retried') AND EXISTS (${sameDue} AND head.event = runs.parent)`,
       // If this follower were deleted, the retry of a failed part would make it again.

@@ -104,7 +104,9 @@ function always(
   if (begun.some(({ opened }) => !ends.some((end) => hadEnded(end, ({ order }) => order <= opened.order))))
     return [`follower early: tidy ran before each part of ${key} had ended`];
   const all = ends.flatMap(({ first, parts }) => [first, ...parts.flat()]);
-  if (!firsts.some(isBegun) || !all.every(({ closed }) => closed?.at <= until)) return [];
+  // A claim that was given back before its action started is no attempt.
+  const hadAttempt = firsts.some((first) => isBegun(first) && first.attempt > 0);
+  if (!hadAttempt || !all.every(({ closed }) => closed?.at <= until)) return [];
   if (!all.every(hasSucceeded)) world.saw('follower due in spite of a failure');
   return followers.some(isMade) ? [] : [`follower lost: ${key} and its parts ended, and tidy did not run`];
 }

@@ -5,12 +5,11 @@ import { standingOf } from '../../schedule/next-due.js';
 import { type FailureFilter, failures } from '../../status/failures.js';
 import { runId } from '../../store/ids.js';
 import { type EventRecord, pauseTargets, type ScheduleRecord } from '../../store/records.js';
-import { isOpen, LANES, type RunChange, type RunKey, type RunRecord } from '../../store/runs/run.js';
+import { isOpen, JUST_ASKED, type RunChange, type RunKey, type RunRecord } from '../../store/runs/run.js';
 import type { Store } from '../../store/store.js';
 import { iso } from '../../time/units.js';
 import { chunks } from '../../util/collections/queue.js';
 import { UsageError } from '../../util/errors.js';
-import { HOST } from '../../util/process.js';
 import { quote } from '../../util/text.js';
 
 export const MOST_RETRIED = 100_000;
@@ -190,15 +189,8 @@ async function ask(
       // Only triggers, followers and parts keep their args. Other runs use their source's current args.
       args: kind === 'one-off' || kind === undefined ? undefined : run.args,
       saved: run.outcome === 'succeeded' ? undefined : run.saved,
-      ...{
-        state: 'pending',
-        outcome: 'pending',
-        attempt: 0,
-        host: HOST,
-        lane: LANES.new,
-        ready: 0,
-        backlog: true,
-      },
+      ...JUST_ASKED,
+      backlog: true,
       replaces: run,
     };
   });

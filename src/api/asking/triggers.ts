@@ -7,13 +7,12 @@ import { FileOutline } from '../../status/file-outline.js';
 import { nameInStore } from '../../status/former-names.js';
 import { looseId, oneOffId } from '../../store/ids.js';
 import { isStayingClock, processOf } from '../../store/register.js';
-import { isOpen, keyOf, LANES, type RunRecord } from '../../store/runs/run.js';
+import { isOpen, JUST_ASKED, keyOf, type RunRecord } from '../../store/runs/run.js';
 import type { Store } from '../../store/store.js';
 import { NEVER, SECOND } from '../../time/units.js';
 import { chunks } from '../../util/collections/queue.js';
 import { UsageError } from '../../util/errors.js';
 import { Loop } from '../../util/loop.js';
-import { HOST } from '../../util/process.js';
 import { quote } from '../../util/text.js';
 import { systemTime, type TimeSource } from '../../util/time-source.js';
 import { retryOne } from './retries.js';
@@ -122,19 +121,7 @@ export class Triggers {
         backlog: args !== undefined,
         due: this.#nextDue(target.event),
       } as const;
-      asked.set(
-        {
-          ...target,
-          ...own,
-          state: 'pending',
-          outcome: 'pending',
-          attempt: 0,
-          host: HOST,
-          lane: LANES.new,
-          ready: 0,
-        },
-        call,
-      );
+      asked.set({ ...target, ...own, ...JUST_ASKED }, call);
     }
     for (const run of asked.size > 0 ? await store.runs.ask([...asked.keys()]) : []) {
       (asked.get(run) as Call).run = run;

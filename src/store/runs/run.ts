@@ -1,3 +1,4 @@
+import { HOST } from '../../util/process.js';
 import { flag, freeText, maybe, type RecordOf, Table, text, whole } from '../sql/table.js';
 
 /** How a run stands or ended, as users see it. A `missed` record stands for a whole stretch of due times. */
@@ -150,6 +151,16 @@ export interface RunChange extends RunRecord {
 
 export const RUNS = new Table<RunRecord>('runs', ['due', 'event'], COLUMNS);
 export const RUN_CHANGES = new Table<RunChange>('runs', ['due', 'event'], { ...COLUMNS, version: whole });
+
+/** The fields of a run that this process has just asked for, and that no leader has looked at. */
+export const JUST_ASKED = {
+  state: 'pending',
+  outcome: 'pending',
+  attempt: 0,
+  host: HOST,
+  lane: LANES.new,
+  ready: 0,
+} as const;
 
 export const CANCELLED = 'it was cancelled';
 

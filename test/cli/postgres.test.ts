@@ -88,8 +88,10 @@ describe.skipIf(!INITDB)('on PostgreSQL', () => {
     const [leader, standby] = await site.pair();
     leader.child.kill('SIGSTOP');
     await standby.sees('Finished a');
+    // The heartbeat may outlast the lease. A process that woke between the two would rightly keep its run.
+    await standby.sees('Interrupted slow');
     leader.child.kill('SIGCONT');
-    await leader.sees(/Interrupted slow/);
+    await leader.sees('Interrupted slow');
     await leader.sees('Standing by');
     await site.audit();
     expect(await site.history('slow')).toMatchObject([{ outcome: 'interrupted', attempt: 1 }]);

@@ -2,9 +2,11 @@
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { connect } from '../../../src/index.js';
 import { notes } from '../../support/clock-files.js';
+import { FAKETIME, startingAt } from '../../support/faketime.js';
+import { ROOT } from '../../support/process.js';
 import { contentsOf, KINDS, psql, releasedStores } from '../../support/released-stores.js';
+import { remoteClient } from '../../support/remote-client.js';
 import { INITDB, query } from '../../support/servers/postgres.js';
 import { webReceiver } from '../../support/servers/receivers.js';
 
@@ -16,9 +18,12 @@ const expectMasked = (store) =>
     expect.stringContaining('{"job":"stored?token=hunter2"'),
   ]);
 
-describe.each(KINDS)('on %s', (kind) => {
+describe.skipIf(!FAKETIME).each(KINDS)('on %s', (kind) => {
+  // From 2027 on, the fixture's yearly jobs would be overdue.
+  const restored = () => stores.restore('secret-names', kind, { env: startingAt('2026-12-01T12:00:00Z') });
+
   test('the jobs of a clock file keep their state, and are called by the names that were written', async () => {
-    const { dir, store, run, json, start } = await stores.restore('secret-names', kind);
+    const { dir, store, env, run, json, start } = await restored();
     appendFileSync(join(dir, 'clock.mjs'), `configure({ keep: { for: '10000 days' } });`);
     expect((await run('migrate', 'clock.mjs')).status).toBe(0);
     expectMasked(store);
@@ -50,19 +55,19 @@ describe.each(KINDS)('on %s', (kind) => {
     expect(events[0].job).not.toBe(events[1].job);
     expect(events[5].schedule).toBe('48 7 1 1 *');
 
-    const client = await connect(store);
-    onTestFinished(() => client.close());
+    const client = await remoteClient(ROOT, store, env);
+    onTestFinished(client.end);
     for (const job of ['sync?token=hunter2b', events[1].job, 'old --token hunter2', 'new --token hunter2'])
-      expect(await client.history({ job }), job).toHaveLength(1);
-    const [asked] = await client.history({ job: 'asked fails --token hunter2' });
-    expect(await client.retry(asked.id)).toMatchObject({ outcome: 'succeeded' });
-    await client.resume('reset?key=7');
-    expect(await client.schedules.get('reset?key=7')).toMatchObject({ paused: false });
-    expect(await client.schedules.list({ job: 'stored?token=hunter2' })).toEqual([
+      expect(await client.call('history', { job }), job).toHaveLength(1);
+    const [asked] = await client.call('history', { job: 'asked fails --token hunter2' });
+    expect(await client.call('retry', asked.id)).toMatchObject({ outcome: 'succeeded' });
+    await client.call('resume', 'reset?key=7');
+    expect(await client.call('schedules.get', 'reset?key=7')).toMatchObject({ paused: false });
+    expect(await client.call('schedules.list', { job: 'stored?token=hunter2' })).toEqual([
       { id: 'one', job: 'stored?token=hunter2', every: '10000 days', args: { a: 1 } },
     ]);
-    await client.trigger('one');
-    await client.trigger(events[0].job);
+    await client.call('trigger', 'one');
+    await client.call('trigger', events[0].job);
     await expect
       .poll(() => notes(dir))
       .toEqual([
@@ -72,13 +77,13 @@ describe.each(KINDS)('on %s', (kind) => {
         'follows --token hunter2',
       ]);
     await clock.stop();
-    const shown = [clock.output, receiver.json(), events, await client.history()];
+    const shown = [clock.output, receiver.json(), events, await client.call('history')];
     expect(JSON.stringify(shown)).not.toContain('hunter2');
     expectMasked(store);
   });
 
   test.each(['crontab', 'moved'])('the jobs of a crontab keep their history and pause: %s', async (name) => {
-    const { store, json, run, start } = await stores.restore('secret-names', kind);
+    const { store, json, run, start } = await restored();
     const NAME = 'PGPASSWORD=*** sh fail.sh';
     const history = (job) => json('history', 'crontab', job, `--name=${name}`);
     const before = await history(NAME);

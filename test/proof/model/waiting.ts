@@ -18,17 +18,19 @@ export function watchWaiting(world: World): void {
 /** New schedules are taken in by turns between jobs, so a job's do not wait while a leader takes in many lots of others'. */
 function watchNotices(world: World): void {
   const { server, timeline } = world;
-  const sql = "SELECT job, count(*) FROM notices WHERE topic = 'schedules' GROUP BY job";
-  let jobs = new Map<string, { count: number; passedOver: number }>();
+  const sql = "SELECT job, count(*), min(stamp) FROM notices WHERE topic = 'schedules' GROUP BY job";
+  let jobs = new Map<string, { count: number; oldest: number; passedOver: number }>();
   let epoch = 0;
   server.observers.push((_session, tables) => {
     if (!tables.has('notices')) return;
-    const counts = new Map<string, number>(server.select(sql));
-    const isTaken = (job: string) => (counts.get(job) ?? 0) < jobs.get(job)?.count;
+    const counts = new Map(server.select(sql).map(([job, count, oldest]) => [job, { count, oldest }]));
+    // The write that deletes a notice may add another for the same job, and so leave the count as it was.
+    const isTaken = (job: string) =>
+      (counts.get(job)?.count ?? 0) < jobs.get(job)?.count || counts.get(job)?.oldest > jobs.get(job)?.oldest;
     const turn = Number([...jobs.keys()].some(isTaken));
     const passedOver = (job: string) =>
       !jobs.has(job) || isTaken(job) || epoch !== server.lease.epoch ? 0 : jobs.get(job).passedOver + turn;
-    jobs = new Map([...counts].map(([job, count]) => [job, { count, passedOver: passedOver(job) }]));
+    jobs = new Map([...counts].map(([job, now]) => [job, { ...now, passedOver: passedOver(job) }]));
     epoch = server.lease.epoch;
     for (const [job, { passedOver }] of jobs)
       if (passedOver === PATIENCE && turn)

@@ -443,7 +443,7 @@ const OF_PARTS = [
     ),
   ),
   breakage('a follower does not wait for the parts', withParts('crash'), /^follower early/, () =>
-    patch(Runs, 'hasOpenParts', async () => false),
+    patch(Runs, 'failedParts', async (failedParts, _, run) => (await failedParts(run)) ?? 0),
   ),
   breakage(
     'a part that was retried still counts as failed',
@@ -453,10 +453,7 @@ const OF_PARTS = [
       patch(Session, 'read', (read, _, statements) =>
         read(
           statements.map(([sql, ...values]) => [
-            sql.replace(
-              /^SELECT state(?=, count.*runs_by_parent)/,
-              "SELECT replace(state, 'retried', 'failed')",
-            ),
+            sql.replace(/(?<=count.*runs_by_parent.*) AND state <> 'retried'/, ''),
             ...values,
           ]),
         ),

@@ -50,7 +50,7 @@ export const WORK = {
   'a stored schedule': list({ stored: 's1' }),
   failures: list({ failed: true }),
   parts: ({ store }) =>
-    Promise.all([store.runs.partsOf([run(A, 3000)]), store.runs.hasOpenParts(run(A, 3000))]),
+    Promise.all([store.runs.partsOf([run(A, 3000)]), store.runs.failedParts(run(A, 3000))]),
   'jobs that wait': ({ store }) => store.waiting.jobs(),
   lanes: ({ store }) => store.waiting.lanes('a', '', '~', 9, 6),
   'a lane': ({ store }) =>

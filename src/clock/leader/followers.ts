@@ -42,8 +42,9 @@ export class Followers {
     );
     const failedParts = new Map<LiveRun, number>();
     for (const [key, first] of firsts) {
-      if (first.parts && (await store.runs.hasOpenParts(first))) firsts.delete(key);
-      else if (first.parts) failedParts.set(first, (await store.runs.partsOf([first]))[0]?.failed ?? 0);
+      const failed = first.parts ? await store.runs.failedParts(first) : 0;
+      if (failed === undefined) firsts.delete(key);
+      else failedParts.set(first, failed);
     }
     const owed = [...firsts.values()].flatMap((first) => this.#owedBy(first));
     const found = await store.runs.find(

@@ -230,9 +230,18 @@ export class Runs {
     await this.#inLots(runs, step.tell);
   }
 
-  async hasOpenParts({ event, due }: RunKey): Promise<boolean> {
-    const open = `parent = ? AND due = ? AND ${WHERE.byParent} AND state IN ('pending', ${GOING.map((state) => `'${state}'`)}) LIMIT 1`;
-    return (await this.#select(['runs_by_parent', open, event, due])).length > 0;
+  /**
+   * How many of the run's parts have failed. Undefined while any is open, or if the run has been asked for again or erased.
+   * It is one statement, since a retry between two reads would make a failed part look like a success.
+   */
+  async failedParts({ event, due, finished = 0 }: RunRecord): Promise<number | undefined> {
+    const { db } = this;
+    const key = [db.clock, event, due];
+    const parts = `FROM ${db.by('runs', 'runs_by_parent')} WHERE clock = ? AND parent = ? AND due = ? AND ${WHERE.byParent}`;
+    const sql = `SELECT (SELECT count(*) ${parts} AND state <> 'retried') FROM runs
+      WHERE clock = ? AND event = ? AND due = ? AND coalesce(finished, 0) = ?
+      AND NOT EXISTS (SELECT 1 ${parts} AND state IN ('pending', ${GOING.map((state) => `'${state}'`)}))`;
+    return (await select(db, sql, ...key, ...key, finished, ...key))[0]?.[0] as number | undefined;
   }
 
   /** How the parts of each of these runs stand. Any that has ended without success counts as failed. */

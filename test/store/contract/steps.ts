@@ -351,8 +351,25 @@ export function stepsContract(leading: Leading) {
     );
     await commit({ runs: [whole, ...parts] });
     expect(await store.runs.partsOf([whole])).toEqual([{ total: 3, succeeded: 1, failed: 1, pending: 1 }]);
-    expect(await store.runs.hasOpenParts(whole)).toBe(true);
+    expect(await store.runs.failedParts(whole)).toBeUndefined();
     await store.runs.cancel(whole);
-    expect(await store.runs.hasOpenParts(whole)).toBe(false);
+    expect(await store.runs.failedParts(whole)).toBe(2);
+  });
+
+  test('a failed part never counts as a success because it, or its run, has been asked for again', async () => {
+    const { store, commit } = await leading();
+    const wholes = [1, 2].map((due) => run(A, due, { parts: 1 }));
+    const part = { kind: 'part', parent: A };
+    await commit({ runs: [...wholes, failed(B, 1, part), failed(B, 2, part)] });
+    const counts = () => Promise.all(wholes.map((whole) => store.runs.failedParts(whole)));
+    expect(await counts()).toEqual([1, 1]);
+    await store.runs.ask([
+      pending(B, 1, { ...part, asked: 5000, width: 1, replaces: failed(B, 1, part) }),
+      pending(A, 2, { asked: 5000, width: 1, replaces: wholes[1] }),
+    ]);
+    expect(await counts()).toEqual([undefined, undefined]);
+    await commit({ runs: [onRecord(running(B, 1, { ...part, asked: 5000 }))] });
+    await commit({ outcomes: [run(B, 1, part)] });
+    expect(await counts()).toEqual([0, undefined]);
   });
 }

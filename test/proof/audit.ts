@@ -24,8 +24,10 @@ export function audit(world: World, from: number, until: number): string[] {
   const records = world.server.ledger.runs;
   const { starts } = world;
   const notice = noticeOf(world);
-  // A trigger's due time only names its run.
-  const isEarly = ({ latestReading, due, run }: Start) => latestReading < due && run?.kind !== 'trigger';
+  // A trigger's due time only names its run, and the runs that follow it.
+  const ofTriggers = new Set(records.filter(({ kind }) => kind === 'trigger').map(({ due }) => due));
+  const isEarly = ({ latestReading, due, run }: Start) =>
+    latestReading < due && run?.kind !== 'trigger' && !(run?.kind === 'follower' && ofTriggers.has(due));
   return [
     ...twice(world),
     ...starts.flatMap((start) => (isEarly(start) ? `early: ${nameOf(start)}` : [])),

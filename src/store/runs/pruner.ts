@@ -13,6 +13,9 @@ const [MOST_IN_MEMORY, FEWEST_EACH] = [50_000, 3];
 const SWEEP_EVERY = MINUTE;
 /** After this long, the caller of a trigger has seen the run's end, so the run may be pruned. */
 const ASKER_PATIENCE = 10 * MINUTE;
+const LAST_SUCCESS = "outcome = 'succeeded' ORDER BY due DESC";
+/** This run shows that a one-off is over. It is not the newest by due time if the one-off was moved to an earlier time. */
+const LAST_BEGUN = "kind = 'one-off' AND started IS NOT NULL ORDER BY started DESC, due DESC";
 
 /** How much history to keep: nothing that ended before `since`, and at most `runs` for each event. */
 export interface Keep {
@@ -92,18 +95,14 @@ export class Pruner {
       this.#swept.set(id, { oldest, at: isStuck ? now : -Infinity });
       if (!isStuck && cut > bound && bound < oldestKept) unfinished ??= index;
       else if (!isStuck && cut > bound) this.#lapIsClean = false;
-      const lastSuccess = `(SELECT due FROM ${db.by('runs', 'runs_by_event')} WHERE clock = ? AND event = ? AND ${WHERE.byEvent} AND outcome = 'succeeded' ORDER BY due DESC LIMIT 1)`;
+      const spared = isLive ? [LAST_SUCCESS, ...(oneOff === null ? [] : [LAST_BEGUN])] : [];
+      const unless = (order: string) =>
+        `AND due <> coalesce((SELECT due FROM ${db.by('runs', 'runs_by_event')} WHERE clock = ? AND event = ? AND ${WHERE.byEvent} AND ${order} LIMIT 1), -1)`;
       const [sql, ...values] = this.#deleting(retention, keep);
       deletions.push([
-        `${sql} AND event = ? AND due < ? AND (due < ? OR coalesce(until, due) < ?) AND due <> coalesce(${isLive ? lastSuccess : 'NULL'}, -1)`,
-        ...[
-          ...values,
-          id,
-          isStuck ? cut : Math.min(cut, bound),
-          oldestKept,
-          keep.since,
-          ...(isLive ? [db.clock, id] : []),
-        ],
+        `${sql} AND event = ? AND due < ? AND (due < ? OR coalesce(until, due) < ?) ${spared.map(unless).join(' ')}`,
+        ...[...values, id, isStuck ? cut : Math.min(cut, bound), oldestKept, keep.since],
+        ...spared.flatMap(() => [db.clock, id]),
       ]);
     }
     for (const [keep, ids] of singles) {

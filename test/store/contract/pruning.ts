@@ -81,6 +81,18 @@ export function pruningContract(leading: Leading) {
     expect([await dues(), await store.schedules.list({})]).toMatchObject([[1000], [{ id: 'x' }]]);
   });
 
+  test.each([
+    { since: 0, runs: 1 },
+    { since: 5000, runs: 9 },
+  ])('a one-off that was moved to an earlier time keeps the run that says it is over: %o', async (keep) => {
+    const { store, prune, commit, dues } = await leading();
+    await store.schedules.put([schedule('x', { changed: 7000 })]);
+    const ran = (due, started) => run(A, due, { stored: 'x', kind: 'one-off', started, finished: started });
+    await commit({ runs: [ran(2000, 2000), ran(6000, 6000), ran(1000, 7000)] });
+    await prune(keep);
+    expect(await dues()).toEqual([6000, 1000]);
+  });
+
   test("a failed one-off goes only by its own job's keep", async () => {
     const { store, prune, commit, list } = await leading();
     await store.schedules.put([schedule('a'), schedule('b', { job: 'b' })]);

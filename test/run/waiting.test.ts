@@ -129,6 +129,31 @@ test("followers that are blocked do not hold up another job's", async () => {
   expect([app.ran, await app.states('slow')]).toEqual([['quick'], { succeeded: 1, pending: 39 }]);
 });
 
+test('the followers of a schedule take turns, though it was removed and set again between them', async () => {
+  const events = [];
+  const app = await application((file, self) => {
+    const slow = (ms) => async (job) => {
+      events.push(`${job} starts`);
+      await new Promise((resolve) => self.time.after(ms, resolve));
+      events.push(`${job} ends`);
+    };
+    file.job('export', () => {});
+    file.after('export', 'upload', slow(20_000));
+    file.after('upload', 'notify', slow(60_000));
+  });
+  for (const every of ['1h', '2h']) {
+    await app.client.schedules.set({ id: 'acme', job: 'export', every });
+    await app.time.pass('3s');
+    await app.client.schedules.remove('acme');
+    await app.time.pass('3s');
+  }
+  await app.time.pass('3m');
+  for (const job of ['upload', 'notify'])
+    expect(events.filter((event) => event.startsWith(job))).toEqual(
+      ['starts', 'ends', 'starts', 'ends'].map((step) => `${job} ${step}`),
+    );
+});
+
 test('a pause holds followers', async () => {
   const app = await small((file, self) => {
     file.job('charge', () => {});

@@ -69,10 +69,14 @@ export class Followers {
     if (earlier && (!isDue || (wasMade && (asked ?? 0) <= (earlier.asked ?? 0)))) return;
     const isBeside = earlier !== undefined && isOpen(earlier);
     const source: RunSource = event.asSourceOf(ids[Number(isBeside)] as string);
+    const origin = first.stored ?? first.origin;
+    // One stored schedule may have several events, which share a lock. So do their followers.
+    const sharesLock = origin !== undefined && first.kind !== 'part' && (asked ?? earlier) === undefined;
+    const lock = sharesLock ? eventId(event.job, `${event.id}\n${first.lockKey}`) : undefined;
     const run = new LiveRun(source, due, {
       kind: 'follower',
       follower: event.id,
-      origin: first.stored ?? first.origin,
+      origin,
       ofOneOff: first.ofOneOff,
       until,
       asked: asked ?? (earlier && time.now()),
@@ -88,7 +92,7 @@ export class Followers {
           : undefined,
       backlog: true,
       pausable: true,
-      lock: isBeside ? ids[0] : undefined,
+      lock: isBeside ? (earlier.lock ?? ids[0]) : lock,
       replaces: isBeside ? undefined : earlier,
     });
     if (isDue) admission.admit(run);

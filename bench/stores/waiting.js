@@ -61,8 +61,12 @@ export async function multiply({ store, select }, size, condition = PENDING) {
     `SELECT due, event, job, coalesce(stored, origin) FROM runs WHERE ${condition}`,
   );
   const newId = `'customer:' || (1000000000 + n)`;
-  const renamed = (column) =>
-    `replace(replace(${column}, '${event}', '${job}~' || (1000000000000000 + n)), '${id}', ${newId})`;
+  const newEvent = `'${job}~' || (1000000000000000 + n)`;
+  const renamed = (column) => {
+    const text = `replace(replace(${column}, '${event}', ${newEvent}), '${id}', ${newId})`;
+    // A follower's lock is a digest of its schedule's id, so each copy needs another.
+    return column === 'lock' ? `CASE WHEN kind = 'follower' THEN ${newEvent} ELSE ${text} END` : text;
+  };
   const copies = (table, own, where) => {
     const { name } = table;
     const columns = table.fields.map((field) => table.column(field).name);
